@@ -1,0 +1,26 @@
+FROM python:3.11-slim
+
+ENV PIP_NO_CACHE_DIR=1 \
+    PYTHONUNBUFFERED=1 \
+    PTS_HOME=/data \
+    NUMBA_CACHE_DIR=/var/cache/pts
+
+WORKDIR /src
+COPY constraints.txt ./
+# The default build of torch brings gigabytes of CUDA that this service never uses.
+RUN pip install --no-deps --index-url https://download.pytorch.org/whl/cpu torch==2.13.0
+
+COPY pyproject.toml README.md ./
+COPY app app
+COPY migrations migrations
+COPY pts_engine pts_engine
+RUN pip install --constraint constraints.txt ".[postgres,s3]" \
+    && useradd --uid 10001 --create-home pts \
+    && install -d -o pts /data /var/cache/pts
+
+USER 10001
+WORKDIR /data
+VOLUME /data
+EXPOSE 8000
+HEALTHCHECK --start-period=60s CMD ["python", "-c", "import urllib.request as u; u.urlopen('http://127.0.0.1:8000/health/ready')"]
+CMD ["pts", "serve", "--host", "0.0.0.0"]
