@@ -1,0 +1,24 @@
+"""Array types, and the few array helpers that several packages share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+
+def distinct_rows(matrix: Floats) -> tuple[Ints, Ints]:
+    """Indices `first` and `inverse` such that `matrix[first][inverse]` equals `matrix`."""
+    packed = np.ascontiguousarray(matrix + 0.0)  # Adding zero turns -0.0 into 0.0.
+    keys = packed.view(f"V{packed.itemsize * packed.shape[1]}").ravel()
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    return first, inverse
+
+
+def spread(matrix: Floats) -> Floats:
+    """Each column's standard deviation, or 1 for a constant column, so that it can divide."""
+    deviation = matrix.std(axis=0)
+    return np.where(deviation > 1e-12 * np.abs(matrix).max(axis=0), deviation, 1.0)

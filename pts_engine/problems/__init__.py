@@ -1,0 +1,18 @@
+"""Decision problems as users state them, and the one form that they compile to."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import Field, TypeAdapter
+
+from pts_engine.problems.newsvendor import Newsvendor
+from pts_engine.problems.shipment import Shipment
+from pts_engine.specification import parse
+
+Problem = Annotated[Newsvendor | Shipment, Field(discriminator="kind")]
+
+_ADAPTER: TypeAdapter[Problem] = TypeAdapter(Problem)
+
+
+def parse_problem(problem: Problem | Mapping[str, Any]) -> Problem:
+    return parse(_ADAPTER, problem)

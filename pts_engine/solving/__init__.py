@@ -1,0 +1,1 @@
+"""Turns weighted scenarios into decisions, and decisions into realised costs."""

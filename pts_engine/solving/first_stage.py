@@ -1,0 +1,43 @@
+"""The constraints that every decision must satisfy, and the check that it does."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pts_engine.arrays import Bools, Floats
+from pts_engine.solving.stages import Stages
+
+# HiGHS's own feasibility tolerance, and room for the rounding error of a long sum.
+ABSOLUTE_TOLERANCE = 1e-7
+RELATIVE_TOLERANCE = 1e-10
+
+
+class FirstStage:
+    """`lower <= matrix @ decision <= upper`, under given parameters."""
+
+    def __init__(self, stages: Stages, parameters: Floats) -> None:
+        program = stages.program
+        # These rows hold no outcome, so any values do that keep the other rows finite.
+        entries = program.entries(np.ones((1, len(program.outcomes))), parameters)
+        self.parameters = parameters
+        self.names = [program.constraints[row] for row in stages.first.rows]
+        self.matrix: Floats = stages.first.dense(entries)[0, :, : len(program.decisions)].copy()
+        self.lower, self.upper = (side[0] for side in stages.first.bounds(entries))
+        self._sizes = RELATIVE_TOLERANCE * np.abs(self.matrix.T)
+
+    @cached_property
+    def half_spaces(self) -> Floats:
+        """The constraints as rows g of the cutting planes' master: `g @ (x, theta, 1) >= 0`."""
+        slopes, constants = (
+            np.vstack([self.matrix, -self.matrix]),
+            np.append(-self.lower, self.upper),
+        )
+        rows = np.column_stack([slopes, np.zeros(len(slopes)), constants])
+        return rows.compress(np.isfinite(constants), axis=0)
+
+    def violations(self, decisions: Floats) -> Bools:
+        """For each decision and constraint, whether the constraint is broken."""
+        used = decisions @ self.matrix.T
+        excess = np.maximum(self.lower - used, used - self.upper)
+        kept: Bools = excess <= ABSOLUTE_TOLERANCE + np.abs(decisions) @ self._sizes
+        return ~kept
