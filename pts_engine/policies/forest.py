@@ -1,0 +1,141 @@
+"""Forest weights: a past row counts by how often it shares a leaf with the context."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pts_engine.arrays import Floats, Ints, spread
+from pts_engine.jit import jit
+from pts_engine.packing import storable
+from pts_engine.policies.marginals import joined
+from pts_engine.policies.protocol import FittedPolicy, History
+from pts_engine.policies.thinning import main_order
+from pts_engine.scenarios import Scenarios
+
+# The columns of `LeafWeights.nodes`. A leaf has the feature -1, and holds a range of `members`.
+FEATURE, LEFT, RIGHT = range(3)
+FIRST_MEMBER, END_OF_MEMBERS = LEFT, RIGHT
+
+
+@dataclass(frozen=True)
+class Forest:
+    trees: int
+    min_leaf: int = 1
+    extra: bool = False
+    """Grow extremely randomised trees on all rows, rather than the best trees on resamples."""
+    per_outcome: bool = True
+    """Grow a forest for each outcome, where the problem allows it."""
+
+    def fit(self, history: History) -> FittedPolicy:
+        parts = history.by_outcome() if self.per_outcome else [history]
+        return joined([self._fit_one(part) for part in parts])
+
+    def _fit_one(self, history: History) -> "LeafWeights":
+        from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
+
+        order = main_order(history.outcomes)
+        features, outcomes = history.features[order].astype(np.float32), history.outcomes[order]
+        targets = (outcomes - outcomes.mean(axis=0)) / spread(outcomes)
+        forest = (ExtraTreesRegressor if self.extra else RandomForestRegressor)(
+            self.trees, min_samples_leaf=self.min_leaf, random_state=history.seed
+        ).fit(features, targets if targets.shape[1] > 1 else targets[:, 0])
+        trees = [estimator.tree_ for estimator in forest.estimators_]
+        roots = np.cumsum([0] + [tree.node_count for tree in trees[:-1]])
+        return LeafWeights(
+            roots=roots,
+            nodes=np.vstack(
+                [
+                    _nodes(tree, features, roots[at], at * len(order))
+                    for at, tree in enumerate(trees)
+                ]
+            ),
+            thresholds=np.concatenate([tree.threshold for tree in trees]),
+            members=np.concatenate(
+                [np.argsort(tree.apply(features), kind="stable") for tree in trees], dtype=np.int32
+            ),
+            outcomes=outcomes,
+            max_scenarios=history.max_scenarios,
+        )
+
+
+def _nodes(tree: Any, features: np.ndarray, root: int, first_member: int) -> Ints:
+    sizes = np.bincount(tree.apply(features), minlength=tree.node_count)
+    ends = first_member + np.cumsum(sizes)
+    leaves = np.column_stack([np.full_like(ends, -1), ends - sizes, ends])
+    splits = np.column_stack([tree.feature, tree.children_left + root, tree.children_right + root])
+    return np.where(tree.children_left[:, None] < 0, leaves, splits).astype(np.int32)
+
+
+@storable("leaf_weights")
+@dataclass(frozen=True)
+class LeafWeights:
+    """All trees' nodes in one table. A feature at or below the threshold goes left."""
+
+    roots: Ints
+    nodes: Ints
+    thresholds: Floats
+    members: Ints
+    outcomes: Floats
+    """In their main order, so that evenly spaced rows represent a weighted set."""
+    max_scenarios: int
+
+    def scenarios(self, features: Floats) -> Scenarios:
+        leaves, widest = _find_leaves(features, self.roots, self.nodes, self.thresholds)
+        width = min(widest, self.max_scenarios, len(self.outcomes))
+        return Scenarios(*_weigh(leaves, self.nodes, self.members, self.outcomes, width))
+
+
+@jit
+def _find_leaves(
+    features: Floats, roots: Ints, nodes: Ints, thresholds: Floats
+) -> tuple[Ints, int]:
+    """Each context's leaf in each tree, and the most members that any context's leaves have."""
+    leaves = np.empty((len(features), len(roots)), np.int32)
+    sizes = np.zeros(len(features), np.int64)
+    for tree, root in enumerate(roots):
+        for context in range(len(features)):
+            node = root
+            while nodes[node, FEATURE] >= 0:
+                # scikit-learn chose its thresholds between single-precision values.
+                above = np.float32(features[context, nodes[node, FEATURE]]) > thresholds[node]
+                node = nodes[node, LEFT + above]
+            leaves[context, tree] = node
+            sizes[context] += nodes[node, END_OF_MEMBERS] - nodes[node, FIRST_MEMBER]
+    return leaves, sizes.max()
+
+
+@jit
+def _weigh(
+    leaves: Ints, nodes: Ints, members: Ints, outcomes: Floats, width: int
+) -> tuple[Floats, Floats]:
+    contexts, trees = leaves.shape
+    values, weights = np.zeros((contexts, width, outcomes.shape[1])), np.zeros((contexts, width, 1))
+    share, touched = np.zeros(len(outcomes)), np.empty(len(outcomes), np.int32)
+    for context in range(contexts):
+        count = 0
+        for leaf in leaves[context]:
+            rows = members[nodes[leaf, FIRST_MEMBER] : nodes[leaf, END_OF_MEMBERS]]
+            for row in rows:
+                if share[row] == 0:
+                    touched[count], count = row, count + 1
+                share[row] += 1 / (trees * len(rows))
+        if count > width:
+            touched[:count].sort()
+            _thin(share, touched[:count], width)
+        slot = 0
+        for row in touched[:count]:
+            if share[row] > 0:
+                values[context, slot], weights[context, slot, 0] = outcomes[row], share[row]
+                share[row], slot = 0.0, slot + 1
+    return values, weights
+
+
+@jit
+def _thin(share: Floats, rows: Ints, most: int) -> None:
+    """Round the shares to multiples of 1 / most, keeping their running total close."""
+    total, given = 0.0, 0
+    for row in rows:
+        total += share[row]
+        due = int(total * most + 0.5)
+        share[row], given = (due - given) / most, due

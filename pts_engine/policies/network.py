@@ -1,0 +1,71 @@
+"""A feed-forward network's prediction, taken as certain."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pts_engine.arrays import Floats, Ints
+from pts_engine.jit import jit
+from pts_engine.packing import storable
+from pts_engine.policies.protocol import History
+from pts_engine.scenarios import Scenarios
+
+VALIDATION_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class Network:
+    hidden: tuple[int, ...] = (16, 32, 16)
+
+    def fit(self, history: History) -> "NetworkPrediction":
+        return self.fit_together([history])[0]
+
+    def fit_together(self, histories: Sequence[History]) -> list["NetworkPrediction"]:
+        from pts_engine.policies.network_training import Lesson, train_networks
+
+        lessons = []
+        for part in (part for history in histories for part in history.by_outcome()):
+            rows = np.random.default_rng(part.seed).permutation(len(part))
+            held = max(1, round(VALIDATION_SHARE * len(part)))
+            lessons.append(Lesson(part.features, part.outcomes, rows[held:], rows[:held]))
+        widths, weights = train_networks(lessons, self.hidden, histories[0].seed)
+        return [NetworkPrediction(widths, group) for group in np.split(weights, len(histories))]
+
+
+@storable("network_prediction")
+@dataclass(frozen=True)
+class NetworkPrediction:
+    """Networks of one shape, whose outputs stand side by side."""
+
+    widths: Ints
+    weights: Floats
+    """A row per network. Layer by layer: the (inputs, outputs) matrix, and then the biases."""
+
+    def scenarios(self, features: Floats) -> Scenarios:
+        outputs = forward(features, self.widths, self.weights)
+        return Scenarios.certain(outputs.reshape(len(features), -1))
+
+
+@jit
+def forward(features: Floats, widths: Ints, weights: Floats) -> Floats:
+    """(rows, networks, outputs). Plain loops, since BLAS rounds differently by batch size."""
+    outputs = np.empty((len(features), len(weights), widths[-1]))
+    signal, total = np.empty(widths.max()), np.empty(widths.max())
+    for network, flat in enumerate(weights):
+        for row in range(len(features)):
+            signal[: widths[0]], at = features[row], 0
+            for layer in range(len(widths) - 1):
+                inputs, units = widths[layer], widths[layer + 1]
+                total[:units] = 0.0
+                for source in range(inputs + 1):
+                    level = signal[source] if source < inputs else 1.0
+                    if level != 0:
+                        outgoing = flat[at : at + units]
+                        for unit in range(units):
+                            total[unit] += level * outgoing[unit]
+                    at += units
+                for unit in range(units):
+                    signal[unit] = max(total[unit], 0.0)
+            outputs[row, network] = total[: widths[-1]]
+    return outputs

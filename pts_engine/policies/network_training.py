@@ -1,0 +1,160 @@
+"""Trains many small networks of one shape at once. The only module that imports torch.
+
+One such network is too small to keep a core busy, so they share each batched matrix product.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from pts_engine.arrays import Floats, Ints, spread
+
+BATCH_ROWS = 128
+STEPS_PER_CHECK = 25
+MAX_CHECKS = 40
+PATIENCE = 6
+MAX_VALIDATION_ROWS = 1000
+LEARNING_RATE = 0.02
+# Adam's decay rates, and that of the running average of the weights, which is what is kept.
+MOMENTUM, SQUARE_MOMENTUM, AVERAGING = 0.9, 0.99, 0.95
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """One network's data: the rows that it learns from, and those that tell it when to stop."""
+
+    features: Floats
+    targets: Floats
+    training: Ints
+    validation: Ints
+
+
+def train_networks(
+    lessons: Sequence[Lesson], hidden: Sequence[int], seed: int
+) -> tuple[Ints, Floats]:
+    """The layers' widths, and a row of weights per lesson, for unscaled features and targets."""
+    widths = [lessons[0].features.shape[1], *hidden, lessons[0].targets.shape[1]]
+    with _one_thread():
+        weights = _descend(lessons, widths, np.random.default_rng(seed)).double()
+    for lesson, flat in zip(lessons, weights, strict=True):
+        _absorb_scaling(lesson, [layer[0].numpy() for layer in _layers(flat[None], widths)])
+    return np.array(widths), weights.numpy()
+
+
+def _descend(lessons: Sequence[Lesson], widths: list[int], random: np.random.Generator) -> Tensor:
+    """Adam with early stopping. A network that has stopped leaves the batch."""
+    tables = [_standard(np.hstack([lesson.features, lesson.targets])) for lesson in lessons]
+    held_out = _stack(
+        [
+            table[np.resize(lesson.validation, _validation_size(lessons))]
+            for table, lesson in zip(tables, lessons, strict=True)
+        ]
+    )
+    weights = _initial_weights(len(lessons), widths, random)
+    best, best_loss = weights.clone(), torch.full((len(lessons),), math.inf)
+    active, waited = torch.arange(len(lessons)), torch.zeros(len(lessons))
+    state = torch.stack([weights, weights, torch.zeros_like(weights), torch.zeros_like(weights)])
+
+    for check in range(MAX_CHECKS):
+        weights, average, moment, square = state
+        layers = _layers(weights, widths)
+        gradient = torch.empty_like(weights)
+        slopes = _layers(gradient, widths)
+        draws = (STEPS_PER_CHECK, BATCH_ROWS)
+        batches = _stack(
+            [tables[n][random.choice(lessons[n].training, draws)] for n in active.tolist()]
+        )
+        rate = LEARNING_RATE * (1 - check / MAX_CHECKS)
+        for step, batch in enumerate(batches.unbind(1), start=check * STEPS_PER_CHECK + 1):
+            _backpropagate(layers, batch, slopes)
+            moment.lerp_(gradient, 1 - MOMENTUM)
+            square.lerp_(gradient * gradient, 1 - SQUARE_MOMENTUM)
+            unbiased = math.sqrt(1 - SQUARE_MOMENTUM**step) / (1 - MOMENTUM**step)
+            weights.addcdiv_(moment, square.add(1e-12).sqrt_(), value=-rate * unbiased)
+            average.lerp_(weights, max(1 - AVERAGING, 1 / step))
+
+        errors = _activations(_layers(average, widths), held_out[active])[-1]
+        loss = errors.square().mean(dim=(1, 2))
+        improved = loss < best_loss[active]
+        best[active[improved]], best_loss[active[improved]] = average[improved], loss[improved]
+        waited = torch.where(improved, 0, waited + 1)
+        patient = waited < PATIENCE
+        active, waited, state = active[patient], waited[patient], state[:, patient]
+        if not len(active):
+            break
+    return best
+
+
+def _activations(layers: list[Tensor], rows: Tensor) -> list[Tensor]:
+    """Each layer's input, and last the errors. `rows` holds the features and then the targets."""
+    inputs = layers[0].shape[1] - 1
+    signals = [rows[:, :, :inputs]]
+    for layer in layers:
+        total = torch.bmm(signals[-1], layer[:, :-1]).add_(layer[:, -1:])
+        signals.append(total.sub_(rows[:, :, inputs:]) if layer is layers[-1] else total.relu_())
+    return signals
+
+
+def _backpropagate(layers: list[Tensor], rows: Tensor, slopes: list[Tensor]) -> None:
+    """Write the squared error's gradient into `slopes`. autograd would take twice as long."""
+    *signals, error = _activations(layers, rows)
+    for depth in reversed(range(len(layers))):
+        slopes[depth][:, :-1] = torch.bmm(signals[depth].mT, error)
+        slopes[depth][:, -1] = error.sum(dim=1)
+        if depth:
+            error = torch.bmm(error, layers[depth][:, :-1].mT).mul_(signals[depth].sign_())
+
+
+def _layers(weights: Tensor, widths: list[int]) -> list[Tensor]:
+    """Views of shape (networks, inputs + 1, outputs), the biases in the last row."""
+    shapes = [(inputs + 1, outputs) for inputs, outputs in pairwise(widths)]
+    parts = torch.split(weights, [math.prod(shape) for shape in shapes], dim=1)
+    return [part.view(len(weights), *shape) for part, shape in zip(parts, shapes, strict=True)]
+
+
+def _initial_weights(count: int, widths: list[int], random: np.random.Generator) -> Tensor:
+    layers = [
+        random.uniform(-1, 1, (count, (inputs + 1) * outputs)) * math.sqrt(6 / (inputs + outputs))
+        for inputs, outputs in pairwise(widths)
+    ]
+    return torch.from_numpy(np.hstack(layers)).float()
+
+
+def _absorb_scaling(lesson: Lesson, layers: list[Floats]) -> None:
+    """Fold the standardising of features and targets into the first and last layers."""
+    first, last = layers[0], layers[-1]
+    first[:-1] /= spread(lesson.features)[:, None]
+    # A constant feature's weights were never trained, so a new value of it must not count.
+    first[:-1][np.ptp(lesson.features, axis=0) == 0] = 0
+    first[-1] -= lesson.features.mean(axis=0) @ first[:-1]
+    last *= lesson.targets.std(axis=0)
+    last[-1] += lesson.targets.mean(axis=0)
+
+
+def _validation_size(lessons: Sequence[Lesson]) -> int:
+    return min(max(len(lesson.validation) for lesson in lessons), MAX_VALIDATION_ROWS)
+
+
+def _standard(table: Floats) -> np.ndarray:
+    return np.asarray((table - table.mean(axis=0)) / spread(table), dtype=np.float32)
+
+
+def _stack(tables: list[np.ndarray]) -> Tensor:
+    return torch.from_numpy(np.stack(tables))
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """More threads only slow such small products, and would change their rounding."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)

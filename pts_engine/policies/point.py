@@ -1,0 +1,30 @@
+"""Point prediction: plan as if another policy's mean outcome were certain."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pts_engine.arrays import Floats
+from pts_engine.packing import storable
+from pts_engine.policies.protocol import FittedPolicy, History, Policy
+from pts_engine.scenarios import Scenarios
+
+
+@dataclass(frozen=True)
+class PointPrediction:
+    source: Policy
+
+    @property
+    def parts(self) -> tuple[Policy]:
+        return (self.source,)
+
+    def assemble(self, history: History, fitted_parts: Sequence[FittedPolicy]) -> "MeanOf":
+        return MeanOf(fitted_parts[0])
+
+
+@storable("mean_of")
+@dataclass(frozen=True)
+class MeanOf:
+    source: FittedPolicy
+
+    def scenarios(self, features: Floats) -> Scenarios:
+        return Scenarios.certain(self.source.scenarios(features).mean())

@@ -1,0 +1,70 @@
+"""What a policy is."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, runtime_checkable
+
+from pts_engine.arrays import Floats
+from pts_engine.scenarios import Scenarios
+
+
+@dataclass(frozen=True)
+class History:
+    """The rows that a policy learns from."""
+
+    features: Floats
+    """(rows, features): the encoded covariates, all finite."""
+    outcomes: Floats
+    """(rows, outcomes)"""
+    seed: int = 0
+    separable: bool = False
+    """Whether each outcome may have scenario weights of its own."""
+    max_scenarios: int = 200
+    """The most scenarios that a context should get."""
+    time: int | None = None
+    """The feature that tells time. If there is one, the rows are in its order."""
+
+    def __len__(self) -> int:
+        return len(self.features)
+
+    def by_outcome(self) -> list["History"]:
+        """A history for each outcome if they are separable, or else this one alone."""
+        if not self.separable:
+            return [self]
+        return [
+            replace(self, outcomes=self.outcomes[:, [column]], seed=self.seed + column)
+            for column in range(self.outcomes.shape[1])
+        ]
+
+
+class FittedPolicy(Protocol):
+    def scenarios(self, features: Floats) -> Scenarios:
+        """The scenarios for each row of `features`. A row's must not depend on the other rows."""
+
+
+class Policy(Protocol):
+    def fit(self, history: History) -> FittedPolicy:
+        """Learn from the history, leaving `self` as it is. All randomness comes from its seed."""
+
+
+class Learner(Protocol):
+    """A policy, or a part that several policies are built from."""
+
+    def fit(self, history: History) -> Any: ...
+
+
+@runtime_checkable
+class BatchLearner(Protocol):
+    """A learner that is faster on all folds at once."""
+
+    def fit_together(self, histories: Sequence[History]) -> Sequence[Any]: ...
+
+
+@runtime_checkable
+class Composite(Protocol):
+    """A policy built from other learners. Equal parts are fitted once, and shared."""
+
+    @property
+    def parts(self) -> Sequence["Learner | Composite"]: ...
+
+    def assemble(self, history: History, fitted_parts: Sequence[Any]) -> Any: ...

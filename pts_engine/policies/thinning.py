@@ -1,0 +1,28 @@
+"""Keeps the number of scenarios bounded, at little loss."""
+
+import numpy as np
+
+from pts_engine.arrays import Floats, Ints, distinct_rows
+
+
+def main_order(outcomes: Floats) -> Ints:
+    """Rows in the order of their first principal component; for one outcome, of its value.
+
+    Rows picked at even steps of this order represent the whole far better than random ones.
+    """
+    centred = outcomes - outcomes.mean(axis=0)
+    direction = np.linalg.eigh(centred.T @ centred)[1][:, -1]
+    return np.argsort(centred @ (direction * np.sign(direction.sum() or 1)), kind="stable")
+
+
+def thin(values: Floats, weights: Floats, most: int) -> tuple[Floats, Floats]:
+    """At most `most` distinct rows, and their weights, that stand for the weighted rows given."""
+    first, inverse = distinct_rows(values)
+    values, weights = values[first], np.bincount(inverse, weights) / weights.sum()
+    order = main_order(values)
+    values, weights = values[order], weights[order]
+    if len(values) <= most:
+        return values, weights
+    picks = np.searchsorted(np.cumsum(weights), (np.arange(most) + 0.5) / most)
+    kept, counts = np.unique(picks, return_counts=True)
+    return values[kept], counts / most

@@ -1,0 +1,1 @@
+"""Learns from a cost table which policy to trust in which context."""
