@@ -1,0 +1,1 @@
+"""Measurements of decision quality and speed. Run each as `python -m benchmarks.<name>`."""

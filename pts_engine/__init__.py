@@ -1,0 +1,53 @@
+"""Prescribe-then-Select as a library. The names in `__all__` are its whole public interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pts_engine.errors import (
+        ArtifactError,
+        InfeasibleError,
+        InputError,
+        PrescribeError,
+        SolverError,
+    )
+    from pts_engine.generators import example_problem, generate
+    from pts_engine.model import MetaPolicy, Prescription
+    from pts_engine.packing import storable
+    from pts_engine.policies.protocol import History
+    from pts_engine.scenarios import Scenarios
+    from pts_engine.training.trainer import train
+
+__all__ = [
+    "ArtifactError",
+    "History",
+    "InfeasibleError",
+    "InputError",
+    "MetaPolicy",
+    "PrescribeError",
+    "Prescription",
+    "Scenarios",
+    "SolverError",
+    "example_problem",
+    "generate",
+    "storable",
+    "train",
+]
+
+# Loaded on first use, so that a serving process pays for neither pandas nor the trainers.
+_HOMES = {
+    "errors": ("ArtifactError", "InfeasibleError", "InputError", "PrescribeError", "SolverError"),
+    "generators": ("example_problem", "generate"),
+    "model": ("MetaPolicy", "Prescription"),
+    "packing": ("storable",),
+    "policies.protocol": ("History",),
+    "scenarios": ("Scenarios",),
+    "training.trainer": ("train",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

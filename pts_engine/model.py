@@ -1,0 +1,228 @@
+"""The fitted meta-policy: Algorithm 2 of the paper."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from pts_engine import artifact
+from pts_engine.arrays import Floats, Ints
+from pts_engine.deciding import decide
+from pts_engine.errors import ArtifactError, InfeasibleError, InputError, suggestion
+from pts_engine.method import Method
+from pts_engine.packing import storable
+from pts_engine.parallel import Progress
+from pts_engine.policies.protocol import FittedPolicy
+from pts_engine.problems import Problem, parse_problem
+from pts_engine.problems.base import TimeLimit
+from pts_engine.problems.program import Program
+from pts_engine.report import Report
+from pts_engine.selection.vote import Vote
+from pts_engine.solving.bases import Bases
+from pts_engine.solving.solver import Solver
+from pts_engine.specification import parse
+from pts_engine.tables.encoding import Encoder
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from pts_engine.tables.table import Table
+
+PROGRESS_ROWS = 500
+
+_TIME_LIMIT: TypeAdapter[float] = TypeAdapter(TimeLimit)
+
+
+@dataclass(frozen=True)
+class Prescription:
+    policy: str
+    votes: dict[str, int]
+    decision: dict[str, float]
+    expected_cost: float
+    """The decision's mean cost over the policy's scenarios."""
+    status: Literal["optimal", "feasible"]
+    """`feasible` when the time limit ended the search."""
+    gap: float | None
+    """With the status `feasible`, the relative gap to the best bound, if there is a bound."""
+    warnings: list[str]
+
+
+@storable("fitted")
+@dataclass(frozen=True)
+class Fitted:
+    """The part of a model that is arrays. It is internal, and may change between releases."""
+
+    program: Program
+    bases: Bases | None
+    encoder: Encoder
+    policies: dict[str, FittedPolicy]
+    vote: Vote
+    baseline: FittedPolicy
+    """SAA, which backtests compare with even if the library lacks it."""
+    time: int | None
+    """The feature that tells time."""
+    examples: Floats
+    """The features of a few training rows."""
+
+
+class MetaPolicy:
+    """A trained model. Get one from `train` or `MetaPolicy.load`. Threads may share it."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        method: Method,
+        report: Report,
+        provenance: Mapping[str, Any],
+        fitted: Fitted,
+    ) -> None:
+        self.problem, self.method, self.report, self.provenance = (
+            problem,
+            method,
+            report,
+            provenance,
+        )
+        self.policies: tuple[str, ...] = tuple(fitted.policies)
+        self.fitted = fitted
+        self._solver = Solver(problem, fitted.program, fitted.bases)
+
+    def prescribe(
+        self,
+        covariates: Mapping[str, Any],
+        *,
+        parameters: Mapping[str, float] | None = None,
+        policy: str | None = None,
+        time_limit: float | None = None,
+    ) -> Prescription:
+        """The decision for one context. `policy` overrules the vote."""
+        return self.prescribe_many(
+            [covariates], parameters=parameters, policy=policy, time_limit=time_limit
+        )[0]
+
+    def prescribe_many(
+        self,
+        covariates: "Sequence[Mapping[str, Any]] | pd.DataFrame | Table",
+        *,
+        parameters: Mapping[str, float] | None = None,
+        policy: str | None = None,
+        time_limit: float | None = None,
+        progress: Progress | None = None,
+    ) -> list[Prescription]:
+        """A decision for each row, in order. A table may hold other columns too."""
+        solver = self.solver(parameters, time_limit)
+        features, warnings = self._encode(covariates)
+        chosen, votes = self.fitted.vote.hold(features)
+        if policy is not None:
+            chosen[:] = self._index_of(policy)
+        answers: dict[int, Prescription] = {}
+        for index in set(chosen.tolist()):
+            own = np.flatnonzero(chosen == index)
+            step = PROGRESS_ROWS if progress else len(own)
+            for rows in (own[start : start + step] for start in range(0, len(own), step)):
+                answers |= self._prescribe_with(index, solver, features, rows, votes, warnings)
+                if progress:
+                    progress(len(answers) / len(features))
+        return [answers[row] for row in range(len(features))]
+
+    def save(self, path: str | PathLike[str]) -> None:
+        Path(path).write_bytes(self.to_bytes())
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Self:
+        return cls.from_bytes(Path(path).read_bytes())
+
+    def to_bytes(self) -> bytes:
+        return artifact.dump(
+            {
+                "problem": self.problem.model_dump(mode="json"),
+                "method": self.method.model_dump(mode="json"),
+                "report": self.report.model_dump(mode="json"),
+                "provenance": self.provenance,
+                "fitted": self.fitted,
+            }
+        )
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> Self:
+        state = artifact.load(content)
+        try:
+            return cls(
+                parse_problem(state["problem"]),
+                Method.model_validate(state["method"]),
+                Report.model_validate(state["report"]),
+                state["provenance"],
+                state["fitted"],
+            )
+        except (KeyError, TypeError, ValueError) as error:
+            raise ArtifactError(f"The artifact does not hold a model: {error}") from error
+
+    def warm_up(self) -> None:
+        """Load the compiled code now, so that the first request does not wait for it."""
+        example = self.fitted.examples[:1]
+        self.fitted.vote.hold(example)
+        for policy in self.fitted.policies.values():
+            scenarios = policy.scenarios(example)
+        self._solver.warm_up(scenarios)
+
+    def solver(self, parameters: Mapping[str, float] | None, time_limit: float | None) -> Solver:
+        """Internal: the problem under a request's parameters."""
+        if not parameters and time_limit is None:
+            return self._solver
+        if time_limit is not None:
+            time_limit = parse(_TIME_LIMIT, time_limit)
+        return self._solver.under(parameters, time_limit)
+
+    def _encode(self, covariates: Any) -> tuple[Floats, dict[int, list[str]]]:
+        if isinstance(covariates, Sequence):
+            return self.fitted.encoder.encode_rows(covariates)
+        from pts_engine.tables.table import Table
+
+        return self.fitted.encoder.encode_table(Table.of(covariates))
+
+    def _index_of(self, policy: str) -> int:
+        if policy not in self.policies:
+            raise InputError(
+                f"The model has no policy {policy!r}. {suggestion(policy, self.policies)}"
+            )
+        return self.policies.index(policy)
+
+    def _prescribe_with(
+        self,
+        index: int,
+        solver: Solver,
+        features: Floats,
+        rows: Ints,
+        votes: Ints,
+        warnings: dict[int, list[str]],
+    ) -> dict[int, Prescription]:
+        name, program = self.policies[index], self.fitted.program
+        policy = self.fitted.policies[name]
+        solved = decide(policy, solver, features[rows])
+        answers = {}
+        for row, counts, decision, cost, optimal, gap in zip(
+            rows.tolist(),
+            votes[rows].tolist(),
+            (solved.decisions * program.units + 0.0).tolist(),
+            solved.expected_costs.tolist(),
+            solved.optimal.tolist(),
+            solved.gaps.tolist(),
+            strict=True,
+        ):
+            if cost == math.inf:
+                error = solver.infeasibility(policy.scenarios(features[[row]]), 0)
+                raise InfeasibleError(f"Row {row + 1}: {error}") if len(features) > 1 else error
+            answers[row] = Prescription(
+                name,
+                {voted: count for voted, count in zip(self.policies, counts, strict=True) if count},
+                dict(zip(program.decisions.names, decision, strict=True)),
+                cost,
+                "optimal" if optimal else "feasible",
+                None if optimal or not math.isfinite(gap) else gap,
+                warnings.get(row, []),
+            )
+        return answers

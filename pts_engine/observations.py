@@ -1,0 +1,80 @@
+"""A table's rows as a model sees them: features and outcomes, checked."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from pts_engine.arrays import Floats, Ints
+from pts_engine.errors import InputError
+from pts_engine.problems.program import Domains
+from pts_engine.specification import require_distinct
+from pts_engine.tables.columns import Column
+from pts_engine.tables.encoding import Encoder
+from pts_engine.tables.table import Table
+
+
+@dataclass(frozen=True)
+class Observations:
+    features: Floats
+    outcomes: Floats
+    row_numbers: Ints
+    """Each row's place in the user's table, counted from 1."""
+    rows_left_out: int
+    """Those with a missing outcome."""
+
+    @classmethod
+    def of(cls, table: Table, encoder: Encoder, domains: Domains, time: int | None) -> Self:
+        """The rows that have all outcomes, in the order of the feature `time` if it is given."""
+        outcomes = np.column_stack(
+            [table.read_as(Column(name, "number")).to_numpy(np.float64) for name in domains.names]
+        )
+        _require_within(domains, outcomes)
+        features, _ = encoder.encode_table(table)
+        rows = np.flatnonzero(~np.isnan(outcomes).any(axis=1))
+        if time is not None:
+            rows = rows[np.argsort(features[rows, time], kind="stable")]
+        return cls(features[rows], outcomes[rows], rows + 1, len(table) - len(rows))
+
+    def __len__(self) -> int:
+        return len(self.features)
+
+    def take(self, rows: Ints) -> Self:
+        return replace(
+            self,
+            features=self.features[rows],
+            outcomes=self.outcomes[rows],
+            row_numbers=self.row_numbers[rows],
+        )
+
+    def digest(self) -> str:
+        return hashlib.sha256(np.hstack([self.features, self.outcomes]).tobytes()).hexdigest()
+
+
+def choose_covariates(
+    table: Table, outcomes: Sequence[str], covariates: Sequence[str] | None
+) -> list[str]:
+    """The table's own names for the covariates: by default, all columns but the outcomes."""
+    taken = {table.column(name).name for name in outcomes}
+    if covariates is None:
+        return [column.name for column in table.columns if column.name not in taken]
+    names = [table.column(name).name for name in covariates]
+    require_distinct("covariates", names)
+    for name in taken.intersection(names):
+        raise InputError(
+            f"{name!r} is an outcome, so it is not known in time. Remove it from covariates."
+        )
+    return names
+
+
+def _require_within(domains: Domains, outcomes: Floats) -> None:
+    outside = np.abs(domains.project(outcomes) - outcomes) > 1e-9
+    for row, column in np.argwhere(outside)[:1]:
+        kind = "a whole number" if domains.integer[column] else "a number"
+        raise InputError(
+            f"Row {row + 1}, column {domains.names[column]!r} is {outcomes[row, column]:g}, but "
+            f"the problem needs {kind} from {domains.lower[column]:g} to "
+            f"{domains.upper[column]:g}. Correct the cell, or leave it empty to skip the row."
+        )

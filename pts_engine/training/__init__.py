@@ -1,0 +1,1 @@
+"""From a table and a problem to a fitted meta-policy."""

@@ -1,0 +1,104 @@
+"""Algorithm 1 of the paper: held-out cost tables, the trees, and a refit on all rows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pts_engine.arrays import Floats
+from pts_engine.method import Method, parse_method
+from pts_engine.model import Fitted, MetaPolicy
+from pts_engine.parallel import Progress, Runner
+from pts_engine.policies.protocol import FittedPolicy, Policy
+from pts_engine.policies.saa import SampleAverage
+from pts_engine.problems import Problem, parse_problem
+from pts_engine.report import build_report
+from pts_engine.scoring import perfect_information, score
+from pts_engine.selection.ensembles import CostTable, fold_wise
+from pts_engine.tables.table import Table
+from pts_engine.training.fitting import fit_library
+from pts_engine.training.plan import Plan, make_plan
+
+EXAMPLE_ROWS = 32
+LIBRARIES = ("prescribe-then-select", "numpy", "numba", "scikit-learn", "torch", "highspy", "pyomo")
+
+
+def train(
+    data: pd.DataFrame | Table | Sequence[Mapping[str, Any]],
+    problem: Problem | Mapping[str, Any],
+    *,
+    covariates: Sequence[str] | None = None,
+    time_column: str | None = None,
+    method: Method | Mapping[str, Any] | None = None,
+    extra_policies: Mapping[str, Policy] | None = None,
+    workers: int = -1,
+    progress: Progress | None = None,
+) -> MetaPolicy:
+    """Fit a library of policies, and the trees that select among them.
+
+    `covariates` defaults to every column that is not an outcome. `workers` is joblib's `n_jobs`
+    and never changes the model. `progress` is called with the share of the work that is done.
+    """
+    problem, method = parse_problem(problem), parse_method(method)
+    plan = make_plan(Table.of(data), problem, method, covariates, time_column, extra_policies)
+    plan = replace(plan, solver=plan.solver.prepared_for(plan.rows.outcomes))
+    run = Runner(workers, progress)
+
+    library = {"saa": SampleAverage()} | plan.library
+    *by_fold, final = fit_library(library, plan.histories(), run.spanning(0, 0.5))
+    costs = _held_out_costs(plan, by_fold, run.spanning(0.5, 0.9))
+    held_out = plan.rows.take(np.concatenate([fold.held_out for fold in plan.folds]))
+    table = CostTable(
+        held_out.features,
+        np.column_stack([costs[name] for name in plan.library]),
+        folds=np.repeat(np.arange(len(plan.folds)), [len(fold.held_out) for fold in plan.folds]),
+    )
+    selection = fold_wise(table, method, run.spanning(0.9, 1))
+
+    report = build_report(
+        {name: costs[name] for name in plan.library},
+        selection.held_out_choices,
+        saa=costs["saa"],
+        perfect=perfect_information(plan.solver, held_out),
+        validation="random_folds",
+        in_time_order=False,
+        risk_averse=problem.aversion is not None,
+        rows_left_out=plan.rows.rows_left_out,
+        warnings=plan.warnings,
+    )
+    provenance = {
+        "rows": len(plan.rows),
+        "data_hash": plan.rows.digest(),
+        "time_column": None,
+        "tree_settings": asdict(selection.settings),
+        "libraries": {name: version(name) for name in LIBRARIES},
+    }
+    fitted = Fitted(
+        program=plan.solver.program,
+        bases=plan.solver.bases,
+        encoder=plan.encoder,
+        policies={name: final[name] for name in plan.library},
+        vote=selection.vote,
+        baseline=final["saa"],
+        time=plan.time,
+        examples=plan.rows.features[:: len(plan.rows) // EXAMPLE_ROWS + 1].copy(),
+    )
+    return MetaPolicy(problem, method, report, provenance, fitted)
+
+
+def _held_out_costs(
+    plan: Plan, by_fold: Sequence[Mapping[str, FittedPolicy]], run: Runner
+) -> dict[str, Floats]:
+    """Each policy's column of the cost table: the folds' held-out rows, one fold after another."""
+    held_out = [plan.rows.take(fold.held_out) for fold in plan.folds]
+    columns = iter(
+        run(
+            (score, name, policies[name], plan.solver, rows)
+            for name in by_fold[0]
+            for policies, rows in zip(by_fold, held_out, strict=True)
+        )
+    )
+    return {name: np.concatenate([next(columns) for _ in held_out]) for name in by_fold[0]}
