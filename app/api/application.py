@@ -1,0 +1,37 @@
+"""Builds the FastAPI application."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+
+from fastapi import FastAPI
+
+from app.api import health, jobs, models, prescribe, problems, train
+from app.services import Services
+from app.settings import Settings
+
+
+def create_app(settings: Settings | None = None) -> FastAPI:
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        app.state.services = services = Services(settings or Settings())
+        services.cache.start()
+        yield
+        services.cache.stop()
+        services.close()
+
+    app = FastAPI(
+        title="Prescribe-then-Select",
+        summary="Feasible decisions from a table of history and a constrained problem.",
+        description="Costs are always minimised: a negative cost is a profit.",
+        version=version("prescribe-then-select"),
+        lifespan=lifespan,
+        generate_unique_id_function=lambda route: route.name,
+        responses=problems.RESPONSES,
+        separate_input_output_schemas=False,
+    )
+    # Routes are matched in order, so the busiest come first.
+    for resource in (prescribe, train, jobs, models, health):
+        app.include_router(resource.router)
+    problems.install(app)
+    return app

@@ -1,0 +1,28 @@
+"""Tables and contexts in a request's body."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, WithJsonSchema, model_validator
+
+from pts_engine.specification import Specification
+
+# The engine reads the cells, since only it can say what a column needs.
+Cell = Annotated[Any, WithJsonSchema({"type": ["number", "string", "boolean", "null"]})]
+Row = dict[str, Cell]
+
+
+class Data(Specification):
+    """Either the rows themselves, or the id of an uploaded dataset."""
+
+    rows: list[Row] | None = None
+    dataset: str | None = Field(default=None, pattern=r"^[\w.-]{1,100}$")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.rows is None) == (self.dataset is None):
+            raise ValueError("give either rows or dataset")
+        return self
+
+    @property
+    def source(self) -> list[Row] | str:
+        return self.dataset or self.rows or []

@@ -1,0 +1,23 @@
+"""What routes ask FastAPI for."""
+
+from typing import Annotated
+
+from fastapi import Depends, Path, Query, Request
+
+from app.names import ModelName, VersionText
+from app.services import Services
+
+
+async def _services(request: Request) -> Services:
+    services: Services = request.app.state.services
+    return services
+
+
+Wired = Annotated[Services, Depends(_services)]
+Limit = Annotated[int, Query(ge=1, le=1000)]
+Offset = Annotated[int, Query(ge=0, le=2**31 - 1)]
+NameInPath = Annotated[ModelName, Path(examples=["kitchen"])]
+VersionInPath = Annotated[
+    VersionText, Path(description="A number or an alias.", examples=["champion"])
+]
+IdInPath = Annotated[str, Path(pattern=r"^[\w.-]{1,100}$")]

@@ -1,0 +1,91 @@
+from typing import Any, Literal
+
+import orjson
+from fastapi import APIRouter, Response
+from pydantic import BaseModel, ConfigDict, Field
+
+from app.api import examples
+from app.api.data import Row
+from app.api.dependencies import Wired
+from app.names import CHAMPION, ModelName, VersionNumber, VersionText
+from pts_engine.problems.base import TimeLimit
+from pts_engine.specification import Name, Number, Specification
+
+router = APIRouter(prefix="/prescribe", tags=["decisions"])
+
+
+class _Question(Specification):
+    model: ModelName
+    version: VersionNumber | VersionText = CHAMPION
+    """A number or an alias."""
+    parameters: dict[Name, Number] | None = None
+    """Today's values of the problem's parameters, such as `capacity`."""
+    policy: Name | None = None
+    """Use this policy of the library, whatever the vote."""
+    time_limit: TimeLimit | None = None
+    """Seconds for one solve, in place of the problem's."""
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {"parameters": self.parameters, "policy": self.policy, "time_limit": self.time_limit}
+
+
+class PrescribeRequest(_Question):
+    model_config = ConfigDict(json_schema_extra={"examples": [examples.PRESCRIBE]})
+
+    covariates: Row = Field(default_factory=dict)
+
+
+class BatchRequest(_Question):
+    model_config = ConfigDict(json_schema_extra={"examples": [examples.PRESCRIBE_BATCH]})
+
+    covariates: list[Row]
+
+
+class Prescription(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    policy: str
+    votes: dict[str, int]
+    decision: dict[str, float]
+    expected_cost: float
+    """The decision's mean cost over the policy's scenarios."""
+    status: Literal["optimal", "feasible"]
+    """`feasible` when the time limit ended the search."""
+    gap: float | None
+    """With the status `feasible`, the relative gap to the best bound, if there is a bound."""
+    warnings: list[str]
+
+
+class _Source(BaseModel):
+    model: str
+    version: int
+
+
+class PrescribeResponse(Prescription, _Source):
+    pass
+
+
+class BatchResponse(_Source):
+    prescriptions: list[Prescription]
+
+
+@router.post("", response_model=PrescribeResponse)
+def prescribe(request: PrescribeRequest, services: Wired) -> Response:
+    """The decision for one context."""
+    served = services.cache.get(request.model, request.version)
+    answer = served.model.prescribe(request.covariates, **request.options)
+    return _json({"model": served.name, "version": served.version, **vars(answer)})
+
+
+@router.post("/batch", response_model=BatchResponse)
+def prescribe_batch(request: BatchRequest, services: Wired) -> Response:
+    """A decision for each context, in order."""
+    served = services.cache.get(request.model, request.version)
+    answers = served.model.prescribe_many(request.covariates, **request.options)
+    return _json({"model": served.name, "version": served.version, "prescriptions": answers})
+
+
+def _json(content: dict[str, Any]) -> Response:
+    """Skips FastAPI's second validation, which would take longer than the solve."""
+    return Response(orjson.dumps(content), media_type="application/json")

@@ -1,0 +1,38 @@
+"""The demo models that `pts serve --demo` starts with."""
+
+import json
+from typing import TYPE_CHECKING
+
+from app.cli.train import train_and_register
+from app.errors import NotFoundError
+
+if TYPE_CHECKING:
+    from app.services import Services
+
+ROWS = 1000
+CONTEXT = {
+    "day_of_week": 4,
+    "day_of_month": 12,
+    "month": 6,
+    "day_of_year": 163,
+    "is_weekend": 0,
+    "is_holiday": 0,
+}
+
+
+def train_demo_models(services: "Services") -> None:
+    """Train the paper's two problems on generated data, unless they are registered already."""
+    for name in ("newsvendor", "shipment"):
+        try:
+            services.models.model(name)
+        except NotFoundError:
+            from pts_engine import example_problem, generate
+            from pts_engine.tables.table import Table
+
+            order = {"name": name, "problem": example_problem(name)}
+            train_and_register(services, order, Table.of(generate(name, ROWS)))
+
+
+def curl_line(url: str) -> str:
+    body = json.dumps({"model": "newsvendor", "covariates": CONTEXT})
+    return f"curl {url}/prescribe -H 'Content-Type: application/json' -d '{body}'"

@@ -1,0 +1,58 @@
+"""Tables on standard output: CSV for programs, and aligned text for people."""
+
+import csv
+import sys
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pts_engine.report import Report
+
+
+def write_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(header)
+    writer.writerows(rows)
+
+
+def print_table(
+    header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1
+) -> None:
+    lines = [header, *rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = (
+            cell.ljust(width) if at < text_columns else cell.rjust(width)
+            for at, (cell, width) in enumerate(zip(line, widths, strict=True))
+        )
+        print("  ".join(cells).rstrip())
+
+
+def print_report(report: "Report") -> None:
+    from pts_engine.report import amount
+
+    print(report.summary, end="\n\n")
+    print_table(
+        [
+            "policy",
+            f"mean {report.measure.replace('_', ' ')}",
+            "95% interval",
+            "gap closed",
+            "selected",
+            "against best",
+        ],
+        (
+            [
+                each.name,
+                amount(each.cost.mean),
+                f"{amount(each.cost.low)} to {amount(each.cost.high)}",
+                "-" if each.gap_closed is None else f"{each.gap_closed:.1%}",
+                "-" if each is report.meta_policy else f"{each.selected:.0%}",
+                amount(each.difference_from_best.mean),
+            ]
+            for each in [report.meta_policy, *report.policies]
+        ),
+    )
+    print(f"\nFrom {report.rows:,} held-out rows ({report.validation.replace('_', ' ')}).")
+    if report.rows_left_out:
+        print(f"Rows left out for a missing outcome: {report.rows_left_out:,}.")

@@ -1,0 +1,51 @@
+"""What several commands need."""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pts_engine.errors import InputError
+
+if TYPE_CHECKING:
+    from app.services import Services
+
+TableFile = Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="The table.")]
+VersionOption = Annotated[str, typer.Option(help="A number or an alias.")]
+
+
+def open_services() -> "Services":
+    """The registry that the settings name, migrated."""
+    from app.registry.migrate import migrate
+    from app.services import Services
+    from app.settings import Settings
+
+    services = Services(Settings())
+    migrate(services.database)
+    return services
+
+
+def read_json(source: str | bytes, what: str) -> Any:
+    try:
+        return json.loads(source)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{what} is not valid JSON: {error}") from None
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """A bar on standard error, and the function that moves it from 0 to 1."""
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), redirect_stdout=False) as bar:
+        task = bar.add_task(escape(label), total=1)
+        yield lambda share: bar.update(task, completed=share)
+
+
+def warn(message: str) -> None:
+    typer.echo(f"Warning: {message}", err=True)

@@ -1,0 +1,15 @@
+"""The service's own errors. `app.api.problems` gives each its HTTP status."""
+
+from pts_engine.errors import PrescribeError
+
+
+class NotFoundError(PrescribeError):
+    """The model, version, alias, dataset or job does not exist."""
+
+
+class ConflictError(PrescribeError):
+    """The request is well formed, but the present state forbids it."""
+
+
+class UnavailableError(PrescribeError):
+    """Something that the service depends on is down. Trying again later may work."""

@@ -1,0 +1,1 @@
+"""What the service stores: rows in SQL, and files under their hashes."""

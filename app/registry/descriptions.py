@@ -1,0 +1,70 @@
+"""What the registry says about models and versions."""
+
+from datetime import datetime
+from typing import TYPE_CHECKING, Any, Self
+
+from pydantic import BaseModel
+
+from pts_engine.report import Report
+from pts_engine.tables.columns import ColumnType
+
+if TYPE_CHECKING:
+    from pts_engine import MetaPolicy
+
+
+class CovariateSchema(BaseModel):
+    name: str
+    type: ColumnType
+    levels: list[str]
+
+
+class VersionDescription(BaseModel):
+    """Kept in SQL, so that inspecting a version does not load it."""
+
+    problem: dict[str, Any]
+    settings: dict[str, Any]
+    covariates: list[CovariateSchema]
+    time_column: str | None
+    outcomes: list[str]
+    decisions: list[str]
+    parameters: dict[str, float]
+    policies: list[str]
+    rows: int
+    data_hash: str
+    libraries: dict[str, str]
+    report: Report
+
+    @classmethod
+    def of(cls, model: "MetaPolicy") -> Self:
+        program, provenance = model.fitted.program, model.provenance
+        return cls(
+            problem=model.problem.model_dump(mode="json"),
+            settings=model.method.model_dump(mode="json") | {"trees": provenance["tree_settings"]},
+            covariates=[
+                CovariateSchema(name=c.column.name, type=c.column.type, levels=list(c.levels))
+                for c in model.fitted.encoder.covariates
+            ],
+            time_column=provenance["time_column"],
+            outcomes=list(program.outcomes.names),
+            decisions=list(program.decisions.names),
+            parameters=program.parameters,
+            policies=list(model.policies),
+            rows=provenance["rows"],
+            data_hash=provenance["data_hash"],
+            libraries=provenance["libraries"],
+            report=model.report,
+        )
+
+
+class Version(VersionDescription):
+    name: str
+    version: int
+    aliases: list[str]
+    artifact: str
+    created_at: datetime
+
+
+class Model(BaseModel):
+    name: str
+    versions: list[int]
+    aliases: dict[str, int]

@@ -1,0 +1,12 @@
+"""Alembic's entry point. `app.registry.migrate` hands it a connection inside a transaction."""
+
+from alembic import context
+
+from app.registry.tables import Row
+
+context.configure(
+    connection=context.config.attributes["connection"],
+    target_metadata=Row.metadata,
+    render_as_batch=True,
+)
+context.run_migrations()

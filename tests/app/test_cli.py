@@ -1,0 +1,29 @@
+import io
+
+import pandas as pd
+
+from tests.support.server import run_pts
+
+
+def test_generate_train_prescribe_and_list(tmp_path):
+    data, problem = tmp_path / "history.csv", tmp_path / "problem.json"
+    generated = run_pts(tmp_path, "generate", "newsvendor", "--rows", 80, "--problem", problem)
+    data.write_text(generated.stdout)
+    outcomes = list(pd.read_csv(data).columns[-4:])
+    assert outcomes == ["demand_0", "demand_1", "demand_2", "demand_3"]
+
+    trained = run_pts(
+        tmp_path, "train", data, "--name", "shop", "--problem", problem, "--preset", "paper"
+    )
+    assert "Registered shop version 1, champion." in trained.stdout, trained.stderr
+    assert "100%" in trained.stderr
+
+    prescribed = run_pts(tmp_path, "prescribe", "shop", data, "--parameter", "capacity=300")
+    decisions = pd.read_csv(io.StringIO(prescribed.stdout))
+    assert len(decisions) == 80
+    assert (decisions[outcomes] @ [3, 15, 1.5, 0.5]).between(300 - 1e-6, 300 + 1e-6).all()
+
+    assert "champion=1" in run_pts(tmp_path, "models").stdout
+    unknown = run_pts(tmp_path, "prescribe", "shpo", data)
+    assert (unknown.returncode, unknown.stdout) == (1, "")
+    assert unknown.stderr == "Error: There is no model 'shpo'. Did you mean 'shop'?\n"

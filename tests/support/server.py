@@ -1,0 +1,86 @@
+"""Real `pts` processes for tests."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+import httpx
+
+PTS = [sys.executable, "-m", "app"]
+
+
+def environment(home, **settings):
+    clean = {name: value for name, value in os.environ.items() if not name.startswith("PTS_")}
+    named = {f"PTS_{name.upper()}": str(value) for name, value in settings.items()}
+    return clean | named | {"PTS_HOME": str(home)}
+
+
+def run_pts(home, *arguments, **settings):
+    command = [*PTS, *map(str, arguments)]
+    return subprocess.run(
+        command, env=environment(home, **settings), capture_output=True, text=True
+    )
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def eventually(condition, seconds=180):
+    """The first truthy value of `condition()`. The wait is long, for a cold compile cache."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(0.05)
+    return value
+
+
+class Service(httpx.Client):
+    """A client of a running `pts serve`."""
+
+    def __init__(self, port, process, home):
+        super().__init__(base_url=f"http://127.0.0.1:{port}", timeout=180, trust_env=False)
+        self.process, self.home = process, home
+
+    def answers(self):
+        assert self.process.poll() is None, "the server ended"
+        try:
+            return self.get("/health/ready").is_success
+        except httpx.TransportError:
+            return False
+
+    def submit(self, body):
+        response = self.post("/train", json=body)
+        assert response.status_code == 202, response.text
+        return response.json()["id"]
+
+    def finished(self, job_id):
+        def ended():
+            job = self.get(f"/jobs/{job_id}").json()
+            return job["status"] not in ("queued", "running") and job
+
+        return eventually(ended)
+
+    def train(self, body):
+        job = self.finished(self.submit(body))
+        assert job["status"] == "succeeded", job["error"]
+        return job
+
+
+@contextmanager
+def serve(home, *flags, **settings):
+    port = free_port()
+    command = [*PTS, "serve", "--port", str(port), *flags]
+    process = subprocess.Popen(command, env=environment(home, **settings))
+    try:
+        with Service(port, process, home) as service:
+            eventually(service.answers)
+            yield service
+    finally:
+        process.terminate()
+        process.wait(60)
