@@ -3,7 +3,8 @@
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from app.jobs import intake
+from app.jobs.data import Data
+from app.jobs.intake import Intake
 from app.jobs.order import TrainingOrder
 from app.jobs.queue import Job, JobQueue
 from app.jobs.worker import Worker
@@ -27,6 +28,7 @@ class Services:
         self.datasets = DatasetRegistry(self.database, self.files)
         self.jobs = JobQueue(self.database, self.models)
         self.children = ChildPool()
+        self.intake = Intake(self.datasets, self.children)
 
     @cached_property
     def cache(self) -> "ModelCache":
@@ -37,14 +39,11 @@ class Services:
     def worker(self) -> Worker:
         return Worker(self.settings, self.jobs, self.datasets, self.files)
 
-    def submit(self, order: TrainingOrder, data: intake.Rows | str) -> Job:
-        """Check an order against its rows or its dataset, and queue it."""
-        if isinstance(data, str):
-            warnings = self.children.run(intake.check_order, order, self.datasets.content(data))
-            return self.jobs.submit(order, data, warnings)
-        table = self.children.run(intake.pack_rows, data)
-        warnings = self.children.run(intake.check_order, order, table.content)
-        return self.jobs.submit(order, self.datasets.add(table).id, warnings)
+    def submit(self, order: TrainingOrder, data: Data) -> Job:
+        """Check an order against its table, and queue it."""
+        table = self.intake.table_of(data)
+        warnings = self.intake.check(order, table)
+        return self.jobs.submit(order, table.dataset or self.datasets.add(table).id, warnings)
 
     def close(self) -> None:
         self.children.close()

@@ -6,7 +6,8 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 
-from app.api import health, jobs, models, prescribe, problems, train
+from app import console
+from app.api import datasets, health, insight, jobs, models, prescribe, problems, train
 from app.services import Services
 from app.settings import Settings
 
@@ -26,12 +27,15 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         description="Costs are always minimised: a negative cost is a profit.",
         version=version("prescribe-then-select"),
         lifespan=lifespan,
+        docs_url=None,  # The console serves a copy that works offline.
+        redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
         responses=problems.RESPONSES,
         separate_input_output_schemas=False,
     )
     # Routes are matched in order, so the busiest come first.
-    for resource in (prescribe, train, jobs, models, health):
+    for resource in (prescribe, train, jobs, models, insight, datasets, health):
         app.include_router(resource.router)
+    console.install(app)
     problems.install(app)
     return app

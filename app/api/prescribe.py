@@ -5,8 +5,8 @@ from fastapi import APIRouter, Response
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.api import examples
-from app.api.data import Row
 from app.api.dependencies import Wired
+from app.jobs.data import Row
 from app.names import CHAMPION, ModelName, VersionNumber, VersionText
 from pts_engine.problems.base import TimeLimit
 from pts_engine.specification import Name, Number, Specification

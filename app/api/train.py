@@ -2,8 +2,8 @@ from fastapi import APIRouter, Response
 from pydantic import ConfigDict
 
 from app.api import examples
-from app.api.data import Data
 from app.api.dependencies import Wired
+from app.jobs.data import Data
 from app.jobs.order import TrainingOrder
 from app.jobs.queue import Job
 
@@ -20,6 +20,6 @@ class TrainRequest(TrainingOrder):
 def train(request: TrainRequest, response: Response, services: Wired) -> Job:
     """Check the request and queue a job, which the `Location` header points to."""
     order = TrainingOrder(**{name: getattr(request, name) for name in TrainingOrder.model_fields})
-    job = services.submit(order, request.data.source)
+    job = services.submit(order, request.data)
     response.headers["Location"] = f"/jobs/{job.id}"
     return job

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from app.cli import decide, registry, serve, train
+from app.cli import decide, evaluate, problem, registry, serve, train
 from pts_engine.errors import PrescribeError
 
 
@@ -16,7 +16,7 @@ def main() -> None:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    for group in (serve, train, decide, registry):
+    for group in (serve, train, decide, evaluate, registry, problem):
         pts.add_typer(group.commands)
     try:
         pts(prog_name="pts")

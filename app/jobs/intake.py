@@ -1,23 +1,38 @@
-"""Reads and checks users' tables. The API runs these functions in a child process.
+"""Reads and checks users' tables. The work is done in a child process.
 
 That keeps pandas and Pyomo out of the serving process, and a large table from stalling requests.
 So this module imports them only inside its functions.
 """
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from app.jobs.data import Data, Row
 from app.jobs.order import TrainingOrder
-from app.registry.datasets import ColumnSummary, DatasetDescription, PackedTable
+from app.processes import ChildPool
+from app.registry.datasets import ColumnSummary, DatasetDescription, DatasetRegistry, PackedTable
 from pts_engine.errors import InputError
 
 if TYPE_CHECKING:
     from pts_engine.tables.table import Table
 
-Rows = list[dict[str, Any]]
+
+class Intake:
+    def __init__(self, datasets: DatasetRegistry, children: ChildPool) -> None:
+        self._datasets, self._children = datasets, children
+
+    def table_of(self, data: Data) -> PackedTable:
+        if data.dataset is None:
+            return self._children.run(_pack_rows, data.rows or [])
+        dataset = self._datasets.get(data.dataset)
+        return PackedTable(self._datasets.content(dataset.id), dataset, dataset.id)
+
+    def check(self, order: TrainingOrder, table: PackedTable) -> list[str]:
+        """Raise what training would raise before it fits anything. Returns its warnings."""
+        return self._children.run(_check_order, order, table.content)
 
 
-def pack_rows(rows: Rows) -> PackedTable:
+def _pack_rows(rows: list[Row]) -> PackedTable:
     from pts_engine.tables.table import Table
 
     for number, row in enumerate(rows, start=1):
@@ -30,8 +45,7 @@ def pack_rows(rows: Rows) -> PackedTable:
     return _pack(Table.of(rows))
 
 
-def check_order(order: TrainingOrder, table: bytes) -> list[str]:
-    """Raise what training would raise before it fits anything. Returns its warnings."""
+def _check_order(order: TrainingOrder, table: bytes) -> list[str]:
     from pts_engine.tables.table import Table
     from pts_engine.training.plan import make_plan
 

@@ -36,6 +36,8 @@ class PackedTable:
 
     content: bytes
     description: DatasetDescription
+    dataset: str | None = None
+    """Its id, if it is stored already."""
 
 
 class DatasetRegistry:

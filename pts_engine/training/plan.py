@@ -13,10 +13,11 @@ from pts_engine.parallel import seed_for
 from pts_engine.policies.library import Library, paper_library
 from pts_engine.policies.protocol import History, Policy
 from pts_engine.problems import Problem
-from pts_engine.scenarios import Scenarios
+from pts_engine.solving.checks import require_solvable
 from pts_engine.solving.solver import Solver
 from pts_engine.specification import require_distinct
 from pts_engine.tables.encoding import Encoder
+from pts_engine.tables.suspects import covariate_warnings
 from pts_engine.tables.table import Table
 
 MIN_ROWS_PER_FOLD = 2
@@ -74,7 +75,7 @@ def make_plan(
     encoder = Encoder.fit(table, names)
     rows = Observations.of(table, encoder, outcomes, None)
     _require_rows(len(rows), rows.rows_left_out, method)
-    _require_solvable(solver, rows)
+    require_solvable(solver, rows.outcomes)
     return Plan(
         method=method,
         solver=solver,
@@ -84,7 +85,7 @@ def make_plan(
         library=_library(method, extra_policies or {}),
         folds=_random_folds(len(rows), method),
         max_scenarios=method.max_scenarios or 10_000,
-        warnings=list(table.warnings),
+        warnings=covariate_warnings(table, names, outcomes.names),
     )
 
 
@@ -104,13 +105,6 @@ def _checked_time_column(table: Table, name: str, covariates: Sequence[str]) -> 
             f"time_column {name!r} is a {column.type}. Name a date or a number column."
         )
     return column.name
-
-
-def _require_solvable(solver: Solver, rows: Observations) -> None:
-    """Refuse a problem that is unbounded or infeasible even when a typical outcome is known."""
-    typical = Scenarios.certain(np.median(rows.outcomes, axis=0, keepdims=True))
-    if np.isinf(solver.solve(typical).expected_costs).any():
-        raise solver.infeasibility(typical, 0)
 
 
 def _library(method: Method, extra: Mapping[str, Policy]) -> Library:

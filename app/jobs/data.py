@@ -22,7 +22,3 @@ class Data(Specification):
         if (self.rows is None) == (self.dataset is None):
             raise ValueError("give either rows or dataset")
         return self
-
-    @property
-    def source(self) -> list[Row] | str:
-        return self.dataset or self.rows or []
