@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
@@ -14,6 +14,9 @@ from pts_engine import artifact
 from pts_engine.arrays import Floats, Ints
 from pts_engine.deciding import decide
 from pts_engine.errors import ArtifactError, InfeasibleError, InputError, suggestion
+from pts_engine.insight.backtest import Backtest, backtest
+from pts_engine.insight.explanation import Explanation, explain_prescription
+from pts_engine.insight.trees import Trees, describe_trees
 from pts_engine.method import Method
 from pts_engine.packing import storable
 from pts_engine.parallel import Progress
@@ -50,6 +53,8 @@ class Prescription:
     gap: float | None
     """With the status `feasible`, the relative gap to the best bound, if there is a bound."""
     warnings: list[str]
+    explanation: Explanation | None = None
+    """Only when it was asked for."""
 
 
 @storable("fitted")
@@ -98,10 +103,15 @@ class MetaPolicy:
         parameters: Mapping[str, float] | None = None,
         policy: str | None = None,
         time_limit: float | None = None,
+        explain: bool = False,
     ) -> Prescription:
         """The decision for one context. `policy` overrules the vote."""
         return self.prescribe_many(
-            [covariates], parameters=parameters, policy=policy, time_limit=time_limit
+            [covariates],
+            parameters=parameters,
+            policy=policy,
+            time_limit=time_limit,
+            explain=explain,
         )[0]
 
     def prescribe_many(
@@ -111,6 +121,7 @@ class MetaPolicy:
         parameters: Mapping[str, float] | None = None,
         policy: str | None = None,
         time_limit: float | None = None,
+        explain: bool = False,
         progress: Progress | None = None,
     ) -> list[Prescription]:
         """A decision for each row, in order. A table may hold other columns too."""
@@ -127,7 +138,29 @@ class MetaPolicy:
                 answers |= self._prescribe_with(index, solver, features, rows, votes, warnings)
                 if progress:
                     progress(len(answers) / len(features))
+        if explain:
+            forced, seconds = policy is not None, time_limit or self.problem.time_limit
+            for row, answer in answers.items():
+                why = explain_prescription(
+                    self.fitted, solver, features[row], answer, forced=forced, time_limit=seconds
+                )
+                answers[row] = replace(answer, explanation=why)
         return [answers[row] for row in range(len(features))]
+
+    def evaluate(
+        self,
+        data: "Sequence[Mapping[str, Any]] | pd.DataFrame | Table",
+        *,
+        against: "MetaPolicy | None" = None,
+    ) -> Backtest:
+        """The training report's figures on new rows, and a paired comparison with `against`."""
+        from pts_engine.tables.table import Table
+
+        return backtest(self, Table.of(data), against)
+
+    def trees(self) -> Trees:
+        """The trees that vote, and the covariates that they depend on."""
+        return describe_trees(self.fitted)
 
     def save(self, path: str | PathLike[str]) -> None:
         Path(path).write_bytes(self.to_bytes())

@@ -1,15 +1,19 @@
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import orjson
 from fastapi import APIRouter, Response
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, model_validator
 
 from app.api import examples
 from app.api.dependencies import Wired
 from app.jobs.data import Row
 from app.names import CHAMPION, ModelName, VersionNumber, VersionText
+from pts_engine.insight.explanation import Explanation
 from pts_engine.problems.base import TimeLimit
 from pts_engine.specification import Name, Number, Specification
+
+# An explanation solves the problem once for each policy and each binding constraint.
+MOST_EXPLAINED = 100
 
 router = APIRouter(prefix="/prescribe", tags=["decisions"])
 
@@ -24,10 +28,17 @@ class _Question(Specification):
     """Use this policy of the library, whatever the vote."""
     time_limit: TimeLimit | None = None
     """Seconds for one solve, in place of the problem's."""
+    explain: StrictBool = False
+    """Add `explanation`. A batch may then hold at most 100 contexts."""
 
     @property
     def options(self) -> dict[str, Any]:
-        return {"parameters": self.parameters, "policy": self.policy, "time_limit": self.time_limit}
+        return {
+            "parameters": self.parameters,
+            "policy": self.policy,
+            "time_limit": self.time_limit,
+            "explain": self.explain,
+        }
 
 
 class PrescribeRequest(_Question):
@@ -40,6 +51,15 @@ class BatchRequest(_Question):
     model_config = ConfigDict(json_schema_extra={"examples": [examples.PRESCRIBE_BATCH]})
 
     covariates: list[Row]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.explain and len(self.covariates) > MOST_EXPLAINED:
+            raise ValueError(
+                f"explain takes at most {MOST_EXPLAINED} contexts, not {len(self.covariates)}. "
+                "Split the batch, or leave explain out."
+            )
+        return self
 
 
 class Prescription(BaseModel):
@@ -55,6 +75,8 @@ class Prescription(BaseModel):
     gap: float | None
     """With the status `feasible`, the relative gap to the best bound, if there is a bound."""
     warnings: list[str]
+    explanation: Explanation | None = None
+    """Null unless the request set `explain`."""
 
 
 class _Source(BaseModel):

@@ -1,0 +1,119 @@
+"""Scores a model on new rows, alone or row by row against another."""
+
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from pts_engine.arrays import Floats, Ints
+from pts_engine.errors import InputError, listing
+from pts_engine.insight.records import record
+from pts_engine.observations import Observations
+from pts_engine.report import Estimate, Report, amount, build_report, estimate
+from pts_engine.scoring import perfect_information, score
+
+if TYPE_CHECKING:
+    from pts_engine.model import MetaPolicy
+    from pts_engine.tables.table import Table
+
+
+@record
+class Comparison:
+    summary: str
+    verdict: Literal["better", "worse", "unclear"]
+    """Whether the interval of the saving lies above zero, below it, or across it."""
+    saving: Estimate
+    """The other model's cost less this one's, row by row."""
+    other_cost: Estimate
+
+
+@record
+class Backtest:
+    report: Report
+    comparison: Comparison | None
+
+
+def backtest(model: "MetaPolicy", table: "Table", against: "MetaPolicy | None") -> Backtest:
+    if against:
+        _require_same_problem(model, against)
+    fitted, solver = model.fitted, model.solver(None, None)
+    rows = _observe(model, table)
+    if len(rows) < 2:
+        raise InputError(
+            f"A backtest needs at least 2 rows that have all outcomes; the table has {len(rows)}."
+        )
+    costs = {name: score(name, policy, solver, rows) for name, policy in fitted.policies.items()}
+    chosen, _ = fitted.vote.hold(rows.features)
+    warnings = _seen_before(model, rows, "The model")
+    comparison = None
+    if against:
+        theirs = _observe(against, table)
+        warnings += _seen_before(against, theirs, "The other model")
+        theirs = theirs.take(_places(rows.row_numbers, theirs.row_numbers))
+        own = np.column_stack(list(costs.values()))[np.arange(len(rows)), chosen]
+        comparison = _compare(own, _realised_costs(against, theirs), fitted.time is not None)
+    report = build_report(
+        costs,
+        chosen,
+        saa=score("saa", fitted.baseline, solver, rows),
+        perfect=perfect_information(solver, rows),
+        validation="backtest",
+        in_time_order=fitted.time is not None,
+        risk_averse=model.problem.aversion is not None,
+        rows_left_out=rows.rows_left_out,
+        warnings=warnings,
+    )
+    return Backtest(report, comparison)
+
+
+def _require_same_problem(model: "MetaPolicy", other: "MetaPolicy") -> None:
+    own, theirs = (each.problem.model_dump(exclude={"time_limit"}) for each in (model, other))
+    if differing := [field for field in own if own[field] != theirs.get(field)]:
+        raise InputError(
+            f"The two models solve different problems (they differ in {listing(differing)}), so "
+            "their costs cannot be compared. Train both on one problem, or evaluate each alone."
+        )
+
+
+def _observe(model: "MetaPolicy", table: "Table") -> Observations:
+    fitted = model.fitted
+    return Observations.of(table, fitted.encoder, fitted.program.outcomes, fitted.time)
+
+
+def _places(wanted: Ints, among: Ints) -> Ints:
+    order = np.argsort(among)
+    return order[np.searchsorted(among, wanted, sorter=order)]
+
+
+def _realised_costs(model: "MetaPolicy", rows: Observations) -> Floats:
+    """Each row's cost under the policy that the vote gives it."""
+    chosen, _ = model.fitted.vote.hold(rows.features)
+    costs, solver = np.empty(len(rows)), model.solver(None, None)
+    for index, (name, policy) in enumerate(model.fitted.policies.items()):
+        if len(own := np.flatnonzero(chosen == index)):
+            costs[own] = score(name, policy, solver, rows.take(own))
+    return costs
+
+
+def _seen_before(model: "MetaPolicy", rows: Observations, subject: str) -> list[str]:
+    """A warning if the model was, or seems to have been, trained on these rows."""
+    fitted, advice = model.fitted, "so the figures may flatter it. Use rows that it has not seen."
+    if rows.digest() == model.provenance.get("data_hash"):
+        return [f"{subject} was trained on these very rows, {advice}"]
+    if fitted.time is not None:
+        times, trained = rows.features[:, fitted.time], fitted.examples[:, fitted.time]
+        if ((trained.min() <= times) & (times <= trained.max())).any():
+            return [f"{subject} was trained on a period that some of these rows lie in, {advice}"]
+    return []
+
+
+def _compare(own: Floats, other: Floats, in_time_order: bool) -> Comparison:
+    saving, noise = estimate(other - own, in_time_order), 1e-9 * np.abs(other).mean()
+    interval = f"95% interval of the saving {amount(saving.low)} to {amount(saving.high)}"
+    verdict: Literal["better", "worse", "unclear"] = "unclear"
+    finding = "There is no clear difference from"
+    if saving.low > noise:
+        verdict, finding = "better", f"It saves {amount(saving.mean)} per decision against"
+    elif saving.high < -noise:
+        verdict, finding = "worse", f"It loses {amount(-saving.mean)} per decision against"
+    summary = f"{finding} the other model ({interval})."
+    return Comparison(summary, verdict, saving, estimate(other, in_time_order))
