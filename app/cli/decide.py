@@ -1,17 +1,22 @@
 """`pts prescribe`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from app.cli.output import write_csv
+from app.cli.reading import read_file, with_reading_flags
 from app.cli.shared import TableFile, VersionOption, open_services, progress_bar
 from pts_engine.errors import InputError
+
+if TYPE_CHECKING:
+    from pts_engine.tables.options import ReadOptions
 
 commands = typer.Typer()
 
 
 @commands.command()
+@with_reading_flags
 def prescribe(
     name: str,
     file: TableFile,
@@ -20,12 +25,12 @@ def prescribe(
         list[str] | None, typer.Option(help="NAME=VALUE, such as capacity=60. May be repeated.")
     ] = None,
     policy: Annotated[str | None, typer.Option(help="Use this policy, whatever the vote.")] = None,
+    *,
+    options: "ReadOptions",
 ) -> None:
     """Write a decision for each row of a file, as CSV."""
-    from pts_engine.tables.reading import read_table
-
     model = open_services().cache.get(name, version).model
-    table, parameters = read_table(file.read_bytes()), dict(map(_assignment, parameter or []))
+    table, parameters = read_file(file, options), dict(map(_assignment, parameter or []))
     with progress_bar("Prescribing") as progress:
         answers = model.prescribe_many(
             table, parameters=parameters, policy=policy, progress=progress

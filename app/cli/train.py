@@ -6,18 +6,21 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from app.cli.output import print_report, write_csv
+from app.cli.reading import read_file, split_names, with_reading_flags
 from app.cli.shared import TableFile, open_services, progress_bar, read_json, warn
 from pts_engine.errors import InputError
 
 if TYPE_CHECKING:
     from app.registry.descriptions import Version
     from app.services import Services
+    from pts_engine.tables.options import ReadOptions
     from pts_engine.tables.table import Table
 
 commands = typer.Typer()
 
 
 @commands.command()
+@with_reading_flags
 def train(
     file: TableFile,
     name: Annotated[str, typer.Option(help="The model to add a version to.")],
@@ -33,23 +36,23 @@ def train(
     seed: Annotated[int | None, typer.Option(help="Default: 0.")] = None,
     method: Annotated[str, typer.Option(help='Further settings, such as {"folds": 3}.')] = "{}",
     promote: Annotated[bool, typer.Option("--promote", help="Make it the champion.")] = False,
+    *,
+    options: "ReadOptions",
 ) -> None:
     """Train on a file, register a version and print its report."""
-    from pts_engine.tables.reading import read_table
-
     settings = read_json(method, "--method")
     if not isinstance(settings, dict):
         raise InputError('--method must be a JSON object, such as {"folds": 3}.')
-    flags = {"preset": preset, "policies": _names(policies), "seed": seed}
+    flags = {"preset": preset, "policies": split_names(policies), "seed": seed}
     order = {
         "name": name,
         "problem": read_json(problem.read_bytes(), problem.name),
-        "covariates": _names(covariates),
+        "covariates": split_names(covariates),
         "time_column": time_column,
         "method": settings | {key: value for key, value in flags.items() if value is not None},
         "promote": promote,
     }
-    version = train_and_register(open_services(), order, read_table(file.read_bytes()))
+    version = train_and_register(open_services(), order, read_file(file, options))
     print_report(version.report)
     for warning in version.report.warnings:
         warn(warning)
@@ -93,10 +96,3 @@ def train_and_register(services: "Services", fields: dict[str, Any], table: "Tab
             session, order.name, artifact, trained.description, order.promote
         )
     return services.models.version(order.name, number)
-
-
-def _names(text: str | None) -> list[str] | None:
-    """Split as a CSV line, so that a name with a comma can be given in double quotes."""
-    import csv
-
-    return None if text is None else next(csv.reader([text], skipinitialspace=True))

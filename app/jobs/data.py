@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, WithJsonSchema, model_validator
 
 from pts_engine.specification import Specification
+from pts_engine.tables.options import TableOptions
 
 # The engine reads the cells, since only it can say what a column needs.
 Cell = Annotated[Any, WithJsonSchema({"type": ["number", "string", "boolean", "null"]})]
@@ -16,6 +17,8 @@ class Data(Specification):
 
     rows: list[Row] | None = None
     dataset: str | None = Field(default=None, pattern=r"^[\w.-]{1,100}$")
+    options: TableOptions | None = None
+    """How to understand the cells: declared categories, a pivot, and so on."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
