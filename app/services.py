@@ -3,17 +3,21 @@
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from app.errors import ConflictError
 from app.jobs.data import Data
 from app.jobs.intake import Intake
 from app.jobs.order import TrainingOrder
 from app.jobs.queue import Job, JobQueue
 from app.jobs.worker import Worker
+from app.keys import ANONYMOUS, Caller
 from app.processes import ChildPool
 from app.registry.database import Database
 from app.registry.datasets import DatasetRegistry
+from app.registry.descriptions import Model
 from app.registry.files import FileStore
 from app.registry.models import ModelRegistry
 from app.settings import Settings
+from pts_engine.errors import ArtifactError
 
 if TYPE_CHECKING:
     from app.serving import ModelCache
@@ -39,12 +43,35 @@ class Services:
     def worker(self) -> Worker:
         return Worker(self.settings, self.jobs, self.datasets, self.files)
 
-    def submit(self, order: TrainingOrder, data: Data) -> Job:
+    def submit(self, order: TrainingOrder, data: Data, caller: Caller = ANONYMOUS) -> Job:
         """Check an order against its table, and queue it."""
         table = self.intake.table_of(data)
         warnings = self.intake.check(order, table)
-        return self.jobs.submit(order, table.dataset or self.datasets.add(table).id, warnings)
+        return self.jobs.submit(
+            order, table.dataset or self.datasets.add(table).id, warnings, str(caller)
+        )
+
+    def promote(self, name: str, alias: str, version: int, caller: Caller) -> Model:
+        """Point an alias at a version. This process serves it by the time that this returns."""
+        self._require_loadable(name, version)
+        model = self.models.set_alias(name, alias, version, str(caller))
+        self.cache.refresh()
+        return model
+
+    def roll_back(self, name: str, alias: str, caller: Caller) -> Model:
+        """Undo the alias's last move."""
+        target = self.models.rollback_target(name, alias)
+        self._require_loadable(name, target)
+        model = self.models.roll_back(name, alias, target, str(caller))
+        self.cache.refresh()
+        return model
 
     def close(self) -> None:
         self.children.close()
         self.database.engine.dispose()
+
+    def _require_loadable(self, name: str, version: int) -> None:
+        try:
+            self.cache.get(name, version)
+        except ArtifactError as error:
+            raise ConflictError(f"{error} The alias has not moved.") from None

@@ -8,14 +8,17 @@ from fastapi import FastAPI
 
 from app import console
 from app.api import datasets, health, insight, jobs, models, prescribe, problems, train
+from app.api.access import Access
 from app.services import Services
 from app.settings import Settings
 
 
 def create_app(settings: Settings | None = None) -> FastAPI:
+    settings = settings or Settings.from_environment()
+
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        app.state.services = services = Services(settings or Settings())
+        app.state.services = services = Services(settings)
         services.cache.start()
         yield
         services.cache.stop()
@@ -38,4 +41,5 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         app.include_router(resource.router)
     console.install(app)
     problems.install(app)
+    app.add_middleware(Access, settings=settings)
     return app

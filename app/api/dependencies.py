@@ -4,7 +4,8 @@ from typing import Annotated
 
 from fastapi import Depends, Path, Query, Request
 
-from app.names import ModelName, VersionText
+from app.keys import Caller
+from app.names import AliasName, ModelName, VersionText
 from app.services import Services
 
 
@@ -13,10 +14,17 @@ async def _services(request: Request) -> Services:
     return services
 
 
+async def _caller(request: Request) -> Caller:
+    caller: Caller = request.state.caller
+    return caller
+
+
 Wired = Annotated[Services, Depends(_services)]
+Calling = Annotated[Caller, Depends(_caller)]
 Limit = Annotated[int, Query(ge=1, le=1000)]
 Offset = Annotated[int, Query(ge=0, le=2**31 - 1)]
 NameInPath = Annotated[ModelName, Path(examples=["kitchen"])]
+AliasInPath = Annotated[AliasName, Path(examples=["champion"])]
 VersionInPath = Annotated[
     VersionText, Path(description="A number or an alias.", examples=["champion"])
 ]

@@ -1,11 +1,17 @@
-from typing import Annotated
-
-from fastapi import APIRouter, Path
+from fastapi import APIRouter
 from pydantic import Field
 
-from app.api.dependencies import Limit, NameInPath, Offset, VersionInPath, Wired
-from app.names import AliasName, VersionNumber
-from app.registry.descriptions import Model, Version
+from app.api.dependencies import (
+    AliasInPath,
+    Calling,
+    Limit,
+    NameInPath,
+    Offset,
+    VersionInPath,
+    Wired,
+)
+from app.names import VersionNumber
+from app.registry.descriptions import AliasChange, Model, Version
 from app.registry.paging import Page
 from pts_engine.specification import Specification
 
@@ -34,13 +40,23 @@ def get_version(name: NameInPath, version: VersionInPath, services: Wired) -> Ve
 
 @router.put("/{name}/aliases/{alias}")
 def set_alias(
-    name: NameInPath,
-    alias: Annotated[AliasName, Path(examples=["champion"])],
-    target: AliasTarget,
-    services: Wired,
+    name: NameInPath, alias: AliasInPath, target: AliasTarget, services: Wired, caller: Calling
 ) -> Model:
     """Point an alias at a version. `champion` is what /prescribe serves by default."""
-    services.cache.get(name, target.version)  # A version that does not load is never promoted.
-    model = services.models.set_alias(name, alias, target.version)
-    services.cache.refresh()
-    return model
+    return services.promote(name, alias, target.version, caller)
+
+
+@router.get("/{name}/aliases/{alias}/history")
+def get_alias_history(
+    name: NameInPath, alias: AliasInPath, services: Wired, limit: Limit = 100, offset: Offset = 0
+) -> Page[AliasChange]:
+    """Who moved the alias, when, from where and to where. The newest first."""
+    return services.models.history(name, alias, limit, offset)
+
+
+@router.post("/{name}/aliases/{alias}/rollback")
+def roll_back_alias(
+    name: NameInPath, alias: AliasInPath, services: Wired, caller: Calling
+) -> Model:
+    """Undo the alias's last move. Another call goes one move further back."""
+    return services.roll_back(name, alias, caller)

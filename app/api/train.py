@@ -2,7 +2,7 @@ from fastapi import APIRouter, Response
 from pydantic import ConfigDict
 
 from app.api import examples
-from app.api.dependencies import Wired
+from app.api.dependencies import Calling, Wired
 from app.jobs.data import Data
 from app.jobs.order import TrainingOrder
 from app.jobs.queue import Job
@@ -17,9 +17,9 @@ class TrainRequest(TrainingOrder):
 
 
 @router.post("/train", status_code=202)
-def train(request: TrainRequest, response: Response, services: Wired) -> Job:
+def train(request: TrainRequest, response: Response, services: Wired, caller: Calling) -> Job:
     """Check the request and queue a job, which the `Location` header points to."""
     order = TrainingOrder(**{name: getattr(request, name) for name in TrainingOrder.model_fields})
-    job = services.submit(order, request.data)
+    job = services.submit(order, request.data, caller)
     response.headers["Location"] = f"/jobs/{job.id}"
     return job

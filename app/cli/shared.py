@@ -23,7 +23,7 @@ def open_services() -> "Services":
     from app.services import Services
     from app.settings import Settings
 
-    services = Services(Settings())
+    services = Services(Settings.from_environment())
     migrate(services.database)
     return services
 

@@ -54,9 +54,13 @@ class JobQueue:
     def __init__(self, database: Database, models: ModelRegistry) -> None:
         self._database, self._models = database, models
 
-    def submit(self, order: TrainingOrder, dataset: str, warnings: list[str]) -> Job:
+    def submit(self, order: TrainingOrder, dataset: str, warnings: list[str], by: str) -> Job:
         row = JobRow(
-            name=order.name, order=order.model_dump(mode="json"), dataset=dataset, warnings=warnings
+            name=order.name,
+            order=order.model_dump(mode="json"),
+            dataset=dataset,
+            warnings=warnings,
+            submitted_by=by,
         )
         with self._database.write() as session:
             session.add(row)
@@ -89,6 +93,7 @@ class JobQueue:
             if row is None:
                 return None
             row.status, row.started_at = "running", now()
+            assert row.dataset
             return Claim(row.id, TrainingOrder.model_validate(row.order), row.dataset)
 
     def report_progress(self, claim: Claim, progress: float) -> None:
@@ -100,7 +105,7 @@ class JobQueue:
         with self._database.write() as session:
             row, order = _claimed(session, claim), claim.order
             row.version = self._models.register(
-                session, order.name, artifact, description, order.promote
+                session, order.name, artifact, description, order.promote, row.submitted_by
             )
             row.status, row.progress, row.finished_at = "succeeded", 1.0, now()
             row.warnings = description.report.warnings

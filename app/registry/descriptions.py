@@ -1,15 +1,17 @@
 """What the registry says about models and versions."""
 
 from datetime import datetime
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ConfigDict
 
 from pts_engine.report import Report
 from pts_engine.tables.columns import ColumnType
 
 if TYPE_CHECKING:
     from pts_engine import MetaPolicy
+
+Cause = Literal["training", "set", "rollback", "delete"]
 
 
 class CovariateSchema(BaseModel):
@@ -68,3 +70,15 @@ class Model(BaseModel):
     name: str
     versions: list[int]
     aliases: dict[str, int]
+
+
+class AliasChange(BaseModel):
+    model_config = ConfigDict(from_attributes=True, use_attribute_docstrings=True)
+
+    alias: str
+    from_version: int | None
+    to_version: int | None
+    cause: Cause
+    by: str
+    """A key's role and fingerprint, `anonymous` in a service without keys, or `command line`."""
+    at: datetime

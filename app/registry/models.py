@@ -2,17 +2,21 @@
 
 from collections.abc import Sequence
 
-from sqlalchemy import func, select
+from sqlalchemy import select
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Session
 
-from app.errors import NotFoundError
+from app.errors import ConflictError, NotFoundError
 from app.names import CHAMPION, version_or_alias
+from app.registry import aliases
 from app.registry.database import Database
-from app.registry.descriptions import Model, Version, VersionDescription
-from app.registry.paging import Page
-from app.registry.tables import AliasRow, ModelRow, VersionRow
-from pts_engine.errors import suggestion
+from app.registry.descriptions import AliasChange, Model, Version, VersionDescription
+from app.registry.paging import Page, count, page_of
+from app.registry.tables import AliasChangeRow, AliasRow, ModelRow, VersionRow
+from pts_engine.errors import listing, suggestion
+
+# A model whose versions are all deleted keeps its row, so that their numbers are not used again.
+_NAMES = select(VersionRow.model).distinct().order_by("model")
 
 
 class ModelRegistry:
@@ -26,6 +30,7 @@ class ModelRegistry:
         artifact: str,
         description: VersionDescription,
         promote: bool,
+        by: str = "command line",
     ) -> int:
         """Add a version within the caller's transaction. Its file must be stored already."""
         # One statement creates or locks the model's row, so concurrent trainers take turns.
@@ -41,25 +46,66 @@ class ModelRegistry:
         described = description.model_dump(mode="json")
         session.add(VersionRow(model=name, number=number, artifact=artifact, description=described))
         session.flush()
-        if promote or number == 1:
-            session.merge(AliasRow(model=name, name=CHAMPION, version=number))
+        if promote or _find_model(session, name).versions == [number]:
+            aliases.move(session, name, CHAMPION, number, "training", by)
         return number
 
-    def set_alias(self, name: str, alias: str, version: int) -> Model:
+    def delete_version(self, name: str, version: int) -> None:
         with self._database.write() as session:
-            session.get(ModelRow, name, with_for_update=True)
+            model = _lock_model(session, name)
+            if holders := [alias for alias, held in model.aliases.items() if held == version]:
+                raise ConflictError(
+                    f"Version {version} of {name!r} is needed by the alias {listing(holders)}. "
+                    "Move or delete the alias first."
+                )
+            session.delete(_find_version(session, name, version))
+
+    def set_alias(self, name: str, alias: str, version: int, by: str) -> Model:
+        with self._database.write() as session:
+            _lock_model(session, name)
             _find_version(session, name, version)
-            session.merge(AliasRow(model=name, name=alias, version=version))
-            return _models(session, [name])[0]
+            aliases.move(session, name, alias, version, "set", by)
+            return _find_model(session, name)
+
+    def delete_alias(self, name: str, alias: str, by: str) -> None:
+        with self._database.write() as session:
+            _lock_model(session, name)
+            _find_version(session, name, alias)
+            aliases.move(session, name, alias, None, "delete", by)
+
+    def rollback_target(self, name: str, alias: str) -> int:
+        with self._database.read() as session:
+            return _rollback_target(session, name, alias)
+
+    def roll_back(self, name: str, alias: str, target: int, by: str) -> Model:
+        """Undo the alias's last move, provided that this still leads to `target`."""
+        with self._database.write() as session:
+            _lock_model(session, name)
+            if _rollback_target(session, name, alias) != target:
+                raise ConflictError(f"The alias {alias!r} has just moved. Look at its history.")
+            aliases.move(session, name, alias, target, "rollback", by)
+            return _find_model(session, name)
+
+    def earlier_versions(self, name: str, alias: str) -> list[int]:
+        """Where one rollback after another would take the alias. Some may have been deleted."""
+        with self._database.read() as session:
+            return aliases.earlier_versions(session, name, alias)
+
+    def history(self, name: str, alias: str | None, limit: int, offset: int) -> Page[AliasChange]:
+        """The moves of one alias, or of all, the newest first."""
+        changes = select(AliasChangeRow).filter_by(model=name).order_by(AliasChangeRow.id.desc())
+        with self._database.read() as session:
+            _find_model(session, name)
+            query = changes.filter_by(alias=alias) if alias else changes
+            page = page_of(session, query, AliasChange.model_validate, limit, offset)
+            if alias and not page.total:
+                _find_version(session, name, alias)
+            return page
 
     def page(self, limit: int, offset: int) -> Page[Model]:
         with self._database.read() as session:
-            names = session.scalars(
-                select(ModelRow.name).order_by("name").limit(limit).offset(offset)
-            )
-            items = _models(session, names.all())
-            total = session.scalar(select(func.count()).select_from(ModelRow)) or 0
-        return Page(items=items, total=total, limit=limit, offset=offset)
+            items = _models(session, session.scalars(_NAMES.limit(limit).offset(offset)).all())
+            return Page(items=items, total=count(session, _NAMES), limit=limit, offset=offset)
 
     def model(self, name: str) -> Model:
         with self._database.read() as session:
@@ -68,14 +114,12 @@ class ModelRegistry:
     def version(self, name: str, reference: int | str) -> Version:
         with self._database.read() as session:
             row = _find_version(session, name, reference)
-            aliases = (
-                select(AliasRow.name).filter_by(model=name, version=row.number).order_by("name")
-            )
+            names = select(AliasRow.name).filter_by(model=name, version=row.number).order_by("name")
             return Version(
                 **row.description,
                 name=name,
                 version=row.number,
-                aliases=list(session.scalars(aliases)),
+                aliases=list(session.scalars(names)),
                 artifact=row.artifact,
                 created_at=row.created_at,
             )
@@ -98,11 +142,30 @@ def _models(session: Session, names: Sequence[str]) -> list[Model]:
 
 
 def _find_model(session: Session, name: str) -> Model:
-    if session.get(ModelRow, name) is None:
-        known = session.scalars(select(ModelRow.name).order_by("name").limit(1000)).all()
+    model = _models(session, [name])[0]
+    if not model.versions:
+        known = session.scalars(_NAMES.limit(1000)).all()
         hint = suggestion(name, known) if known else "Train one first."
         raise NotFoundError(f"There is no model {name!r}. {hint}")
-    return _models(session, [name])[0]
+    return model
+
+
+def _lock_model(session: Session, name: str) -> Model:
+    session.get(ModelRow, name, with_for_update=True)
+    return _find_model(session, name)
+
+
+def _rollback_target(session: Session, name: str, alias: str) -> int:
+    model, earlier = _find_model(session, name), aliases.earlier_versions(session, name, alias)
+    if not earlier:
+        _find_version(session, name, alias)
+        raise ConflictError(f"The alias {alias!r} has no earlier version to go back to.")
+    if earlier[0] not in model.versions:
+        raise ConflictError(
+            f"The alias {alias!r} pointed at version {earlier[0]} before, which has been deleted. "
+            "Point it at a version of your choice."
+        )
+    return earlier[0]
 
 
 def _find_version(session: Session, name: str, reference: int | str) -> VersionRow:

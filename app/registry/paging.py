@@ -1,8 +1,11 @@
 """One page of a longer list."""
 
-from typing import Generic, TypeVar
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
 
 from pydantic import BaseModel
+from sqlalchemy import Select, func, select
+from sqlalchemy.orm import Session
 
 Item = TypeVar("Item")
 
@@ -12,3 +15,14 @@ class Page(BaseModel, Generic[Item]):
     total: int
     limit: int
     offset: int
+
+
+def count(session: Session, query: Select[Any]) -> int:
+    return session.scalar(select(func.count()).select_from(query.order_by(None).subquery())) or 0
+
+
+def page_of(
+    session: Session, query: Select[Any], item: Callable[[Any], Item], limit: int, offset: int
+) -> Page[Item]:
+    items = list(map(item, session.scalars(query.limit(limit).offset(offset))))
+    return Page(items=items, total=count(session, query), limit=limit, offset=offset)

@@ -69,6 +69,19 @@ class AliasRow(Row):
     version: Mapped[int]
 
 
+class AliasChangeRow(Row):
+    __tablename__ = "alias_changes"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    model: Mapped[str] = mapped_column(ForeignKey("models.name"), index=True)
+    alias: Mapped[str]
+    from_version: Mapped[int | None]
+    to_version: Mapped[int | None]
+    cause: Mapped[str]
+    by: Mapped[str] = mapped_column("changed_by")
+    at: Mapped[datetime] = mapped_column("changed_at", default=now)
+
+
 class DatasetRow(Row):
     __tablename__ = "datasets"
 
@@ -87,7 +100,17 @@ class JobRow(Row):
     name: Mapped[str]
     """The model to train."""
     order: Mapped[dict[str, Any]] = mapped_column("training_order")
-    dataset: Mapped[str] = mapped_column(ForeignKey("datasets.id"))
+    dataset: Mapped[str | None] = mapped_column(
+        ForeignKey("datasets.id", ondelete="SET NULL"), index=True
+    )
+    """A finished job outlives its dataset."""
+    submitted_by: Mapped[str]
+    idempotency_key: Mapped[str | None] = mapped_column(unique=True)
+    request_hash: Mapped[str | None]
+    attempts: Mapped[int] = mapped_column(default=0)
+    lease: Mapped[str | None]
+    """Known only to the worker that claimed the job last."""
+    lease_ends_at: Mapped[datetime | None]
     progress: Mapped[float] = mapped_column(default=0.0)
     warnings: Mapped[list[str]] = mapped_column(JSON)
     version: Mapped[int | None]

@@ -31,6 +31,17 @@ def upgrade() -> None:
         sa.ForeignKeyConstraint(["model", "version"], ["versions.model", "versions.number"]),
     )
     op.create_table(
+        "alias_changes",
+        sa.Column("id", sa.Integer, primary_key=True),
+        sa.Column("model", sa.Text, sa.ForeignKey("models.name"), nullable=False, index=True),
+        sa.Column("alias", sa.Text, nullable=False),
+        sa.Column("from_version", sa.Integer),
+        sa.Column("to_version", sa.Integer),
+        sa.Column("cause", sa.Text, nullable=False),
+        sa.Column("changed_by", sa.Text, nullable=False),
+        sa.Column("changed_at", MOMENT, nullable=False),
+    )
+    op.create_table(
         "datasets",
         sa.Column("id", sa.Text, primary_key=True),
         sa.Column("file", sa.Text, nullable=False),
@@ -43,7 +54,15 @@ def upgrade() -> None:
         sa.Column("status", sa.Text, nullable=False, index=True),
         sa.Column("name", sa.Text, nullable=False),
         sa.Column("training_order", sa.JSON, nullable=False),
-        sa.Column("dataset", sa.Text, sa.ForeignKey("datasets.id"), nullable=False),
+        sa.Column(
+            "dataset", sa.Text, sa.ForeignKey("datasets.id", ondelete="SET NULL"), index=True
+        ),
+        sa.Column("submitted_by", sa.Text, nullable=False),
+        sa.Column("idempotency_key", sa.Text, unique=True),
+        sa.Column("request_hash", sa.Text),
+        sa.Column("attempts", sa.Integer, nullable=False),
+        sa.Column("lease", sa.Text),
+        sa.Column("lease_ends_at", MOMENT),
         sa.Column("progress", sa.Double, nullable=False),
         sa.Column("warnings", sa.JSON, nullable=False),
         sa.Column("version", sa.Integer),
