@@ -152,11 +152,12 @@ class MetaPolicy:
         data: "Sequence[Mapping[str, Any]] | pd.DataFrame | Table",
         *,
         against: "MetaPolicy | None" = None,
+        progress: Progress | None = None,
     ) -> Backtest:
         """The training report's figures on new rows, and a paired comparison with `against`."""
         from pts_engine.tables.table import Table
 
-        return backtest(self, Table.of(data), against)
+        return backtest(self, Table.of(data), against, progress)
 
     def trees(self) -> Trees:
         """The trees that vote, and the covariates that they depend on."""

@@ -1,3 +1,56 @@
 from fastapi import APIRouter
+from pydantic import BaseModel, ConfigDict
 
-router = APIRouter()
+from app.api import examples
+from app.api.dependencies import NameInPath, VersionInPath, Wired
+from app.jobs.backtest import backtest_stored
+from app.jobs.data import Data
+from app.names import VersionNumber, VersionText
+from pts_engine.insight.backtest import Comparison
+from pts_engine.insight.trees import Trees
+from pts_engine.report import Report
+from pts_engine.specification import Specification
+
+router = APIRouter(prefix="/models/{name}/versions/{version}", tags=["models"])
+
+
+class EvaluateRequest(Specification):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"data": examples.TRAIN["data"]}]})
+
+    data: Data
+    """Rows with the covariates and the outcomes, best ones that the model has not seen."""
+    against: VersionNumber | VersionText | None = None
+    """Another version of the model, for a paired comparison. It must solve the same problem."""
+
+
+class Evaluation(BaseModel):
+    model: str
+    version: int
+    report: Report
+    against: int | None
+    comparison: Comparison | None
+
+
+@router.get("/trees")
+def get_trees(name: NameInPath, version: VersionInPath, services: Wired) -> Trees:
+    """The trees that vote, and the covariates that drive the selection."""
+    return services.cache.get(name, services.models.version(name, version).version).model.trees()
+
+
+@router.post("/evaluate")
+def evaluate(
+    name: NameInPath, version: VersionInPath, request: EvaluateRequest, services: Wired
+) -> Evaluation:
+    """A backtest: the training report's figures on new rows."""
+    own = services.models.version(name, version)
+    other = None if request.against is None else services.models.version(name, request.against)
+    table = services.intake.table_of(request.data)
+    artifacts = [services.files.get(each.artifact) for each in (own, other) if each]
+    backtest = services.children.run(backtest_stored, table.content, *artifacts)
+    return Evaluation(
+        model=name,
+        version=own.version,
+        report=backtest.report,
+        against=other.version if other else None,
+        comparison=backtest.comparison,
+    )

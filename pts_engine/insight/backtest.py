@@ -8,6 +8,7 @@ from pts_engine.arrays import Floats, Ints
 from pts_engine.errors import InputError, listing
 from pts_engine.insight.records import record
 from pts_engine.observations import Observations
+from pts_engine.parallel import Progress
 from pts_engine.report import Estimate, Report, amount, build_report, estimate
 from pts_engine.scoring import perfect_information, score
 
@@ -32,7 +33,9 @@ class Backtest:
     comparison: Comparison | None
 
 
-def backtest(model: "MetaPolicy", table: "Table", against: "MetaPolicy | None") -> Backtest:
+def backtest(
+    model: "MetaPolicy", table: "Table", against: "MetaPolicy | None", progress: Progress | None
+) -> Backtest:
     if against:
         _require_same_problem(model, against)
     fitted, solver = model.fitted, model.solver(None, None)
@@ -41,7 +44,11 @@ def backtest(model: "MetaPolicy", table: "Table", against: "MetaPolicy | None") 
         raise InputError(
             f"A backtest needs at least 2 rows that have all outcomes; the table has {len(rows)}."
         )
-    costs = {name: score(name, policy, solver, rows) for name, policy in fitted.policies.items()}
+    costs = {}
+    for name, policy in fitted.policies.items():
+        costs[name] = score(name, policy, solver, rows)
+        if progress:
+            progress(len(costs) / (len(fitted.policies) + 1))
     chosen, _ = fitted.vote.hold(rows.features)
     warnings = _seen_before(model, rows, "The model")
     comparison = None
@@ -62,6 +69,8 @@ def backtest(model: "MetaPolicy", table: "Table", against: "MetaPolicy | None") 
         rows_left_out=rows.rows_left_out,
         warnings=warnings,
     )
+    if progress:
+        progress(1)
     return Backtest(report, comparison)
 
 
@@ -99,8 +108,10 @@ def _seen_before(model: "MetaPolicy", rows: Observations, subject: str) -> list[
     fitted, advice = model.fitted, "so the figures may flatter it. Use rows that it has not seen."
     if rows.digest() == model.provenance.get("data_hash"):
         return [f"{subject} was trained on these very rows, {advice}"]
-    if fitted.time is not None:
-        times, trained = rows.features[:, fitted.time], fitted.examples[:, fitted.time]
+    dates = [at for at, feature in enumerate(fitted.encoder.features) if feature.part == "time"]
+    time = dates[0] if fitted.time is None and len(dates) == 1 else fitted.time
+    if time is not None:
+        times, trained = rows.features[:, time], fitted.examples[:, time]
         if ((trained.min() <= times) & (times <= trained.max())).any():
             return [f"{subject} was trained on a period that some of these rows lie in, {advice}"]
     return []
