@@ -5,11 +5,12 @@ from typing import Annotated, Any
 
 from pydantic import Field, TypeAdapter
 
+from pts_engine.problems.linear import Linear
 from pts_engine.problems.newsvendor import Newsvendor
 from pts_engine.problems.shipment import Shipment
 from pts_engine.specification import parse
 
-Problem = Annotated[Newsvendor | Shipment, Field(discriminator="kind")]
+Problem = Annotated[Newsvendor | Shipment | Linear, Field(discriminator="kind")]
 
 _ADAPTER: TypeAdapter[Problem] = TypeAdapter(Problem)
 

@@ -12,7 +12,7 @@ Product = tuple[tuple[str, int], ...]
 # A variable, or None for a constant term, and the product that multiplies it.
 Term = tuple[str | None, Product]
 
-MAX_EXPANDED_TERMS = 200_000
+MAX_EXPANDED_TERMS = 500_000
 MAX_DEGREE = 8
 
 

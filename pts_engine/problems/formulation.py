@@ -21,6 +21,13 @@ class Domain:
     upper: float = math.inf
     integer: bool = False
 
+    def tightened(self) -> "Domain":
+        """The same values, with whole bounds if they are whole."""
+        if not self.integer:
+            return self
+        lower, upper = np.ceil(self.lower - 1e-9), np.floor(self.upper + 1e-9)
+        return Domain(float(lower) + 0.0, float(upper), integer=True)
+
 
 @dataclass(frozen=True)
 class Constraint:
@@ -86,12 +93,10 @@ class Formulation:
         )
 
     def _domains(self, domains: Mapping[str, Domain]) -> Domains:
-        lower = np.array([domain.lower for domain in domains.values()], dtype=np.float64)
-        upper = np.array([domain.upper for domain in domains.values()], dtype=np.float64)
-        integer = np.array([domain.integer for domain in domains.values()], dtype=bool)
+        tight = [domain.tightened() for domain in domains.values()]
         return Domains(
             names=tuple(self.labels.get(name, name) for name in domains),
-            lower=np.where(integer, np.ceil(lower - 1e-9), lower) + 0.0,
-            upper=np.where(integer, np.floor(upper + 1e-9), upper),
-            integer=integer,
+            lower=np.array([domain.lower for domain in tight], dtype=np.float64),
+            upper=np.array([domain.upper for domain in tight], dtype=np.float64),
+            integer=np.array([domain.integer for domain in tight], dtype=bool),
         )
