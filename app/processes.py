@@ -3,16 +3,23 @@
 They are spawned, never forked: a fork hangs once the parent has used torch or HiGHS.
 """
 
+import logging
 import multiprocessing
 import os
 import signal
 import threading
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
+import psutil
+
+from app.errors import BusyError, UnavailableError
 from pts_engine.errors import PrescribeError
 
 Parameters = ParamSpec("Parameters")
@@ -20,39 +27,58 @@ Answer = TypeVar("Answer")
 
 SPAWN = multiprocessing.get_context("spawn")
 TICK_SECONDS = 0.2
+RESTART_SECONDS = 1
+STOP_SECONDS = 10
+
+logger = logging.getLogger(__name__)
 
 
-class ChildDiedError(RuntimeError):
+class ChildDiedError(UnavailableError):
     def __init__(self, exit_code: int | None) -> None:
-        super().__init__(f"The child process ended with the code {exit_code}.")
-        self.exit_code = exit_code
+        super().__init__(
+            "The process doing the work was killed, most likely because it ran out of memory."
+            if exit_code == -9
+            else f"The process doing the work ended with the code {exit_code}."
+        )
 
 
 class Child:
     """A process that runs one call at a time. It starts on demand, and stays for the next call."""
 
-    def __init__(self) -> None:
-        self._process: multiprocessing.process.BaseProcess | None = None
+    def __init__(self, prepare: Callable[[], None] | None = None) -> None:
+        """`prepare` runs in each new process, before its first call."""
+        self._prepare = prepare
+        self._process: BaseProcess | None = None
         self._progress = SPAWN.RawValue("d", 0.0)
+
+    @property
+    def progress(self) -> float:
+        return float(self._progress.value)
+
+    def memory_mb(self) -> float:
+        with suppress(psutil.Error):
+            if process := self._process:
+                return float(psutil.Process(process.pid).memory_info().rss) / 2**20
+        return 0.0
 
     def call(
         self,
         function: Callable[..., Answer],
         *arguments: Any,
-        watch: Callable[[float], None] | None = None,
+        watch: Callable[[], None] | None = None,
     ) -> Answer:
-        """With `watch`, the function gets a `progress` callback, whose value `watch` is given
-        several times a second. If `watch` raises, the process is killed."""
-        if self._process is None or not self._process.is_alive():
-            self._start()
-        self._progress.value = 0.0
+        """With `watch`, the function gets a callback `progress`, and `watch` is called several
+        times a second. If it raises, the process is killed."""
+        self.start()
         try:
             self._pipe.send((function, arguments, watch is not None))
-            while not self._pipe.poll(TICK_SECONDS):
+            while True:
                 if watch:
-                    watch(self._progress.value)
+                    watch()
+                if self._pipe.poll(TICK_SECONDS):
+                    break
             error, answer = self._pipe.recv()
-        except (EOFError, ConnectionError):
+        except (EOFError, OSError):
             raise ChildDiedError(self.stop()) from None
         except BaseException:
             self.stop()
@@ -60,6 +86,18 @@ class Child:
         if error:
             raise error
         return answer  # type: ignore[no-any-return]
+
+    def start(self) -> None:
+        """Have a process ready, without waiting for it."""
+        self._progress.value = 0.0
+        if self._process and self._process.is_alive():
+            return
+        self.stop()
+        self._pipe, other_end = SPAWN.Pipe()
+        arguments = other_end, self._progress, self._prepare
+        (process := SPAWN.Process(target=_serve, args=arguments, daemon=True)).start()
+        other_end.close()
+        self._process = process
 
     def stop(self) -> int | None:
         """End the process, and return its exit code."""
@@ -71,19 +109,12 @@ class Child:
         self._pipe.close()
         return process.exitcode
 
-    def _start(self) -> None:
-        self.stop()
-        self._pipe, other_end = SPAWN.Pipe()
-        process = SPAWN.Process(target=_serve, args=(other_end, self._progress), daemon=True)
-        process.start()
-        other_end.close()
-        self._process = process
-
 
 class ChildPool:
     """A few children, each of which ends when it has been idle for a while, to free its memory."""
 
-    def __init__(self, size: int = 2, idle_seconds: float = 300) -> None:
+    def __init__(self, size: int = 2, idle_seconds: float = 300, waiting: int = 64) -> None:
+        self._places = threading.Semaphore(size + waiting)
         self._slots, self._idle_seconds = threading.Semaphore(size), idle_seconds
         self._lock = threading.Lock()
         self._idle: dict[Child, threading.Timer] = {}
@@ -94,7 +125,7 @@ class ChildPool:
         *arguments: Parameters.args,
         **keywords: Parameters.kwargs,
     ) -> Answer:
-        with self._slots:
+        with self._turn():
             with self._lock:
                 child, timer = self._idle.popitem() if self._idle else (Child(), None)
             if timer:
@@ -112,12 +143,49 @@ class ChildPool:
         for child in list(self._idle):
             self._retire(child)
 
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        """Each waiting call holds a thread, so their number is bounded."""
+        if not self._places.acquire(blocking=False):
+            raise BusyError("Too many tables are waiting to be read. Try again shortly.")
+        try:
+            with self._slots:
+                yield
+        finally:
+            self._places.release()
+
     def _retire(self, child: Child) -> None:
         with self._lock:
             timer = self._idle.pop(child, None)
         if timer:
             timer.cancel()
             child.stop()
+
+
+class Sidecar:
+    """A process that is started again whenever it ends, until this is closed."""
+
+    def __init__(self, target: Callable[[], None]) -> None:
+        self._target, self._closing = target, threading.Event()
+        self._keeper = threading.Thread(target=self._keep, name="sidecar", daemon=True)
+        self._keeper.start()
+
+    def close(self) -> None:
+        self._closing.set()
+        self._keeper.join()
+
+    def _keep(self) -> None:
+        while True:
+            (process := SPAWN.Process(target=self._target)).start()
+            while process.is_alive() and not self._closing.wait(TICK_SECONDS):
+                pass
+            if self._closing.wait(RESTART_SECONDS):
+                break
+            logger.warning("The worker ended with the code %s; restarting it", process.exitcode)
+        process.terminate()
+        process.join(STOP_SECONDS)
+        process.kill()
+        process.join()
 
 
 def exit_with_parent() -> None:
@@ -131,9 +199,13 @@ def exit_with_parent() -> None:
     threading.Thread(target=wait, daemon=True).start()
 
 
-def _serve(pipe: Connection, progress: Any) -> None:
+def _serve(pipe: Connection, progress: Any, prepare: Callable[[], None] | None) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the parent acts.
     exit_with_parent()
+    with suppress(OSError):  # When memory runs out, Linux should kill this and not the service.
+        Path("/proc/self/oom_score_adj").write_text("1000")
+    if prepare:
+        prepare()
     while True:
         try:
             function, arguments, watched = pipe.recv()

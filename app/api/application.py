@@ -3,14 +3,40 @@
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
+from typing import Any
 
+from anyio.to_thread import current_default_thread_limiter
 from fastapi import FastAPI
 
 from app import console
-from app.api import datasets, health, insight, jobs, models, prescribe, problems, train
+from app.api import (
+    datasets,
+    health,
+    housekeeping,
+    insight,
+    jobs,
+    models,
+    prescribe,
+    problems,
+    train,
+)
 from app.api.access import Access
+from app.api.body_limit import BodyLimit
+from app.api.observing import Observer
 from app.services import Services
 from app.settings import Settings
+
+THREADS = 128
+"""Enough that requests which wait for a child process or the database leave some for decisions."""
+
+
+class _Application(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """Adds the keys, which FastAPI cannot see since middleware checks them."""
+        contract = super().openapi()
+        contract["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+        contract["security"] = [{"key": []}, {}]  # A service without PTS_API_KEYS needs none.
+        return contract
 
 
 def create_app(settings: Settings | None = None) -> FastAPI:
@@ -19,12 +45,13 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         app.state.services = services = Services(settings)
+        current_default_thread_limiter().total_tokens = THREADS
         services.cache.start()
         yield
         services.cache.stop()
         services.close()
 
-    app = FastAPI(
+    app = _Application(
         title="Prescribe-then-Select",
         summary="Feasible decisions from a table of history and a constrained problem.",
         description="Costs are always minimised: a negative cost is a profit.",
@@ -37,9 +64,12 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         separate_input_output_schemas=False,
     )
     # Routes are matched in order, so the busiest come first.
-    for resource in (prescribe, train, jobs, models, insight, datasets, health):
+    for resource in (prescribe, train, jobs, models, insight, datasets, housekeeping, health):
         app.include_router(resource.router)
     console.install(app)
     problems.install(app)
+    # The last one added sees a request first.
+    app.add_middleware(BodyLimit, upload_mb=settings.max_upload_mb)
     app.add_middleware(Access, settings=settings)
+    app.add_middleware(Observer)
     return app

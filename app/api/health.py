@@ -1,30 +1,32 @@
 from typing import Literal
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Response
+from fastapi.responses import PlainTextResponse
 from pydantic import BaseModel
-from sqlalchemy.exc import SQLAlchemyError
 
 from app.api.dependencies import Wired
-from app.errors import UnavailableError
 
-router = APIRouter(prefix="/health", tags=["operations"])
+router = APIRouter(tags=["operations"])
 
 
 class Health(BaseModel):
     status: Literal["ok"] = "ok"
 
 
-@router.get("/live")
+@router.get("/health/live", openapi_extra={"security": []})
 async def live() -> Health:
-    """The process answers."""
+    """The process answers, and with it the models that it has loaded."""
     return Health()
 
 
-@router.get("/ready")
+@router.get("/health/ready", openapi_extra={"security": []})
 def ready(services: Wired) -> Health:
     """The registry can be read."""
-    try:
-        services.models.page(limit=1, offset=0)
-    except SQLAlchemyError:
-        raise UnavailableError("The registry's database cannot be read.") from None
+    services.models.page(limit=1, offset=0)
     return Health()
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def metrics(services: Wired) -> Response:
+    """In Prometheus's text format."""
+    return Response(services.metrics.exposition(), media_type="text/plain; version=0.0.4")

@@ -17,7 +17,7 @@ def list_jobs(services: Wired, limit: Limit = 100, offset: Offset = 0) -> Page[J
 def get_job(id: IdInPath, services: Wired) -> Job:
     job = services.jobs.get(id)
     if job.model:
-        services.cache.refresh()  # Whoever has seen the success is served the new champion.
+        services.cache.refresh(job.name)  # Whoever sees the success is served the new champion.
     return job
 
 

@@ -1,3 +1,4 @@
+from time import perf_counter
 from typing import Any, Literal, Self
 
 import orjson
@@ -14,6 +15,7 @@ from pts_engine.specification import Name, Number, Specification
 
 # An explanation solves the problem once for each policy and each binding constraint.
 MOST_EXPLAINED = 100
+MOST_CONTEXTS = 100_000
 
 router = APIRouter(prefix="/prescribe", tags=["decisions"])
 
@@ -50,7 +52,7 @@ class PrescribeRequest(_Question):
 class BatchRequest(_Question):
     model_config = ConfigDict(json_schema_extra={"examples": [examples.PRESCRIBE_BATCH]})
 
-    covariates: list[Row]
+    covariates: list[Row] = Field(max_length=MOST_CONTEXTS)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -96,7 +98,9 @@ class BatchResponse(_Source):
 def prescribe(request: PrescribeRequest, services: Wired) -> Response:
     """The decision for one context."""
     served = services.cache.get(request.model, request.version)
+    started = perf_counter()
     answer = served.model.prescribe(request.covariates, **request.options)
+    services.metrics.prescribed(served.name, [answer], perf_counter() - started)
     return _json({"model": served.name, "version": served.version, **vars(answer)})
 
 
@@ -104,7 +108,9 @@ def prescribe(request: PrescribeRequest, services: Wired) -> Response:
 def prescribe_batch(request: BatchRequest, services: Wired) -> Response:
     """A decision for each context, in order."""
     served = services.cache.get(request.model, request.version)
+    started = perf_counter()
     answers = served.model.prescribe_many(request.covariates, **request.options)
+    services.metrics.prescribed(served.name, answers, perf_counter() - started)
     return _json({"model": served.name, "version": served.version, "prescriptions": answers})
 
 

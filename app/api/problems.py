@@ -9,9 +9,10 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
-from app.errors import ConflictError, NotFoundError, UnavailableError
-from pts_engine.errors import InputError, PrescribeError, SolverError
+from app.errors import BusyError, ConflictError, NotFoundError, StorageError, UnavailableError
+from pts_engine.errors import ArtifactError, InputError, PrescribeError, SolverError
 from pts_engine.specification import describe
 
 MEDIA_TYPE = "application/problem+json"
@@ -21,8 +22,12 @@ _STATUSES = {
     ConflictError: 409,
     InputError: 422,
     SolverError: 422,
+    BusyError: 429,
     UnavailableError: 503,
+    ArtifactError: 503,
+    StorageError: 507,
 }
+_RETRY_AFTER = {"Retry-After": "5"}
 
 
 class ProblemDetails(BaseModel):
@@ -51,19 +56,21 @@ def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) 
 
 
 def install(app: FastAPI) -> None:
-    for kind in (PrescribeError, RequestValidationError, HTTPException, Exception):
+    for kind in (PrescribeError, RequestValidationError, HTTPException, ClientDisconnect):
         app.add_exception_handler(kind, _answer)
 
 
 async def _answer(request: Request, error: Exception) -> JSONResponse:
     if isinstance(error, RequestValidationError):
         return problem(422, describe(map(_located, error.errors())))
+    if isinstance(error.__cause__, RecursionError) and isinstance(error, HTTPException):
+        return problem(422, "body: the JSON is nested too deeply.")
     if isinstance(error, HTTPException):
         return problem(error.status_code, str(error.detail), error.headers)
     if isinstance(error, PrescribeError):
         status = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), 500)
-        return problem(status, str(error))
-    return problem(500, "The service failed unexpectedly. Its log has the cause.")
+        return problem(status, str(error), _RETRY_AFTER if status in (429, 503) else None)
+    return problem(400, "The connection closed before the body was complete.")
 
 
 def _located(fault: Mapping[str, Any]) -> Mapping[str, Any]:

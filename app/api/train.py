@@ -1,4 +1,6 @@
-from fastapi import APIRouter, Response
+from typing import Annotated
+
+from fastapi import APIRouter, Header, Response
 from pydantic import ConfigDict
 
 from app.api import examples
@@ -9,6 +11,15 @@ from app.jobs.queue import Job
 
 router = APIRouter(tags=["training"])
 
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        pattern=r"^[ -~]{1,255}$",
+        description="Sending the same request with the same key again returns the first job.",
+    ),
+]
+
 
 class TrainRequest(TrainingOrder):
     model_config = ConfigDict(json_schema_extra={"examples": [examples.TRAIN]})
@@ -17,9 +28,15 @@ class TrainRequest(TrainingOrder):
 
 
 @router.post("/train", status_code=202)
-def train(request: TrainRequest, response: Response, services: Wired, caller: Calling) -> Job:
+def train(
+    request: TrainRequest,
+    response: Response,
+    services: Wired,
+    caller: Calling,
+    idempotency_key: IdempotencyKey = None,
+) -> Job:
     """Check the request and queue a job, which the `Location` header points to."""
     order = TrainingOrder(**{name: getattr(request, name) for name in TrainingOrder.model_fields})
-    job = services.submit(order, request.data, caller)
+    job = services.submit(order, request.data, caller, idempotency_key)
     response.headers["Location"] = f"/jobs/{job.id}"
     return job

@@ -33,6 +33,7 @@ def train_demo_models(services: "Services") -> None:
             train_and_register(services, order, Table.of(generate(name, ROWS)))
 
 
-def curl_line(url: str) -> str:
+def curl_line(url: str, keyed: bool) -> str:
     body = json.dumps({"model": "newsvendor", "covariates": CONTEXT})
-    return f"curl {url}/prescribe -H 'Content-Type: application/json' -d '{body}'"
+    key = ' -H "Authorization: Bearer $KEY"' if keyed else ""  # Output is a log: no key goes there.
+    return f"curl {url}/prescribe{key} -H 'Content-Type: application/json' -d '{body}'"

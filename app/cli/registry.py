@@ -1,4 +1,7 @@
-"""`pts models` and `pts migrate`."""
+"""`pts models`, `pts migrate` and `pts clean`."""
+
+from datetime import timedelta
+from typing import Annotated
 
 import typer
 
@@ -31,3 +34,23 @@ def migrate() -> None:
     """Create the registry's tables, or bring them up to date."""
     open_services()
     print("The registry is up to date.")
+
+
+@commands.command()
+def clean(
+    older_than_hours: Annotated[
+        float,
+        typer.Option(min=0, max=1e6, help="A younger file may be about to be registered."),
+    ] = 24,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list the files.")] = False,
+) -> None:
+    """Remove the stored files that no version or dataset refers to."""
+    from app.registry.orphans import remove_orphans
+
+    services, sizes = open_services(), []
+    age = timedelta(hours=older_than_hours)
+    for file in remove_orphans(services.database, services.files, age, dry_run):
+        print(file.name)
+        sizes.append(file.size)
+    verb = "Would remove" if dry_run else "Removed"
+    print(f"{verb} {len(sizes):,} unused file(s), {sum(sizes) / 2**20:,.1f} MB.")

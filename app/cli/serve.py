@@ -1,13 +1,24 @@
 """`pts serve` and `pts worker`."""
 
+import ipaddress
+import logging
+import os
 import signal
 import sys
-from typing import Annotated
+from contextlib import ExitStack, closing
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from app.cli.demo import curl_line, train_demo_models
 from app.cli.shared import open_services
+from pts_engine.errors import InputError
+
+if TYPE_CHECKING:
+    from fastapi import FastAPI
+
+    from app.settings import Settings
 
 commands = typer.Typer()
 
@@ -19,55 +30,102 @@ def serve(
     workers: Annotated[int, typer.Option(min=1, help="API processes.")] = 1,
     worker: Annotated[bool, typer.Option(help="Run a training worker beside the API.")] = True,
     demo: Annotated[bool, typer.Option("--demo", help="Train the demo models if absent.")] = False,
+    allow_anonymous: Annotated[
+        bool,
+        typer.Option("--allow-anonymous", help="Listen beyond this machine without PTS_API_KEYS."),
+    ] = False,
 ) -> None:
     """Migrate the registry and serve the API."""
     import uvicorn
 
-    from app.processes import SPAWN
+    from app.keys import Keyring
+    from app.processes import SPAWN, Sidecar
 
+    settings = _begin()
+    keyed = bool(Keyring(settings.api_keys))
+    if not (keyed or allow_anonymous):
+        _require_loopback(host)
     open_services().close()
-    if demo:
-        # In a process of its own, since this one must not import the trainers.
-        (trainer := SPAWN.Process(target=_train_demo_models)).start()
-        trainer.join()
-        if trainer.exitcode:
-            raise typer.Exit(1)
-        print(f"\nTry it:\n\n{curl_line(f'http://{host}:{port}')}\n", flush=True)
-    sidecar = SPAWN.Process(target=_work_beside_parent)
-    if worker:
-        sidecar.start()
-    # uvicorn raises the signal again once it has drained. Exiting by it lets `finally` run.
+    # uvicorn raises the signal again once it has drained. Exiting by it unwinds the stack.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    try:
+    with ExitStack() as stack:
+        if demo:
+            # In a process of its own, since this one must not import the trainers.
+            (trainer := SPAWN.Process(target=_train_demo_models)).start()
+            stack.callback(trainer.kill)
+            trainer.join()
+            if trainer.exitcode:
+                raise typer.Exit(1)
+            print(f"\nTry it:\n\n{curl_line(_url(host, port), keyed)}\n", flush=True)
+        if worker:
+            stack.enter_context(closing(Sidecar(work)))
+        if workers > 1:
+            counts = stack.enter_context(TemporaryDirectory(prefix="pts-metrics-"))
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = counts
+        logging.getLogger(__name__).info("Starting at %s", _url(host, port))
         uvicorn.run(
-            "app.api.application:create_app",
+            f"{__name__}:application",
             factory=True,
             host=host,
             port=port,
             workers=workers,
+            ws="none",
+            log_config=None,
             access_log=False,
+            timeout_graceful_shutdown=settings.drain_seconds,
+            timeout_keep_alive=75,  # Beyond a load balancer's usual 60, so that it closes first.
+            timeout_worker_healthcheck=60,
         )
-    finally:
-        if worker:
-            sidecar.terminate()
-            sidecar.join()
 
 
 @commands.command("worker")
 def work() -> None:
     """Run training jobs from the queue."""
-    worker = open_services().worker()
-    for signum in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(signum, lambda *_: worker.stopping.set())
-    worker.run()
+    _begin()
+    with closing(open_services()) as services:
+        worker = services.worker()
+        for signum in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(signum, lambda *_: worker.stopping.set())
+        worker.run()
 
 
-def _work_beside_parent() -> None:
+def application() -> "FastAPI":
+    """What each API process runs."""
+    from app.api.application import create_app
+
+    return create_app(_begin())
+
+
+def _begin() -> "Settings":
+    """The start of every long-lived process."""
+    from app import logs
     from app.processes import exit_with_parent
+    from app.settings import Settings
 
     exit_with_parent()
-    work()
+    settings = Settings.from_environment()
+    logs.configure(settings.log_level)
+    return settings
 
 
 def _train_demo_models() -> None:
+    _begin()
     train_demo_models(open_services())
+
+
+def _require_loopback(host: str) -> None:
+    try:
+        loopback = ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        loopback = host == "localhost"
+    if not loopback:
+        raise InputError(
+            f"Anyone who can reach {host!r} could train, promote and delete, since there are no "
+            "keys. Set PTS_API_KEYS=admin:KEY, with a KEY from `openssl rand -hex 24`. If a "
+            "gateway controls access instead, pass --allow-anonymous."
+        )
+
+
+def _url(host: str, port: int) -> str:
+    reachable = "localhost" if host in ("0.0.0.0", "::", "") else host
+    return f"http://[{reachable}]:{port}" if ":" in reachable else f"http://{reachable}:{port}"

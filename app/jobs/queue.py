@@ -1,20 +1,22 @@
-"""The job queue. Every change of a job's status is one transaction."""
+"""The job queue as clients see it. Every change of a job's status is one transaction."""
 
+import hashlib
+import json
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal
+from typing import Literal, Self, get_args
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ConfigDict
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from app.errors import ConflictError, NotFoundError
+from app.errors import BusyError, ConflictError, NotFoundError
 from app.jobs.order import TrainingOrder
-from app.registry.database import Database
-from app.registry.descriptions import VersionDescription
-from app.registry.models import ModelRegistry
-from app.registry.paging import Page
+from app.registry.database import Database, Lock, hold
+from app.registry.datasets import DatasetRegistry, PackedTable, find_dataset
+from app.registry.paging import Page, count, page_of
 from app.registry.tables import JobRow, now
+from pts_engine.errors import InputError
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
@@ -25,6 +27,8 @@ class RegisteredVersion(BaseModel):
 
 
 class Job(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
     id: str
     status: Status
     progress: float
@@ -32,37 +36,66 @@ class Job(BaseModel):
     model: RegisteredVersion | None
     error: str | None
     warnings: list[str]
+    dataset: str | None
+    """The table that it trains on, unless that has been deleted since."""
+    attempts: int
+    """More than one if a worker died while running it."""
+    submitted_by: str
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
 
 
 @dataclass(frozen=True)
-class Claim:
-    """A worker's right to run a job."""
+class Idempotency:
+    """A client's name for a request, which makes sending it again harmless."""
 
-    job_id: str
-    order: TrainingOrder
-    dataset: str
+    key: str
+    request_hash: str
 
-
-class ClaimLostError(Exception):
-    """The job is no longer this worker's to run."""
+    @classmethod
+    def of(cls, key: str, *request: BaseModel) -> Self:
+        # Defaults are left out, so that a retry still matches after an upgrade has added a field.
+        parts = [part.model_dump(exclude_defaults=True) for part in request]
+        stated = json.dumps(parts, sort_keys=True)
+        return cls(key, hashlib.sha256(stated.encode()).hexdigest())
 
 
 class JobQueue:
-    def __init__(self, database: Database, models: ModelRegistry) -> None:
-        self._database, self._models = database, models
+    def __init__(self, database: Database, datasets: DatasetRegistry, capacity: int) -> None:
+        self._database, self._datasets, self._capacity = database, datasets, capacity
 
-    def submit(self, order: TrainingOrder, dataset: str, warnings: list[str], by: str) -> Job:
-        row = JobRow(
-            name=order.name,
-            order=order.model_dump(mode="json"),
-            dataset=dataset,
-            warnings=warnings,
-            submitted_by=by,
-        )
+    def admit(self, idempotency: Idempotency | None) -> Job | None:
+        """The job that this request made before, if any. Raises if there is no room for one."""
+        with self._database.read() as session:
+            return self._admit(session, idempotency)
+
+    def submit(
+        self,
+        order: TrainingOrder,
+        table: PackedTable,
+        warnings: list[str],
+        by: str,
+        idempotency: Idempotency | None = None,
+    ) -> Job:
+        """Queue a job. A table that is not yet a dataset becomes one with it, or not at all."""
+        new_dataset = None if table.dataset else self._datasets.stage(table)
         with self._database.write() as session:
+            hold(session, Lock.SUBMISSION)
+            if earlier := self._admit(session, idempotency):
+                return earlier
+            dataset = new_dataset or find_dataset(session, str(table.dataset), lock=True)
+            session.add(dataset)
+            session.flush()
+            row = JobRow(
+                name=order.name,
+                order=order.model_dump(mode="json"),
+                dataset=dataset.id,
+                warnings=warnings,
+                submitted_by=by,
+                idempotency_key=idempotency and idempotency.key,
+                request_hash=idempotency and idempotency.request_hash,
+            )
             session.add(row)
         return _job(row)
 
@@ -73,9 +106,7 @@ class JobQueue:
     def page(self, limit: int, offset: int) -> Page[Job]:
         newest_first = select(JobRow).order_by(JobRow.created_at.desc(), JobRow.id)
         with self._database.read() as session:
-            items = list(map(_job, session.scalars(newest_first.limit(limit).offset(offset))))
-            total = session.scalar(select(func.count()).select_from(JobRow)) or 0
-        return Page(items=items, total=total, limit=limit, offset=offset)
+            return page_of(session, newest_first, _job, limit, offset)
 
     def cancel(self, job_id: str) -> Job:
         with self._database.write() as session:
@@ -85,54 +116,39 @@ class JobQueue:
             row.status, row.finished_at = "cancelled", row.finished_at or now()
             return _job(row)
 
-    def claim(self) -> Claim | None:
-        """Take the oldest queued job."""
-        oldest = select(JobRow).filter_by(status="queued").order_by(JobRow.created_at).limit(1)
-        with self._database.write() as session:
-            row = session.scalar(oldest.with_for_update(skip_locked=True))
-            if row is None:
-                return None
-            row.status, row.started_at = "running", now()
-            assert row.dataset
-            return Claim(row.id, TrainingOrder.model_validate(row.order), row.dataset)
+    def census(self) -> tuple[dict[str, int], float]:
+        """The number of jobs in each status, and the seconds that the oldest queued has waited."""
+        counts = dict.fromkeys(get_args(Status), 0)
+        with self._database.read() as session:
+            for status, jobs in session.execute(
+                select(JobRow.status, func.count()).group_by(JobRow.status)
+            ):
+                counts[status] = jobs
+            oldest = session.scalar(select(func.min(JobRow.created_at)).filter_by(status="queued"))
+        return counts, (now() - oldest).total_seconds() if oldest else 0.0
 
-    def report_progress(self, claim: Claim, progress: float) -> None:
-        with self._database.write() as session:
-            _claimed(session, claim).progress = progress
-
-    def succeed(self, claim: Claim, artifact: str, description: VersionDescription) -> None:
-        """Register the version and close the job together, so that neither happens alone."""
-        with self._database.write() as session:
-            row, order = _claimed(session, claim), claim.order
-            row.version = self._models.register(
-                session, order.name, artifact, description, order.promote, row.submitted_by
+    def _admit(self, session: Session, idempotency: Idempotency | None) -> Job | None:
+        if idempotency and (
+            row := session.scalar(select(JobRow).filter_by(idempotency_key=idempotency.key))
+        ):
+            if row.request_hash != idempotency.request_hash:
+                raise InputError(
+                    f"This Idempotency-Key came with a different request before, for job {row.id}. "
+                    "Use a new key for a new request."
+                )
+            return _job(row)
+        if count(session, select(JobRow.id).filter_by(status="queued")) >= self._capacity:
+            raise BusyError(
+                f"The queue is full: PTS_MAX_QUEUED_JOBS is {self._capacity}. "
+                "Wait, cancel a job, or add workers."
             )
-            row.status, row.progress, row.finished_at = "succeeded", 1.0, now()
-            row.warnings = description.report.warnings
-
-    def fail(self, claim: Claim, reason: str) -> None:
-        with self._database.write() as session:
-            row = _claimed(session, claim)
-            row.status, row.error, row.finished_at = "failed", reason, now()
-
-    def release(self, claim: Claim) -> None:
-        """Hand the job back, for another worker to start afresh."""
-        with self._database.write() as session:
-            row = _claimed(session, claim)
-            row.status, row.progress = "queued", 0.0
+        return None
 
 
 def _find(session: Session, job_id: str, lock: bool = False) -> JobRow:
     if row := session.get(JobRow, job_id, with_for_update=lock):
         return row
     raise NotFoundError(f"There is no job {job_id!r}. GET /jobs lists them.")
-
-
-def _claimed(session: Session, claim: Claim) -> JobRow:
-    row = _find(session, claim.job_id, lock=True)
-    if row.status != "running":
-        raise ClaimLostError
-    return row
 
 
 def _job(row: JobRow) -> Job:

@@ -2,18 +2,28 @@
 
 from pathlib import Path
 
-from app.registry.database import Database
+from app.registry.database import Database, Lock, hold
+from pts_engine.errors import PrescribeError
 
 
 def migrate(database: Database) -> None:
+    """Any number of processes may call this at once."""
     from alembic import command
     from alembic.config import Config
+    from alembic.util import CommandError
 
     config = Config()
     config.set_main_option("script_location", str(_scripts()).replace("%", "%%"))
     with database.write() as session:
+        hold(session, Lock.MIGRATION)
         config.attributes["connection"] = session.connection()
-        command.upgrade(config, "head")
+        try:
+            command.upgrade(config, "head")
+        except CommandError as error:
+            raise PrescribeError(
+                f"The database has a schema that this release does not know ({error}). "
+                "Run the release that migrated it, or restore the backup from before."
+            ) from None
 
 
 def _scripts() -> Path:

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from sqlalchemy import select
+from sqlalchemy import select, tuple_
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Session
 
 from app.errors import ConflictError, NotFoundError
 from app.names import CHAMPION, version_or_alias
 from app.registry import aliases
-from app.registry.database import Database
+from app.registry.database import Database, is_sqlite
 from app.registry.descriptions import AliasChange, Model, Version, VersionDescription
 from app.registry.paging import Page, count, page_of
 from app.registry.tables import AliasChangeRow, AliasRow, ModelRow, VersionRow
@@ -34,7 +34,7 @@ class ModelRegistry:
     ) -> int:
         """Add a version within the caller's transaction. Its file must be stored already."""
         # One statement creates or locks the model's row, so concurrent trainers take turns.
-        insert = sqlite.insert if session.get_bind().dialect.name == "sqlite" else postgresql.insert
+        insert = sqlite.insert if is_sqlite(session) else postgresql.insert
         number: int = session.execute(
             insert(ModelRow)
             .values(name=name, last_version=1)
@@ -123,6 +123,19 @@ class ModelRegistry:
                 artifact=row.artifact,
                 created_at=row.created_at,
             )
+
+    def locate(self, name: str, reference: int | str) -> tuple[int, str]:
+        """A version's number and its artifact."""
+        with self._database.read() as session:
+            row = _find_version(session, name, reference)
+            return row.number, row.artifact
+
+    def deleted(self, versions: Sequence[tuple[str, int]]) -> set[tuple[str, int]]:
+        """Those of the versions that exist no more."""
+        key = VersionRow.model, VersionRow.number
+        with self._database.read() as session:
+            found = session.execute(select(*key).where(tuple_(*key).in_(versions)))
+            return set(versions) - {(name, number) for name, number in found}
 
     def aliases(self) -> dict[tuple[str, str], int]:
         """Every (model, alias) with its version, the most recently trained first."""

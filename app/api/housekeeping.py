@@ -1,0 +1,39 @@
+"""Seeing what is stored, and deleting it. `pts clean` then removes the files."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Path
+
+from app.api.dependencies import AliasInPath, Calling, IdInPath, Limit, NameInPath, Offset, Wired
+from app.registry.datasets import Dataset
+from app.registry.paging import Page
+
+router = APIRouter()
+
+
+@router.get("/datasets", tags=["datasets"])
+def list_datasets(services: Wired, limit: Limit = 100, offset: Offset = 0) -> Page[Dataset]:
+    """The newest first. Rows sent with a training request are a dataset too."""
+    return services.datasets.page(limit, offset)
+
+
+@router.delete("/datasets/{dataset_id}", status_code=204, tags=["datasets"])
+def delete_dataset(dataset_id: IdInPath, services: Wired) -> None:
+    """Refused while a queued or running job needs it. Trained versions do not."""
+    services.datasets.delete(dataset_id)
+
+
+@router.delete("/models/{name}/versions/{version}", status_code=204, tags=["models"])
+def delete_version(
+    name: NameInPath, version: Annotated[int, Path(ge=1, le=2**31 - 1)], services: Wired
+) -> None:
+    """Refused while an alias points at it. A model goes with its last version."""
+    services.models.delete_version(name, version)
+    services.cache.refresh(name)
+
+
+@router.delete("/models/{name}/aliases/{alias}", status_code=204, tags=["models"])
+def delete_alias(name: NameInPath, alias: AliasInPath, services: Wired, caller: Calling) -> None:
+    """A rollback brings it back."""
+    services.models.delete_alias(name, alias, str(caller))
+    services.cache.refresh(name)
