@@ -1,16 +1,21 @@
 """`pts evaluate`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from app.cli.output import print_report
+from app.cli.reading import read_file, with_reading_flags
 from app.cli.shared import TableFile, VersionOption, open_services, progress_bar, warn
+
+if TYPE_CHECKING:
+    from pts_engine.tables.options import ReadOptions
 
 commands = typer.Typer()
 
 
 @commands.command()
+@with_reading_flags
 def evaluate(
     name: str,
     file: TableFile,
@@ -18,13 +23,13 @@ def evaluate(
     against: Annotated[
         str | None, typer.Option(help="Compare with this version, row by row.")
     ] = None,
+    *,
+    options: "ReadOptions",
 ) -> None:
     """Backtest a version on a file of new rows, which holds the outcomes too."""
-    from pts_engine.tables.reading import read_table
-
     cache = open_services().cache
     own, other = cache.get(name, version), None if against is None else cache.get(name, against)
-    table = read_table(file.read_bytes())
+    table = read_file(file, options)
     with progress_bar("Evaluating") as progress:
         backtest = own.model.evaluate(
             table, against=other.model if other else None, progress=progress

@@ -1,7 +1,26 @@
-"""The web console."""
+"""The web console: pages rendered on the server, which need nothing from the network."""
+
+from importlib.resources import files
 
 from fastapi import FastAPI
+from fastapi.staticfiles import StaticFiles
+
+from app.console import backtests, jobs, models, reference, training, trying
+from app.console.pages import page_router
+from app.errors import NotFoundError
+
+_fallback = page_router()
+
+
+@_fallback.get("/console/{path:path}")
+def unknown_page() -> None:
+    raise NotFoundError("There is no such page.")
 
 
 def install(app: FastAPI) -> None:
     """Add the pages to the application."""
+    app.mount("/console/static", StaticFiles(packages=[(__name__, "static")]))
+    app.mount("/console/swagger", StaticFiles(directory=str(files("fastapi_offline") / "static")))
+    for section in (models, trying, backtests, training, jobs, reference):
+        app.include_router(section.router)
+    app.include_router(_fallback)

@@ -1,0 +1,45 @@
+"""Backtests a version on an uploaded file."""
+
+from typing import Any
+
+from fastapi import Response
+from pydantic import TypeAdapter
+
+from app.api.dependencies import NameInPath, VersionInPath, Wired
+from app.api.insight import EvaluateRequest, evaluate
+from app.console.forms import Form, Submitted
+from app.console.pages import page_router, render
+from app.names import CHAMPION
+from app.services import Services
+from pts_engine.errors import InputError
+from pts_engine.specification import parse
+
+router = page_router("/console/models/{name}/versions/{version}/backtest")
+
+_REQUEST = TypeAdapter(EvaluateRequest)
+
+
+@router.get("")
+def backtest_page(name: NameInPath, version: VersionInPath, services: Wired) -> Response:
+    champion = services.models.model(name).aliases.get(CHAMPION, "")
+    return _page(services, name, version, Form({"against": str(champion)}))
+
+
+@router.post("")
+def backtest(
+    name: NameInPath, version: VersionInPath, form: Submitted, services: Wired
+) -> Response:
+    try:
+        dataset = form.upload(services)
+        body = {"data": {"dataset": dataset.id}, "against": form["against"] or None}
+        evaluation = evaluate(name, version, parse(_REQUEST, body), services)
+    except InputError as error:
+        return _page(services, name, version, form, 422, error=error)
+    return _page(services, name, version, form, evaluation=evaluation, dataset=dataset)
+
+
+def _page(
+    services: Services, name: str, version: str, form: Form, status: int = 200, **outcome: Any
+) -> Response:
+    found, model = services.models.version(name, version), services.models.model(name)
+    return render("backtest", status, version=found, model=model, form=form, **outcome)

@@ -1,0 +1,73 @@
+"""Renders pages, and turns their errors into pages too."""
+
+import json
+import logging
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import HTMLResponse, RedirectResponse
+from fastapi.routing import APIRoute
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from app.console import charts, formats
+from app.names import CHAMPION
+
+PAGE_SIZE = 25
+HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; "
+        "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "private, no-cache",
+}
+
+logger = logging.getLogger(__name__)
+
+_templates = Environment(
+    loader=PackageLoader(__package__),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_templates.filters |= formats.FILTERS
+_templates.globals |= {"CHAMPION": CHAMPION, "Axis": charts.Axis, "zip": zip}
+
+
+def render(template: str, status: int = 200, /, **context: Any) -> Response:
+    html = _templates.get_template(f"{template}.html").render(context)
+    return HTMLResponse(html.encode(errors="replace"), status, HEADERS)
+
+
+def see_other(path: str) -> Response:
+    return RedirectResponse(path, 303)
+
+
+def page_router(prefix: str = "") -> APIRouter:
+    return APIRouter(prefix=prefix, route_class=_PageRoute, include_in_schema=False)
+
+
+class _PageRoute(APIRoute):
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+
+        async def handle_or_apologise(request: Request) -> Response:
+            try:
+                return await handle(request)
+            except Exception as error:
+                return await _error_page(request, error)
+
+        return handle_or_apologise
+
+
+async def _error_page(request: Request, error: Exception) -> Response:
+    """Says what the API would have said, with the same status."""
+    handlers = request.app.exception_handlers
+    kind = next(kind for kind in type(error).__mro__ if kind in handlers)
+    if kind is Exception:
+        logger.error("The page %r failed", request.url.path, exc_info=error)
+    answer = await handlers[kind](request, error)
+    return render("error", answer.status_code, problem=json.loads(answer.body))

@@ -1,0 +1,120 @@
+"""From a file to a training job: upload it, see how it was read, state the problem."""
+
+import json
+from typing import Any
+
+from fastapi import Response
+from pydantic import TypeAdapter
+
+from app.api.dependencies import Calling, IdInPath, Wired
+from app.console.forms import Form, Submitted
+from app.console.pages import page_router, render, see_other
+from app.jobs.data import Data
+from app.jobs.order import TrainingOrder
+from app.registry.datasets import Dataset
+from app.services import Services
+from pts_engine.errors import InputError
+from pts_engine.problems.newsvendor import Item
+from pts_engine.specification import parse
+
+router = page_router("/console/train")
+
+PREVIEW_ROWS = 5
+
+_ITEM, _ORDER = TypeAdapter(Item), TypeAdapter(TrainingOrder)
+
+
+@router.get("")
+def upload_page() -> Response:
+    return render("upload", form=Form())
+
+
+@router.post("")
+def upload(form: Submitted, services: Wired) -> Response:
+    try:
+        return see_other(f"/console/train/{form.upload(services).id}")
+    except InputError as error:
+        return render("upload", 422, form=form, error=error)
+
+
+@router.get("/{id}")
+def order_page(id: IdInPath, services: Wired) -> Response:
+    dataset = services.datasets.get(id)
+    dates = [str(at) for at, column in enumerate(dataset.columns) if column.type == "date"]
+    return _page(services, dataset, Form({"time_column": dates[0]} if len(dates) == 1 else {}))
+
+
+@router.post("/{id}")
+def train(id: IdInPath, form: Submitted, services: Wired, caller: Calling) -> Response:
+    dataset = services.datasets.get(id)
+    try:
+        job = services.submit(_order(form, dataset), Data(dataset=id), caller)
+    except InputError as error:
+        return _page(services, dataset, form, 422, error=error)
+    return see_other(f"/console/jobs/{job.id}")
+
+
+def _page(
+    services: Services, dataset: Dataset, form: Form, status: int = 200, **outcome: Any
+) -> Response:
+    rows = services.intake.rows(dataset.id, PREVIEW_ROWS, 0).items
+    columns = enumerate(dataset.columns)
+    times = [(at, column.name) for at, column in columns if column.type in ("date", "number")]
+    return render("order", status, dataset=dataset, rows=rows, times=times, form=form, **outcome)
+
+
+def _order(form: Form, dataset: Dataset) -> TrainingOrder:
+    """Fields name a column by its position, since a browser may alter the text of a name."""
+    columns = {str(at): column.name for at, column in enumerate(dataset.columns)}
+
+    def with_role(role: str) -> dict[str, str]:
+        return {at: name for at, name in columns.items() if form[f"role-{at}"] == role}
+
+    covariates = list(with_role("covariate").values())
+    if form["kind"] == "json":
+        problem = _json(form["problem"], "The problem")
+    else:
+        problem = _newsvendor(form, with_role("outcome"))
+    order = {
+        "name": form["name"].strip(),
+        "problem": problem,
+        # A pasted problem names its own outcomes, so there they need not be marked.
+        "covariates": covariates if len(covariates) < len(columns) else None,
+        "time_column": columns.get(form["time_column"]),
+        "method": _json(form["method"].strip() or "{}", "The method"),
+        "promote": bool(form["promote"]),
+    }
+    return parse(_ORDER, order)
+
+
+def _newsvendor(form: Form, outcomes: dict[str, str]) -> dict[str, Any]:
+    if not outcomes:
+        raise InputError("Mark at least one column as an outcome: the demand for an item.")
+    return {
+        "kind": "newsvendor",
+        "items": [_item(form, at, name) for at, name in outcomes.items()],
+        "capacity": form.number("capacity", "The capacity"),
+        "budget": form.number("budget", "The budget"),
+        "integer": bool(form["integer"]),
+    }
+
+
+def _item(form: Form, at: str, name: str) -> Item:
+    try:
+        figures = {
+            field: value
+            for field in ("price", "cost", "salvage", "storage")
+            if (value := form.number(f"{field}-{at}", field)) is not None
+        }
+        if not figures.keys() >= {"price", "cost"}:
+            raise InputError("give it a price and a cost.")
+        return parse(_ITEM, {"outcome": name, **figures})
+    except InputError as error:
+        raise InputError(f"The outcome {name!r}: {error}") from None
+
+
+def _json(text: str, subject: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{subject} is not valid JSON: {error}") from None
