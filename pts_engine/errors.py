@@ -20,6 +20,16 @@ class SolverError(PrescribeError):
     """The solver ended without a decision that can be trusted."""
 
 
+class TimeLimitError(SolverError):
+    """The time limit, in seconds, came before any feasible answer."""
+
+    def __str__(self) -> str:
+        return (
+            f"No feasible decision was found in {self.args[0]:g} s. Raise time_limit, or lower "
+            "method.max_scenarios."
+        )
+
+
 class ArtifactError(PrescribeError):
     """A stored model is damaged, or was written by a newer release."""
 

@@ -8,6 +8,7 @@ from pts_engine.errors import InfeasibleError
 from pts_engine.observations import Observations
 from pts_engine.policies.protocol import FittedPolicy
 from pts_engine.scenarios import Scenarios
+from pts_engine.solving.diagnosis import REMEDY
 from pts_engine.solving.risk import risk_scores
 from pts_engine.solving.solver import Solver
 
@@ -16,6 +17,10 @@ def score(name: str, policy: FittedPolicy, solver: Solver, rows: Observations) -
     """Each row's realised cost; for a risk-averse problem, its risk score."""
     solutions = decide(policy, solver, rows.features)
     decided = np.isfinite(solutions.expected_costs)
+    if not decided.all() and solver.problem.infeasible_cost is None:
+        at = int(decided.argmin())
+        cause = solver.infeasibility(policy.scenarios(rows.features[[at]]), 0)
+        raise InfeasibleError(f"The scenarios of {name!r} leave no decision. {cause}")
     costs = np.full(len(rows), np.inf)
     costs[decided] = solver.costs(solutions.decisions[decided], rows.outcomes[decided])
     costs = _charge_infeasible(costs, solver, rows, f"the decision of {name!r}")
@@ -38,7 +43,6 @@ def _charge_infeasible(costs: Floats, solver: Solver, rows: Observations, subjec
     if charge is None:
         raise InfeasibleError(
             f"Row {rows.row_numbers[infeasible].min()} has no feasible recourse after {subject}. "
-            "Add a penalised slack variable to the constraints that can fail, or set the "
-            "problem's infeasible_cost to the cost of such a row."
+            + REMEDY
         )
     return np.where(infeasible, charge, costs)

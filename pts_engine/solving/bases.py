@@ -13,6 +13,7 @@ import numpy as np
 from pts_engine.arrays import Bools, Floats
 from pts_engine.packing import storable
 from pts_engine.solving import highs
+from pts_engine.solving.linear_program import LinearProgram
 from pts_engine.solving.stages import Stages
 
 
@@ -59,7 +60,7 @@ class FixedRecourse:
         count = len(self._cost) - len(sides)
         rows, columns = np.nonzero(self._matrix[:, :count])
         found = highs.optimal_basis(
-            highs.LinearProgram(
+            LinearProgram(
                 cost=self._cost[:count],
                 lower=self._lower[:count],
                 upper=self._upper[:count],

@@ -1,14 +1,51 @@
-"""Refuses a problem that no policy could solve, before any is fitted."""
+"""Refuses a problem that no policy could solve, before any is fitted.
+
+Nothing here searches for an optimum, and what cannot be proven in time passes. A fault must show
+on separate rows, since one odd row is for training to name.
+"""
 
 import numpy as np
 
 from pts_engine.arrays import Floats
-from pts_engine.scenarios import Scenarios
+from pts_engine.errors import SolverError
+from pts_engine.solving import diagnosis, highs
+from pts_engine.solving.extensive import extensive_form
+from pts_engine.solving.linear_program import LinearProgram
 from pts_engine.solving.solver import Solver
+
+SECONDS = 1.0
+SAMPLE_ROWS = 24
+GROUPS = 3
 
 
 def require_solvable(solver: Solver, outcomes: Floats) -> None:
-    """The problem must be feasible and bounded when a typical outcome is known."""
-    typical = Scenarios.certain(np.median(outcomes, axis=0, keepdims=True))
-    if np.isinf(solver.solve(typical).expected_costs).any():
-        raise solver.infeasibility(typical, 0)
+    """The problem must be feasible and bounded on a sample of the rows."""
+    stages, limits, clock = solver.stages, solver.first_stage, highs.Clock(SECONDS)
+    sample = np.random.default_rng(0).permutation(outcomes)[:SAMPLE_ROWS]
+
+    def form(values: Floats) -> LinearProgram:
+        return extensive_form(stages, values, np.ones((len(values), 1)), limits.parameters, None)
+
+    # One decision must serve all rows, unless the problem puts a price on failing some.
+    together = solver.problem.infeasible_cost is None
+    groups = np.array_split(sample, min(GROUPS, len(sample)) if together else len(sample))
+    # The first stage is quick to disprove, however hard the rest is.
+    if diagnosis.proven_infeasible(
+        diagnosis.first_stage_form(stages, limits), highs.Clock(SECONDS / 4)
+    ) or all(diagnosis.proven_infeasible(form(group), clock) for group in groups):
+        raise diagnosis.infeasibility(stages, limits, groups[0])
+
+    clock = highs.Clock(SECONDS)
+    unbounded = (row for row in sample[:, None] if clock.left() and _unbounded(form(row), clock))
+    first, second = next(unbounded, None), next(unbounded, None)
+    if first is not None and second is not None:
+        raise diagnosis.unboundedness(solver.program, form(first), first)
+
+
+def _unbounded(lp: LinearProgram, clock: highs.Clock) -> bool:
+    if not len(diagnosis.runaway_columns(lp, clock.left())):
+        return False
+    try:
+        return highs.solve(lp.costless(), clock.left()).solved
+    except SolverError:
+        return False

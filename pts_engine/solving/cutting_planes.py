@@ -20,15 +20,19 @@ from pts_engine.solving.stages import Stages
 # Beyond these sizes the extensive form is the faster.
 MAX_DECISIONS = 16
 MAX_ROWS = 60
+MAX_RECOURSE = 1000
+MAX_PLANE_SIZE = 4000
 MAX_BASES = 600
 MAX_NEW_BASES_PER_SOLVE = 25
 LESSONS = 300
+MAX_FAILED_LESSONS = 40
 
 
 def applies_to(stages: Stages) -> bool:
     program = stages.program
     return (
-        len(program.recourse) > 0
+        0 < len(program.recourse) <= MAX_RECOURSE
+        and len(program.factors) * (len(program.decisions) + 1) <= MAX_PLANE_SIZE
         and not program.recourse.discrete
         and 0 < len(stages.second) <= MAX_ROWS
         and not (recourse_symbols(program) < len(program.outcomes)).any()
@@ -69,23 +73,28 @@ class CuttingPlanes:
         `decision` must have a feasible recourse under the first row of `outcomes`.
         """
         entries = stages.program.entries(outcomes[:1], limits.parameters)
-        used = stages.second.dense(entries)[0, :, : len(decision)] @ decision
+        used = stages.second.dense(entries, len(decision))[0] @ decision
         sides = -stages.second.constants(entries)[0] - used
         first = FixedRecourse(stages, limits.parameters).optimal_basis(sides)
         if first is None:
             return None
         planes, random = cls(stages, risk, first), np.random.default_rng(0)
-        for lesson in range(LESSONS):
+        failures = 0
+        # With many decisions the bases serve only to price, which finds its own.
+        for lesson in range(LESSONS if len(decision) <= MAX_DECISIONS else 0):
             # Scenarios that lie close together lead to other bases than those that lie far apart.
             picked = outcomes[random.integers(len(outcomes), size=(1, 3, 8, 20)[lesson % 4])]
             picked = picked[0] + (picked - picked[0]) * random.choice([1, 0.1])
             scenarios = Scenarios.equally_likely(picked[None])
-            *_, planes._pool, found = planes._solve_one(
+            _, cost, planes._pool, found = planes._solve_one(
                 scenarios, limits, MAX_BASES - len(planes.bases)
             )
             planes.bases = sum(found, planes.bases)
             if len(planes.bases) >= MAX_BASES:
                 return None
+            failures += bool(np.isnan(cost))
+            if failures > MAX_FAILED_LESSONS:
+                break
         return planes
 
     def solve(self, scenarios: Scenarios, limits: FirstStage) -> tuple[Floats, Floats]:
@@ -93,12 +102,12 @@ class CuttingPlanes:
             count = len(scenarios)
             return np.zeros((count, len(self._program.decisions))), np.full(count, np.nan)
         decisions, costs, unfitted = self._minimise(self._pool, scenarios, limits)
-        for context in np.flatnonzero(~np.isnan(unfitted[:, 0])):
+        for context in np.flatnonzero(np.isfinite(unfitted).all(axis=1)):
             own = Scenarios(scenarios.values[[context]], scenarios.weights[[context]])
             decisions[context], costs[context], *_ = self._solve_one(
                 own, limits, MAX_NEW_BASES_PER_SOLVE
             )
-        return decisions, costs
+        return decisions, _finite(costs)
 
     def costs(self, decisions: Floats, outcomes: Floats, parameters: Floats) -> Floats:
         if not self._holds_under(parameters):
@@ -114,7 +123,7 @@ class CuttingPlanes:
                     alone, decisions[unpriced], outcomes[unpriced], parameters
                 )
             unpriced = unpriced[1:][np.isnan(totals[unpriced[1:]])]
-        return totals
+        return _finite(totals)
 
     def _holds_under(self, parameters: Floats) -> bool:
         fixed = self._fixed_parameters
@@ -154,13 +163,18 @@ class CuttingPlanes:
         )
 
 
+def _finite(costs: Floats) -> Floats:
+    """An infinite cost here is a division by zero, which the general method reports."""
+    return np.where(np.isinf(costs), np.nan, costs)
+
+
 def _linking_tensors(stages: Stages) -> tuple[Floats, Floats]:
     """Per product: the second stage's right-hand side, and the cost outside the recourse."""
     program, size = stages.program, len(stages.program.decisions)
     by_product = np.zeros((len(program.factors), len(program.rows)))
     np.add.at(by_product, (program.products, program.term_entries), program.coefficients)
     second, objective = (
-        np.dstack([block.dense(by_product)[:, :, :size], block.constants(by_product)])
+        np.dstack([block.dense(by_product, size), block.constants(by_product)])
         for block in (stages.second, stages.objective)
     )
     return np.ascontiguousarray(-second), objective[:, 0]

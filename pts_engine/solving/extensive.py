@@ -1,10 +1,10 @@
-"""The general method: one program with a copy of the second stage for each scenario."""
+"""The extensive form: one program with a copy of the second stage for each scenario."""
 
 import numpy as np
 
 from pts_engine.arrays import Floats
 from pts_engine.problems.base import Risk
-from pts_engine.solving.highs import LinearProgram
+from pts_engine.solving.linear_program import LinearProgram
 from pts_engine.solving.stages import Stages
 
 
@@ -61,3 +61,14 @@ def extensive_form(
         ),
         values=np.append(mean.values, np.hstack([costs, np.full((count, 2), -1.0)])),
     )
+
+
+def scenario_costs(stages: Stages, values: Floats, parameters: Floats, x: Floats) -> Floats:
+    """Each scenario's total cost at a point of the extensive form."""
+    program, split = stages.program, len(stages.program.decisions)
+    entries = program.entries(values, parameters)
+    costs = stages.objective.dense(entries)[:, 0]
+    recourse = x[split : split + costs[:, split:].size].reshape(costs[:, split:].shape)
+    own = costs[:, :split] @ x[:split] + stages.objective.constants(entries)[:, 0]
+    total: Floats = own + (costs[:, split:] * recourse).sum(axis=1)
+    return total

@@ -5,11 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from pts_engine.arrays import Bools, Floats
+from pts_engine.solving.linear_program import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE
 from pts_engine.solving.stages import Stages
-
-# HiGHS's own feasibility tolerance, and room for the rounding error of a long sum.
-ABSOLUTE_TOLERANCE = 1e-7
-RELATIVE_TOLERANCE = 1e-10
 
 
 class FirstStage:
@@ -17,11 +14,12 @@ class FirstStage:
 
     def __init__(self, stages: Stages, parameters: Floats) -> None:
         program = stages.program
-        # These rows hold no outcome, so any values do that keep the other rows finite.
+        # These rows hold no outcome. Terms are products, so outcomes of 1 leave a fault in any
+        # other row to the parameters alone, which are thereby checked.
         entries = program.entries(np.ones((1, len(program.outcomes))), parameters)
         self.parameters = parameters
         self.names = [program.constraints[row] for row in stages.first.rows]
-        self.matrix: Floats = stages.first.dense(entries)[0, :, : len(program.decisions)].copy()
+        self.matrix: Floats = stages.first.dense(entries, len(program.decisions))[0]
         self.lower, self.upper = (side[0] for side in stages.first.bounds(entries))
         self._sizes = RELATIVE_TOLERANCE * np.abs(self.matrix.T)
 

@@ -6,6 +6,8 @@ from below. We minimise that bound, and then check that it is exact at the minim
 the minimum optimal. The small master problem is solved by a dense dual simplex method.
 
 A constraint of the master is a row g with `g @ (x, theta, 1) >= 0`.
+
+Everything is written as plain loops, which numba compiles much faster than array expressions.
 """
 
 from typing import NamedTuple
@@ -18,6 +20,7 @@ from pts_engine.solving.bases import Factored
 
 MAX_CUTS = 1500
 MAX_NODES = 3000
+MAX_OPEN_NODES = 200
 MAX_PIVOTS = 500
 # Stands in for an infinite bound, as a multiple of the data's size. Decisions there are dropped.
 FAR = 1e4
@@ -44,25 +47,36 @@ class Region(NamedTuple):
     rows: Floats
 
 
+class _Objective(NamedTuple):
+    """One context's scenarios and attitude to risk, with room to evaluate them."""
+
+    planes: Floats
+    products: Floats
+    """(products, scenarios)"""
+    mass: Floats
+    level: float
+    aversion: float
+    bounds: Floats
+    tightest: Ints
+    """Per scenario, the greatest bound on its cost at the last point, and that bound's basis."""
+
+
 @jit
 def price_all(
     costs: Costs, decisions: Floats, outcomes: Floats, parameters: Floats
 ) -> tuple[Floats, Floats]:
     """Each row's total cost, or NaN if no basis fits it; and each row's right-hand side."""
-    totals, sides = (
-        np.full(len(decisions), np.nan),
-        np.empty((len(decisions), costs.sides.shape[1])),
-    )
-    products, basis = _products(costs, outcomes, parameters), 0
+    totals, sides = np.empty(len(decisions)), np.empty((len(decisions), costs.sides.shape[1]))
+    products, basis = _products(costs.factors, costs.powers, outcomes, parameters), 0
     for row in range(len(decisions)):
-        _right_hand_side(costs, decisions[row], products, row, sides[row])
+        x = decisions[row]
+        _right_hand_side(costs.sides, x, products, row, sides[row])
         found = _fitting_basis(costs.bases, sides[row], basis)
+        totals[row] = np.nan
         if found >= 0:
             basis, totals[row] = found, 0.0
             for product in range(len(products)):
-                totals[row] += products[product, row] * _at(
-                    costs.planes[basis, product], decisions[row]
-                )
+                totals[row] += products[product, row] * _at(costs.planes, basis, product, x)
     return totals, sides
 
 
@@ -81,75 +95,89 @@ def solve_all(
     The cost is NaN unless the decision is proven optimal. The side is NaN unless it is the reason.
     """
     contexts, size = len(values), len(region.lower)
-    decisions, means = np.zeros((contexts, size)), np.full(contexts, np.nan)
-    unfitted = np.full((contexts, costs.sides.shape[1]), np.nan)
+    decisions, means = np.zeros((contexts, size)), np.empty(contexts)
+    unfitted = np.empty((contexts, costs.sides.shape[1]))
     master = np.empty((2 * size + len(region.rows) + MAX_CUTS, size + 2))
-    master[2 * size : 2 * size + len(region.rows)] = region.rows
+    for row in range(len(region.rows)):
+        _copy(region.rows[row], master[2 * size + row])
     for context in range(contexts):
-        used = np.flatnonzero(weights[context, :, 0])
-        products = _products(costs, values[context][used], parameters)
-        mass, x = weights[context, :, 0][used], decisions[context]
-        if not _branch_and_bound(x, master, costs, region, products, mass, level, aversion):
-            continue
-        bounds, tightest = _lower_bounds(costs, x, products)
-        sides, exact = np.empty(costs.sides.shape[1]), True
-        for scenario in range(len(mass)):
-            _right_hand_side(costs, x, products, scenario, sides)
-            if _fitting_basis(costs.bases, sides, tightest[scenario]) < 0:
-                unfitted[context], exact = sides, False
-                break
-        if exact:
-            means[context] = (mass * bounds).sum()
+        outcomes, mass = _without_padding(values[context], weights[context])
+        products = _products(costs.factors, costs.powers, outcomes, parameters)
+        bounds, tightest = np.empty(len(mass)), np.empty(len(mass), np.int64)
+        objective = _Objective(costs.planes, products, mass, level, aversion, bounds, tightest)
+        x, sides = decisions[context], unfitted[context]
+        means[context], fitted = np.nan, True
+        if _branch_and_bound(x, master, objective, region, _far(costs.sides, products)):
+            _evaluate(objective, x)
+            mean = 0.0
+            for scenario in range(len(mass)):
+                _right_hand_side(costs.sides, x, products, scenario, sides)
+                fitted = _fitting_basis(costs.bases, sides, tightest[scenario]) >= 0
+                if not fitted:
+                    break
+                mean += mass[scenario] * bounds[scenario]
+            means[context] = mean if fitted else np.nan
+        if fitted:
+            sides.fill(np.nan)
     return decisions, means, unfitted
 
 
 @jit
 def _branch_and_bound(
-    best: Floats,
-    master: Floats,
-    costs: Costs,
-    region: Region,
-    products: Floats,
-    mass: Floats,
-    level: float,
-    aversion: float,
+    best: Floats, master: Floats, objective: _Objective, region: Region, far: float
 ) -> bool:
     """Write the decision that minimises the bound into `best`. Cuts hold at every node."""
-    size, least = len(best), np.inf
-    far = FAR * (1 + np.abs(products).max()) * (1 + np.abs(costs.sides[:, :, -1]).max())
-    far = np.ceil(far)
-    nodes = [(np.maximum(region.lower, -far), np.minimum(region.upper, far))]
+    size, least, inside = len(best), np.inf, False
+    lowers, uppers = np.empty((MAX_OPEN_NODES, size)), np.empty((MAX_OPEN_NODES, size))
+    point, active = np.empty(size + 2), np.empty(size + 1, np.int64)
+    x = point[:size]
+    for at in range(size):
+        lowers[0, at], uppers[0, at] = max(region.lower[at], -far), min(region.upper[at], far)
+        x[at] = min(max(0.0, region.lower[at]), region.upper[at])
     first_cut = 2 * size + len(region.rows)
-    start = np.minimum(np.maximum(0.0, region.lower), region.upper)
-    _cut(master[first_cut], costs, start, products, mass, level, aversion)
-    count, point, active = first_cut + 1, np.empty(size + 2), np.empty(size + 1, np.int64)
+    _cut(master[first_cut], objective, x)
+    count, top = first_cut + 1, 0
     for _ in range(MAX_NODES):
-        if not nodes:
-            return bool(least < np.inf and (np.abs(best) < 0.5 * far).all())
-        lower, upper = nodes.pop()
-        _start_in_a_corner(master, active, lower, upper, first_cut)
+        if not 0 <= top < MAX_OPEN_NODES - 1:
+            break
+        _start_in_a_corner(master, active, lowers[top], uppers[top], first_cut)
         cutoff = least - 1e-10 * abs(least) if least < np.inf else least
         while True:
             if count == len(master) or not _dual_simplex(master[:count], active, point):
                 return False
             if point[size] >= cutoff:
                 break
-            _cut(master[count], costs, point[:size], products, mass, level, aversion)
-            if _violation(master[count], point) == 0:
+            _cut(master[count], objective, x)
+            if _violation(master, count, point) == 0:
                 break
             count += 1
         if point[size] >= cutoff:
-            continue
-        x = point[:size]
-        apart = np.where(region.integer, np.abs(x - np.rint(x)), 0.0)
-        if apart.max() <= 1e-9:
-            best[:], least = np.where(region.integer, np.rint(x), x), point[size]
-            continue
-        at, raised, lowered = apart.argmax(), lower.copy(), upper.copy()
-        raised[at], lowered[at] = np.ceil(x[at]), np.floor(x[at])
-        nodes.append((raised, upper))
-        nodes.insert(len(nodes) - (x[at] - lowered[at] > 0.5), (lower, lowered))
-    return False
+            top -= 1
+        elif _branch(x, region.integer, lowers, uppers, top):
+            top += 1
+        else:
+            least, inside, top = point[size], True, top - 1
+            for at in range(size):
+                best[at] = np.rint(x[at]) if region.integer[at] else x[at]
+                inside &= abs(x[at]) < 0.5 * far
+    return top < 0 and inside
+
+
+@jit
+def _branch(x: Floats, integer: Bools, lowers: Floats, uppers: Floats, top: int) -> bool:
+    """Split the top node where x is least whole, the nearer side on top. False if x is whole."""
+    chosen, widest = -1, 1e-9
+    for at in range(len(x)):
+        if integer[at] and abs(x[at] - np.rint(x[at])) > widest:
+            chosen, widest = at, abs(x[at] - np.rint(x[at]))
+    if chosen < 0:
+        return False
+    _copy(lowers[top], lowers[top + 1])
+    _copy(uppers[top], uppers[top + 1])
+    below = np.floor(x[chosen])
+    up, down = (top + 1, top) if x[chosen] - below > 0.5 else (top, top + 1)
+    lowers[up, chosen], uppers[down, chosen] = below + 1, below
+    return True
 
 
 @jit
@@ -158,8 +186,9 @@ def _start_in_a_corner(
 ) -> None:
     """Write the bounds into the master, and take the corner where one cut is least."""
     size = len(lower)
-    master[: 2 * size] = 0.0
     for at in range(size):
+        for column in range(size + 1):
+            master[at, column] = master[size + at, column] = 0.0
         master[at, at], master[at, -1] = 1.0, -lower[at]
         master[size + at, at], master[size + at, -1] = -1.0, upper[at]
         active[at] = at if master[cut, at] <= 0 else size + at
@@ -175,13 +204,14 @@ def _dual_simplex(master: Floats, active: Ints, point: Floats) -> bool:
     for _ in range(MAX_PIVOTS):
         if not _invert(master, active, work):
             return False
-        point[:size], point[size] = 0.0, 1.0
+        point[size] = 1.0
         for row in range(size):
+            point[row] = 0.0
             for column in range(size):
                 point[row] -= inverse[row, column] * master[active[column], size]
         entering, worst = -1, 0.0
         for row in range(len(master)):
-            violation = _violation(master[row], point)
+            violation = _violation(master, row, point)
             if violation > worst and not _holds(active, row):
                 entering, worst = row, violation
         if entering < 0:
@@ -237,63 +267,88 @@ def _holds(active: Ints, row: int) -> bool:
 
 
 @jit
-def _violation(row: Floats, point: Floats) -> float:
+def _violation(master: Floats, row: int, point: Floats) -> float:
     """By how much the point breaks the constraint, or 0 if that is within rounding error."""
     slack, magnitude = 0.0, 0.0
     for at in range(len(point)):
-        slack += row[at] * point[at]
-        magnitude += abs(row[at] * point[at])
+        slack += master[row, at] * point[at]
+        magnitude += abs(master[row, at] * point[at])
     return 0.0 if slack >= -1e-11 * (1 + magnitude) else -slack
 
 
 @jit
-def _cut(
-    row: Floats,
-    costs: Costs,
-    x: Floats,
-    products: Floats,
-    mass: Floats,
-    level: float,
-    aversion: float,
-) -> None:
+def _cut(row: Floats, objective: _Objective, x: Floats) -> None:
     """Write the plane that touches the objective's bound at x, as a constraint on theta."""
-    bounds, tightest = _lower_bounds(costs, x, products)
-    if aversion > 0:
-        # CVaR is the mean under the worst reweighting, which puts all weight on the costly tail.
-        tilted, tail = (1 - aversion) * mass, 1 - level
-        for scenario in np.argsort(-bounds):
-            share = min(mass[scenario], tail)
-            tilted[scenario] += aversion * share / (1 - level)
-            tail -= share
-        mass = tilted
-    totals = np.zeros(costs.planes.shape[:2])
+    _evaluate(objective, x)
+    planes, products = objective.planes, objective.products
+    mass = _tilted(objective) if objective.aversion > 0 else objective.mass
+    totals = np.zeros((len(planes), len(products)))
     for product in range(len(products)):
-        for scenario, basis in enumerate(tightest):
-            totals[basis, product] += mass[scenario] * products[product, scenario]
-    row[:], row[-2] = 0.0, 1.0
+        for scenario in range(len(mass)):
+            weighted = mass[scenario] * products[product, scenario]
+            totals[objective.tightest[scenario], product] += weighted
+    row.fill(0.0)
+    row[-2] = 1.0
     for basis in range(len(totals)):
         for product in range(len(products)):
             if totals[basis, product] != 0:
                 for at in range(len(x)):
-                    row[at] -= totals[basis, product] * costs.planes[basis, product, at]
-                row[-1] -= totals[basis, product] * costs.planes[basis, product, -1]
+                    row[at] -= totals[basis, product] * planes[basis, product, at]
+                row[-1] -= totals[basis, product] * planes[basis, product, -1]
 
 
 @jit
-def _lower_bounds(costs: Costs, x: Floats, products: Floats) -> tuple[Floats, Ints]:
-    """Each scenario's greatest bound on the cost at x, and the basis that gives it."""
-    count = products.shape[1]
-    bounds, tightest, bound = np.full(count, -np.inf), np.zeros(count, np.int64), np.empty(count)
-    for basis in range(len(costs.planes)):
-        bound[:] = 0.0
+def _tilted(objective: _Objective) -> Floats:
+    """CVaR is the mean under the worst reweighting, which puts all weight on the costly tail."""
+    mass, bounds, tail = objective.mass, objective.bounds, 1 - objective.level
+    edge = _edge_of_tail(bounds, mass, tail)
+    room, tilted = tail, np.empty(len(mass))
+    for scenario in range(len(mass)):
+        room -= mass[scenario] if bounds[scenario] > edge else 0.0
+    for scenario in range(len(mass)):
+        share = mass[scenario] if bounds[scenario] > edge else 0.0
+        if bounds[scenario] == edge:
+            share = min(mass[scenario], room)
+            room -= share
+        tilted[scenario] = mass[scenario] + objective.aversion * (share / tail - mass[scenario])
+    return tilted
+
+
+@jit
+def _edge_of_tail(costs: Floats, mass: Floats, tail: float) -> float:
+    """The greatest cost that at least `tail` of the mass reaches, by a weighted quickselect."""
+    low, high, start = -np.inf, np.inf, 0
+    while True:
+        # Look for each pivot from a scattered place, since the costs may come sorted.
+        pivot, start = np.nan, (start * 7919 + 104729) % len(costs)
+        for at in range(start - len(costs), start):
+            if low < costs[at] < high:
+                pivot = costs[at]
+                break
+        if np.isnan(pivot):
+            return low if low > -np.inf else high
+        reached = 0.0
+        for scenario in range(len(costs)):
+            reached += mass[scenario] if costs[scenario] >= pivot else 0.0
+        low, high = (pivot, high) if reached >= tail else (low, pivot)
+
+
+@jit
+def _evaluate(objective: _Objective, x: Floats) -> None:
+    """Find each scenario's greatest bound on the cost at x, and the basis that gives it."""
+    products, bounds, tightest = objective.products, objective.bounds, objective.tightest
+    bound = np.empty(len(bounds))
+    for scenario in range(len(bounds)):
+        bounds[scenario], tightest[scenario] = -np.inf, 0
+    for basis in range(len(objective.planes)):
+        bound.fill(0.0)
         for product in range(len(products)):
-            rate = _at(costs.planes[basis, product], x)
-            for scenario in range(count):
+            rate = _at(objective.planes, basis, product, x)
+            for scenario in range(len(bounds)):
                 bound[scenario] += rate * products[product, scenario]
-        for scenario in range(count):
+        for scenario in range(len(bounds)):
             tightest[scenario] = basis if bound[scenario] > bounds[scenario] else tightest[scenario]
             bounds[scenario] = max(bound[scenario], bounds[scenario])
-    return bounds, tightest
 
 
 @jit
@@ -317,20 +372,22 @@ def _fitting_basis(bases: Factored, sides: Floats, likely: int) -> int:
 
 @jit
 def _right_hand_side(
-    costs: Costs, x: Floats, products: Floats, scenario: int, into: Floats
+    sides: Floats, x: Floats, products: Floats, scenario: int, into: Floats
 ) -> None:
-    into[:] = 0.0
+    into.fill(0.0)
     for product in range(len(products)):
         for row in range(len(into)):
-            into[row] += products[product, scenario] * _at(costs.sides[product, row], x)
+            into[row] += products[product, scenario] * _at(sides, product, row, x)
 
 
 @jit
-def _products(costs: Costs, outcomes: Floats, parameters: Floats) -> Floats:
+def _products(factors: Ints, powers: Ints, outcomes: Floats, parameters: Floats) -> Floats:
     """(products, scenarios)"""
-    products, split = np.ones((len(costs.factors), len(outcomes))), outcomes.shape[1]
+    products, split = np.empty((len(factors), len(outcomes))), outcomes.shape[1]
     for product in range(len(products)):
-        for symbol, power in zip(costs.factors[product], costs.powers[product]):  # noqa: B905
+        products[product].fill(1.0)
+        for slot in range(factors.shape[1]):
+            symbol, power = factors[product, slot], powers[product, slot]
             for scenario in range(len(outcomes) if power else 0):
                 value = outcomes[scenario, symbol] if symbol < split else parameters[symbol - split]
                 products[product, scenario] *= value if power == 1 else value ** float(power)
@@ -338,8 +395,36 @@ def _products(costs: Costs, outcomes: Floats, parameters: Floats) -> Floats:
 
 
 @jit
-def _at(plane: Floats, x: Floats) -> float:
-    value: float = plane[-1]
+def _without_padding(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    outcomes, mass, count = np.empty(values.shape), np.empty(len(values)), 0
+    for scenario in range(len(values)):
+        if weights[scenario, 0] != 0:
+            _copy(values[scenario], outcomes[count])
+            mass[count], count = weights[scenario, 0], count + 1
+    return outcomes[:count], mass[:count]
+
+
+@jit
+def _far(sides: Floats, products: Floats) -> float:
+    largest_product = largest_side = 0.0
+    for product in range(len(products)):
+        for scenario in range(products.shape[1]):
+            largest_product = max(largest_product, abs(products[product, scenario]))
+        for row in range(sides.shape[1]):
+            largest_side = max(largest_side, abs(sides[product, row, -1]))
+    return float(np.ceil(FAR * (1 + largest_product) * (1 + largest_side)))
+
+
+@jit
+def _at(planes: Floats, i: int, j: int, x: Floats) -> float:
+    """`planes[i, j] @ (x, 1)`"""
+    value: float = planes[i, j, -1]
     for at in range(len(x)):
-        value += plane[at] * x[at]
+        value += planes[i, j, at] * x[at]
     return value
+
+
+@jit
+def _copy(source: Floats, into: Floats) -> None:
+    for at in range(len(source)):
+        into[at] = source[at]

@@ -2,24 +2,27 @@
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from pts_engine.arrays import Bools, Floats, distinct_rows
-from pts_engine.errors import InfeasibleError, InputError, SolverError, listing
+from pts_engine.errors import InfeasibleError
 from pts_engine.problems import Problem
 from pts_engine.problems.newsvendor import Newsvendor
 from pts_engine.problems.program import Program
 from pts_engine.scenarios import Scenarios
-from pts_engine.solving import cutting_planes, highs
+from pts_engine.solving import cutting_planes, diagnosis
 from pts_engine.solving.bases import Bases
-from pts_engine.solving.extensive import extensive_form
 from pts_engine.solving.first_stage import FirstStage
+from pts_engine.solving.general import GeneralMethod, Solution
 from pts_engine.solving.knapsack import Knapsack
 from pts_engine.solving.risk import value_at_risk
 from pts_engine.solving.stages import Stages
+
+# Learning bases starts from a row that has a feasible decision, if one of this many has.
+STARTING_ROWS = 5
 
 
 class Shortcut(Protocol):
@@ -51,13 +54,13 @@ class Solver:
         self.problem, self.program, self.bases = problem, program, bases
         self._time_limit = problem.time_limit
         self._risk = problem.aversion
-        self._stages = Stages(program)
-        self.first_stage = FirstStage(self._stages, program.parameter_values())
+        self.stages = Stages(program)
+        self.first_stage = FirstStage(self.stages, program.parameter_values())
         self._shortcut: Shortcut | None = None
         if isinstance(problem, Newsvendor) and problem.separable:
             self._shortcut = Knapsack(problem, program)
         elif bases:
-            self._shortcut = cutting_planes.CuttingPlanes(self._stages, self._risk, bases)
+            self._shortcut = cutting_planes.CuttingPlanes(self.stages, self._risk, bases)
 
     def under(
         self, parameters: Mapping[str, float] | None, time_limit: float | None = None
@@ -65,18 +68,21 @@ class Solver:
         """The same problem, with some parameters or the time limit changed from their defaults."""
         changed = copy.copy(self)
         changed._time_limit = time_limit or self.problem.time_limit
-        changed.first_stage = FirstStage(self._stages, self.program.parameter_values(parameters))
+        changed.first_stage = FirstStage(self.stages, self.program.parameter_values(parameters))
         return changed
 
     def prepared_for(self, outcomes: Floats) -> "Solver":
         """A solver that has learned the recourse bases for outcomes like these, if that helps."""
-        if self._shortcut or not cutting_planes.applies_to(self._stages):
+        if self._shortcut or not cutting_planes.applies_to(self.stages):
             return self
-        decision = self.solve(Scenarios.certain(outcomes[:1])).decisions[0]
-        planes = cutting_planes.CuttingPlanes.learn(
-            self._stages, self._risk, self.first_stage, decision, outcomes
-        )
-        return Solver(self.problem, self.program, planes.bases) if planes else self
+        for row in range(min(STARTING_ROWS, len(outcomes))):
+            start = self.solve(Scenarios.certain(outcomes[[row]]))
+            if np.isfinite(start.expected_costs[0]):
+                planes = cutting_planes.CuttingPlanes.learn(
+                    self.stages, self._risk, self.first_stage, start.decisions[0], outcomes[row:]
+                )
+                return Solver(self.problem, self.program, planes.bases) if planes else self
+        return self
 
     @property
     def has_shortcut(self) -> bool:
@@ -101,15 +107,13 @@ class Solver:
             thresholds=np.zeros(count),
         )
         unsolved = np.isnan(costs) | self.first_stage.violations(solutions.decisions).any(axis=1)
-        if unsolved.any():
-            self._solve_in_general(scenarios, unsolved, solutions)
         if self._risk:
-            for context in np.flatnonzero(~np.isinf(costs)):
-                # CVaR alone leaves recourse outside the tail slack, so price it afresh.
+            for context in np.flatnonzero(~unsolved):
                 values, weights = scenarios.support(int(context))
                 each = self.costs(np.tile(solutions.decisions[context], (len(values), 1)), values)
-                costs[context] = weights[:, 0] @ each
                 solutions.thresholds[context] = value_at_risk(each, weights[:, 0], self._risk.cvar)
+        if unsolved.any():
+            self._solve_in_general(scenarios, unsolved, solutions)
         return solutions
 
     def costs(self, decisions: Floats, outcomes: Floats) -> Floats:
@@ -122,7 +126,8 @@ class Solver:
         unpriced = np.flatnonzero(np.isnan(costs))
         if len(unpriced):
             first, inverse = distinct_rows(np.hstack([decisions[unpriced], outcomes[unpriced]]))
-            priced = [self._price(decisions[row], outcomes[row]) for row in unpriced[first]]
+            price = self._general().price
+            priced = [price(decisions[row], outcomes[row]) for row in unpriced[first]]
             costs[unpriced] = np.array(priced)[inverse]
         return costs
 
@@ -134,16 +139,8 @@ class Solver:
 
     def infeasibility(self, scenarios: Scenarios, context: int) -> InfeasibleError:
         """The error for a context that `solve` found infeasible."""
-        values, weights = self._projected(scenarios).support(context)
-        lp = extensive_form(self._stages, values, weights, self.first_stage.parameters, None)
-        origins = np.append(self._stages.first.rows, np.tile(self._stages.second.rows, len(values)))
-        rows = np.unique(origins[highs.conflicting_rows(lp, self._time_limit)])
-        names = [self.program.constraints[row] for row in rows]
-        culprits = f"the constraints {listing(names)}" if names else "all the constraints"
-        return InfeasibleError(
-            f"The problem is infeasible: no decision satisfies {culprits} within the variables' "
-            "bounds. Relax one of them, or change the parameters."
-        )
+        values, _ = self._projected(scenarios).support(context)
+        return diagnosis.infeasibility(self.stages, self.first_stage, values)
 
     def _projected(self, scenarios: Scenarios) -> Scenarios:
         """Scenarios within the outcomes' domains, in the one layout that is compiled for."""
@@ -152,60 +149,24 @@ class Solver:
             np.ascontiguousarray(scenarios.weights, np.float64),
         )
 
+    def _general(self) -> GeneralMethod:
+        return GeneralMethod(
+            self.stages,
+            self.first_stage,
+            self._risk,
+            self.problem.infeasible_cost,
+            self._time_limit,
+        )
+
     def _solve_in_general(self, scenarios: Scenarios, contexts: Bools, into: Solutions) -> None:
-        solved: dict[bytes, highs.Result] = {}
-        for context in np.flatnonzero(contexts):
-            values, weights = scenarios.support(int(context))
+        general = self._general()
+        solved: dict[bytes, Solution] = {}
+        for at in np.flatnonzero(contexts):
+            values, weights = scenarios.support(int(at))
             key = values.tobytes() + weights.tobytes()
             if key not in solved:
-                solved[key] = self._solve_one(values, weights)
-            result = solved[key]
-            into.decisions[context] = result.x
-            into.expected_costs[context] = result.objective
-            into.optimal[context], into.gaps[context] = result.status == "optimal", result.gap
-
-    def _solve_one(self, values: Floats, weights: Floats) -> highs.Result:
-        """The result holds the decision alone, and an infinite objective if there is none."""
-        domains = self.program.decisions
-        lp = extensive_form(self._stages, values, weights, self.first_stage.parameters, self._risk)
-        result = self._run(lp)
-        if result.status == "infeasible":
-            return highs.Result("infeasible", np.zeros(len(domains)), np.inf)
-        decision = domains.project(result.x[: len(domains)])
-        if domains.discrete and self.first_stage.violations(decision).any():
-            # Rounding broke a constraint. Keep the integers, and let the rest adjust to them.
-            repaired = self._run(_fixing(lp, decision, domains.integer))
-            if repaired.status != "infeasible":
-                decision = domains.project(repaired.x[: len(domains)])
-                result = replace(result, objective=repaired.objective)
-        if (broken := self.first_stage.violations(decision)).any():
-            raise SolverError(
-                f"The solver's answer breaks {self.first_stage.names[broken.argmax()]!r} once it "
-                "is rounded. Bring the coefficients of that constraint closer in size."
-            )
-        return replace(result, x=decision)
-
-    def _price(self, decision: Floats, outcome: Floats) -> float:
-        lp = extensive_form(
-            self._stages, outcome[None], np.ones((1, 1)), self.first_stage.parameters, None
-        )
-        result = self._run(_fixing(lp, decision, np.ones(len(decision), dtype=bool)))
-        return np.inf if result.status == "infeasible" else result.objective
-
-    def _run(self, lp: highs.LinearProgram) -> highs.Result:
-        result = highs.solve(lp, self._time_limit)
-        if result.status == "unbounded":
-            raise InputError(
-                "The problem is unbounded: its cost can fall without limit. Give the variables "
-                "that earn money a max, or add the constraint that limits them."
-            )
-        return result
-
-
-def _fixing(lp: highs.LinearProgram, decision: Floats, chosen: Bools) -> highs.LinearProgram:
-    """The program with the chosen decisions held at their values."""
-    columns = np.flatnonzero(chosen)
-    lower, upper, integer = lp.lower.copy(), lp.upper.copy(), lp.integer.copy()
-    lower[columns] = upper[columns] = decision[columns]
-    integer[columns] = False
-    return replace(lp, lower=lower, upper=upper, integer=integer)
+                solved[key] = general.solve(values, weights)
+            found = solved[key]
+            into.decisions[at], into.expected_costs[at] = found.decision, found.expected_cost
+            into.optimal[at], into.gaps[at] = found.optimal, found.gap
+            into.thresholds[at] = found.threshold

@@ -29,9 +29,12 @@ class Block:
         """The variables' coefficients, in the order of `columns`."""
         return entries[:, self._entries]
 
-    def dense(self, entries: Floats) -> Floats:
-        matrix = np.zeros((len(entries), len(self), self._width))
-        matrix[:, self._entry_rows, self.columns] = self.sparse(entries)
+    def dense(self, entries: Floats, width: int | None = None) -> Floats:
+        """The coefficients of the first `width` variables; by default, of all."""
+        width = width or self._width
+        shown = self.columns < width
+        matrix = np.zeros((len(entries), len(self), width))
+        matrix[:, self._entry_rows[shown], self.columns[shown]] = entries[:, self._entries[shown]]
         return matrix
 
     def constants(self, entries: Floats) -> Floats:

@@ -1,0 +1,80 @@
+"""A linear or mixed-integer program as arrays, and its answer."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
+
+from pts_engine.arrays import Bools, Floats, Ints
+
+# HiGHS's own feasibility tolerance, and room for the rounding error of a long sum.
+ABSOLUTE_TOLERANCE = 1e-7
+RELATIVE_TOLERANCE = 1e-10
+
+
+@dataclass(frozen=True)
+class LinearProgram:
+    """Minimise `cost @ x + offset` within bounds on x and on the rows of a CSR matrix."""
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    integer: Bools
+    row_lower: Floats
+    row_upper: Floats
+    row_starts: Ints
+    columns: Ints
+    values: Floats
+    offset: float = 0.0
+
+    def allows(self, x: Floats) -> bool:
+        """Whether x satisfies every row."""
+        count = len(self.row_lower)
+        rows = np.repeat(np.arange(count), np.diff(self.row_starts))
+        terms = self.values * x[self.columns]
+        used, size = np.bincount(rows, terms, count), np.bincount(rows, np.abs(terms), count)
+        excess = np.maximum(self.row_lower - used, used - self.row_upper)
+        return bool((excess <= ABSOLUTE_TOLERANCE + RELATIVE_TOLERANCE * size).all())
+
+    def fixing(self, columns: Ints, values: Floats) -> Self:
+        lower, upper, integer = self.lower.copy(), self.upper.copy(), self.integer.copy()
+        lower[columns] = upper[columns] = values
+        integer[columns] = False
+        return replace(self, lower=lower, upper=upper, integer=integer)
+
+    def keeping(self, rows: Bools) -> Self:
+        """The program with the other rows left free."""
+        return replace(
+            self,
+            row_lower=np.where(rows, self.row_lower, -np.inf),
+            row_upper=np.where(rows, self.row_upper, np.inf),
+        )
+
+    def costless(self) -> Self:
+        """The program in which any feasible point is optimal."""
+        return replace(self, cost=np.zeros_like(self.cost), offset=0.0)
+
+    def directions(self) -> Self:
+        """The program over steps, at most 1 long, that a feasible point can repeat for ever."""
+        return replace(
+            self,
+            lower=np.where(np.isfinite(self.lower), 0.0, -1.0),
+            upper=np.where(np.isfinite(self.upper), 0.0, 1.0),
+            integer=np.zeros_like(self.integer),
+            row_lower=np.where(np.isfinite(self.row_lower), 0.0, -np.inf),
+            row_upper=np.where(np.isfinite(self.row_upper), 0.0, np.inf),
+            offset=0.0,
+        )
+
+
+@dataclass(frozen=True)
+class Result:
+    status: Literal["optimal", "feasible", "infeasible", "unbounded"]
+    x: Floats
+    objective: float = math.nan
+    gap: float = 0.0
+
+    @property
+    def solved(self) -> bool:
+        return self.status in ("optimal", "feasible")
