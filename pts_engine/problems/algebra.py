@@ -1,5 +1,6 @@
 """Expressions linear in the variables, with outcomes and parameters in the coefficients."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -43,6 +44,10 @@ class Expression:
                 terms[term] = terms.get(term, 0.0) + coefficient
         return cls({term: coefficient for term, coefficient in terms.items() if coefficient})
 
+    @property
+    def constant(self) -> bool:
+        return all(term == (None, ()) for term in self.terms)
+
     def __neg__(self) -> "Expression":
         return Expression({term: -coefficient for term, coefficient in self.terms.items()})
 
@@ -69,6 +74,13 @@ class Expression:
         (_, product), value = divisors[0]
         inverse = tuple((name, -power) for name, power in product)
         return self * Expression({(None, inverse): 1 / value})
+
+    def __pow__(self, exponent: float) -> "Expression":
+        if exponent not in range(-MAX_DEGREE, MAX_DEGREE + 1):
+            raise InputError(f"it has the power {exponent:g}, which is not a small whole number")
+        one = Expression.number(1)
+        power = math.prod([self] * abs(int(exponent)), start=one)
+        return power if exponent >= 0 else one / power
 
 
 def _times(left: Term, right: Term) -> Term:
