@@ -158,7 +158,7 @@ def _branch_and_bound(
         else:
             least, inside, top = point[size], True, top - 1
             for at in range(size):
-                best[at] = np.rint(x[at]) if region.integer[at] else x[at]
+                best[at] = np.rint(x[at]) if region.integer[at] else _tidy(x[at])
                 inside &= abs(x[at]) < 0.5 * far
     return top < 0 and inside
 
@@ -422,6 +422,13 @@ def _at(planes: Floats, i: int, j: int, x: Floats) -> float:
     for at in range(len(x)):
         value += planes[i, j, at] * x[at]
     return value
+
+
+@jit
+def _tidy(value: float) -> float:
+    """10 rather than 10.000000000000002."""
+    short = float(np.rint(value * 1e6) / 1e6)
+    return short if abs(short - value) <= 1e-13 * (1 + abs(value)) else value
 
 
 @jit
