@@ -74,17 +74,19 @@ class ModelCache:
             return self._load(name, wanted)
         return self._move(name, wanted, self._registry.locate(name, wanted)[0])
 
-    def refresh(self, name: str) -> None:
-        """Catch up with one model's aliases now, as the background would within a moment."""
+    def refresh(self, name: str | None = None) -> None:
+        """Catch up with the aliases now, as the background would within a moment.
+
+        This waits for loads, so a request names the one model that it is about.
+        """
         for move in self._poll():
-            if move[0] == name:
+            if name in (None, move[0]):
                 self._try(move)
 
     def start(self) -> None:
         """Load the newest champions, and then keep following the registry."""
         with suppress(PrescribeError):  # The background reports an outage, and outlasts it.
-            for move in self._poll():
-                self._try(move)
+            self.refresh()
         threading.Thread(target=self._follow, name="aliases", daemon=True).start()
 
     def stop(self) -> None:

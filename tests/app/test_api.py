@@ -6,7 +6,7 @@ import pytest
 from app.api import examples
 from app.api.application import create_app
 from pts_engine import example_problem, generate
-from tests.support.server import serve
+from tests.support.server import assert_problem, serve
 
 CONTEXT = examples.PRESCRIBE["covariates"]
 ROWS = examples.TRAIN["data"]["rows"]
@@ -16,13 +16,6 @@ QUICK = examples.TRAIN | {"method": {"policies": ["saa"]}, "promote": False}
 @pytest.fixture(scope="module")
 def kitchen(service):
     return service.train(examples.TRAIN)
-
-
-def assert_problem(response, status, *words):
-    assert response.status_code == status, response.text
-    assert response.headers["content-type"] == "application/problem+json"
-    for word in words:
-        assert word in response.json()["detail"]
 
 
 def post_loosely(service, path, body):

@@ -5,9 +5,10 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 
 import httpx
+import psutil
 
 PTS = [sys.executable, "-m", "app"]
 
@@ -43,9 +44,9 @@ def eventually(condition, seconds=180):
 class Service(httpx.Client):
     """A client of a running `pts serve`."""
 
-    def __init__(self, port, process, home):
+    def __init__(self, port, process, home, log=None):
         super().__init__(base_url=f"http://127.0.0.1:{port}", timeout=180, trust_env=False)
-        self.process, self.home = process, home
+        self.process, self.home, self.log = process, home, log
 
     def answers(self):
         assert self.process.poll() is None, "the server ended"
@@ -72,15 +73,52 @@ class Service(httpx.Client):
         return job
 
 
-@contextmanager
-def serve(home, *flags, **settings):
-    port = free_port()
-    command = [*PTS, "serve", "--port", str(port), *flags]
-    process = subprocess.Popen(command, env=environment(home, **settings))
+def spawned(pid):
+    """The children that do a process's work, which leaves out multiprocessing's bookkeeper."""
+    found = []
+    for child in psutil.Process(pid).children():
+        with suppress(psutil.NoSuchProcess):
+            if "--multiprocessing-fork" in child.cmdline():
+                found.append(child)
+    return found
+
+
+def has_ended(process):
     try:
-        with Service(port, process, home) as service:
-            eventually(service.answers)
-            yield service
+        return process.status() == psutil.STATUS_ZOMBIE or not process.is_running()
+    except psutil.NoSuchProcess:
+        return True
+
+
+@contextmanager
+def running(home, *arguments, log=None, **settings):
+    """A `pts` process. `log` is a file for its standard error."""
+    command = [*PTS, *map(str, arguments)]
+    with log.open("ab") if log else nullcontext() as stderr:
+        process = subprocess.Popen(command, env=environment(home, **settings), stderr=stderr)
+    try:
+        yield process
     finally:
         process.terminate()
-        process.wait(60)
+        try:
+            process.wait(60)
+        finally:
+            process.kill()
+
+
+@contextmanager
+def serve(home, *flags, log=None, **settings):
+    port = free_port()
+    with (
+        running(home, "serve", "--port", port, *flags, log=log, **settings) as process,
+        Service(port, process, home, log) as service,
+    ):
+        eventually(service.answers)
+        yield service
+
+
+def assert_problem(response, status, *words):
+    assert response.status_code == status, response.text
+    assert response.headers["content-type"] == "application/problem+json"
+    for word in words:
+        assert word in response.json()["detail"]

@@ -1,0 +1,119 @@
+"""Real workers, and what befalls them.
+
+A test that needs a long job freezes the worker's trainer, so nothing depends on training's speed.
+"""
+
+import errno
+import os
+import signal
+import threading
+from contextlib import contextmanager
+
+import pytest
+
+from app.processes import Child
+from tests.support.registry import enqueue, register, trained
+from tests.support.server import eventually, has_ended, running, spawned
+
+
+@contextmanager
+def working(services):
+    """A worker in a thread of this process."""
+    worker = services.worker()
+    (thread := threading.Thread(target=worker.run)).start()
+    try:
+        yield
+    finally:
+        worker.stopping.set()
+        thread.join()
+
+
+@contextmanager
+def stuck_job(services):
+    """A running job that makes no progress, and its trainer."""
+    others = spawned(os.getpid())
+    with working(services):
+        (trainer,) = eventually(lambda: set(spawned(os.getpid())) - set(others))
+        trainer.suspend()
+        job = enqueue(services)
+        eventually(lambda: services.jobs.get(job).attempts)
+        yield job, trainer
+
+
+def ended(services, job):
+    eventually(lambda: services.jobs.get(job).finished_at)
+    return services.jobs.get(job)
+
+
+def test_a_killed_workers_job_goes_to_another_and_registers_once(services, tmp_path, database_url):
+    with running(tmp_path, "worker", database_url=database_url, job_lease_seconds=1) as doomed:
+        (trainer,) = eventually(lambda: spawned(doomed.pid))
+        trainer.suspend()
+        job = enqueue(services)
+        eventually(lambda: services.jobs.get(job).attempts)
+        doomed.send_signal(signal.SIGKILL)
+        trainer.resume()
+    with working(services):
+        done = ended(services, job)
+    assert (done.status, done.attempts) == ("succeeded", 2)
+    assert services.models.model("kitchen").versions == [1]
+    assert has_ended(trainer)
+
+
+def test_heartbeats_keep_a_job_for_longer_than_its_lease_until_its_time_is_up(replica):
+    services = replica(job_lease_seconds=1.5, job_time_limit_seconds=3)
+    with stuck_job(services) as (job, trainer):
+        eventually(lambda: services.leases.claim() or services.jobs.get(job).finished_at)
+        done = services.jobs.get(job)
+        assert (done.status, done.attempts, has_ended(trainer)) == ("failed", 1, True)
+        assert "time limit of 3 s" in done.error
+
+
+def test_cancelling_stops_the_work(services):
+    with stuck_job(services) as (job, trainer):
+        services.jobs.cancel(job)
+        eventually(lambda: has_ended(trainer), 30)
+    assert services.jobs.get(job).status == "cancelled"
+
+
+def test_a_worker_that_is_stopped_hands_its_job_back(services):
+    with stuck_job(services) as (job, trainer):
+        pass
+    handed_back = services.jobs.get(job)
+    assert (handed_back.status, handed_back.attempts, has_ended(trainer)) == ("queued", 0, True)
+
+
+def test_a_job_whose_trainer_keeps_being_killed_fails_for_want_of_memory(replica):
+    services = replica(job_attempts=1)
+    with stuck_job(services) as (job, trainer):
+        trainer.kill()  # As the kernel does.
+        assert "ran out of memory" in ended(services, job).error
+
+
+def test_a_job_beyond_its_memory_limit_fails_with_that_reason(replica):
+    services = replica(job_memory_mb=20)
+    with working(services):
+        assert "out of memory: it may use 20 MB" in ended(services, enqueue(services)).error
+
+
+def test_a_full_disk_fails_the_job_and_damages_nothing(services, tmp_path, monkeypatch):
+    def no_space(_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    def stored():
+        return {path.name: path.read_bytes() for path in (tmp_path / "files").iterdir()}
+
+    register(services)
+    job, before = enqueue(services), stored()
+    monkeypatch.setattr(os, "fsync", no_space)
+    monkeypatch.setattr(Child, "call", lambda *_, **__: trained())  # Spares a trainer's start.
+    with working(services):
+        assert "No space left on device" in ended(services, job).error
+    assert (stored(), services.models.model("kitchen").versions) == (before, [1])
+
+
+def test_a_childs_memory_error_reaches_its_parent():
+    child = Child()
+    with pytest.raises(MemoryError):
+        child.call(bytearray, 2**60)
+    child.stop()

@@ -1,0 +1,82 @@
+"""A registry in the test's own process, and quick ways to fill it."""
+
+import os
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from threading import Barrier
+
+import pytest
+from sqlalchemy import create_engine, make_url
+
+from app.api import examples
+from app.jobs.order import TrainingOrder
+from app.jobs.training import train_order
+from app.registry.datasets import DatasetDescription, PackedTable
+from app.registry.migrate import migrate
+from app.services import Services
+from app.settings import Settings
+from pts_engine.tables.table import Table
+
+QUICK = examples.TRAIN | {"method": {"policies": ["saa"]}}
+ORDER = TrainingOrder(**{name: value for name, value in QUICK.items() if name != "data"})
+
+
+@contextmanager
+def new_postgres_database():
+    if not (server := os.environ.get("PTS_TEST_DATABASE_URL")):
+        pytest.skip("PTS_TEST_DATABASE_URL is not set")
+    url, name = make_url(server).set(drivername="postgresql+psycopg"), f"pts_{uuid.uuid4().hex}"
+    engine = create_engine(url, isolation_level="AUTOCOMMIT")
+    with engine.connect() as connection:
+        connection.exec_driver_sql(f"CREATE DATABASE {name}")
+        try:
+            yield url.set(database=name).render_as_string(hide_password=False)
+        finally:
+            connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
+    engine.dispose()
+
+
+def wire(home, **settings):
+    """The defaults are spelt out so that the developer's own PTS_ variables have no say."""
+    defaults = {name: field.default for name, field in Settings.model_fields.items()}
+    services = Services(Settings(**defaults | settings | {"home": home}))
+    migrate(services.database)
+    return services
+
+
+@cache
+def table():
+    rows = QUICK["data"]["rows"]
+    description = DatasetDescription(rows=len(rows), columns=[], warnings=[])
+    return PackedTable(Table.of(rows).to_parquet(), description)
+
+
+@cache
+def trained():
+    return train_order(ORDER, table().content, None, lambda _: None)
+
+
+def register(services, name="kitchen", promote=True, artifact=None):
+    """Adds a version as another process would: nothing tells `services.cache`."""
+    digest = services.files.put(artifact or trained().artifact)
+    with services.database.write() as session:
+        return services.models.register(session, name, digest, trained().description, promote)
+
+
+def enqueue(services, idempotency=None):
+    return services.jobs.submit(ORDER, table(), [], "a test", idempotency).id
+
+
+def at_once(function, arguments):
+    """`map`, with every call in a thread of its own and all released together."""
+    arguments = list(arguments)
+    barrier = Barrier(len(arguments))
+
+    def call(argument):
+        barrier.wait()
+        return function(argument)
+
+    with ThreadPoolExecutor(len(arguments)) as threads:
+        return list(threads.map(call, arguments))
