@@ -11,7 +11,6 @@ from pts_engine.arrays import Floats, Ints
 from pts_engine.errors import InputError
 from pts_engine.problems.program import Domains
 from pts_engine.specification import require_distinct
-from pts_engine.tables.columns import Column
 from pts_engine.tables.encoding import Encoder
 from pts_engine.tables.table import Table
 
@@ -21,7 +20,7 @@ class Observations:
     features: Floats
     outcomes: Floats
     row_numbers: Ints
-    """Each row's place in the user's table, counted from 1."""
+    """What the user calls each row: its row in a spreadsheet, or its place in a list from 1."""
     rows_left_out: int
     """Those with a missing outcome."""
 
@@ -29,14 +28,14 @@ class Observations:
     def of(cls, table: Table, encoder: Encoder, domains: Domains, time: int | None) -> Self:
         """The rows that have all outcomes, in the order of the feature `time` if it is given."""
         outcomes = np.column_stack(
-            [table.read_as(Column(name, "number")).to_numpy(np.float64) for name in domains.names]
+            [table.read_as(encoder.outcome(name)).to_numpy(np.float64) for name in domains.names]
         )
-        _require_within(domains, outcomes)
+        _require_within(domains, outcomes, table.row_numbers)
         features, _ = encoder.encode_table(table)
         rows = np.flatnonzero(~np.isnan(outcomes).any(axis=1))
         if time is not None:
             rows = rows[np.argsort(features[rows, time], kind="stable")]
-        return cls(features[rows], outcomes[rows], rows + 1, len(table) - len(rows))
+        return cls(features[rows], outcomes[rows], table.row_numbers[rows], len(table) - len(rows))
 
     def __len__(self) -> int:
         return len(self.features)
@@ -69,12 +68,13 @@ def choose_covariates(
     return names
 
 
-def _require_within(domains: Domains, outcomes: Floats) -> None:
+def _require_within(domains: Domains, outcomes: Floats, row_numbers: Ints) -> None:
     outside = np.abs(domains.project(outcomes) - outcomes) > 1e-9
     for row, column in np.argwhere(outside)[:1]:
         kind = "a whole number" if domains.integer[column] else "a number"
         raise InputError(
-            f"Row {row + 1}, column {domains.names[column]!r} is {outcomes[row, column]:g}, but "
-            f"the problem needs {kind} from {domains.lower[column]:g} to "
-            f"{domains.upper[column]:g}. Correct the cell, or leave it empty to skip the row."
+            f"Row {row_numbers[row]}, column {domains.names[column]!r} is "
+            f"{outcomes[row, column]:g}, but the problem needs {kind} from "
+            f"{domains.lower[column]:g} to {domains.upper[column]:g}. Correct the cell, or leave "
+            "it empty to skip the row."
         )

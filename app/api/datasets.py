@@ -15,6 +15,13 @@ from pts_engine.tables.options import ReadOptions
 
 router = APIRouter(prefix="/datasets", tags=["datasets"])
 
+
+class UploadOptions(ReadOptions):
+    lenient: bool = False
+    """Keep a column that cannot be read, with a warning. It is an error only where it is used,
+    and a backtest reads it in its model's spelling."""
+
+
 _FILE = {"type": "string", "format": "binary"}
 _BODY = {
     "required": True,
@@ -29,7 +36,10 @@ _BODY = {
 
 @router.post("", status_code=201, openapi_extra={"requestBody": _BODY})
 async def upload_dataset(
-    request: Request, options: Annotated[ReadOptions, Query()], response: Response, services: Wired
+    request: Request,
+    options: Annotated[UploadOptions, Query()],
+    response: Response,
+    services: Wired,
 ) -> Dataset:
     """Read a CSV, TSV, xlsx, Parquet, JSON or JSON Lines file, which may be gzipped."""
     if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
@@ -37,7 +47,7 @@ async def upload_dataset(
             content, options = await _file_in(form).read(), _with_fields(options, form)
     else:
         content = await request.body()
-    dataset = await run_in_threadpool(services.intake.upload, content, options)
+    dataset = await run_in_threadpool(services.intake.upload, content, options, options.lenient)
     response.headers["Location"] = f"/datasets/{dataset.id}"
     return dataset
 
@@ -62,11 +72,11 @@ def _file_in(form: FormData) -> UploadFile:
     raise InputError("The form holds no file. Send one as the part `file`, with a file name.")
 
 
-def _with_fields(options: ReadOptions, form: FormData) -> ReadOptions:
+def _with_fields(options: UploadOptions, form: FormData) -> UploadOptions:
     """A form's other fields are options too."""
     fields: dict[str, Any] = options.model_dump()
     for name, value in form.multi_items():
         if isinstance(value, str) and value:
             known = fields.get(name)
             fields[name] = [*known, value] if isinstance(known, list) else value
-    return parse(TypeAdapter(type(options)), fields)
+    return parse(TypeAdapter(UploadOptions), fields)

@@ -6,7 +6,7 @@ import typer
 
 from app.cli.output import write_csv
 from app.cli.reading import read_file, with_reading_flags
-from app.cli.shared import TableFile, VersionOption, open_services, progress_bar
+from app.cli.shared import TableFile, VersionOption, open_services, progress_bar, warn
 from pts_engine.errors import InputError
 
 if TYPE_CHECKING:
@@ -31,6 +31,10 @@ def prescribe(
     """Write a decision for each row of a file, as CSV."""
     model = open_services().cache.get(name, version).model
     table, parameters = read_file(file, options), dict(map(_assignment, parameter or []))
+    for note in table.notes:
+        warn(note)
+    if options.pivot_names is None and table.row_numbers[-1] - table.row_numbers[0] >= len(table):
+        warn("Empty rows were skipped, so there are fewer decisions than lines in the file.")
     with progress_bar("Prescribing") as progress:
         answers = model.prescribe_many(
             table, parameters=parameters, policy=policy, progress=progress

@@ -1,18 +1,27 @@
 """Tables on standard output: CSV for programs, and aligned text for people."""
 
 import csv
+import re
 import sys
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pts_engine.report import Report
 
+# Where a spreadsheet could start a cell, whichever delimiter it expects, and find a formula.
+_FORMULA = re.compile(r"""(^|[;\t\n])(?=[\s"]*[=+\-@])""")
+
 
 def write_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(header)
-    writer.writerows(rows)
+    writer.writerows(map(_inert, row) for row in chain([header], rows))
+
+
+def _inert(cell: Any) -> Any:
+    """An apostrophe keeps text from being run as a formula. Numbers stay as they are."""
+    return _FORMULA.sub(r"\1'", cell.replace("\r", "\n")) if isinstance(cell, str) else cell
 
 
 def print_table(

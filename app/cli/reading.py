@@ -48,7 +48,7 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
 def read_file(file: Path, options: "ReadOptions") -> "Table":
     from pts_engine.tables.reading import read_table
 
-    return read_table(file.read_bytes(), options)
+    return read_table(file, options)
 
 
 def split_names(text: str | None) -> list[str] | None:

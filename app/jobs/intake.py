@@ -19,53 +19,57 @@ from app.registry.datasets import (
 )
 from app.registry.paging import Page
 from pts_engine.errors import InputError
-from pts_engine.tables.options import ReadOptions
+from pts_engine.tables.limits import require_bytes
+from pts_engine.tables.options import ReadOptions, TableOptions
 
 if TYPE_CHECKING:
     from pts_engine.tables.table import Table
+
+FAULTS_SHOWN = 3
 
 
 class Intake:
     def __init__(self, datasets: DatasetRegistry, children: ChildPool) -> None:
         self._datasets, self._children = datasets, children
 
-    def upload(self, content: bytes, options: ReadOptions | None = None) -> Dataset:
-        """Read a file and store its table."""
-        return self._datasets.add(self._children.run(_pack_file, content, options))
+    def upload(
+        self, content: bytes, options: ReadOptions | None = None, lenient: bool = False
+    ) -> Dataset:
+        """Read a file and store its table. With `lenient`, a column that cannot be read is kept
+        as it was written, and is an error only where it is used."""
+        require_bytes(len(content))
+        return self._datasets.add(self._children.run(_pack_file, content, options, lenient))
 
     def rows(self, dataset_id: str, limit: int, offset: int) -> Page[Row]:
         """A dataset's rows as they were understood, with dates in ISO form."""
-        total = self._datasets.get(dataset_id).rows
-        items = self._children.run(_rows, self._datasets.content(dataset_id), limit, offset)
+        total, content = self._datasets.get(dataset_id).rows, self._datasets.content(dataset_id)
+        items = self._children.run(_records, content, range(offset, offset + limit))
         return Page(items=items, total=total, limit=limit, offset=offset)
 
     def table_of(self, data: Data) -> PackedTable:
         if data.dataset is None:
-            return self._children.run(_pack_rows, data.rows or [])
+            return self._children.run(_pack_rows, data.rows or [], data.options)
         dataset = self._datasets.get(data.dataset)
-        return PackedTable(self._datasets.content(dataset.id), dataset, dataset.id)
+        content = self._datasets.content(dataset.id)
+        if data.options in (None, TableOptions()):
+            return PackedTable(content, dataset, dataset.id)
+        return self._children.run(_pack_again, content, data.options)
 
     def check(self, order: TrainingOrder, table: PackedTable) -> list[str]:
         """Raise what training would raise before it fits anything. Returns its warnings."""
         return self._children.run(_check_order, order, table.content)
 
 
-def _pack_file(content: bytes, options: ReadOptions | None) -> PackedTable:
+def _pack_file(content: bytes, options: ReadOptions | None, lenient: bool) -> PackedTable:
     from pts_engine.tables.reading import read_table
 
-    return _pack(read_table(content, options))
+    table = read_table(content, options)
+    if table.faults and not lenient:
+        raise InputError(" ".join(table.faults[:FAULTS_SHOWN]))
+    return _pack(table)
 
 
-def _rows(table: bytes, limit: int, offset: int) -> list[Row]:
-    import json
-
-    from pts_engine.tables.table import Table
-
-    page = Table.from_parquet(table).frame.iloc[offset : offset + limit]
-    return list(json.loads(page.to_json(orient="records", date_format="iso")))
-
-
-def _pack_rows(rows: list[Row]) -> PackedTable:
+def _pack_rows(rows: list[Row], options: TableOptions | None) -> PackedTable:
     from pts_engine.tables.table import Table
 
     for number, row in enumerate(rows, start=1):
@@ -75,7 +79,19 @@ def _pack_rows(rows: list[Row]) -> PackedTable:
                     f"Row {number}, column {name!r} is {cell}, not a finite number. "
                     "Send null for a missing value."
                 )
-    return _pack(Table.of(rows))
+    return _pack(Table.of(rows, options))
+
+
+def _pack_again(table: bytes, options: TableOptions | None) -> PackedTable:
+    from pts_engine.tables.table import Table
+
+    return _pack(Table.of(Table.from_parquet(table), options))
+
+
+def _records(table: bytes, rows: range) -> list[Row]:
+    from pts_engine.tables.table import Table
+
+    return Table.from_parquet(table, rows).records()
 
 
 def _check_order(order: TrainingOrder, table: bytes) -> list[str]:
@@ -88,11 +104,11 @@ def _check_order(order: TrainingOrder, table: bytes) -> list[str]:
 
 
 def _pack(table: "Table") -> PackedTable:
-    missing = table.frame.isna().sum()
     columns = [
-        ColumnSummary(name=c.name, type=c.type, missing=missing[c.name]) for c in table.columns
+        ColumnSummary(name=f.column.name, type=f.column.type, missing=f.values.isna().sum())
+        for f in table.fields
     ]
     description = DatasetDescription(
-        rows=len(table), columns=columns, warnings=list(table.warnings)
+        rows=len(table), columns=columns, warnings=[*table.warnings, *table.faults]
     )
     return PackedTable(table.to_parquet(), description)

@@ -1,4 +1,7 @@
 """Users' tables: reading files, typing columns and encoding covariates.
 
-Serving needs only `columns` and `encoding`, which therefore import no pandas.
+    bytes -> Source (cells as written) -> Table (typed columns) -> features
+      `reading`, `formats`       `inference`, `pivot`      `encoding`
+
+Serving needs only `options`, `encoding` and what they import, which therefore import no pandas.
 """

@@ -1,9 +1,10 @@
-"""A column's type, and how one cell of it is read."""
+"""A column's type and spelling, and how one cell of it is read."""
 
 import math
-from collections.abc import Callable
+import unicodedata
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import date, datetime
+from decimal import Decimal
 from numbers import Real
 from typing import Any, Literal
 
@@ -11,60 +12,110 @@ import numpy as np
 
 from pts_engine.packing import storable
 from pts_engine.specification import LARGEST_NUMBER
+from pts_engine.tables.dates import iso, read_date
+from pts_engine.tables.matching import fold
+from pts_engine.tables.numerals import AmbiguousError, read_numeral, split_unit
+from pts_engine.tables.options import DateOrder, DecimalMark
 
 ColumnType = Literal["number", "boolean", "category", "date"]
 Value = float | bool | str | datetime | None
 
-_BOOLEANS = {"true": True, "false": False, 1: True, 0: False}
+MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>", "nan", "nat", "null", "(null)", "none"}
+    | {"nil", "missing", r"\n", "?", ".", "..", "-", "--", "\N{EN DASH}", "\N{EM DASH}"}
+)
+BOOLEANS = dict.fromkeys(
+    ("true", "t", "yes", "y", "1", "wahr", "ja", "vrai", "oui", "verdadero", "sí", "si"), True
+) | dict.fromkeys(("false", "f", "no", "n", "0", "falsch", "nein", "faux", "non", "falso"), False)
 
 
 @storable("column")
 @dataclass(frozen=True)
 class Column:
+    """All fields after `type` record how the column's file spelt things."""
+
     name: str
     type: ColumnType
+    decimal: DecimalMark | None = None
+    grouped: bool = False
+    """Whether the mark that is not `decimal` sets off thousands."""
+    unit: str = ""
+    """A currency or percent sign that the numbers may carry."""
+    date_order: DateOrder | None = None
+    labels: tuple[str, ...] = ()
+    """Words of `MISSING` that are values in this category, such as `na` beside `eu`."""
 
     def read(self, cell: Any) -> Value:
-        """The cell's value, or None if it is missing. Raises ValueError with the reason."""
-        if cell is None:
+        """The cell's value, or None if it is missing.
+
+        Raises ValueError with the reason, in words that follow the column's name.
+        """
+        if cell is None or (isinstance(cell, str) and self._is_missing(cell)):
             return None
         try:
-            return _READERS[self.type](cell)
+            match self.type:
+                case "number":
+                    return self._number(cell)
+                case "boolean":
+                    return _boolean(cell)
+                case "date":
+                    return self._date(cell)
+                case "category":
+                    return label(cell)
+        except AmbiguousError as error:
+            raise AmbiguousError(f"has {_shown(cell)}, which may be {error}") from None
         except (ValueError, TypeError, KeyError, OverflowError):
-            raise ValueError(f"needs {_EXPECTED[self.type]}, not {cell!r:.60}") from None
+            raise ValueError(f"needs {self._expected()}, not {_shown(cell)}") from None
+
+    def _is_missing(self, text: str) -> bool:
+        word = text.strip().lower()
+        return word in MISSING and word not in self.labels
+
+    def _number(self, cell: Any) -> float:
+        if isinstance(cell, str):
+            bare, unit = split_unit(cell)
+            if unit not in ("", self.unit):
+                raise ValueError
+            cell = read_numeral(bare, self.decimal, self.grouped)
+        if isinstance(cell, bool | np.bool_):
+            raise TypeError
+        if not abs(number := float(cell)) <= LARGEST_NUMBER:
+            raise ValueError
+        return number
+
+    def _date(self, cell: Any) -> datetime:
+        return read_date(cell if isinstance(cell, str) else label(cell), self.date_order)
+
+    def _expected(self) -> str:
+        if self.date_order:
+            return f"a date, written {self.date_order.replace('_', ' ')} or as 2026-03-31"
+        return {
+            "number": f"a finite number up to {LARGEST_NUMBER:.0e}",
+            "boolean": "true or false",
+            "category": "text",
+            "date": "a date such as 2026-03-31",
+        }[self.type]
 
 
-def _number(cell: Any) -> float:
-    number = float(cell)
-    if not abs(number) <= LARGEST_NUMBER:
-        raise ValueError
-    return number
+def label(cell: Any) -> str:
+    """The text of a cell. The code 7 has one label, whether it is stored as 7 or as 7.0."""
+    if isinstance(cell, str):
+        cell.encode()  # JSON can spell half of a surrogate pair, which is not text.
+        return unicodedata.normalize("NFC", cell).strip()
+    if isinstance(cell, bool | np.bool_):
+        return str(cell).lower()
+    if isinstance(cell, date):
+        return iso(cell) if isinstance(cell, datetime) else cell.isoformat()
+    if isinstance(cell, Real | Decimal) and math.isfinite(cell):
+        return str(cell).removesuffix(".0")
+    raise TypeError
 
 
 def _boolean(cell: Any) -> bool:
-    return _BOOLEANS[cell.strip().lower() if isinstance(cell, str) else cell]
+    return BOOLEANS[fold(label(cell)).removesuffix(".0")]
 
 
-def _category(cell: Any) -> str:
-    if not (isinstance(cell, str) or (isinstance(cell, Real | np.bool_) and math.isfinite(cell))):
-        raise TypeError
-    return str(cell)
-
-
-def _date(cell: Any) -> datetime:
-    moment = datetime.fromisoformat(cell.isoformat() if isinstance(cell, date) else cell)
-    return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
-
-
-_READERS: dict[ColumnType, Callable[[Any], Value]] = {
-    "number": _number,
-    "boolean": _boolean,
-    "category": _category,
-    "date": _date,
-}
-_EXPECTED = {
-    "number": "a finite number",
-    "boolean": "true or false",
-    "category": "text",
-    "date": "an ISO date such as 2026-03-31",
-}
+def _shown(cell: Any) -> str:
+    if isinstance(cell, list | tuple | dict):
+        return "a nested list or object"
+    return f"{cell.item() if isinstance(cell, np.generic) else cell!r:.60}"

@@ -1,15 +1,10 @@
-"""Turns covariates into the finite numbers that policies and policy trees work on.
+"""Turns rows of covariates into the finite numbers that policies and policy trees work on."""
 
-A number or a boolean is one feature, a category is a 0/1 feature per level, and a date is its
-calendar parts. A missing value takes the training median (no level, for a category), and sets a
-0/1 feature of its own if the training rows had gaps too.
-"""
-
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -17,139 +12,152 @@ from pts_engine.arrays import Floats
 from pts_engine.errors import InputError, suggestion
 from pts_engine.packing import storable
 from pts_engine.tables.columns import Column
+from pts_engine.tables.covariates import DATE_PARTS, EPOCH, YEAR, Covariate, Feature
+from pts_engine.tables.matching import Matcher
+from pts_engine.tables.numerals import AmbiguousError
+from pts_engine.tables.options import DecimalMark
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from pts_engine.tables.table import Table
 
-MAX_LEVELS = 100
-EPOCH = datetime(1970, 1, 1)
-YEAR = timedelta(days=365.25)
-# `time` counts years since the epoch; `day_of_week` counts from Monday at 0.
-DATE_PARTS = ("time", "day_of_week", "day_of_month", "month", "day_of_year", "hour")
+__all__ = ["DATE_PARTS", "EPOCH", "YEAR", "Covariate", "Encoder", "Feature"]
 
+Warnings = dict[int, list[str]]
+"""By the row's position, from 0."""
 
-class Feature(NamedTuple):
-    covariate: str
-    part: str
-    """`value`, `level`, `missing`, or one of `DATE_PARTS`."""
-    level: str | None = None
-
-
-@storable("covariate")
-@dataclass(frozen=True)
-class Covariate:
-    column: Column
-    levels: tuple[str, ...] = ()
-    """A category's commonest values."""
-    hourly: bool = False
-    had_gaps: bool = False
-    fill: tuple[float, ...] = ()
-    """The features of a missing value."""
-
-    @classmethod
-    def fit(cls, column: Column, cells: "pd.Series[Any]") -> Self:
-        present = cells.dropna()
-        covariate = cls(column)
-        if column.type == "category":
-            counts = present.value_counts().sort_index().sort_values(ascending=False, kind="stable")
-            covariate = cls(column, levels=tuple(sorted(map(str, counts.index[:MAX_LEVELS]))))
-        elif column.type == "date":
-            covariate = cls(column, hourly=bool((present != present.dt.normalize()).any()))
-        fill = np.zeros(len(covariate.features))
-        if len(present) and column.type != "category":
-            fill = np.median(covariate.encode_all(present), axis=0)
-        return replace(covariate, had_gaps=len(present) < len(cells), fill=tuple(fill.tolist()))
-
-    @cached_property
-    def features(self) -> tuple[Feature, ...]:
-        name = self.column.name
-        if self.column.type == "category":
-            features = [Feature(name, "level", level) for level in self.levels]
-        elif self.column.type == "date":
-            features = [Feature(name, part) for part in DATE_PARTS[: 5 + self.hourly]]
-        else:
-            features = [Feature(name, "value")]
-        return (*features, *[Feature(name, "missing")] * self.had_gaps)
-
-    def encode(self, value: Any) -> list[float]:
-        """The features of a value that the column has read."""
-        if value is None:
-            return [*self.fill, *[1.0] * self.had_gaps]
-        if self.column.type == "category":
-            features = [float(value == level) for level in self.levels]
-        elif self.column.type == "date":
-            day = value.timetuple()
-            parts = [(value - EPOCH) / YEAR, day.tm_wday, day.tm_mday, day.tm_mon, day.tm_yday]
-            features = parts + [day.tm_hour + day.tm_min / 60] * self.hourly
-        else:
-            features = [value]
-        return features + [0.0] * self.had_gaps
-
-    def encode_all(self, cells: "pd.Series[Any]") -> Floats:
-        codes, values = cells.factorize()
-        if not len(codes):
-            return np.empty((0, len(self.features)))
-        distinct = [self.encode(value) for value in values] + [self.encode(None)] * (-1 in codes)
-        return np.array(distinct, dtype=np.float64).take(codes, axis=0)
+_PLAIN_SPELLING = {"number": "Send a JSON number.", "date": "Send an ISO date such as 2026-03-31."}
 
 
 @storable("encoder")
 @dataclass(frozen=True)
 class Encoder:
     covariates: tuple[Covariate, ...]
+    ignored: tuple[str, ...] = ()
+    """Covariates that were empty in training. A row may have them or not."""
+    decimal: DecimalMark | None = None
+    grouped: bool = False
+    """With `decimal`, how the training file spelt numbers. Later outcomes are read so."""
 
     @classmethod
-    def fit(cls, table: "Table", names: Sequence[str]) -> Self:
-        columns = map(table.column, names)
-        return cls(tuple(Covariate.fit(column, table.frame[column.name]) for column in columns))
+    def fit(cls, table: "Table", names: Sequence[str], outcomes: Sequence[str] = ()) -> Self:
+        """Learns from the rows that have all of `outcomes`, since only those are trained on."""
+        complete = np.ones(len(table), dtype=bool)
+        for name in outcomes:
+            complete &= table.read_as(Column(name, "number")).notna().to_numpy()
+        covariates, ignored = [], []
+        for field in map(table.field, names):
+            values = field.sound_values()[complete]
+            if values.notna().any():
+                covariates.append(Covariate.fit(field.column, values))
+            else:
+                ignored.append(field.column.name)
+        spellings = {(column.decimal, column.grouped) for column in table.columns if column.decimal}
+        spelling = spellings.pop() if len(spellings) == 1 else (None, False)
+        return cls(tuple(covariates), tuple(ignored), *spelling)
 
     @cached_property
     def features(self) -> tuple[Feature, ...]:
         return tuple(feature for covariate in self.covariates for feature in covariate.features)
 
+    def outcome(self, name: str) -> Column:
+        return Column(name, "number", self.decimal, self.grouped)
+
+    def encode_table(self, table: "Table") -> tuple[Floats, Warnings]:
+        """The features and warnings. The table may have other columns too."""
+        self._require_own_columns(table)
+        features, warnings, start = np.empty((len(table), len(self.features))), Warnings(), 0
+        for covariate in self.covariates:
+            part, unusual = covariate.encode_all(table.read_as(covariate.column))
+            features[:, start : (start := start + part.shape[1])] = part
+            for row, warning in unusual.items():
+                warnings.setdefault(row, []).append(warning)
+        return _at_least_one_column(features), warnings
+
+    def encode_rows(self, rows: Sequence[Mapping[str, Any]]) -> tuple[Floats, Warnings]:
+        """The features and warnings. Each row has the covariates and nothing else."""
+        names, steps = self._names, self._steps
+        flat: list[float] = []
+        warnings: Warnings = {}
+        seen: dict[tuple[str, str], tuple[list[float], str | None]] = {}
+        try:
+            for at, row in enumerate(rows):
+                if row.keys() != names:
+                    row = self._renamed(row)
+                for name, low, high, covariate in steps:
+                    cell = row[name]
+                    kind = type(cell)
+                    if (kind is float or kind is int) and low <= cell <= high:
+                        flat.append(cell)
+                        if covariate.had_gaps:
+                            flat.append(0.0)
+                        continue
+                    if kind is not str:
+                        features, warning = _encode_cell(covariate, cell)
+                    elif (name, cell) in seen:
+                        features, warning = seen[name, cell]
+                    else:
+                        features, warning = seen[name, cell] = _encode_cell(covariate, cell)
+                    flat += features
+                    if warning:
+                        warnings.setdefault(at, []).append(warning)
+        except InputError as error:
+            raise (InputError(f"Row {at + 1}: {error}") if len(rows) > 1 else error) from None
+        matrix = np.array(flat, dtype=np.float64).reshape(len(rows), len(self.features))
+        return _at_least_one_column(matrix), warnings
+
+    @cached_property
+    def _steps(self) -> tuple[tuple[str, float, float, Covariate], ...]:
+        """For each covariate, the range of the plain numbers that are their own feature."""
+        steps = []
+        for each in self.covariates:
+            low, high = each.usual if each.column.type == "number" else (math.inf, -math.inf)
+            steps.append((each.column.name, low, high, each))
+        return tuple(steps)
+
     @cached_property
     def _names(self) -> frozenset[str]:
         return frozenset(covariate.column.name for covariate in self.covariates)
 
-    def encode_table(self, table: "Table") -> tuple[Floats, dict[int, list[str]]]:
-        """The features, and warnings by row. The table may have other columns too."""
-        parts = [each.encode_all(table.read_as(each.column)) for each in self.covariates]
-        return _at_least_one_column(np.hstack([np.empty((len(table), 0)), *parts])), {}
+    @cached_property
+    def _matcher(self) -> Matcher:
+        return Matcher([*self._names, *self.ignored])
 
-    def encode_rows(self, rows: Sequence[Mapping[str, Any]]) -> tuple[Floats, dict[int, list[str]]]:
-        """The features, and warnings by row. Each row has the covariates and nothing else."""
-        encoded = []
-        for number, row in enumerate(rows, start=1):
-            try:
-                encoded.append(self._encode_row(row))
-            except InputError as error:
-                raise (InputError(f"Row {number}: {error}") if len(rows) > 1 else error) from None
-        matrix = np.array(encoded, dtype=np.float64).reshape(len(rows), len(self.features))
-        return _at_least_one_column(matrix), {}
+    def _renamed(self, row: Mapping[str, Any]) -> dict[str, Any]:
+        """The row under the model's own names."""
+        given: dict[str, str] = {}
+        for key in row:
+            name = self._matcher.find(str(key))
+            if name is None:
+                absent = sorted(self._names - {self._matcher.find(str(key)) for key in row})
+                hint = suggestion(str(key), absent) if absent else "Remove it."
+                raise InputError(f"The model has no covariate {key!r}. {hint}")
+            if given.setdefault(name, key) != key:
+                raise InputError(f"{given[name]!r} and {key!r} are one covariate. Send it once.")
+        for name in sorted(self._names - given.keys()):
+            raise InputError(
+                f"The covariate {name!r} is absent. Send it, as null if its value is not known."
+            )
+        return {name: row[key] for name, key in given.items()}
 
-    def _encode_row(self, row: Mapping[str, Any]) -> list[float]:
-        if row.keys() != self._names:
-            raise self._mismatch(row)
-        features = []
-        for covariate in self.covariates:
-            column = covariate.column
-            try:
-                features += covariate.encode(column.read(row[column.name]))
-            except ValueError as error:
-                raise InputError(f"The covariate {column.name!r} {error}.") from None
-        return features
+    def _require_own_columns(self, table: "Table") -> None:
+        taken: dict[str, str] = {}
+        for name in (covariate.column.name for covariate in self.covariates):
+            column = table.column(name).name
+            if taken.setdefault(column, name) != name:
+                raise InputError(
+                    f"The model has both {taken[column]!r} and {name!r}, but the table has only "
+                    f"{column!r}. Add the other column."
+                )
 
-    def _mismatch(self, row: Mapping[str, Any]) -> InputError:
-        absent = sorted(self._names - row.keys())
-        for name in row:
-            if name not in self._names:
-                hint = suggestion(name, absent) if absent else "Remove it."
-                return InputError(f"The model has no covariate {name!r}. {hint}")
-        return InputError(
-            f"The covariate {absent[0]!r} is absent. Send it, as null if its value is not known."
-        )
+
+def _encode_cell(covariate: Covariate, cell: Any) -> tuple[list[float], str | None]:
+    column = covariate.column
+    try:
+        value = covariate.read(cell)
+    except ValueError as error:
+        remedy = f" {_PLAIN_SPELLING[column.type]}" if isinstance(error, AmbiguousError) else ""
+        raise InputError(f"The covariate {column.name!r} {error}.{remedy}") from None
+    return covariate.encode(value), covariate.warning(value)
 
 
 def _at_least_one_column(features: Floats) -> Floats:

@@ -1,16 +1,73 @@
-"""Reads a user's file into a table."""
+"""Reads a user's file into a table. The format is told from the content, never from the name."""
 
+import gzip
 import io
+import zlib
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
 
-import pandas as pd
+from pydantic import TypeAdapter
 
 from pts_engine.errors import InputError
+from pts_engine.specification import parse
+from pts_engine.tables import limits
+from pts_engine.tables.formats.delimited import read_delimited
+from pts_engine.tables.formats.parquet import read_parquet
+from pts_engine.tables.formats.records import LOOKS_LIKE_JSON, read_records
+from pts_engine.tables.formats.text import as_utf8
+from pts_engine.tables.formats.workbook import read_workbook
 from pts_engine.tables.options import ReadOptions
+from pts_engine.tables.source import Source
 from pts_engine.tables.table import Table
 
+_OPTIONS = TypeAdapter(ReadOptions)
+_REFUSED = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
+    b"%PDF-": "a PDF document",
+    b"<?xml": "XML",
+    b"<!DOCTYPE": "a web page",
+    b"<html": "a web page",
+}
 
-def read_table(content: bytes, options: ReadOptions | None = None) -> Table:
+
+def read_table(
+    file: bytes | str | PathLike[str], options: ReadOptions | Mapping[str, Any] | None = None
+) -> Table:
+    """Read CSV, TSV, xlsx, Parquet, JSON or JSON Lines, gzipped or not, from bytes or a path."""
+    options = parse(_OPTIONS, options or {})
+    if not isinstance(file, bytes):
+        with Path(file).open("rb") as stream:
+            file = stream.read(limits.MAX_BYTES + 1)
+    limits.require_bytes(len(file))
+    return Table.of(_source(_gunzip(file) if file[:2] == b"\x1f\x8b" else file, options), options)
+
+
+def _source(content: bytes, options: ReadOptions) -> Source:
+    if content.startswith(b"PK\x03\x04"):
+        return read_workbook(content, options)
+    if options.sheet is not None:
+        raise InputError("The option sheet is set, but the file is not an xlsx workbook.")
+    if content.startswith(b"PAR1\x15"):
+        return read_parquet(content)
+    for start, kind in _REFUSED.items():
+        if content.startswith(start):
+            raise InputError(f"The file is {kind}. Save the table as xlsx or CSV.")
+    text, notes = as_utf8(content, options.encoding)
+    if LOOKS_LIKE_JSON.match(text):
+        return read_records(text, notes)
+    return read_delimited(text, options, notes)
+
+
+def _gunzip(content: bytes) -> bytes:
+    """Unpacks twice: first only to measure, keeping nothing."""
     try:
-        return Table.of(pd.read_csv(io.BytesIO(content), dtype=object))
-    except (pd.errors.ParserError, pd.errors.EmptyDataError, UnicodeDecodeError) as error:
-        raise InputError(f"The file is not CSV in UTF-8: {error}") from None
+        with gzip.open(io.BytesIO(content)) as stream:
+            while stream.read(2**20):
+                limits.require_bytes(stream.tell(), "The file, unpacked,")
+            size = stream.tell()
+            stream.seek(0)
+            return stream.read(size)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"The gzip file is damaged: {error}") from None

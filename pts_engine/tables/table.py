@@ -1,98 +1,152 @@
 """A table whose columns have known types."""
 
-import io
-import json
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import pandas as pd
+from pydantic import TypeAdapter
 
-from pts_engine.errors import InputError, suggestion
-from pts_engine.tables.columns import Column, ColumnType, Value
+from pts_engine.arrays import Ints
+from pts_engine.errors import InputError, listing, suggestion
+from pts_engine.specification import parse
+from pts_engine.tables import stored
+from pts_engine.tables.cells import Cells
+from pts_engine.tables.columns import Column
+from pts_engine.tables.field import Field
+from pts_engine.tables.inference import infer_fields
+from pts_engine.tables.matching import Matcher
+from pts_engine.tables.options import TableOptions
+from pts_engine.tables.pivot import pivot
+from pts_engine.tables.source import Source
 
-_DTYPES: dict[ColumnType, Any] = {
-    "number": "float64",
-    "boolean": "boolean",
-    "category": "str",
-    "date": "datetime64[us]",
-}
+_OPTIONS = TypeAdapter(TableOptions)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Table:
-    columns: tuple[Column, ...]
-    frame: pd.DataFrame
-    warnings: tuple[str, ...] = ()
+    """A column that cannot be read raises its error when it is used, and not before."""
+
+    fields: tuple[Field, ...]
+    row_numbers: Ints
+    """What the user calls each row: its row in a spreadsheet, or its place in a list from 1."""
+    notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, data: "Table | pd.DataFrame | Sequence[Mapping[str, Any]]") -> "Table":
+    def of(
+        cls,
+        data: "Table | Source | pd.DataFrame | Sequence[Mapping[str, Any]]",
+        options: TableOptions | Mapping[str, Any] | None = None,
+    ) -> "Table":
+        """Type the columns of a DataFrame or a list of rows, or apply options to a table."""
+        options = parse(_OPTIONS, options or {})
         if isinstance(data, Table):
-            return data
-        frame = data if isinstance(data, pd.DataFrame) else pd.DataFrame(list(data), dtype=object)
-        typed = [_typed(str(name), cells.reset_index(drop=True)) for name, cells in frame.items()]
-        return cls(
-            tuple(column for column, _ in typed),
-            pd.DataFrame({column.name: cells for column, cells in typed}),
-        )
+            table = data._read_again(options)
+        elif isinstance(data, Source):
+            table = cls._of_source(data, options)
+        elif isinstance(data, pd.DataFrame):
+            table = cls._of_source(Source.of_frame(data), options)
+        elif isinstance(data, Iterable) and not isinstance(data, str | bytes | Mapping):
+            table = cls._of_source(Source.of_records(list(data)), options)
+        else:
+            raise InputError("Give a DataFrame or a list of rows. `read_table` reads a file.")
+        return pivot(table, options)
 
     def __len__(self) -> int:
-        return len(self.frame)
+        return len(self.row_numbers)
+
+    def __repr__(self) -> str:
+        types = {column.name: column.type for column in self.columns}
+        return f"<Table of {len(self):,} rows: {types}>"
+
+    @cached_property
+    def columns(self) -> tuple[Column, ...]:
+        return tuple(field.column for field in self.fields)
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        """The values. A column with a fault holds its cells as they were written."""
+        values = {field.column.name: field.values for field in self.fields}
+        return pd.DataFrame(values, index=pd.RangeIndex(len(self)), copy=False)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        doubts = {field.column.name: field.doubt for field in self.fields if field.doubt}
+        if len(doubts) < 2:
+            return (*self.notes, *doubts.values())
+        first, *others = doubts
+        return (*self.notes, f"{doubts[first]} The same goes for {listing(others)}.")
+
+    @property
+    def faults(self) -> tuple[str, ...]:
+        return tuple(field.fault for field in self.fields if field.fault)
+
+    def field(self, name: str) -> Field:
+        return self._by_name[_find(name, self._by_name, self._matcher)]
 
     def column(self, name: str) -> Column:
-        for column in self.columns:
-            if column.name == name:
-                return column
-        known = (column.name for column in self.columns)
-        raise InputError(f"The table has no column {name!r}. {suggestion(name, known)}")
+        return self.field(name).column
 
     def read_as(self, column: Column) -> "pd.Series[Any]":
-        """The cells of the column of that name, read as the given column would read them."""
-        own = self.column(column.name)
-        cells = self.frame[own.name]
-        return cells if own.type == column.type else _read(column, cells)
+        """The values under a model's column: of its type, and in its spelling wherever this
+        table does not show its own."""
+        field = self.field(column.name)
+        own = field.column
+        if own.type == column.type != "category":
+            shown = (own.decimal or own.date_order) and not (field.assumed or field.fault)
+            if shown or not (column.decimal or column.date_order):
+                return field.sound_values()
+            column = replace(column, unit=own.unit or column.unit)
+        elif (own.type, column.type) == ("boolean", "number"):
+            return field.sound_values().astype("float64")
+        elif own == column:
+            return field.sound_values()
+        return Cells(field.cells, self.row_numbers).read(replace(column, name=own.name))
+
+    def records(self) -> list[dict[str, Any]]:
+        """The rows as JSON values, with dates in ISO form."""
+        columns = [field.json_values() for field in self.fields]
+        return [dict(zip(self._by_name, row, strict=True)) for row in zip(*columns, strict=True)]
 
     def to_parquet(self) -> bytes:
-        frame = self.frame.copy(deep=False)
-        description = {"columns": list(map(asdict, self.columns)), "warnings": self.warnings}
-        frame.attrs = {"table": json.dumps(description)}
-        return frame.to_parquet(index=False)
+        return stored.dump(self.fields, self.row_numbers, self.notes)
 
     @classmethod
-    def from_parquet(cls, content: bytes) -> Self:
-        frame = pd.read_parquet(io.BytesIO(content))
-        description = json.loads(frame.attrs.pop("table"))
-        columns = tuple(Column(**column) for column in description["columns"])
-        return cls(columns, frame, tuple(description["warnings"]))
+    def from_parquet(cls, content: bytes, rows: range | None = None) -> Self:
+        """The inverse of `to_parquet`, for all rows or some."""
+        return cls(*stored.load(content, rows))
+
+    @cached_property
+    def _by_name(self) -> dict[str, Field]:
+        return {field.column.name: field for field in self.fields}
+
+    @cached_property
+    def _matcher(self) -> Matcher:
+        return Matcher(self._by_name)
+
+    @classmethod
+    def _of_source(cls, source: Source, options: TableOptions) -> Self:
+        matcher = Matcher(source.cells)
+        declared = {_find(name, source.cells, matcher) for name in options.categories}
+        columns = {name: Cells(cells, source.row_numbers) for name, cells in source.cells.items()}
+        fields = infer_fields(columns, options, {*declared, *source.categories}, source.delimiter)
+        return cls(tuple(fields), source.row_numbers, source.notes)
+
+    def _read_again(self, options: TableOptions) -> Self:
+        """Only the columns that the options bear on."""
+        declared = {self.column(name).name for name in options.categories}
+        stated = {"number": options.decimal, "date": options.date_order}
+        columns = {
+            name: Cells(field.cells, self.row_numbers)
+            for name, field in self._by_name.items()
+            if name in declared or stated.get(field.column.type)
+        }
+        fields = {field.column.name: field for field in infer_fields(columns, options, declared)}
+        return replace(self, fields=tuple((self._by_name | fields).values())) if fields else self
 
 
-def _typed(name: str, cells: "pd.Series[Any]") -> tuple[Column, "pd.Series[Any]"]:
-    """The type that most cells have. A cell that does not have it is then an error."""
-    sample = cells.dropna().head(1000).tolist()
-    candidates: tuple[ColumnType, ...] = ("number", "date")
-    if sample and all(str(cell).lower() in ("true", "false") for cell in sample):
-        candidates = ("boolean",)
-    column = Column(name, "category")
-    for candidate in (Column(name, kind) for kind in candidates):
-        if 2 * sum(_reads(candidate, cell) for cell in sample) >= len(sample):
-            column = candidate
-            break
-    return column, _read(column, cells)
-
-
-def _reads(column: Column, cell: Any) -> bool:
-    try:
-        column.read(cell)
-    except ValueError:
-        return False
-    return True
-
-
-def _read(column: Column, cells: "pd.Series[Any]") -> "pd.Series[Any]":
-    values: list[Value] = []
-    for row, (cell, missing) in enumerate(zip(cells, cells.isna(), strict=True), start=1):
-        try:
-            values.append(None if missing else column.read(cell))
-        except ValueError as error:
-            raise InputError(f"Row {row}, column {column.name!r} {error}.") from None
-    return pd.Series(values, dtype=_DTYPES[column.type])
+def _find(name: str, known: Iterable[str], matcher: Matcher) -> str:
+    if (found := matcher.find(name)) is None:
+        raise InputError(f"The table has no column {name!r}. {suggestion(name, known)}")
+    return found

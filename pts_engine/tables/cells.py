@@ -1,0 +1,178 @@
+"""A column's cells as they were written, and how all of them are read at once."""
+
+import math
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pts_engine.arrays import Bools, Floats, Ints
+from pts_engine.errors import InputError
+from pts_engine.specification import LARGEST_NUMBER
+from pts_engine.tables.columns import MISSING, Column, ColumnType, label
+from pts_engine.tables.matching import fold
+from pts_engine.tables.numerals import NUMBER, OTHER_MARK, TWO_WAYS, AmbiguousError
+
+DTYPES: dict[ColumnType, Any] = {
+    "number": "float64",
+    "boolean": "boolean",
+    "category": "str",
+    "date": "datetime64[us]",
+}
+NESTED = ()
+"""Stands for a list or an object, which no column can read."""
+
+_SETTLING = {
+    "number": "Set the option decimal (--decimal) to '.' or ','.",
+    "date": "Set the option date_order (--date-order) to day_first, month_first or year_first.",
+}
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The work is done once for each distinct cell, and on whole arrays for plain numbers."""
+
+    series: "pd.Series[Any]"
+    row_numbers: Ints
+
+    @cached_property
+    def _factorized(self) -> tuple[Ints, "pd.Index[Any]"]:
+        codes, distinct = self.series.factorize()
+        return codes, pd.Index(distinct)
+
+    @property
+    def codes(self) -> Ints:
+        """Each cell's place in `distinct`, or -1 for a null."""
+        return self._factorized[0]
+
+    @property
+    def distinct(self) -> "pd.Index[Any]":
+        """In the order of their first rows."""
+        return self._factorized[1]
+
+    @cached_property
+    def texts(self) -> "pd.Series[str]":
+        """`distinct`, stripped, with a null for each that is not text."""
+        if self.series.dtype == "str":
+            return pd.Series(self.distinct).str.strip()
+        if self.series.dtype != object:
+            return pd.Series(index=range(len(self.distinct)), dtype="str")
+        texts = [cell.strip() if isinstance(cell, str) else None for cell in self.distinct]
+        return pd.Series(texts, dtype="str")
+
+    @cached_property
+    def spelt_missing(self) -> Bools:
+        return self.texts.str.lower().isin(MISSING).to_numpy()
+
+    def sample(self, size: int) -> list[Any]:
+        """Cells that are not missing, from all over the column."""
+        present = self.codes[~np.append(self.spelt_missing, True)[self.codes]]
+        return list(self.distinct[present[:: len(present) // size + 1]].tolist())
+
+    def place(self, code: int, name: str) -> str:
+        """Where a distinct cell first stands."""
+        return f"Row {self.row_numbers[np.argmax(self.codes == code)]}, column {name!r}"
+
+    def read(self, column: Column) -> "pd.Series[Any]":
+        """The values. Raises InputError for the first cell that the column cannot read."""
+        dtype = DTYPES[column.type]
+        if own_type(self.series) == column.type and self._within_bounds():
+            return self.series.astype(dtype)
+        if column.type == "number":
+            values: Any = self._plain_numbers(column)
+            others = np.flatnonzero(~(np.abs(values) <= LARGEST_NUMBER))
+            values[others] = self._read_distinct(column, others)
+        else:
+            values = self._read_distinct(column, np.arange(len(self.distinct)))
+        if column.type == "category":
+            values = self._in_commonest_spelling(values)
+        return pd.Series(
+            pd.array(values, dtype=dtype).take(self.codes, allow_fill=True), dtype=dtype
+        )
+
+    def _within_bounds(self) -> bool:
+        if own_type(self.series) != "number":
+            return True
+        return not (self.series.astype("float64").abs() > LARGEST_NUMBER).any()
+
+    def _plain_numbers(self, column: Column) -> Floats:
+        """`distinct` as numbers, with NaN for each that needs a closer look."""
+        mark, texts = column.decimal or ".", self.texts
+        plain = texts.str.fullmatch(NUMBER[mark])
+        if not column.grouped:
+            plain &= texts.str.contains(mark, regex=False) | ~texts.str.fullmatch(TWO_WAYS)
+        digits = texts.where(plain).str.replace(f"[{OTHER_MARK[mark]} '+]", "", regex=True)
+        numbers = digits.str.replace(",", ".").astype("float64[pyarrow]")
+        return np.array(numbers.to_numpy(np.float64, na_value=np.nan), dtype=np.float64)
+
+    def _read_distinct(self, column: Column, codes: Ints) -> list[Any]:
+        values: list[Any] = []
+        try:
+            for cell in self.distinct[codes].tolist():
+                values.append(column.read(cell))
+        except ValueError as error:
+            place = self.place(codes[len(values)], column.name)
+            raise InputError(f"{place} {error}. {remedy(column, error)}") from None
+        return values
+
+    def _in_commonest_spelling(self, labels: list[str | None]) -> list[str | None]:
+        counts = np.bincount(self.codes[self.codes >= 0], minlength=len(labels))
+        spellings: dict[str, str] = {}
+        merged = list(labels)
+        for code in np.argsort(-counts, kind="stable").tolist():
+            if (text := labels[code]) is not None:
+                merged[code] = spellings.setdefault(fold(text), text)
+        return merged
+
+
+def remedy(column: Column, error: ValueError) -> str:
+    if isinstance(error, AmbiguousError):
+        return _SETTLING[column.type]
+    if column.type == "category":
+        return "Correct the cell."
+    return "Correct the cell. If the column holds labels, name it in the option categories."
+
+
+def own_type(series: "pd.Series[Any]") -> ColumnType | None:
+    """The type of cells that are stored as values rather than as text."""
+    kinds: dict[str, ColumnType] = {"b": "boolean", "M": "date"}
+    return "number" if series.dtype.kind in "iuf" else kinds.get(series.dtype.kind)
+
+
+def standardize(series: "pd.Series[Any]") -> "pd.Series[Any]":
+    """The cells as text, numbers, booleans or dates; or, if they are mixed, as JSON scalars."""
+    series = series.reset_index(drop=True)
+    if series.dtype.kind == "M":
+        return pd.Series(pd.DatetimeIndex(pd.to_datetime(series)).tz_localize(None))
+    if own_type(series):
+        return series
+    if isinstance(series.dtype, pd.StringDtype):
+        return series.astype("str")
+    series = series.astype(object)
+    kind = pd.api.types.infer_dtype(series)
+    dtypes: dict[str, Any] = {"string": "str", "empty": "str", "boolean": "boolean"}
+    dtypes |= {"integer": "Int64", "floating": "Float64", "mixed-integer-float": "Float64"}
+    try:
+        return pd.Series(series, dtype=dtypes[kind])
+    except (KeyError, OverflowError, TypeError, ValueError):
+        return pd.Series(list(map(_scalar, series)), dtype=object)
+
+
+def _scalar(cell: Any) -> Any:
+    if isinstance(cell, np.generic):
+        cell = cell.item()
+    if isinstance(cell, str):
+        return cell.encode(errors="replace").decode()
+    if isinstance(cell, float | Decimal):
+        return None if math.isnan(cell) else float(cell)
+    if cell is None or cell is pd.NA or cell is pd.NaT:
+        return None
+    if isinstance(cell, list | tuple | dict | set | np.ndarray):
+        return NESTED
+    if isinstance(cell, date | bool):
+        return label(cell)
+    return cell if isinstance(cell, int) else str(cell)

@@ -1,0 +1,66 @@
+"""One column of a table: its values, and the cells that they were read from."""
+
+import math
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any, Self
+
+import pandas as pd
+
+from pts_engine.arrays import Ints
+from pts_engine.errors import InputError
+from pts_engine.specification import LARGEST_NUMBER
+from pts_engine.tables.cells import Cells, own_type
+from pts_engine.tables.columns import Column
+from pts_engine.tables.dates import iso
+
+
+@dataclass(frozen=True)
+class Field:
+    column: Column
+    values: "pd.Series[Any]"
+    """With a fault, the cells as they were written."""
+    written: "pd.Series[Any] | None" = None
+    """The cells, if the values are not simply those. A model may read them in its own way."""
+    fault: str | None = None
+    """Why the cells cannot be read. It is raised only if the column is used."""
+    assumed: bool = False
+    """The cells do not show the column's spelling, so one that a model remembers outranks it."""
+    doubt: str | None = None
+    """A warning about that assumption."""
+
+    @classmethod
+    def read(cls, column: Column, cells: Cells) -> Self:
+        try:
+            values = cells.read(column)
+        except InputError as error:
+            return cls(column, cells.series, fault=str(error))
+        written = None if own_type(cells.series) == column.type else cells.series
+        return cls(column, values, written)
+
+    @property
+    def cells(self) -> "pd.Series[Any]":
+        return self.values if self.written is None else self.written
+
+    def sound_values(self) -> "pd.Series[Any]":
+        if self.fault:
+            raise InputError(self.fault)
+        return self.values
+
+    def json_values(self) -> list[Any]:
+        return [
+            None if missing else _json_value(value)
+            for value, missing in zip(self.values.tolist(), self.values.isna(), strict=True)
+        ]
+
+    def take(self, rows: Ints) -> Self:
+        written = None if self.written is None else self.written.iloc[rows].reset_index(drop=True)
+        return replace(self, values=self.values.iloc[rows].reset_index(drop=True), written=written)
+
+
+def _json_value(value: Any) -> Any:
+    if isinstance(value, datetime):
+        return iso(value)
+    if isinstance(value, float) and math.isfinite(value):
+        return int(value) if value.is_integer() and abs(value) <= LARGEST_NUMBER else value
+    return value if isinstance(value, str | int) else str(value)

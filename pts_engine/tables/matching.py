@@ -1,0 +1,24 @@
+"""Matches names and labels in spite of letter case, outer spaces and Unicode form."""
+
+import unicodedata
+from collections.abc import Callable, Hashable, Iterable
+
+
+def fold(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold().strip()
+
+
+class Matcher:
+    """Finds the known name that a text stands for. A loose match must be the only one."""
+
+    def __init__(self, names: Iterable[str], key: Callable[[str], Hashable] = fold) -> None:
+        self._key = key
+        self._alike: dict[Hashable, list[str]] = {}
+        for name in names:
+            self._alike.setdefault(key(name), []).append(name)
+
+    def find(self, text: str) -> str | None:
+        alike = self._alike.get(self._key(text), [])
+        if len(alike) == 1:
+            return alike[0]
+        return text if text in alike else None

@@ -1,0 +1,63 @@
+"""Numbers as people write them. The patterns suit both Python's `re` and Arrow's RE2."""
+
+import re
+import unicodedata
+
+from pts_engine.tables.options import DecimalMark
+
+OTHER_MARK: dict[DecimalMark, DecimalMark] = {".": ",", ",": "."}
+
+
+def _pattern(decimal: str, thousands: str) -> str:
+    groups = rf"[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+"
+    indian_groups = rf"[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
+    whole = rf"(?:\d+|{groups}|{indian_groups})"
+    return rf"[+-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?"
+
+
+NUMBER = {mark: _pattern(mark, other) for mark, other in OTHER_MARK.items()}
+"""By decimal mark."""
+TWO_WAYS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
+"""Its one mark may set off either decimals or thousands."""
+
+_NUMBER = {mark: re.compile(pattern, re.ASCII) for mark, pattern in NUMBER.items()}
+_TWO_WAYS = re.compile(TWO_WAYS)
+_UNIT = re.compile(r" ?(%|R?\$|[€£¥₹₩₽₺]|USD|EUR|GBP|CHF) ?")
+_NEGATIVE = re.compile(r"\((.+)\)|(.+)-")
+_TYPOGRAPHY = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{RIGHT SINGLE QUOTATION MARK}", "--'")
+
+
+class AmbiguousError(ValueError):
+    """The cell can be read in two ways. The message gives both."""
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """The bare numeral with a leading sign, and its currency or percent sign if it has one."""
+    text, unit = unicodedata.normalize("NFKC", text).strip().translate(_TYPOGRAPHY), ""
+    if found := _UNIT.search(text):
+        before, after = text[: found.start()], text[found.end() :]
+        if not (before.strip("(+-") and after.strip(")-")):
+            text, unit = before + after, found[1]
+    if negative := _NEGATIVE.fullmatch(text):
+        text = "-" + (negative[1] or negative[2])
+    return text, unit
+
+
+def is_numeral(bare: str) -> bool:
+    return any(pattern.fullmatch(bare) for pattern in _NUMBER.values())
+
+
+def read_numeral(bare: str, decimal: DecimalMark | None, grouped: bool) -> float:
+    """Its only reading, or the one that `decimal` and `grouped` (has thousands marks) select."""
+    mark = decimal or "."
+    if mark not in bare and not grouped and _TWO_WAYS.fullmatch(bare):
+        raise AmbiguousError(two_readings(bare))
+    for candidate in (mark, OTHER_MARK[mark]):
+        if _NUMBER[candidate].fullmatch(bare):
+            digits = re.sub(f"[{OTHER_MARK[candidate]} ']", "", bare)
+            return float(digits.replace(",", "."))
+    raise ValueError
+
+
+def two_readings(bare: str) -> str:
+    return f"{bare.replace(',', '.')} or {re.sub('[.,]', '', bare)}"

@@ -1,0 +1,113 @@
+"""Turns a long table (date, item, quantity) into a wide one, with a column for each item."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from pts_engine.arrays import Floats, Ints
+from pts_engine.errors import InputError, listing
+from pts_engine.specification import require_distinct
+from pts_engine.tables.columns import Column
+from pts_engine.tables.field import Field
+from pts_engine.tables.limits import require_shape
+from pts_engine.tables.matching import Matcher
+from pts_engine.tables.options import TableOptions
+
+if TYPE_CHECKING:
+    from pts_engine.tables.table import Table
+
+
+def pivot(table: "Table", options: TableOptions) -> "Table":
+    """Rows and new columns come in the order of their first mention."""
+    if options.pivot_names is None or options.pivot_values is None:
+        return table
+    names, values = table.column(options.pivot_names), table.column(options.pivot_values)
+    keys = _keys(table, options, names, values)
+    labels = table.read_as(Column(names.name, "category", labels=names.labels))
+    _require_filled(table, table.frame[keys].assign(**{names.name: labels}))
+    rows = table.frame.groupby(keys, sort=False).ngroup().to_numpy()
+    columns, items = labels.factorize()
+    first_rows = np.unique(rows, return_index=True)[1]
+    require_shape(len(first_rows), len(table.fields) - 2 + len(items))
+
+    notes = list(table.notes)
+    wide = np.full((len(first_rows), len(items)), 0.0 if options.pivot_absent == "zero" else np.nan)
+    places, quantities = _combined(table, rows * len(items) + columns, values, options)
+    wide.flat[places] = quantities
+    if (absent := wide.size - len(places)) and options.pivot_absent == "missing":
+        notes.append(
+            f"{absent:,} pairs of {listing(keys)} and {names.name!r} have no row, so they are "
+            "missing. If no row means none, set the option pivot_absent (--pivot-absent) to zero."
+        )
+
+    others = {f.column.name: f for f in table.fields if f.column not in (names, values)}
+    per_key = {name: _per_key(field, rows, first_rows) for name, field in others.items()}
+    if varying := [name for name, field in per_key.items() if field is None]:
+        notes.append(
+            f"The pivot left out {listing(varying)}, which can differ within one {listing(keys)}. "
+            "To keep rows apart by a column, add it to the option pivot_keys (--pivot-keys)."
+        )
+    kept = [field for field in per_key.values() if field]
+    _require_new(list(items), [field.column.name for field in kept])
+    doubt = table.field(values.name).doubt
+    new = [
+        Field(replace(values, name=item, type="number"), pd.Series(wide[:, at]), doubt=doubt)
+        for at, item in enumerate(items)
+    ]
+    row_numbers = table.row_numbers[first_rows]
+    return replace(table, fields=(*kept, *new), row_numbers=row_numbers, notes=tuple(notes))
+
+
+def _keys(table: "Table", options: TableOptions, names: Column, values: Column) -> list[str]:
+    keys = [table.column(name).name for name in options.pivot_keys]
+    keys = keys or [c.name for c in table.columns if c.type == "date" and c != names]
+    if not keys:
+        raise InputError(
+            "The table has no date column to pivot on. Name the columns that identify a row in "
+            "the option pivot_keys (--pivot-keys)."
+        )
+    require_distinct("pivot_keys, pivot_names and pivot_values", [*keys, names.name, values.name])
+    return keys
+
+
+def _require_filled(table: "Table", frame: pd.DataFrame) -> None:
+    for row, column in np.argwhere(frame.isna().to_numpy())[:1]:
+        raise InputError(
+            f"Row {table.row_numbers[row]}, column {frame.columns[column]!r} is empty, so the "
+            "pivot has no place for the row. Fill in the cell, or remove the row."
+        )
+
+
+def _combined(
+    table: "Table", places: Ints, values: Column, options: TableOptions
+) -> tuple[Ints, Floats]:
+    """The places that have a row, and the quantity of each. One unknown part leaves it unknown."""
+    rule = options.pivot_duplicates
+    if rule == "error":
+        for row in np.flatnonzero(pd.Index(places).duplicated())[:1]:
+            earlier, later = table.row_numbers[[np.argmax(places == places[row]), row]]
+            raise InputError(
+                f"Rows {earlier} and {later} are duplicates: they have the same key and the same "
+                f"{options.pivot_names!r}. Set the option pivot_duplicates (--pivot-duplicates) to "
+                "sum, mean, first or last, or add the column that tells them apart to pivot_keys."
+            )
+    groups = table.read_as(Column(values.name, "number")).groupby(places)
+    combined = groups.agg("first" if rule == "error" else rule, skipna=False)
+    return combined.index.to_numpy(), combined.to_numpy()
+
+
+def _per_key(field: Field, rows: Ints, first_rows: Ints) -> Field | None:
+    """The field with one cell for each key, or None if a key has two different ones."""
+    codes = field.values.factorize()[0]
+    filled = np.flatnonzero(codes >= 0)
+    chosen = first_rows.copy()
+    keys, first_filled = np.unique(rows[filled], return_index=True)
+    chosen[keys] = filled[first_filled]
+    return field.take(chosen) if (codes[filled] == codes[chosen[rows[filled]]]).all() else None
+
+
+def _require_new(items: list[str], columns: list[str]) -> None:
+    for item in filter(Matcher(columns).find, items):
+        raise InputError(f"The pivot would make a second column {item!r}. Rename the first.")

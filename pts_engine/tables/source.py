@@ -1,0 +1,97 @@
+"""A table before its columns have types: what every format is read into."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from pts_engine.arrays import Ints
+from pts_engine.errors import InputError, listing
+from pts_engine.tables.cells import Cells, standardize
+from pts_engine.tables.limits import require_shape
+
+# Blank, or what pandas calls an index that it has saved.
+_UNNAMED = re.compile(r"\s*|Unnamed: \d+|__index_level_\d+__")
+
+
+@dataclass(frozen=True)
+class Source:
+    cells: dict[str, "pd.Series[Any]"]
+    row_numbers: Ints
+    """What the user calls each row: its row in a spreadsheet, or its place in a list from 1."""
+    notes: tuple[str, ...] = ()
+    categories: tuple[str, ...] = ()
+    """Columns that the source itself declares to be categories."""
+    delimiter: str | None = None
+
+    @classmethod
+    def of_columns(
+        cls,
+        columns: Iterable[tuple[str, "pd.Series[Any]"]],
+        row_numbers: Ints,
+        notes: Iterable[str] = (),
+    ) -> Self:
+        kept, notes = [], list(notes)
+        for place, (name, series) in enumerate(columns, start=1):
+            cells = Cells(standardize(series), row_numbers)
+            if not _UNNAMED.fullmatch(name):
+                kept.append((name.encode(errors="replace").decode(), series.dtype, cells.series))
+            elif not cells.sample(1):
+                continue
+            elif (not kept or name.strip()) and _is_index(cells):
+                notes.append(f"Column {place} has no name and numbers the rows. It was left out.")
+            else:
+                kept.append((f"column_{place}", series.dtype, cells.series))
+                notes.append(f"Column {place} has no name, so it is called 'column_{place}'.")
+        names = _stripped([name for name, _, _ in kept])
+        return cls(
+            {name: series for name, (_, _, series) in zip(names, kept, strict=True)},
+            row_numbers,
+            tuple(notes),
+            tuple(n for n, (_, dtype, _) in zip(names, kept, strict=True) if dtype == "category"),
+        )
+
+    @classmethod
+    def of_frame(cls, frame: pd.DataFrame) -> Self:
+        require_shape(*frame.shape)
+        columns = ((str(name), series) for name, series in frame.items())
+        return cls.of_columns(columns, np.arange(1, len(frame) + 1))
+
+    @classmethod
+    def of_records(cls, records: Sequence[Any], row_numbers: Ints | None = None) -> Self:
+        numbers = np.arange(1, len(records) + 1) if row_numbers is None else row_numbers
+        for place, record in enumerate(records):
+            if type(record) is not dict and not isinstance(record, Mapping):
+                raise InputError(
+                    f'Row {numbers[place]} is not an object such as {{"rain": 0.4, "steak": 21}}.'
+                )
+        counts = Counter(chain.from_iterable(records))
+        require_shape(len(records), len(counts))
+        notes = []
+        if partial := [str(name) for name, count in counts.items() if count < len(records)]:
+            notes.append(f"Some rows lack {listing(partial)}. Those cells count as missing.")
+        columns = (
+            (str(name), pd.Series([record.get(name) for record in records], dtype=object))
+            for name in counts
+        )
+        return cls.of_columns(columns, numbers, notes)
+
+
+def _is_index(cells: Cells) -> bool:
+    """Whether it holds a different whole number in each row."""
+    whole = all(re.fullmatch(r"\s*\d{1,7}(\.0)?\s*", str(cell)) for cell in cells.sample(1000))
+    return whole and len(cells.distinct) == len(cells.series)
+
+
+def _stripped(names: list[str]) -> list[str]:
+    """Names lose their outer spaces, unless that would merge two of them."""
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"{count} columns are named {name!r}. Give each a name of its own.")
+    alike = Counter(name.strip() for name in names)
+    return [name.strip() if alike[name.strip()] == 1 else name for name in names]

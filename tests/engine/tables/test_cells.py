@@ -1,0 +1,148 @@
+"""Types and spellings, as a whole column decides them."""
+
+import pandas as pd
+import pytest
+
+from pts_engine import InputError
+from pts_engine.tables.reading import read_table
+from pts_engine.tables.table import Table
+
+
+def table_of(*cells, **options):
+    return Table.of([{"x": cell} for cell in cells], options)
+
+
+@pytest.mark.parametrize(
+    ("cells", "values"),
+    [
+        (["1.5", "-2e3", "+.25", "7."], [1.5, -2000, 0.25, 7]),
+        (["1,234", "2,5"], [1.234, 2.5]),
+        (["1,234", "2.5"], [1234, 2.5]),
+        (["1.234", "1.234.567"], [1234, 1234567]),
+        (["1,234", "0,125"], [1.234, 0.125]),
+        (["1.234,5", "1\N{NO-BREAK SPACE}234,5", "1'234"], [1234.5, 1234.5, 1234]),
+        (["12,34,567.5"], [1234567.5]),
+        (["\N{MINUS SIGN}3", "(4.5)", "6-"], [-3, -4.5, -6]),
+        (["$1,200.50", "-$3", "($4)", "5"], [1200.5, -3, -4, 5]),
+        (["12,5 %", "3 %"], [12.5, 3]),
+        ([1.234, "2,5"], [1.234, 2.5]),
+        (["1", "", "NA", "n/a", "NULL", "None", "-", "?", "#N/A", "nan"], [1, *[None] * 9]),
+        (["Yes", "n", "TRUE", "0", "NA"], [True, False, True, False, None]),
+        (["F", "F"], ["F", "F"]),
+        (["EU", "NA", "N/A"], ["EU", "NA", None]),
+        (["flyer", "None", "NA"], ["flyer", "None", None]),
+        (["rain ", "Rain", "RAIN", "Rain"], ["Rain"] * 4),
+        (["4000123412341234"], ["4000123412341234"]),
+        (["01/02/2024", "13/02/2024"], ["2024-02-01", "2024-02-13"]),
+        (["01/02/2024", "01/13/2024"], ["2024-01-02", "2024-01-13"]),
+        (["01.02.24", "2024-02-05", "13.02.24"], ["2024-02-01", "2024-02-05", "2024-02-13"]),
+        (["01/01/2024", "02/02/2024"], ["2024-01-01", "2024-02-02"]),
+        (["99/12/31", "00/01/01"], ["1999-12-31", "2000-01-01"]),
+        ([20240131, 20240201], ["2024-01-31", "2024-02-01"]),
+        (["2024-03", "Mar 2024", "3/2024"], ["2024-03-01"] * 3),
+        (
+            ["2024/3/5", "05-Mar-24", "Tuesday, March 5th, 2024", "5. März 2024", "2024年3月5日"],
+            ["2024-03-05"] * 5,
+        ),
+        (
+            ["3/15/2024 12:05 AM", "3/5/2024 1:05:09 pm", "2024-03-05T23:00:00Z"],
+            ["2024-03-15T00:05:00", "2024-03-05T13:05:09", "2024-03-05T23:00:00"],
+        ),
+    ],
+)
+def test_a_column_is_read_as_its_cells_show(cells, values):
+    table = table_of(*cells)
+    assert not table.faults
+    read = [row["x"] for row in table.records()]
+    assert [(type(value), value) for value in read] == [(type(value), value) for value in values]
+
+
+@pytest.mark.parametrize(
+    ("cells", "row"),
+    [
+        (["1", "2", "lots"], 3),
+        (["?!", *map(str, range(5000))], 1),
+        ([*map(str, range(5000)), "12 kg"], 5001),
+        ([1, 2, True], 3),
+        ([1.5, float("inf")], 2),
+        (["1", "1e999"], 2),
+        ([1, 2, 10**400], 3),
+        (["1", "1_000"], 2),
+        (["0.1", "0.2", "30%"], 3),
+        (["$1", "$2", "€3"], 3),
+        (["2024-02-28", "2024-02-30"], 2),
+        (["13/01/2024", "01/13/2024"], 2),
+    ],
+)
+def test_a_stray_cell_is_a_fault_and_leaves_the_type_alone(cells, row):
+    table = table_of(*cells)
+    assert table.column("x").type != "category"
+    with pytest.raises(InputError, match=f"Row {row}, column 'x' needs"):
+        table.read_as(table.column("x"))
+
+
+@pytest.mark.parametrize(
+    ("cells", "option", "readings"),
+    [
+        (["1,234", "5"], "decimal", {",": 1.234, ".": 1234}),
+        (
+            ["01/02/2024", "03/02/2024"],
+            "date_order",
+            {"day_first": "2024-02-01", "month_first": "2024-01-02"},
+        ),
+        (
+            ["24/01/05", "24/01/31"],
+            "date_order",
+            {"day_first": "2005-01-24", "year_first": "2024-01-05"},
+        ),
+    ],
+)
+def test_two_readings_are_both_named_with_the_option_that_settles_them(cells, option, readings):
+    undecided = table_of(*cells)
+    (fault,) = undecided.faults
+    assert option in fault
+    for setting, value in readings.items():
+        assert str(value) in fault
+        kept = Table.from_parquet(undecided.to_parquet())
+        for table in (table_of(*cells, **{option: setting}), Table.of(kept, {option: setting})):
+            assert (table.faults, table.records()[0]["x"]) == ((), value)
+
+
+def test_another_column_settles_the_decimal_mark():
+    assert read_table(b"a;b\n1.234;2,5\n").records() == [{"a": 1234, "b": 2.5}]
+    assert read_table(b"a;b\n1.234;2.5\n").records() == [{"a": 1.234, "b": 2.5}]
+
+
+def test_a_point_before_three_digits_is_trusted_as_far_as_the_file_allows():
+    assert read_table(b"a,b\n1.234,1\n").warnings == ()
+    assert "option decimal" in read_table(b"a,b\n1.234,1\n980,2\n").warnings[0]
+    assert "option decimal" in read_table(b"a;b\n1.234;1\n").faults[0]
+    ungrouped = read_table(b"a;b;c\n316.307;1.500;65556\n")
+    assert ungrouped.records() == [{"a": 316.307, "b": 1.5, "c": 65556}]
+    (warning,) = ungrouped.warnings
+    assert "316.307 or 316307" in warning
+    assert "'b'" in warning
+    assert Table.of(ungrouped, {"decimal": "."}).warnings == ()
+
+
+def test_a_code_can_be_declared_a_category_before_or_after_storage():
+    content = b"Shop,sold\n007,1\n12,2\nA3,3\n"
+    kept = Table.from_parquet(read_table(content).to_parquet())
+    options = {"categories": ["shop"]}
+    for table in (read_table(content, options), Table.of(kept, options)):
+        assert table.frame.Shop.tolist() == ["007", "12", "A3"]
+    with pytest.raises(InputError, match="no column 'shoop'"):
+        read_table(content, {"categories": ["shoop"]})
+
+
+def test_a_categorical_of_a_data_frame_is_a_category():
+    table = Table.of(pd.DataFrame({"shop": pd.Categorical([1, 2, None])}))
+    assert table.records() == [{"shop": "1"}, {"shop": "2"}, {"shop": None}]
+
+
+def test_names_match_loosely_unless_two_columns_would_merge():
+    table = read_table("Größe ,Caf\u00e9,t,T\n1,2,3,4\n".encode())
+    asked = ["GRÖSSE", " cafe\u0301", "t", "T"]
+    assert [table.column(name).name for name in asked] == ["Größe", "Caf\u00e9", "t", "T"]
+    with pytest.raises(InputError, match="no column 't '"):
+        table.column("t ")

@@ -1,0 +1,73 @@
+import pytest
+
+from pts_engine import InputError
+from pts_engine.tables.reading import read_table
+from pts_engine.tables.table import Table
+
+LONG = """date,item,quantity,rain,price
+2024-01-02,Steak,5,,14
+2024-01-02,lamb,7,0.5,12
+2024-01-01,steak ,1,0,14
+2024-01-01,lamb,2,0,12
+"""
+PIVOT = {"pivot_names": "item", "pivot_values": "quantity"}
+
+
+def pivoted(text, **options):
+    return read_table(text.encode(), PIVOT | options)
+
+
+def test_items_become_columns_and_what_belongs_to_the_key_stays():
+    kept = Table.from_parquet(read_table(LONG.encode()).to_parquet())
+    for table in (pivoted(LONG), Table.from_parquet(Table.of(kept, PIVOT).to_parquet())):
+        assert table.records() == [
+            {"date": "2024-01-02", "rain": 0.5, "Steak": 5, "lamb": 7},
+            {"date": "2024-01-01", "rain": 0, "Steak": 1, "lamb": 2},
+        ]
+        assert table.row_numbers.tolist() == [2, 4]
+        (warning,) = table.warnings
+        assert "left out 'price'" in warning
+
+
+def test_duplicates_need_a_rule():
+    text = LONG + "2024-01-01,lamb,10,0,12\n"
+    with pytest.raises(InputError, match=r"Rows 5 and 6 are duplicates.*pivot_duplicates"):
+        pivoted(text)
+    for rule, lamb in {"sum": 12, "mean": 6, "first": 2, "last": 10}.items():
+        assert pivoted(text, pivot_duplicates=rule).frame.lamb.tolist() == [7, lamb]
+
+
+def test_an_absent_pair_is_missing_unless_it_is_said_to_be_zero():
+    text = LONG + "2024-01-03,lamb,,0,12\n2024-01-03,lamb,4,0,12\n"
+    unknown = pivoted(text, pivot_duplicates="sum")
+    assert (unknown.records()[2]["Steak"], unknown.records()[2]["lamb"]) == (None, None)
+    assert "pivot_absent" in unknown.warnings[0]
+    none_sold = pivoted(text, pivot_duplicates="sum", pivot_absent="zero").records()[2]
+    assert (none_sold["Steak"], none_sold["lamb"]) == (0, None)
+
+
+def test_several_keys_and_numbered_items():
+    text = "shop,week,item,quantity\na,1,007,5\nb,1,007,6\na,1,12,7\nb,1,12,8\n"
+    assert pivoted(text, pivot_keys=["shop", "week"]).records() == [
+        {"shop": "a", "week": 1, "007": 5, "12": 7},
+        {"shop": "b", "week": 1, "007": 6, "12": 8},
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "words"),
+    [
+        (LONG + ",lamb,1,0,12\n", {}, "Row 6, column 'date' is empty"),
+        (LONG + "2024-01-03,,1,0,12\n", {}, "Row 6, column 'item' is empty"),
+        (LONG + "2024-01-03,lamb,few,0,12\n", {}, "Row 6, column 'quantity'"),
+        (LONG + "2024-01-03,Rain,1,0,12\n", {}, "second column 'Rain'"),
+        (LONG, {"pivot_keys": ["item"]}, "twice"),
+        (LONG, {"pivot_values": None}, "both pivot_names and pivot_values"),
+        ("item,quantity\na,1\n", {}, "pivot_keys"),
+        (LONG + "".join(f"2024-01-03,i{n},1,0,1\n" for n in range(2000)), {}, "2,000 columns"),
+    ],
+    ids=range(8),
+)
+def test_a_pivot_that_cannot_be_made_is_refused(text, options, words):
+    with pytest.raises(InputError, match=words):
+        pivoted(text, **options)
