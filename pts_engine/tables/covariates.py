@@ -194,7 +194,7 @@ def _meaning(label: str) -> Hashable:
 def _date_parts(dates: "pd.Series[Any]") -> list["pd.Series[Any]"]:
     day = dates.dt
     time = (dates - EPOCH) / YEAR
-    return [time, day.dayofweek, day.day, day.month, day.dayofyear, day.hour + day.minute / 60]
+    return [time, day.day_of_week, day.day, day.month, day.day_of_year, day.hour + day.minute / 60]
 
 
 def _day(time: float) -> str:

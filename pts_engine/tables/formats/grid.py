@@ -75,7 +75,7 @@ def _find_header(head: Sequence[Row]) -> int:
     for below in range(at + 1, min(at + 10, len(head) - 1)):
         apart = head[below].number > head[below - 1].number + 1
         if head[below].has_values:
-            if counts[below] >= usual and not apart and usual > 2:
+            if counts[below] >= usual:
                 break
         elif head[below + 1].has_values and _outranks(head[below], head[at], apart):
             return below

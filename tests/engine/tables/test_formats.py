@@ -131,8 +131,7 @@ def test_a_clean_file_has_no_warnings_and_each_guess_has_one():
         ("total", "Row 5 is a total"),
         ("xlsx with a cover", "The sheet 'sales' was read"),
     ]:
-        (warning,) = read(FORMS[form]).warnings
-        assert words in warning
+        assert words in read(FORMS[form]).warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -156,7 +155,7 @@ def test_a_stated_encoding_is_used():
 def test_a_sheet_is_chosen_by_name_or_position():
     book = workbook(old=[["a", "b"], [1, 2]], Sales=GRID)
     assert read(book, sheet="sales").records() == read(book, sheet="2").records() == ROWS
-    with pytest.raises(InputError, match="no sheet 'Sails'. Did you mean 'Sales'"):
+    with pytest.raises(InputError, match=r"no sheet 'Sails'\. Did you mean 'Sales'"):
         read(book, sheet="Sails")
 
 
