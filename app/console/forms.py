@@ -30,11 +30,13 @@ class Form:
         return value if isinstance(value, str) else ""
 
     def number(self, field: str, label: str) -> float | None:
-        text = self[field].strip()
+        if not (text := self[field].strip()):
+            return None
         try:
-            return float(text) if text else None
+            number = float(text)
         except ValueError:
             raise InputError(f"{label} must be a number, not {text!r:.60}.") from None
+        return int(number) if number.is_integer() else number
 
     def upload(self, services: Services) -> Dataset:
         """Store the form's file, read with the form's reading options."""

@@ -1,7 +1,6 @@
 """Renders pages, and turns their errors into pages too."""
 
 import json
-import logging
 from collections.abc import Callable, Coroutine
 from typing import Any
 
@@ -23,8 +22,6 @@ HEADERS = {
     "Referrer-Policy": "same-origin",
     "Cache-Control": "private, no-cache",
 }
-
-logger = logging.getLogger(__name__)
 
 _templates = Environment(
     loader=PackageLoader(__package__),
@@ -58,16 +55,12 @@ class _PageRoute(APIRoute):
             try:
                 return await handle(request)
             except Exception as error:
-                return await _error_page(request, error)
+                # The page says what the API would have said, with the same status.
+                handlers = request.app.exception_handlers
+                kind = next((kind for kind in type(error).__mro__ if kind in handlers), None)
+                if kind is None:
+                    raise
+                answer = await handlers[kind](request, error)
+                return render("error", answer.status_code, problem=json.loads(answer.body))
 
         return handle_or_apologise
-
-
-async def _error_page(request: Request, error: Exception) -> Response:
-    """Says what the API would have said, with the same status."""
-    handlers = request.app.exception_handlers
-    kind = next(kind for kind in type(error).__mro__ if kind in handlers)
-    if kind is Exception:
-        logger.error("The page %r failed", request.url.path, exc_info=error)
-    answer = await handlers[kind](request, error)
-    return render("error", answer.status_code, problem=json.loads(answer.body))

@@ -1,17 +1,20 @@
 """From a file to a training job: upload it, see how it was read, state the problem."""
 
 import json
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import Response
+from fastapi import Query, Response
 from pydantic import TypeAdapter
 
 from app.api.dependencies import Calling, IdInPath, Wired
+from app.console.formats import indented
 from app.console.forms import Form, Submitted
 from app.console.pages import page_router, render, see_other
 from app.jobs.data import Data
 from app.jobs.order import TrainingOrder
+from app.names import ModelName
 from app.registry.datasets import Dataset
+from app.registry.descriptions import Version
 from app.services import Services
 from pts_engine.errors import InputError
 from pts_engine.problems.newsvendor import Item
@@ -20,6 +23,9 @@ from pts_engine.specification import parse
 router = page_router("/console/train")
 
 PREVIEW_ROWS = 5
+
+Like = Annotated[ModelName | None, Query()]
+"""A model whose latest version fills in the form."""
 
 _ITEM, _ORDER = TypeAdapter(Item), TypeAdapter(TrainingOrder)
 
@@ -30,16 +36,20 @@ def upload_page() -> Response:
 
 
 @router.post("")
-def upload(form: Submitted, services: Wired) -> Response:
+def upload(form: Submitted, services: Wired, like: Like = None) -> Response:
     try:
-        return see_other(f"/console/train/{form.upload(services).id}")
+        dataset = form.upload(services)
     except InputError as error:
         return render("upload", 422, form=form, error=error)
+    return see_other(f"/console/train/{dataset.id}" + (f"?like={like}" if like else ""))
 
 
 @router.get("/{id}")
-def order_page(id: IdInPath, services: Wired) -> Response:
+def order_page(id: IdInPath, services: Wired, like: Like = None) -> Response:
     dataset = services.datasets.get(id)
+    if like:
+        latest = services.models.version(like, max(services.models.model(like).versions))
+        return _page(services, dataset, _form_like(latest, dataset), like=like)
     dates = [str(at) for at, column in enumerate(dataset.columns) if column.type == "date"]
     return _page(services, dataset, Form({"time_column": dates[0]} if len(dates) == 1 else {}))
 
@@ -61,6 +71,18 @@ def _page(
     columns = enumerate(dataset.columns)
     times = [(at, column.name) for at, column in columns if column.type in ("date", "number")]
     return render("order", status, dataset=dataset, rows=rows, times=times, form=form, **outcome)
+
+
+def _form_like(version: Version, dataset: Dataset) -> Form:
+    """The same problem, so that a backtest can compare the two versions."""
+    fields = {"name": version.name, "kind": "json", "problem": indented(version.problem)}
+    roles = {covariate.name: "covariate" for covariate in version.covariates}
+    roles |= dict.fromkeys(version.outcomes, "outcome")
+    for at, column in enumerate(dataset.columns):
+        fields[f"role-{at}"] = roles.get(column.name, "ignored")
+        if column.name == version.time_column:
+            fields["time_column"] = str(at)
+    return Form(fields)
 
 
 def _order(form: Form, dataset: Dataset) -> TrainingOrder:

@@ -127,4 +127,6 @@ def _compare(own: Floats, other: Floats, in_time_order: bool) -> Comparison:
     elif saving.high < -noise:
         verdict, finding = "worse", f"It loses {amount(-saving.mean)} per decision against"
     summary = f"{finding} the other model ({interval})."
+    if (np.abs(other - own) <= noise).all():
+        summary = "It costs the same as the other model on every row."
     return Comparison(summary, verdict, saving, estimate(other, in_time_order))

@@ -35,8 +35,7 @@ class _Limit(NamedTuple):
     """The fields of the linear program that hold it."""
     at: int
     step: float
-    """A small loosening, in the program's units."""
-    unit: float = 1.0
+    """A small loosening."""
 
 
 def binding_constraints(
@@ -71,15 +70,15 @@ def _tight_rows(solver: Solver, decision: Floats) -> Iterator[_Limit]:
 
 def _tight_bounds(solver: Solver, decision: Floats) -> Iterator[_Limit]:
     """Leaves out what goes without saying: a floor of zero, and the two ends of a yes or no."""
-    domains, units = solver.program.decisions, solver.program.units
+    domains = solver.program.decisions
     for at, name in enumerate(domains.names):
         lower, upper, size = domains.lower[at], domains.upper[at], max(abs(decision[at]), 1)
         if domains.integer[at] and (lower, upper) == (0, 1):
             continue
         if upper - decision[at] <= TOLERANCE * size:
-            yield _Limit(f"{name}.max", ("upper",), at, STEP * size, units[at])
+            yield _Limit(f"{name}.max", ("upper",), at, STEP * size)
         if lower and decision[at] - lower <= TOLERANCE * size:
-            yield _Limit(f"{name}.min", ("lower",), at, -STEP * size, units[at])
+            yield _Limit(f"{name}.min", ("lower",), at, -STEP * size)
 
 
 def _shadow_prices(
@@ -98,7 +97,7 @@ def _shadow_prices(
         after = _optimum(replace(lp, **sides), deadline)
         if before is not None and after is not None:
             saving = 0.0 if abs(before - after) <= 1e-13 * abs(before) else before - after
-            prices[limit] = float(f"{saving / abs(limit.step * limit.unit):.6g}")
+            prices[limit] = float(f"{saving / abs(limit.step):.6g}")
     return prices
 
 

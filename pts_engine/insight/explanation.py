@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pts_engine.arrays import Floats
-from pts_engine.errors import SolverError
+from pts_engine.errors import PrescribeError
 from pts_engine.insight.constraints import BindingConstraint, binding_constraints
 from pts_engine.insight.records import record
 from pts_engine.insight.trees import Rule, rules_for
@@ -103,7 +103,7 @@ def _outlook(values: Floats, weights: Floats) -> Outlook:
 def _alternative(name: str, policy: FittedPolicy, solver: Solver, context: Floats) -> Alternative:
     try:
         solved = solver.solve(policy.scenarios(context[None]))
-    except SolverError:
+    except PrescribeError:
         return Alternative(name, None, None)
     if np.isinf(cost := solved.expected_costs[0]):
         return Alternative(name, None, None)

@@ -153,6 +153,12 @@ def _summary(trees: Sequence[PolicyTree], names: Sequence[str], drivers: Sequenc
             f"{splitting} of {len(trees)} trees choose a policy by the covariates, "
             f"chiefly by {drivers[0].covariate}."
         )
-    chosen = {names[tree.policies[0]] for tree in trees}
-    outcome = f"every tree chooses {min(chosen)}" if len(chosen) == 1 else "the vote never changes"
-    return f"No covariate changes which policy is best, so {outcome}."
+    ranked = Counter(names[tree.policies[0]] for tree in trees).most_common()
+    policy, votes = ranked[0]
+    if len(ranked) == 1:
+        outcome = f"every tree chooses {policy}"
+    elif ranked[1][1] == votes:
+        outcome = "the vote is always a tie, which a repeatable draw settles"
+    else:
+        outcome = f"{policy} always wins the vote, with {votes} of {len(trees)} trees"
+    return f"No covariate proved worth splitting on, so {outcome}."

@@ -156,3 +156,21 @@ def test_a_limit_binds_whole_orders_when_no_further_unit_fits():
     whole = kitchen(capacity=40.5, integer=True)
     assert prices(whole) == {"capacity": None}
     assert prices(whole, parameters={"capacity": 500}) == {}
+
+
+def test_floors_and_equalities_of_a_linear_problem_are_priced():
+    problem = {
+        "kind": "linear",
+        "outcomes": {"steak": {}},
+        "decisions": {"local": {}, "imported": {}},
+        "recourse": {"short": {}},
+        "minimize": "5*local + 3*imported + short",
+        "constraints": {
+            "contract": "local + imported == 100",
+            "pledge": "local >= 30",
+            "demand": "local + imported + short >= steak",
+        },
+    }
+    linear = train(HISTORY, problem, covariates=list(CONTEXT), method=METHOD, workers=1)
+    # A larger contract is filled with imports; a smaller pledge swaps local for imported.
+    assert prices(linear) == {"contract": pytest.approx(-3), "pledge": pytest.approx(5 - 3)}

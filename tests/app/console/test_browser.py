@@ -1,0 +1,172 @@
+"""The console in a real browser, on a service that has keys."""
+
+import json
+import os
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.server import serve
+
+KEY = "an-admin-key"
+PHONE = {"width": 360, "height": 740}
+# Names that would break a page, a drawing or a command if they were not kept as text.
+ITEM = "<b>buns</b> & 'co'"
+SKY = '</svg><i>sky</i> "$(echo no)"'
+WET = "it's <u>wet</u>" + "t" * 60
+METHOD = {"preset": "paper", "folds": 2, "repeats": 2, "max_depth": 1, "split_penalty": 0}
+
+
+def history(seed):
+    """Wet days sell about 20 and dry days about 100."""
+    random = np.random.default_rng(seed)
+    wet = random.random(120) < 0.5
+    table = {
+        "day": pd.date_range(f"{2020 + seed}-01-01", periods=120).strftime("%Y-%m-%d"),
+        SKY: np.where(wet, WET, "dry"),
+        "open": random.choice(["true", "false"], 120),
+        ITEM: np.where(wet, 20, 100) + random.integers(0, 3, 120),
+    }
+    return csv_file(pd.DataFrame(table).to_csv(index=False))
+
+
+def csv_file(text):
+    return {"name": "table.csv", "mimeType": "text/csv", "buffer": text.encode()}
+
+
+@pytest.fixture(scope="module")
+def keyed(browser, tmp_path_factory):
+    with serve(tmp_path_factory.mktemp("home"), api_keys=f"admin:{KEY}") as running:
+        running.headers["Authorization"] = f"Bearer {KEY}"
+        yield running
+
+
+@pytest.fixture
+def page(browser, keyed):
+    """Fails its test on a script error, a breach of the content policy or a foreign request."""
+    origin, faults = str(keyed.base_url), []
+    context = browser.new_context(
+        base_url=origin, viewport=PHONE, http_credentials={"username": "me", "password": KEY}
+    )
+    context.set_default_timeout(180_000)
+    page = context.new_page()
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("console", lambda m: "Content Security Policy" in m.text and faults.append(m.text))
+    page.on("request", lambda r: r.url.startswith((origin, "data:")) or faults.append(r.url))
+    yield page
+    context.close()
+    assert faults == []
+
+
+def press(page, name, role="button"):
+    """By keyboard, from a page that must first prove sound."""
+    control = page.get_by_role(role, name=name, exact=True).last
+    control.wait_for()
+    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+    assert page.locator("main :is(b, i, u)").count() == 0
+    with page.expect_navigation():
+        control.press("Enter")
+
+
+def train(page, policies):
+    page.get_by_text("Method settings").press("Enter")
+    page.get_by_label("Method as JSON").fill(json.dumps(METHOD | {"policies": policies}))
+    press(page, "Train")
+    press(page, "See the report", "link")  # Appears with no reload of ours.
+
+
+def test_from_a_file_to_a_promoted_version_and_back(page, keyed):
+    page.goto("/")
+    expect(page.get_by_role("heading")).to_have_text("No models yet")
+    press(page, "Train a model", "link")
+    page.get_by_label("File").set_input_files(history(0))
+    press(page, "Upload")
+    expect(page.get_by_text("120 rows and 4 columns")).to_be_visible()
+
+    item = page.get_by_role("group", name=ITEM)
+    item.get_by_label("Outcome").check()
+    item.get_by_label("Price").fill("5")
+    page.get_by_role("group", name="day").get_by_label("Ignore").check()
+    page.get_by_label("Storage capacity").fill("90")
+    page.get_by_label("Name", exact=True).fill("shop")
+    press(page, "Train")
+    expect(page.get_by_role("alert")).to_contain_text("give it a price and a cost")
+    item.get_by_label("Cost").fill("2")  # All else is as it was left.
+    train(page, ["saa"])
+    expect(page.get_by_role("heading", level=1)).to_have_text("shop version 1 champion")
+    expect(page.get_by_text("every tree chooses saa")).to_be_visible()
+
+    press(page, "shop", "link")
+    press(page, "Train a new version", "link")
+    page.get_by_label("File").set_input_files(history(0))
+    press(page, "Upload")
+    train(page, ["saa", "pp_rf"])
+    report = keyed.get("/models/shop/versions/2").json()["report"]
+    expect(page.get_by_text(report["summary"])).to_be_visible()
+    expect(page.locator(".chart circle")).to_have_count(3)
+    expect(page.locator(".tree .node").first).to_contain_text(f"{SKY} is ")
+
+    press(page, "Try it", "link")
+    page.get_by_label(SKY).select_option(WET)
+    page.get_by_label("capacity").fill("15")
+    press(page, "Prescribe")
+    expect(page.locator("#answer dl")).to_have_text(f"{ITEM}15")
+    expect(page.get_by_text("Loosening it is worth 3 per unit")).to_be_visible()
+    curl = subprocess.check_output(
+        page.locator("pre").inner_text(),
+        shell=True,
+        env=os.environ | {"PTS_KEY": KEY, "no_proxy": "*"},
+    )
+    answer = json.loads(curl)
+    assert (answer["decision"], answer["warnings"]) == ({ITEM: 15}, [])
+    expect(page.get_by_text(answer["explanation"]["rules"][0]["text"])).to_be_visible()
+
+    press(page, "Backtest", "link")
+    page.get_by_label("File").set_input_files(history(1))
+    press(page, "Run the backtest")
+    expect(page.get_by_role("heading", name="Against version 1 better")).to_be_visible()
+
+    def served():
+        question = {"model": "shop", "covariates": {SKY: "dry", "open": True}}
+        return keyed.post("/prescribe", json=question).json()["version"]
+
+    assert served() == 1
+    press(page, "Promote to champion")
+    assert served() == 2
+    press(page, "Roll back to version 1")
+    assert served() == 1
+    moves = keyed.get("/models/shop/aliases/champion/history").json()["items"]
+    assert [move["by"].partition(":")[0] for move in moves] == ["admin"] * 3
+    press(page, "Jobs", "link")
+    expect(page.get_by_text("succeeded")).to_have_count(2)
+    press(page, "Models", "link")
+    press(page, "champion is 1", "link")
+
+
+def test_an_ambiguous_file_is_settled_by_an_option(page):
+    ambiguous = csv_file("day,buns\n01/02/2024,5\n03/07/2024,6\n")
+    page.goto("/console/train")
+    page.get_by_label("File").set_input_files(ambiguous)
+    press(page, "Upload")
+    expect(page.get_by_role("alert")).to_contain_text("date_order")
+    page.get_by_label("File").set_input_files(ambiguous)
+    page.get_by_label("Date order").select_option("day_first")
+    press(page, "Upload")
+    expect(page.get_by_role("cell", name="2024-07-03")).to_be_visible()
+
+
+def test_the_api_reference_works_offline(page):
+    page.goto("/docs")
+    page.get_by_text("/health/live").click()
+    page.get_by_role("button", name="Try it out").click()
+    page.get_by_role("button", name="Execute").click()
+    expect(page.locator(".live-responses-table")).to_contain_text('"ok"')
+
+
+def test_pages_need_a_key(keyed):
+    for path in ("/", "/docs", "/console/jobs", "/console/static/console.css"):
+        assert keyed.get(path).status_code == 200
+        assert keyed.get(path, headers={"Authorization": "Bearer wrong"}).status_code == 401

@@ -1,0 +1,128 @@
+"""The console's less travelled paths, with no browser."""
+
+import html
+import json
+import re
+
+import pytest
+
+from app.api.examples import TRAIN
+from app.console.charts import Axis
+from pts_engine.report import Estimate
+from pts_engine.tables.options import ReadOptions
+
+QUICK = {"preset": "paper", "policies": ["saa"]}
+ORDER = TRAIN | {"name": "pages", "method": QUICK}
+VERSION = "/console/models/pages/versions/1"
+CSV = "rain,steak,lamb\n" + "".join(f"{day % 3},{20 + day},{30 - day}\n" for day in range(20))
+STEAK = {"name": "form", "role-1": "outcome", "price-1": "5", "cost-1": "2"}
+
+
+def alert(response):
+    assert response.headers["content-type"].startswith("text/html")
+    return html.unescape(re.search(r'role="alert">(.*?)</p>', response.text, re.DOTALL)[1])
+
+
+@pytest.fixture(scope="module")
+def trained(service):
+    for _ in range(3):
+        service.train(ORDER)
+    return service
+
+
+@pytest.fixture(scope="module")
+def order_page(service):
+    return service.post("/console/train", files={"file": ("t.csv", CSV)}).headers["location"]
+
+
+@pytest.mark.parametrize(
+    ("path", "status", "cause"),
+    [
+        ("/console/models/pagse", 404, "Did you mean 'pages'?"),
+        ("/console/models/pages/versions/9/try", 404, "no version 9"),
+        ("/console/train/absent", 404, "no dataset"),
+        ("/console/nowhere", 404, "no such page"),
+        ("/?offset=-1", 422, "offset"),
+    ],
+)
+def test_an_error_is_a_page_that_names_the_cause(trained, path, status, cause):
+    response = trained.get(path)
+    assert (response.status_code, cause in alert(response)) == (status, True)
+    assert "default-src 'none'" in response.headers["content-security-policy"]
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [
+        ({"name": "form"}, "Mark at least one column"),
+        (STEAK | {"price-1": "five"}, "'steak': price must be a number"),
+        (STEAK | {"salvage-1": "3"}, "'steak': salvage must not exceed"),
+        (STEAK | {"capacity": "nan"}, "capacity"),
+        (STEAK | {"name": "two words"}, "name"),
+        (STEAK | {"kind": "json", "problem": "{"}, "The problem is not valid JSON"),
+    ],
+)
+def test_a_faulty_order_comes_back_as_it_was_filled_in(service, order_page, fields, cause):
+    response = service.post(order_page, data=fields)
+    assert (response.status_code, cause in alert(response)) == (422, True), alert(response)
+    assert f'name="name" type="text" value="{fields["name"]}"' in response.text
+
+
+def test_a_pasted_problem_names_its_own_outcomes(service, order_page):
+    fields = {f"role-{at}": "covariate" for at in range(3)} | {"name": "pasted", "kind": "json"}
+    fields |= {"problem": json.dumps(TRAIN["problem"]), "method": json.dumps(QUICK)}
+    job = service.post(order_page, data=fields).headers["location"].rpartition("/")[2]
+    assert service.finished(job)["status"] == "succeeded"
+    version = service.get("/models/pasted/versions/1").json()
+    assert [covariate["name"] for covariate in version["covariates"]] == ["rain"]
+
+
+def test_a_job_is_cancelled_from_its_page(service):
+    slow = {"preset": "paper", "folds": 6, "repeats": 100, "forest_trees": 500}
+    page = f"/console/jobs/{service.submit(ORDER | {'name': 'slow', 'method': slow})}"
+    assert f'action="{page}/cancel"' in service.get(page).text
+    after = service.post(f"{page}/cancel", follow_redirects=True).text
+    assert "No version was registered" in after
+    assert "progress.js" not in after
+
+
+def test_a_second_click_does_not_roll_back_twice(trained):
+    click = {"url": "/console/models/pages/rollback", "data": {"alias": "champion", "version": 2}}
+    assert [trained.post(**click).status_code for _ in range(2)] == [303, 409]
+    assert trained.get("/models/pages").json()["aliases"] == {"champion": 2}
+
+
+def test_the_try_form_starts_from_a_training_row(trained):
+    last, form = TRAIN["data"]["rows"][-1], trained.get(f"{VERSION}/try").text
+    assert f'type="date" value="{last["date"]}"' in form
+    assert 'name="parameter-0" type="number" value="90"' in form
+
+
+def test_empty_fields_are_missing_values_and_bad_ones_are_named(trained):
+    assert '"rain": null' in html.unescape(trained.post(f"{VERSION}/try").text)
+    assert "'rain'" in alert(trained.post(f"{VERSION}/try", data={"covariate-1": "wet"}))
+    assert "infeasible" in alert(trained.post(f"{VERSION}/try", data={"parameter-0": "-1"}))
+
+
+def test_a_backtest_names_what_its_file_lacks(trained):
+    assert "Choose a file" in alert(trained.post(f"{VERSION}/backtest"))
+    lacking = trained.post(f"{VERSION}/backtest", files={"file": ("t.csv", CSV)})
+    assert "no column 'date'" in alert(lacking)
+
+
+def test_the_upload_offers_every_reading_option(service):
+    offered = set(re.findall(r'name="(\w+)"', service.get("/console/train").text))
+    assert offered >= set(ReadOptions.model_fields)
+
+
+def test_pages_stay_out_of_the_contract(service):
+    paths = service.get("/openapi.json").json()["paths"]
+    assert [path for path in paths if path in ("/", "/docs") or "console" in path] == []
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "ticks"),
+    [(3, 21, [0, 10, 20]), (-0.7, 1.2, [-0.5, 0, 0.5, 1]), (0, 0, [-1, -0.5, 0, 0.5, 1])],
+)
+def test_an_axis_has_round_ticks_that_include_zero(low, high, ticks):
+    assert Axis([Estimate(mean=low, low=low, high=high)]).ticks == ticks
