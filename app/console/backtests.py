@@ -30,12 +30,13 @@ def backtest(
     name: NameInPath, version: VersionInPath, form: Submitted, services: Wired
 ) -> Response:
     try:
-        dataset = form.upload(services)
+        # The model may know the spelling of a column that the file alone leaves open.
+        dataset = form.upload(services, lenient=True)
         body = {"data": {"dataset": dataset.id}, "against": form["against"] or None}
         evaluation = evaluate(name, version, parse(_REQUEST, body), services)
     except InputError as error:
         return _page(services, name, version, form, 422, error=error)
-    return _page(services, name, version, form, evaluation=evaluation, dataset=dataset)
+    return _page(services, name, version, form, evaluation=evaluation)
 
 
 def _page(

@@ -38,12 +38,12 @@ class Form:
             raise InputError(f"{label} must be a number, not {text!r:.60}.") from None
         return int(number) if number.is_integer() else number
 
-    def upload(self, services: Services) -> Dataset:
+    def upload(self, services: Services, lenient: bool) -> Dataset:
         """Store the form's file, read with the form's reading options."""
         file = self._fields.get("file")
         if not isinstance(file, UploadFile) or not file.filename:
             raise InputError("Choose a file.")
-        return services.intake.upload(file.file.read(), self._read_options())
+        return services.intake.upload(file.file.read(), self._read_options(), lenient)
 
     def _read_options(self) -> ReadOptions:
         given: dict[str, str | list[str]] = {}

@@ -38,7 +38,7 @@ def upload_page() -> Response:
 @router.post("")
 def upload(form: Submitted, services: Wired, like: Like = None) -> Response:
     try:
-        dataset = form.upload(services)
+        dataset = form.upload(services, lenient=bool(form["lenient"]))
     except InputError as error:
         return render("upload", 422, form=form, error=error)
     return see_other(f"/console/train/{dataset.id}" + (f"?like={like}" if like else ""))

@@ -18,7 +18,7 @@ from app.services import Services
 from pts_engine import MetaPolicy
 from pts_engine.errors import InputError, SolverError
 from pts_engine.specification import parse
-from pts_engine.tables.encoding import EPOCH, YEAR
+from pts_engine.tables.covariates import EPOCH, YEAR
 
 router = page_router("/console/models/{name}/versions/{version}/try")
 

@@ -50,7 +50,7 @@ def backtest(
         if progress:
             progress(len(costs) / (len(fitted.policies) + 1))
     chosen, _ = fitted.vote.hold(rows.features)
-    warnings = _seen_before(model, rows, "The model")
+    warnings = [*_reading_doubts(model, table), *_seen_before(model, rows, "The model")]
     comparison = None
     if against:
         theirs = _observe(against, table)
@@ -103,17 +103,30 @@ def _realised_costs(model: "MetaPolicy", rows: Observations) -> Floats:
     return costs
 
 
+def _reading_doubts(model: "MetaPolicy", table: "Table") -> list[str]:
+    """The table's warnings, less those that the model's own spelling settles or has no use for."""
+    encoder = model.fitted.encoder
+    columns = [each.column for each in encoder.covariates]
+    columns += map(encoder.outcome, model.fitted.program.outcomes.names)
+    unsettled = (table.field(c.name) for c in columns if not (c.decimal or c.date_order))
+    return [*table.notes, *(field.doubt for field in unsettled if field.doubt)]
+
+
 def _seen_before(model: "MetaPolicy", rows: Observations, subject: str) -> list[str]:
     """A warning if the model was, or seems to have been, trained on these rows."""
     fitted, advice = model.fitted, "so the figures may flatter it. Use rows that it has not seen."
     if rows.digest() == model.provenance.get("data_hash"):
         return [f"{subject} was trained on these very rows, {advice}"]
-    dates = [at for at, feature in enumerate(fitted.encoder.features) if feature.part == "time"]
+    features = fitted.encoder.features
+    dates = [at for at, feature in enumerate(features) if feature.part == "time"]
     time = dates[0] if fitted.time is None and len(dates) == 1 else fitted.time
-    if time is not None:
-        times, trained = rows.features[:, time], fitted.examples[:, time]
-        if ((trained.min() <= times) & (times <= trained.max())).any():
-            return [f"{subject} was trained on a period that some of these rows lie in, {advice}"]
+    if time is not None and time < len(features):
+        extents = {each.column.name: each.extent for each in fitted.encoder.covariates}
+        first, last = extents[features[time].covariate] or (0, 0)
+        if seen := int(
+            ((first <= rows.features[:, time]) & (rows.features[:, time] <= last)).sum()
+        ):
+            return [f"{subject} was trained on the period of {seen:,} of these rows, {advice}"]
     return []
 
 

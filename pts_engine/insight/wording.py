@@ -9,7 +9,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from pts_engine.arrays import Floats
-from pts_engine.tables.encoding import EPOCH, YEAR, Encoder
+from pts_engine.tables.covariates import EPOCH, YEAR
+from pts_engine.tables.encoding import Encoder
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 MONTHS = (
@@ -82,10 +83,10 @@ class Wording:
         return f"{name} {' and '.join(clauses)}{also}"
 
     def _clause(self, feature: int, span: Span) -> str:
-        name, part = self._features[feature].covariate, self._features[feature].part
-        match part:
+        covariate = self._covariates[self._features[feature].covariate]
+        match self._features[feature].part:
             case "time":
-                return _dates(span, self._covariates[name].hourly)
+                return _dates(span, covariate.hourly)
             case "day_of_week":
                 return f"is a {_named(WEEKDAYS, *span.whole(0, 6))}"
             case "month":
@@ -100,9 +101,13 @@ class Wording:
                 return "is between {} and {}".format(
                     *(f"{m // 60:02}:{m % 60:02}" for m in minutes)
                 )
-        if self._covariates[name].column.type == "boolean":
+        if covariate.column.type == "boolean":
             return "is yes" if span.holds(1) else "is no"
-        return _numbers(span, self._samples[:, feature])
+        samples = self._samples[:, feature]
+        is_flag = covariate.extent == (0, 1) and np.isin(samples, (0, 1)).all()
+        if is_flag and span in (Span(low=0.5), Span(high=0.5)):
+            return "is 1" if span.holds(1) else "is 0"
+        return _numbers(span, samples)
 
 
 def _either(names: Sequence[str]) -> str:

@@ -21,14 +21,14 @@ METHOD = {"preset": "paper", "folds": 2, "repeats": 2, "max_depth": 1, "split_pe
 
 
 def history(seed):
-    """Wet days sell about 20 and dry days about 100."""
+    """Wet days sell 20, where a forecast is best. Dry days sell 100 or nothing, where SAA is."""
     random = np.random.default_rng(seed)
-    wet = random.random(120) < 0.5
+    wet = random.random(240) < 0.3
     table = {
-        "day": pd.date_range(f"{2020 + seed}-01-01", periods=120).strftime("%Y-%m-%d"),
+        "day": pd.date_range(f"{2020 + seed}-01-01", periods=240).strftime("%Y-%m-%d"),
         SKY: np.where(wet, WET, "dry"),
-        "open": random.choice(["true", "false"], 120),
-        ITEM: np.where(wet, 20, 100) + random.integers(0, 3, 120),
+        "open": random.choice(["true", "false"], 240),
+        ITEM: np.where(wet, 20, 100 * (random.random(240) < 0.8)),
     }
     return csv_file(pd.DataFrame(table).to_csv(index=False))
 
@@ -84,7 +84,7 @@ def test_from_a_file_to_a_promoted_version_and_back(page, keyed):
     press(page, "Train a model", "link")
     page.get_by_label("File").set_input_files(history(0))
     press(page, "Upload")
-    expect(page.get_by_text("120 rows and 4 columns")).to_be_visible()
+    expect(page.get_by_text("240 rows and 4 columns")).to_be_visible()
 
     item = page.get_by_role("group", name=ITEM)
     item.get_by_label("Outcome").check()
@@ -103,7 +103,7 @@ def test_from_a_file_to_a_promoted_version_and_back(page, keyed):
     press(page, "Train a new version", "link")
     page.get_by_label("File").set_input_files(history(0))
     press(page, "Upload")
-    train(page, ["saa", "pp_rf"])
+    train(page, ["saa", "ppt_rf"])
     report = keyed.get("/models/shop/versions/2").json()["report"]
     expect(page.get_by_text(report["summary"])).to_be_visible()
     expect(page.locator(".chart circle")).to_have_count(3)

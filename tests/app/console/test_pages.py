@@ -110,6 +110,12 @@ def test_a_backtest_names_what_its_file_lacks(trained):
     assert "no column 'date'" in alert(lacking)
 
 
+def test_an_unreadable_column_need_not_stop_an_upload(service):
+    upload = {"url": "/console/train", "files": {"file": ("t.csv", CSV + "lots,1,2\n")}}
+    assert "'lots'" in alert(service.post(**upload))
+    assert service.post(**upload, data={"lenient": "on"}).status_code == 303
+
+
 def test_the_upload_offers_every_reading_option(service):
     offered = set(re.findall(r'name="(\w+)"', service.get("/console/train").text))
     assert offered >= set(ReadOptions.model_fields)

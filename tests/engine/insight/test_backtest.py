@@ -73,7 +73,7 @@ def test_models_of_different_problems_are_not_compared(model):
 def test_rows_that_a_model_has_seen_get_a_warning(model, blind):
     assert "these very rows" in model.evaluate(PAST).report.warnings[0]
     (warning,) = model.evaluate(PAST[30:60], against=blind).report.warnings
-    assert warning.startswith("The other model was trained on a period")
+    assert warning.startswith("The other model was trained on the period of 30 of these rows")
     assert blind.evaluate(NEW).report.warnings == []
 
 
@@ -85,3 +85,11 @@ def test_rows_without_an_outcome_are_counted_and_too_few_refused(model):
         model.evaluate(gaps[:11])
     with pytest.raises(InputError, match="no column 'buns'"):
         model.evaluate(NEW.drop(columns="buns"))
+
+
+def test_new_rows_are_read_in_the_spelling_of_the_training_file():
+    def day_first(rows):
+        return rows.assign(date=pd.to_datetime(rows.date).dt.strftime("%d/%m/%Y"))
+
+    model = train(day_first(PAST), PROBLEM, method=METHOD, workers=1)
+    assert model.evaluate(day_first(NEW[:9])).report == model.evaluate(NEW[:9]).report

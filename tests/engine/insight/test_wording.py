@@ -60,6 +60,10 @@ def test_a_region_reads_in_the_users_terms(spans, expected):
     assert said(spans) == [expected]
 
 
+def test_a_column_of_zeros_and_ones_reads_as_a_flag():
+    assert said({("holiday", "value"): NO}, [{"holiday": 0}, {"holiday": 1}]) == ["holiday is 0"]
+
+
 def test_hours_read_as_times_of_day():
     rows = [{"at": "2024-01-05T08:30"}, {"at": "2024-01-05T17:00"}]
     assert said({("at", "hour"): Span(8.5, 12.75)}, rows) == ["at is between 08:31 and 12:45"]
