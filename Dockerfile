@@ -6,15 +6,15 @@ ENV PIP_NO_CACHE_DIR=1 \
     NUMBA_CACHE_DIR=/var/cache/pts
 
 WORKDIR /src
-COPY constraints.txt ./
 # The default build of torch brings gigabytes of CUDA that this service never uses.
-RUN pip install --no-deps --index-url https://download.pytorch.org/whl/cpu torch==2.13.0
+ARG TORCH_INDEX_URL=https://download.pytorch.org/whl/cpu
+RUN pip install --no-deps --index-url "$TORCH_INDEX_URL" torch==2.13.0
 
-COPY pyproject.toml README.md ./
+COPY pyproject.toml constraints.txt README.md ./
 COPY app app
 COPY migrations migrations
 COPY pts_engine pts_engine
-RUN pip install --constraint constraints.txt ".[postgres,s3]" \
+RUN pip install --constraint constraints.txt ".[postgres,s3,dask]" \
     && useradd --uid 10001 --create-home pts \
     && install -d -o pts /data /var/cache/pts
 
@@ -22,5 +22,6 @@ USER 10001
 WORKDIR /data
 VOLUME /data
 EXPOSE 8000
-HEALTHCHECK --start-period=60s CMD ["python", "-c", "import urllib.request as u; u.urlopen('http://127.0.0.1:8000/health/ready')"]
+HEALTHCHECK --start-period=60s CMD ["python", "-c", "import urllib.request as u; u.urlopen('http://127.0.0.1:8000/health/live')"]
+# This refuses to start without PTS_API_KEYS, and says how to make a key.
 CMD ["pts", "serve", "--host", "0.0.0.0"]

@@ -38,6 +38,7 @@ def serve(
     """Migrate the registry and serve the API."""
     import uvicorn
 
+    from app.api.protocol import HttpProtocol
     from app.keys import Keyring
     from app.processes import SPAWN, Sidecar
 
@@ -69,6 +70,7 @@ def serve(
             host=host,
             port=port,
             workers=workers,
+            http=HttpProtocol,
             ws="none",
             log_config=None,
             access_log=False,
@@ -103,6 +105,8 @@ def _begin() -> "Settings":
     from app.settings import Settings
 
     exit_with_parent()
+    # multiprocessing tidies up after a killed trainer, and would say so outside the JSON log.
+    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
     settings = Settings.from_environment()
     logs.configure(settings.log_level)
     return settings

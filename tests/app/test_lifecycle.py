@@ -11,19 +11,11 @@ import pytest
 from app.api import examples
 from app.cli.demo import curl_line
 from tests.support.registry import enqueue, register, wire
-from tests.support.server import eventually, free_port, has_ended, run_pts, serve, spawned
+from tests.support.server import eventually, free_port, has_ended, run_pts, serve, trainer_of
 
 
 def descendants(service):
     return psutil.Process(service.process.pid).children(recursive=True)
-
-
-def trainer_of(service):
-    """Only the worker has a child before the first table is sent."""
-    (trainer,) = eventually(
-        lambda: [child for each in spawned(service.process.pid) for child in spawned(each.pid)]
-    )
-    return trainer
 
 
 def test_a_dead_worker_is_replaced_and_sigterm_drains_and_leaves_no_process(tmp_path):

@@ -5,6 +5,7 @@ import socket
 import sqlite3
 from collections import Counter
 from contextlib import closing
+from http.client import HTTPResponse
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -205,3 +206,11 @@ def test_an_outsize_order_a_path_or_a_url_is_refused(api, change, words):
 
 def test_json_that_is_nested_without_end_is_refused(api):
     assert_problem(api.post("/prescribe", content=b"[" * 100_000, headers=JSON), 422, "nested")
+
+
+def test_a_request_that_is_not_http_gets_a_problem_too(api):
+    with socket.create_connection(("127.0.0.1", api.base_url.port)) as client:
+        client.sendall(b"hello\r\n\r\n")
+        (answer := HTTPResponse(client)).begin()
+        assert answer.headers["content-type"] == "application/problem+json"
+        assert json.load(answer)["status"] == answer.status == 400

@@ -83,6 +83,14 @@ def spawned(pid):
     return found
 
 
+def trainer_of(service):
+    """Ask before sending a table: until then, only the worker has a child."""
+    (trainer,) = eventually(
+        lambda: [child for each in spawned(service.process.pid) for child in spawned(each.pid)]
+    )
+    return trainer
+
+
 def has_ended(process):
     try:
         return process.status() == psutil.STATUS_ZOMBIE or not process.is_running()
