@@ -1,4 +1,7 @@
-"""Scores a model on new rows, alone or row by row against another."""
+"""Scores a model on new rows, alone or row by row against another.
+
+A serving process imports this module, so what needs pandas is imported inside the functions.
+"""
 
 from typing import TYPE_CHECKING, Literal
 
@@ -7,13 +10,12 @@ import numpy as np
 from pts_engine.arrays import Floats, Ints
 from pts_engine.errors import InputError, listing
 from pts_engine.insight.records import record
-from pts_engine.observations import Observations
 from pts_engine.parallel import Progress
 from pts_engine.report import Estimate, Report, amount, build_report, estimate
-from pts_engine.scoring import perfect_information, score
 
 if TYPE_CHECKING:
     from pts_engine.model import MetaPolicy
+    from pts_engine.observations import Observations
     from pts_engine.tables.table import Table
 
 
@@ -36,10 +38,12 @@ class Backtest:
 def backtest(
     model: "MetaPolicy", table: "Table", against: "MetaPolicy | None", progress: Progress | None
 ) -> Backtest:
+    from pts_engine.scoring import perfect_information, score
+
     if against:
         _require_same_problem(model, against)
     fitted, solver = model.fitted, model.solver(None, None)
-    rows = _observe(model, table)
+    rows, in_time_order = _observe(model, table), model.provenance["time_column"] is not None
     if len(rows) < 2:
         raise InputError(
             f"A backtest needs at least 2 rows that have all outcomes; the table has {len(rows)}."
@@ -57,14 +61,14 @@ def backtest(
         warnings += _seen_before(against, theirs, "The other model")
         theirs = theirs.take(_places(rows.row_numbers, theirs.row_numbers))
         own = np.column_stack(list(costs.values()))[np.arange(len(rows)), chosen]
-        comparison = _compare(own, _realised_costs(against, theirs), fitted.time is not None)
+        comparison = _compare(own, _realised_costs(against, theirs), in_time_order)
     report = build_report(
         costs,
         chosen,
         saa=score("saa", fitted.baseline, solver, rows),
         perfect=perfect_information(solver, rows),
         validation="backtest",
-        in_time_order=fitted.time is not None,
+        in_time_order=in_time_order,
         risk_averse=model.problem.aversion is not None,
         rows_left_out=rows.rows_left_out,
         warnings=warnings,
@@ -83,9 +87,18 @@ def _require_same_problem(model: "MetaPolicy", other: "MetaPolicy") -> None:
         )
 
 
-def _observe(model: "MetaPolicy", table: "Table") -> Observations:
+def _observe(model: "MetaPolicy", table: "Table") -> "Observations":
+    from pts_engine.observations import Observations
+
     fitted = model.fitted
-    return Observations.of(table, fitted.encoder, fitted.program.outcomes, fitted.time)
+    return Observations.of(table, fitted.encoder, fitted.program.outcomes, _time_feature(model))
+
+
+def _time_feature(model: "MetaPolicy") -> int | None:
+    """That of the time column, if it is a covariate."""
+    owners = [feature.covariate for feature in model.fitted.encoder.features]
+    name = model.provenance["time_column"]
+    return owners.index(name) if name in owners else None
 
 
 def _places(wanted: Ints, among: Ints) -> Ints:
@@ -93,8 +106,10 @@ def _places(wanted: Ints, among: Ints) -> Ints:
     return order[np.searchsorted(among, wanted, sorter=order)]
 
 
-def _realised_costs(model: "MetaPolicy", rows: Observations) -> Floats:
+def _realised_costs(model: "MetaPolicy", rows: "Observations") -> Floats:
     """Each row's cost under the policy that the vote gives it."""
+    from pts_engine.scoring import score
+
     chosen, _ = model.fitted.vote.hold(rows.features)
     costs, solver = np.empty(len(rows)), model.solver(None, None)
     for index, (name, policy) in enumerate(model.fitted.policies.items()):
@@ -112,15 +127,15 @@ def _reading_doubts(model: "MetaPolicy", table: "Table") -> list[str]:
     return [*table.notes, *(field.doubt for field in unsettled if field.doubt)]
 
 
-def _seen_before(model: "MetaPolicy", rows: Observations, subject: str) -> list[str]:
+def _seen_before(model: "MetaPolicy", rows: "Observations", subject: str) -> list[str]:
     """A warning if the model was, or seems to have been, trained on these rows."""
     fitted, advice = model.fitted, "so the figures may flatter it. Use rows that it has not seen."
     if rows.digest() == model.provenance.get("data_hash"):
         return [f"{subject} was trained on these very rows, {advice}"]
     features = fitted.encoder.features
     dates = [at for at, feature in enumerate(features) if feature.part == "time"]
-    time = dates[0] if fitted.time is None and len(dates) == 1 else fitted.time
-    if time is not None and time < len(features):
+    time = dates[0] if len(dates) == 1 else _time_feature(model)
+    if time is not None:
         extents = {each.column.name: each.extent for each in fitted.encoder.covariates}
         first, last = extents[features[time].covariate] or (0, 0)
         if seen := int(

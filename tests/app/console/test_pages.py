@@ -3,6 +3,8 @@
 import html
 import json
 import re
+import subprocess
+import sys
 
 import pytest
 
@@ -119,6 +121,13 @@ def test_an_unreadable_column_need_not_stop_an_upload(service):
 def test_the_upload_offers_every_reading_option(service):
     offered = set(re.findall(r'name="(\w+)"', service.get("/console/train").text))
     assert offered >= set(ReadOptions.model_fields)
+
+
+def test_explanations_and_pages_bring_no_heavy_library_into_the_server():
+    script = "import sys, app.api.application, app.serving; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert {"app.console", "pts_engine.insight.backtest"} <= set(modules)
+    assert {"pandas", "pyarrow", "pyomo", "sklearn", "torch"}.isdisjoint(modules)
 
 
 def test_pages_stay_out_of_the_contract(service):
