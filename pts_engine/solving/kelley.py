@@ -155,6 +155,8 @@ def _branch_and_bound(
             top -= 1
         elif _branch(x, region.integer, lowers, uppers, top):
             top += 1
+        elif _slack(master, count, point) < -1e-7 * abs(point[size]) - 1e-11:
+            return False  # Huge penalties have made the room for rounding error too wide.
         else:
             least, inside, top = point[size], True, top - 1
             for at in range(size):
@@ -274,6 +276,14 @@ def _violation(master: Floats, row: int, point: Floats) -> float:
         slack += master[row, at] * point[at]
         magnitude += abs(master[row, at] * point[at])
     return 0.0 if slack >= -1e-11 * (1 + magnitude) else -slack
+
+
+@jit
+def _slack(master: Floats, row: int, point: Floats) -> float:
+    slack = 0.0
+    for at in range(len(point)):
+        slack += master[row, at] * point[at]
+    return slack
 
 
 @jit
