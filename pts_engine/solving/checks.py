@@ -1,8 +1,10 @@
 """Refuses a problem that no policy could solve, before any is fitted.
 
-Nothing here searches for an optimum, and what cannot be proven in time passes. A fault must show
-on separate rows, since one odd row is for training to name.
+Nothing here searches for an integer optimum, and what cannot be proven in time passes. A fault must
+show on separate rows, since one odd row is for training to name.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -43,9 +45,12 @@ def require_solvable(solver: Solver, outcomes: Floats) -> None:
 
 
 def _unbounded(lp: LinearProgram, clock: highs.Clock) -> bool:
-    if not len(diagnosis.runaway_columns(lp, clock.left())):
-        return False
+    """An integer program is unbounded if it is feasible and its relaxation is unbounded."""
+    relaxed = replace(lp, integer=np.zeros_like(lp.integer))
     try:
-        return highs.solve(lp.costless(), clock.left()).solved
+        return (
+            highs.solve(relaxed, clock.left()).status == "unbounded"
+            and highs.solve(lp.costless(), clock.left()).solved
+        )
     except SolverError:
         return False

@@ -73,19 +73,10 @@ def infeasibility(stages: Stages, limits: FirstStage, values: Floats) -> Infeasi
     )
 
 
-def runaway_columns(lp: LinearProgram, time_limit: float) -> Ints:
-    """The variables that lower a feasible program's cost for ever; none if it is bounded."""
-    with suppress(SolverError):
-        step = highs.solve(lp.directions(), time_limit)
-        if step.solved and step.objective < -1e-6 * (np.abs(lp.cost) @ np.abs(step.x)):
-            return np.flatnonzero(np.abs(step.x) > 1e-6)
-    return np.array([], dtype=np.int64)
-
-
 def unboundedness(program: Program, lp: LinearProgram, values: Floats) -> InputError:
     """The error for an unbounded extensive form of these scenarios."""
     names = [*program.decisions.names, *program.recourse.names * len(values)]
-    runaway = dict.fromkeys(names[at] for at in runaway_columns(lp, SECONDS) if at < len(names))
+    runaway = dict.fromkeys(names[at] for at in _runaway_columns(lp) if at < len(names))
     when = f" when {describe(program, values[0])}" if len(values) == 1 else ""
     through = f" through {listing(runaway)}" if runaway else ""
     return InputError(
@@ -97,6 +88,15 @@ def unboundedness(program: Program, lp: LinearProgram, values: Floats) -> InputE
 def describe(program: Program, outcome: Floats) -> str:
     pairs = [f"{n!r} is {v:g}" for n, v in zip(program.outcomes.names, outcome, strict=True)]
     return ", ".join(pairs[:OUTCOMES_SHOWN]) + " and so on" * (len(pairs) > OUTCOMES_SHOWN)
+
+
+def _runaway_columns(lp: LinearProgram) -> list[int]:
+    """The variables that lower an unbounded program's cost for ever, if HiGHS can tell."""
+    with suppress(SolverError):
+        step = highs.solve(lp.directions(), SECONDS)
+        if step.solved and step.objective < 0:
+            return [int(at) for at in np.flatnonzero(np.abs(step.x) > 1e-6)]
+    return []
 
 
 def _conflict(program: Program, lp: LinearProgram, origins: Ints, clock: highs.Clock) -> str:

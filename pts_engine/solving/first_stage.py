@@ -21,7 +21,6 @@ class FirstStage:
         self.names = [program.constraints[row] for row in stages.first.rows]
         self.matrix: Floats = stages.first.dense(entries, len(program.decisions))[0]
         self.lower, self.upper = (side[0] for side in stages.first.bounds(entries))
-        self._sizes = RELATIVE_TOLERANCE * np.abs(self.matrix.T)
 
     @cached_property
     def half_spaces(self) -> Floats:
@@ -37,5 +36,8 @@ class FirstStage:
         """For each decision and constraint, whether the constraint is broken."""
         used = decisions @ self.matrix.T
         excess = np.maximum(self.lower - used, used - self.upper)
-        kept: Bools = excess <= ABSOLUTE_TOLERANCE + np.abs(decisions) @ self._sizes
+        kept: Bools = excess <= ABSOLUTE_TOLERANCE
+        if not kept.all():
+            size = np.abs(decisions) @ np.abs(self.matrix.T)
+            kept = excess <= ABSOLUTE_TOLERANCE + RELATIVE_TOLERANCE * size
         return ~kept

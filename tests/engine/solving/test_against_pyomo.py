@@ -11,6 +11,7 @@ from pts_engine.problems import parse_problem
 from pts_engine.solving import cutting_planes
 from pts_engine.solving.general import GeneralMethod
 from pts_engine.solving.solver import Solver
+from tests.engine.solving.cases import linear, solve, solver_for
 from tests.engine.solving.reference import random_linear, random_newsvendor
 
 CASES = 12
@@ -137,3 +138,18 @@ def test_items_may_have_weights_of_their_own(seed):
     for solver in solvers_for(case):
         solved = solver.solve(Scenarios(columns.T[None], marginals.T[None]))
         assert solved.expected_costs[0] == pytest.approx(best)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_huge_penalties_do_not_blunt_the_cutting_planes(seed, monkeypatch):
+    monkeypatch.setattr(cutting_planes, "LESSONS", 12)
+    random = np.random.default_rng(seed)
+    problem = linear(
+        "x + 1.1*z + 1e9*missed + 3*short + over",
+        ["x + z + missed >= 500", "x + short - over == d"],
+        "x z",
+        "missed short over",
+    )
+    demands = random.uniform(100, 110, (200, 1))
+    found, best = (solve(solver_for(problem, rows), demands) for rows in (demands, None))
+    assert found.expected_costs == pytest.approx(best.expected_costs, rel=2e-7)

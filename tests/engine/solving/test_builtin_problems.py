@@ -53,3 +53,20 @@ def test_the_realised_shipment_cost_solves_the_second_stage(seed):
         for made, asked in zip(produced, demand, strict=True)
     ]
     assert solver.costs(produced, demand) == pytest.approx(expected)
+
+
+def test_a_facility_capacity_is_a_parameter():
+    solver = solver_for(
+        kind="shipment",
+        facilities=["near", "far"],
+        locations=["town"],
+        shipping_cost=[[1], [2]],
+        production_cost=5,
+        emergency_cost=10,
+        revenue=90,
+        capacities={"near": 30},
+    )
+    demand = Scenarios.certain(np.array([[50.0]]))
+    for each in (solver, solver.prepared_for(np.arange(10.0, 90)[:, None])):
+        assert each.solve(demand).decisions.tolist() == [[30, 20]]
+        assert each.under({"capacity_near": 45}).solve(demand).decisions.tolist() == [[45, 5]]

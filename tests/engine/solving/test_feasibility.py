@@ -85,6 +85,12 @@ def test_one_odd_row_is_no_reason_to_refuse(at):
             perfect_information(solver, rows_of(500))
 
 
+def test_a_limit_with_a_tiny_coefficient_still_bounds_the_problem():
+    solver = solver_for(linear("-x", ["1e-8*x <= d"], "x"))
+    require_solvable(solver, DEMANDS)
+    assert solve(solver, DEMANDS).decisions[0] == pytest.approx([1e8])
+
+
 def test_what_cannot_be_disproven_in_time_passes(monkeypatch):
     monkeypatch.setattr(checks, "SECONDS", 0.1)
     solver = solver_for(market_split(slack=False, time_limit=600))
