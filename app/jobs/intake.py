@@ -48,7 +48,12 @@ class Intake:
 
     def table_of(self, data: Data) -> PackedTable:
         if data.dataset is None:
-            return self._children.run(_pack_rows, data.rows or [], data.options)
+            try:
+                return self._children.run(_pack_rows, data.rows or [], data.options)
+            except RecursionError:  # From pickling them.
+                raise InputError(
+                    "data.rows is nested too deeply. A cell is a number, text, a boolean or null."
+                ) from None
         dataset = self._datasets.get(data.dataset)
         content = self._datasets.content(dataset.id)
         if data.options in (None, TableOptions()):

@@ -1,8 +1,10 @@
 """Dates as people write them. A time zone is dropped: demand follows the local clock."""
 
 import re
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from datetime import datetime
+from datetime import date, datetime, time
+from functools import lru_cache
 
 from pts_engine.tables.matching import fold
 from pts_engine.tables.numerals import AmbiguousError
@@ -10,6 +12,7 @@ from pts_engine.tables.options import DateOrder
 
 YEARS = range(1800, 2200)
 FIRST_SHORT_YEAR = 1969
+LONGEST = 80
 
 # Where the year, the month and the day stand.
 _PLACES: dict[DateOrder, tuple[int, int, int]] = {
@@ -17,7 +20,6 @@ _PLACES: dict[DateOrder, tuple[int, int, int]] = {
     "month_first": (2, 0, 1),
     "year_first": (0, 1, 2),
 }
-ORDERS = tuple(_PLACES)
 
 _MONTH_NAMES = (  # English, German, French and Spanish.
     "january januar janvier enero",
@@ -54,45 +56,79 @@ _TOKEN = re.compile(r"\d+|[^\d\s,./-]+")
 
 
 def read_date(text: str, order: DateOrder | None) -> datetime:
-    readings = date_readings(text)
-    if order is not None:
-        return readings[order]
-    moments = sorted(set(readings.values()))
-    if len(moments) > 1:
-        raise AmbiguousError(" or ".join(f"{moment:%Y-%m-%d}" for moment in moments))
-    (moment,) = moments
-    return moment
-
-
-def date_readings(text: str) -> dict[DateOrder, datetime]:
-    """What the text means in each order that fits it. If it shows its own order, all agree."""
+    """Raises ValueError or KeyError if it is no date, or none in that order."""
     if _ISO.match(text):
         try:
             moment = datetime.fromisoformat(text)
-            return dict.fromkeys(ORDERS, moment.replace(tzinfo=None) if moment.tzinfo else moment)
+            return moment.replace(tzinfo=None) if moment.tzinfo else moment
         except ValueError:
             pass
-    readings = {}
-    with suppress(ValueError):
-        day, clock = _split_clock(fold(text))
-        for order, parts in _arrangements(day).items():
-            with suppress(ValueError, OverflowError):
-                readings[order] = datetime(_year(parts[0]), int(parts[1]), int(parts[2]), *clock)
-    return readings
+    day, clock = _split_clock(text)
+    readings = _days(day)
+    if order is not None:
+        return datetime.combine(readings[order], clock)
+    first, *others = sorted(set(readings.values()))
+    if others:
+        raise AmbiguousError(" or ".join(map(str, [first, *others])))
+    return datetime.combine(first, clock)
+
+
+def is_date(text: str) -> bool:
+    try:
+        read_date(text, None)
+    except ValueError as error:
+        return isinstance(error, AmbiguousError)
+    return True
+
+
+def find_order(texts: Iterable[str]) -> DateOrder | None:
+    """The order that reads the most of them, or None if they need none or do not tell."""
+    days: dict[str, None] = {}
+    for text in texts:
+        with suppress(ValueError):
+            days[_split_clock(text)[0]] = None
+    telling = [
+        readings
+        for readings in map(_days, days)
+        if len(readings) < len(_PLACES) or len(set(readings.values())) > 1
+    ]
+    read = {order: [each[order] for each in telling if order in each] for order in _PLACES}
+    most = max(map(len, read.values()))
+    best = [order for order in _PLACES if len(read[order]) == most > 0]
+    if len(best) == 2 and "year_first" in best:
+        # Nearly any 31/01/24 is also a day of 2031, but read so, the dates scatter over decades.
+        usual, year_first = (max(read[order]) - min(read[order]) for order in best)
+        return best[0] if usual < year_first else None
+    if len(best) > 1:
+        # If dates contradict each other, the first is believed and the next is the fault.
+        best = next(([*each] for each in telling if len(each) == 1), [])
+    return best[0] if best else None
 
 
 def iso(moment: datetime) -> str:
     return moment.isoformat().removesuffix("T00:00:00")
 
 
-def _split_clock(text: str) -> tuple[str, tuple[int, int, int, int]]:
-    if len(text) > 80 or not (found := _CLOCK.search(text)):
-        return text, (0, 0, 0, 0)
-    hour, minute, second = (int(part or 0) for part in found.groups()[:3])
-    if found[5] and hour <= 12:
-        hour = hour % 12 + 12 * (found[5] == "p")
-    microsecond = int((found[4] or "").ljust(6, "0")[:6])
-    return text[: found.start()], (hour, minute, second, microsecond)
+def _split_clock(text: str) -> tuple[str, time]:
+    if len(text) > LONGEST:
+        raise ValueError
+    text = fold(text)
+    if not (found := _CLOCK.search(text)):
+        return text, time()
+    hour, minute, second, fraction, half = found.groups("")
+    hours = int(hour) % 12 + 12 * (half == "p") if half and int(hour) <= 12 else int(hour)
+    microseconds = int(fraction.ljust(6, "0")[:6])
+    return text[: found.start()], time(hours, int(minute), int(second or 0), microseconds)
+
+
+@lru_cache(maxsize=8192)  # A table of hours or receipts spells each day many times.
+def _days(text: str) -> Mapping[DateOrder, date]:
+    """What the text means in each order that fits it. If it shows its own order, all agree."""
+    readings = {}
+    for order, (year, month, day) in _arrangements(text).items():
+        with suppress(ValueError, OverflowError):
+            readings[order] = date(_year(year), int(month), int(day))
+    return readings
 
 
 def _arrangements(text: str) -> dict[DateOrder, tuple[str, ...]]:
@@ -104,7 +140,7 @@ def _arrangements(text: str) -> dict[DateOrder, tuple[str, ...]]:
         return {}
     match months, numbers:
         case [], [first, _, _] if len(first) < 4:
-            return {order: tuple(numbers[at] for at in _PLACES[order]) for order in ORDERS}
+            return {order: tuple(numbers[at] for at in _PLACES[order]) for order in _PLACES}
         case [], [year, month, day]:
             pass
         case [], [_, _] if _MONTH_ALONE.fullmatch(text):
@@ -116,7 +152,7 @@ def _arrangements(text: str) -> dict[DateOrder, tuple[str, ...]]:
                 day, year = year, day
         case _:
             return {}
-    return dict.fromkeys(ORDERS, (year, month, day))
+    return dict.fromkeys(_PLACES, (year, month, day))
 
 
 def _year(digits: str) -> int:

@@ -11,7 +11,7 @@ from typing import Any
 
 from pts_engine.tables.cells import Cells, own_type
 from pts_engine.tables.columns import Column, ColumnType, label
-from pts_engine.tables.dates import ORDERS, date_readings
+from pts_engine.tables.dates import find_order, is_date
 from pts_engine.tables.field import Field
 from pts_engine.tables.marks import number_fields
 from pts_engine.tables.numerals import is_numeral, split_unit
@@ -53,7 +53,7 @@ def type_of_cell(cell: Any) -> ColumnType:
         text = label(cell)
         if is_numeral(split_unit(text)[0]) and not _CODE.fullmatch(text):
             return "number"
-        if date_readings(text):
+        if is_date(text):
             return "date"
     return "category"
 
@@ -78,7 +78,7 @@ def _type_of(cells: Cells) -> ColumnType:
 
 def _is_compact_date(cell: Any) -> bool:
     text = str(cell).strip().removesuffix(".0")
-    return bool(_COMPACT_DATE.fullmatch(text) and date_readings(text))
+    return bool(_COMPACT_DATE.fullmatch(text) and is_date(text))
 
 
 def _is_boolean(cells: Cells) -> bool:
@@ -100,18 +100,5 @@ def _labels(cells: Cells) -> tuple[str, ...]:
 
 
 def _date_order(cells: Cells) -> DateOrder | None:
-    """The order that reads the most cells, or None if the column needs none or does not tell."""
-    texts = cells.texts[~cells.spelt_missing & ~cells.texts.str.match(r"\d{4}")].dropna()
-    readings = [date_readings(text) for text in texts.tolist()]
-    telling = [each for each in readings if len(each) < len(ORDERS) or len({*each.values()}) > 1]
-    moments = {order: [each[order] for each in telling if order in each] for order in ORDERS}
-    most = max(map(len, moments.values()))
-    best = [order for order in ORDERS if len(moments[order]) == most > 0]
-    if len(best) == 2 and "year_first" in best:
-        # Nearly any 31/01/24 is also a day of 2031, but read so, the dates scatter over decades.
-        usual, year_first = (max(moments[order]) - min(moments[order]) for order in best)
-        return best[0] if usual < year_first else None
-    if len(best) > 1:
-        # If cells contradict each other, the first is believed and the next is the fault.
-        best = next(([*each] for each in telling if len(each) == 1), [])
-    return best[0] if best else None
+    year_first = cells.texts.str.match("[0-9]{4}")
+    return find_order(cells.texts[~cells.spelt_missing & ~year_first].dropna().tolist())

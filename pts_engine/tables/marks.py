@@ -34,7 +34,7 @@ class _Survey:
         if own_type(cells.series):
             return cls("", Counter(), pd.Series(dtype="str"), False, 0)
         texts = cells.texts[~cells.spelt_missing].dropna()
-        dressed = ~texts.str.fullmatch(r"[+-]?[\d.,]+")
+        dressed = ~texts.str.fullmatch(r"[+-]?[0-9.,]+")
         units: Counter[str] = Counter()
         if dressed.any():
             bare, signs = zip(*map(split_unit, texts[dressed].tolist()), strict=True)
@@ -46,8 +46,8 @@ class _Survey:
             unit if 2 * count > len(texts) else "",
             +Counter(votes),
             texts[texts.str.fullmatch(TWO_WAYS)],
-            bool(texts.str.contains(r"[.,]\d{3}[.,]").any()),
-            int(texts[texts.str.fullmatch(r"\d+")].str.len().to_numpy().max(initial=0)),
+            bool(texts.str.contains(r"[.,][0-9]{3}[.,]").any()),
+            int(texts[texts.str.fullmatch(r"[0-9]+")].str.len().to_numpy().max(initial=0)),
         )
 
     def groups_under(self, decimal: DecimalMark) -> bool:

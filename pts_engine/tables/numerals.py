@@ -9,18 +9,18 @@ OTHER_MARK: dict[DecimalMark, DecimalMark] = {".": ",", ",": "."}
 
 
 def _pattern(decimal: str, thousands: str) -> str:
-    groups = rf"[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+"
-    indian_groups = rf"[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
-    whole = rf"(?:\d+|{groups}|{indian_groups})"
-    return rf"[+-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?"
+    groups = rf"[1-9][0-9]{{0,2}}(?:[{thousands} '][0-9]{{3}})+"
+    indian_groups = rf"[1-9][0-9]?(?:[{thousands}][0-9]{{2}})+[{thousands}][0-9]{{3}}"
+    whole = rf"(?:[0-9]+|{groups}|{indian_groups})"
+    return rf"[+-]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][+-]?[0-9]+)?"
 
 
 NUMBER = {mark: _pattern(mark, other) for mark, other in OTHER_MARK.items()}
 """By decimal mark."""
-TWO_WAYS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
+TWO_WAYS = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
 """Its one mark may set off either decimals or thousands."""
 
-_NUMBER = {mark: re.compile(pattern, re.ASCII) for mark, pattern in NUMBER.items()}
+_NUMBER = {mark: re.compile(pattern) for mark, pattern in NUMBER.items()}
 _TWO_WAYS = re.compile(TWO_WAYS)
 _UNIT = re.compile(r" ?(%|R?\$|[€£¥₹₩₽₺]|USD|EUR|GBP|CHF) ?")
 _NEGATIVE = re.compile(r"\((.+)\)|(.+)-")

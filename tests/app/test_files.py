@@ -97,6 +97,16 @@ def test_a_lenient_upload_keeps_a_faulty_column_until_it_is_used(service):
     service.train(body | {"covariates": [], "method": {"policies": ["saa"]}})
 
 
+@pytest.mark.parametrize("depth", [2, 700])
+def test_a_nested_cell_in_a_request_is_refused(service, depth):
+    rows = [{"=steak": 1, "lamb": 2}] * 12 + [{"=steak": 1, "lamb": "cell"}]
+    body = json.dumps({"name": "nested", "problem": PROBLEM, "data": {"rows": rows}})
+    body = body.replace('"cell"', "[" * depth + "]" * depth)
+    response = service.post("/train", content=body, headers={"Content-Type": "application/json"})
+    assert response.status_code == 422
+    assert "nested" in response.json()["detail"]
+
+
 def test_the_commands_read_files_alike(tmp_path):
     history, problem, tomorrow = (tmp_path / name for name in ("a.csv", "b.json", "c.csv"))
     history.write_bytes(LONG.encode("utf-16"))

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import islice, tee
 
 from pts_engine.errors import InputError
 from pts_engine.tables.formats.grid import HEAD_ROWS, read_grid
@@ -48,10 +48,15 @@ def _lines(content: bytes) -> Iterator[str]:
 
 def _rows(content: bytes, delimiter: str, padded: bool) -> Iterator[tuple[int, list[str]]]:
     """Numbered as a spreadsheet would: by line, unless a quoted cell holds a line break."""
-    reader = csv.reader(_lines(content), delimiter=delimiter, skipinitialspace=padded, strict=True)
-    number = 0
+    reader = partial(csv.reader, delimiter=delimiter, skipinitialspace=padded)
+    lines, read_again = tee(_lines(content))
+    rows, done, number = reader(lines), 0, 0
     try:
-        for number, cells in enumerate(reader, start=1):
+        for cells in rows:
+            own_lines = list(islice(read_again, rows.line_num - done))
+            if len(own_lines) > 1:  # A stray quote is harmless, unless it swallows other rows.
+                next(reader(own_lines, strict=True))
+            done, number = rows.line_num, number + 1
             if "".join(cells).strip():
                 yield number, cells
     except csv.Error as error:

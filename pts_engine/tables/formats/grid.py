@@ -37,6 +37,11 @@ class Row(NamedTuple):
         return sum(map(bool, others)) + bool(first or all(others))
 
     @property
+    def is_prose(self) -> bool:
+        """Whether a space follows each delimiter, as it does the commas of a title."""
+        return len(self.cells) > 1 and all(str(cell).startswith(" ") for cell in self.cells[1:])
+
+    @property
     def has_values(self) -> bool:
         return any(type_of_cell(text) != "category" for text in self.texts)
 
@@ -85,6 +90,8 @@ def _find_header(head: Sequence[Row]) -> int:
 def _outranks(row: Row, above: Row, apart: bool) -> bool:
     if any(text and text.lower() in MISSING for text in row.texts):
         return False
+    if above.is_prose and not row.is_prose:
+        return 2 * row.filled > above.filled
     return row.filled > above.filled or (apart and row.filled == above.filled)
 
 
