@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -12,7 +12,9 @@ from pts_engine.errors import InputError
 from pts_engine.problems.program import Domains
 from pts_engine.specification import require_distinct
 from pts_engine.tables.encoding import Encoder
-from pts_engine.tables.table import Table
+
+if TYPE_CHECKING:
+    from pts_engine.tables.table import Table
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Observations:
     """Those with a missing outcome."""
 
     @classmethod
-    def of(cls, table: Table, encoder: Encoder, domains: Domains, time: int | None) -> Self:
+    def of(cls, table: "Table", encoder: Encoder, domains: Domains, time: int | None) -> Self:
         """The rows that have all outcomes, in the order of the feature `time` if it is given."""
         outcomes = np.column_stack(
             [table.read_as(encoder.outcome(name)).to_numpy(np.float64) for name in domains.names]
@@ -53,7 +55,7 @@ class Observations:
 
 
 def choose_covariates(
-    table: Table, outcomes: Sequence[str], covariates: Sequence[str] | None
+    table: "Table", outcomes: Sequence[str], covariates: Sequence[str] | None
 ) -> list[str]:
     """The table's own names for the covariates: by default, all columns but the outcomes."""
     taken = {table.column(name).name for name in outcomes}

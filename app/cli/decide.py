@@ -33,6 +33,9 @@ def prescribe(
     table, parameters = read_file(file, options), dict(map(_assignment, parameter or []))
     for note in table.notes:
         warn(note)
+    for column in (covariate.column for covariate in model.fitted.encoder.covariates):
+        if not column.decimal and (doubt := table.field(column.name).doubt):
+            warn(doubt)
     if options.pivot_names is None and table.row_numbers[-1] - table.row_numbers[0] >= len(table):
         warn("Empty rows were skipped, so there are fewer decisions than lines in the file.")
     with progress_bar("Prescribing") as progress:

@@ -27,12 +27,13 @@ class _Survey:
     two_ways: "pd.Series[str]"
     """The numerals that show nothing, indexed by their codes."""
     has_groups: bool
-    longest_whole: int
+    whole_lengths: set[int]
+    """How many digits its whole numbers have."""
 
     @classmethod
     def of(cls, cells: Cells) -> Self:
         if own_type(cells.series):
-            return cls("", Counter(), pd.Series(dtype="str"), False, 0)
+            return cls("", Counter(), pd.Series(dtype="str"), False, set())
         texts = cells.texts[~cells.spelt_missing].dropna()
         dressed = ~texts.str.fullmatch(r"[+-]?[0-9.,]+")
         units: Counter[str] = Counter()
@@ -47,8 +48,13 @@ class _Survey:
             +Counter(votes),
             texts[texts.str.fullmatch(TWO_WAYS)],
             bool(texts.str.contains(r"[.,][0-9]{3}[.,]").any()),
-            int(texts[texts.str.fullmatch(r"[0-9]+")].str.len().to_numpy().max(initial=0)),
+            set(texts[texts.str.fullmatch("[0-9]+")].str.len().unique()),
         )
+
+    @property
+    def shuns_groups(self) -> bool:
+        """Whether it has long amounts with no thousands mark. Codes are all of one length."""
+        return len(self.whole_lengths) > 1 and max(self.whole_lengths) > 4
 
     def groups_under(self, decimal: DecimalMark) -> bool:
         return self.has_groups or not self.two_ways.str.contains(decimal, regex=False).all()
@@ -62,8 +68,8 @@ def number_fields(
     common = next(iter(shown)) if len(shown) == 1 else None
     grouped = bool(stated or (common and any(s.groups_under(common) for s in surveys.values())))
     # Points are decimal unless shown otherwise. But semicolons come from countries where they
-    # set off thousands, so there it takes a sign that the file does not: a long whole number.
-    ungrouped = any(each.longest_whole > 4 for each in surveys.values())
+    # set off thousands, so there it takes a sign that the file does not.
+    ungrouped = any(each.shuns_groups for each in surveys.values())
     trust_points = "," not in shown and (delimiter != ";" or ungrouped)
     needs_mark = any(not each.two_ways.empty for each in surveys.values())
 
@@ -75,7 +81,7 @@ def number_fields(
         if decimal is None and needs_mark and trust_points:
             field = replace(Field.read(replace(column, decimal="."), cells), assumed=True)
             # 980 beside 1.250 is how thousands would look.
-            likely = delimiter in (";", "\t") or survey.longest_whole > 1
+            likely = delimiter in (";", "\t") or bool(survey.whole_lengths - {1})
             if likely and not (field.fault or survey.two_ways.empty):
                 field = replace(field, doubt=_doubt(column, cells, survey, " The first was taken."))
         elif decimal is None and not survey.two_ways.empty:

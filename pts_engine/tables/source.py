@@ -36,24 +36,26 @@ class Source:
         row_numbers: Ints,
         notes: Iterable[str] = (),
     ) -> Self:
+        names: list[str] = []
         kept, notes = [], list(notes)
         for place, (name, series) in enumerate(columns, start=1):
-            cells = Cells(standardize(series), row_numbers)
-            if not _UNNAMED.fullmatch(name):
-                kept.append((name.encode(errors="replace").decode(), series.dtype, cells.series))
-            elif not cells.sample(1):
-                continue
-            elif (not kept or name.strip()) and _is_index(cells):
-                notes.append(f"Column {place} has no name and numbers the rows. It was left out.")
-            else:
-                kept.append((f"column_{place}", series.dtype, cells.series))
-                notes.append(f"Column {place} has no name, so it is called 'column_{place}'.")
-        names = _stripped([name for name, _, _ in kept])
+            if _UNNAMED.fullmatch(name):
+                cells = Cells(standardize(series), row_numbers)
+                if not cells.sample(1):
+                    continue
+                if (not kept or name.strip()) and _is_index(cells):
+                    notes.append(f"Column {place} has no name and numbers the rows: left out.")
+                    continue
+                name = f"column_{place}"
+                notes.append(f"Column {place} has no name, so it is called {name!r}.")
+            names.append(name.encode(errors="replace").decode())
+            kept.append(series)
+        named = dict(zip(_stripped(names), kept, strict=True))
         return cls(
-            {name: series for name, (_, _, series) in zip(names, kept, strict=True)},
+            {name: standardize(series) for name, series in named.items()},
             row_numbers,
             tuple(notes),
-            tuple(n for n, (_, dtype, _) in zip(names, kept, strict=True) if dtype == "category"),
+            tuple(name for name, series in named.items() if series.dtype == "category"),
         )
 
     @classmethod

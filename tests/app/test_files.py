@@ -3,6 +3,8 @@
 import csv
 import io
 import json
+import subprocess
+import sys
 
 import pytest
 
@@ -124,6 +126,12 @@ def test_the_commands_read_files_alike(tmp_path):
     prescribed = run_pts(tmp_path, "prescribe", "shop", tomorrow)
     (row,) = csv.DictReader(io.StringIO(prescribed.stdout))
     assert (row["'=steak"], row["lamb"], row["warnings"]) == ("40.0", "5.0", "")
+
+
+def test_serving_loads_no_table_library():
+    check = "import sys, app.api.application; print({'pandas', 'pyarrow'} & sys.modules.keys())"
+    loaded = subprocess.run([sys.executable, "-c", check], capture_output=True, text=True)
+    assert loaded.stdout == "set()\n"
 
 
 def test_every_reading_option_has_a_flag():

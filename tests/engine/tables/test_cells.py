@@ -117,9 +117,9 @@ def test_another_column_settles_the_decimal_mark():
 def test_a_point_before_three_digits_is_trusted_as_far_as_the_file_allows():
     assert read_table(b"a,b\n1.234,1\n").warnings == ()
     assert "option decimal" in read_table(b"a,b\n1.234,1\n980,2\n").warnings[0]
-    assert "option decimal" in read_table(b"a;b\n1.234;1\n").faults[0]
-    ungrouped = read_table(b"a;b;c\n316.307;1.500;65556\n")
-    assert ungrouped.records() == [{"a": 316.307, "b": 1.5, "c": 65556}]
+    assert "option decimal" in read_table(b"a;zip\n1.234;10115\n980;50667\n").faults[0]
+    ungrouped = read_table(b"a;b;c\n316.307;1.500;65556\n1;2;7679\n")
+    assert ungrouped.records()[0] == {"a": 316.307, "b": 1.5, "c": 65556}
     (warning,) = ungrouped.warnings
     assert "316.307 or 316307" in warning
     assert "'b'" in warning

@@ -92,7 +92,7 @@ def test_a_file_that_shows_its_own_spelling_is_read_in_that(encoder):
 
 
 def test_an_assumed_decimal_point_is_remembered_too():
-    encoder = Encoder.fit(read_table(b"a;b\n316.307;65556\n"), ["a"])
+    encoder = Encoder.fit(read_table(b"a;b\n316.307;65556\n1;7679\n"), ["a"])
     assert encoder.encode_table(read_table(b"a;b\n316.307;1\n"))[0].tolist() == [[316.307]]
 
 
