@@ -37,7 +37,8 @@ class Source:
         notes: Iterable[str] = (),
     ) -> Self:
         names: list[str] = []
-        kept, notes = [], list(notes)
+        kept: list[pd.Series[Any]] = []
+        notes = list(notes)
         for place, (name, series) in enumerate(columns, start=1):
             if _UNNAMED.fullmatch(name):
                 cells = Cells(standardize(series), row_numbers)
