@@ -71,33 +71,43 @@ def _uselessness(field: Field) -> str | None:
 def _leaks(covariates: pd.DataFrame, outcomes: pd.DataFrame) -> Iterator[str]:
     """A covariate that the outcomes add up to, or an outcome that some covariates add up to."""
     remedy = "The report will promise too much, unless the values are known before the decision."
-    innocent = []
-    for name, values in covariates.items():
-        known = values.notna().to_numpy()
-        # A switch with a large effect is close to the outcome without being made from it.
-        tolerance = NEARLY_EXACT if values.nunique() > MIN_ROWS else EXACT
-        if parts := _made_of(values[known].to_numpy(), outcomes[known], tolerance):
-            yield (
-                f"The covariate {name!r} gives the outcomes away (a leak): it can be worked out "
-                f"from {listing(parts)}. {remedy} {_LEAVE_OUT}."
-            )
-        elif known.all():
-            innocent.append(name)
-    for name, values in outcomes.items():
-        if parts := _made_of(values.to_numpy(), covariates[innocent], EXACT):
-            yield (
-                f"The covariates {listing(parts)} give the outcome {name!r} away (a leak): it can "
-                f"be worked out from them. {remedy} Leave them out of covariates."
-            )
+    # A switch with a large effect is close to the outcome without being made from it.
+    tolerances = (covariates.nunique() > MIN_ROWS).map({True: NEARLY_EXACT, False: EXACT})
+    gapless = covariates.columns[covariates.notna().all()]
+    leaks = _made_of(covariates[gapless], outcomes, np.asarray(tolerances[gapless], np.float64))
+    for name in covariates.columns.difference(gapless):
+        known = covariates[[name]].dropna()
+        leaks |= _made_of(known, outcomes.loc[known.index], tolerances[name])
+    for name, parts in leaks.items():
+        yield (
+            f"The covariate {name!r} gives the outcomes away (a leak): it can be worked out "
+            f"from {listing(parts)}. {remedy} {_LEAVE_OUT}."
+        )
+    others = covariates[[name for name in gapless if name not in leaks]]
+    for name, parts in _made_of(outcomes, others, EXACT).items():
+        yield (
+            f"The outcome {name!r} is given away (a leak): it can be worked out from "
+            f"{listing(parts)}. {remedy} Leave them out of covariates."
+        )
 
 
-def _made_of(target: Floats, columns: pd.DataFrame, tolerance: float) -> list[str]:
-    """The columns of which the target is a linear function, if it is one."""
-    if columns.empty or len(target) < max(MIN_ROWS, 2 * columns.shape[1] + 2) or not np.ptp(target):
-        return []
-    both = np.column_stack([target, columns.to_numpy()])
-    both = (both - both.mean(axis=0)) / spread(both)
-    weights = np.linalg.lstsq(both[:, 1:], both[:, 0])[0]
-    if np.mean((both[:, 1:] @ weights - both[:, 0]) ** 2) > tolerance:
-        return []
-    return [str(name) for name in columns.columns[np.abs(weights) > np.sqrt(tolerance)]]
+def _made_of(
+    targets: pd.DataFrame, columns: pd.DataFrame, tolerance: Floats | float
+) -> dict[str, list[str]]:
+    """For each target that is a linear function of the columns, those that play a part."""
+    if targets.empty or columns.empty or len(targets) < max(MIN_ROWS, 2 * columns.shape[1] + 2):
+        return {}
+    wanted, given = _standardized(targets.to_numpy()), _standardized(columns.to_numpy())
+    weights = np.linalg.lstsq(given, wanted)[0]
+    fits = np.mean((given @ weights - wanted) ** 2, axis=0) <= tolerance
+    parts = fits & (np.abs(weights) > np.sqrt(tolerance))
+    return {
+        name: list(columns.columns[parts[:, at]])
+        for at, name in enumerate(targets.columns)
+        if parts[:, at].any()
+    }
+
+
+def _standardized(matrix: Floats) -> Floats:
+    standardized: Floats = (matrix - matrix.mean(axis=0)) / spread(matrix)
+    return standardized

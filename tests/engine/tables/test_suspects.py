@@ -27,7 +27,7 @@ def warnings_with(outcomes=("ice", "tea"), **extra):
 
 
 def test_strong_but_honest_covariates_get_no_warning():
-    assert warnings_with() == []
+    assert warnings_with(constant=0.1) == []
 
 
 @pytest.mark.parametrize(
@@ -52,4 +52,4 @@ def test_a_suspect_covariate_is_named(name, values, words):
 
 def test_covariates_that_give_an_outcome_away_only_together():
     (warning,) = warnings_with(["ice"], total=HONEST.ice + HONEST.tea)
-    assert "'tea', 'total' give the outcome 'ice' away" in warning
+    assert "'ice' is given away (a leak): it can be worked out from 'tea', 'total'." in warning
