@@ -1,5 +1,6 @@
 """Builds the FastAPI application."""
 
+import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
@@ -47,6 +48,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         app.state.services = services = Services(settings)
         current_default_thread_limiter().total_tokens = THREADS
         services.cache.start()
+        logging.getLogger(__name__).info("The API is ready")
         yield
         services.cache.stop()
         services.close()

@@ -1,22 +1,19 @@
 """The connection to SQL. A transaction rolls back unless its block ends normally."""
 
-import sqlite3
-import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from datetime import datetime
 from enum import IntEnum
-from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, func, make_url, select
 from sqlalchemy.orm import Session, sessionmaker
 
 from app.errors import UnavailableError
+from app.registry import sqlite
 from app.registry.tables import Moment, now
 from app.settings import Settings
 from pts_engine.errors import InputError
 
-BUSY_SECONDS = 30
 POOL_WAIT_SECONDS = 5
 
 # A server that vanishes is noticed in seconds, and not after the kernel's quarter of an hour.
@@ -108,37 +105,17 @@ def _url(settings: Settings) -> URL:
 
 
 def _engine(url: URL) -> Engine:
-    sqlite = url.get_backend_name() == "sqlite"
-    wait = BUSY_SECONDS if sqlite else POOL_WAIT_SECONDS
+    if url.get_backend_name() == "sqlite":
+        sqlite.prepare(engine := create_engine(url, hide_parameters=True))
+        return engine
     try:
-        engine = create_engine(url, pool_pre_ping=True, pool_timeout=wait, hide_parameters=True)
+        engine = create_engine(
+            url, pool_pre_ping=True, pool_timeout=POOL_WAIT_SECONDS, hide_parameters=True
+        )
     except ImportError:
         raise InputError("PostgreSQL needs the extra `postgres`. Install it.") from None
-    if sqlite:
-        event.listen(engine, "connect", _configure_sqlite)
-    event.listen(engine, "begin", _begin_sqlite if sqlite else _begin_postgresql)
+    event.listen(engine, "begin", _begin_postgresql)
     return engine
-
-
-def _configure_sqlite(connection: sqlite3.Connection, _record: Any) -> None:
-    connection.isolation_level = None  # Leaves BEGIN to `_begin_sqlite`.
-    connection.execute(f"PRAGMA busy_timeout = {BUSY_SECONDS * 1000}")
-    connection.execute("PRAGMA foreign_keys = ON")
-    deadline = time.monotonic() + BUSY_SECONDS
-    while True:  # Switching a new file to WAL does not wait for the busy timeout.
-        try:
-            connection.execute("PRAGMA journal_mode = WAL")
-            return
-        except sqlite3.OperationalError as error:
-            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
-                raise
-            time.sleep(0.01)
-
-
-def _begin_sqlite(connection: Connection) -> None:
-    # A reader that starts to write fails at once, whatever the timeout, so writers lock up front.
-    writes = connection.get_execution_options().get("writes")
-    connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
 
 
 def _begin_postgresql(connection: Connection) -> None:

@@ -2,12 +2,32 @@
 
 from pathlib import Path
 
+from sqlalchemy import inspect, text
+
 from app.registry.database import Database, Lock, hold
 from pts_engine.errors import PrescribeError
 
 
 def migrate(database: Database) -> None:
     """Any number of processes may call this at once."""
+    # Nearly every start finds nothing to do, and is spared Alembic's import and the lock.
+    if _revision(database) != _latest_revision():
+        _upgrade(database)
+
+
+def _revision(database: Database) -> str | None:
+    with database.read() as session:
+        if not inspect(session.connection()).has_table("alembic_version"):
+            return None
+        return str(session.scalar(text("SELECT version_num FROM alembic_version")))
+
+
+def _latest_revision() -> str:
+    """A migration's file is named for its revision, which counts up: `0001_registry.py`."""
+    return max(script.name for script in _scripts().glob("versions/[0-9]*.py")).partition("_")[0]
+
+
+def _upgrade(database: Database) -> None:
     from alembic import command
     from alembic.config import Config
     from alembic.util import CommandError

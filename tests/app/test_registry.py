@@ -2,7 +2,7 @@
 
 import os
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
 from datetime import timedelta
 
 import pytest
@@ -10,11 +10,11 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import text
 
-from app.errors import ConflictError, NotFoundError
+from app.errors import ConflictError, NotFoundError, UnavailableError
 from app.keys import ANONYMOUS, Caller
 from app.registry.migrate import migrate
 from app.registry.orphans import remove_orphans
-from app.registry.tables import Row, now
+from app.registry.tables import ModelRow, Row, now
 from pts_engine import InputError, PrescribeError
 from tests.support.registry import at_once, enqueue, register, table, trained, wire
 from tests.support.server import run_pts
@@ -154,3 +154,17 @@ def test_a_malformed_database_url_is_refused_without_being_quoted(tmp_path, url)
     with pytest.raises(InputError, match="PTS_DATABASE_URL must be") as raised:
         wire(tmp_path, database_url=url)
     assert "hunter2" not in str(raised.value)
+
+
+def test_sqlite_gives_up_its_reserve_when_it_finds_no_room(tmp_path):
+    with closing(wire(tmp_path)) as services:
+        assert (reserve := tmp_path / "registry.db-reserve").exists()
+
+        def overfill():
+            with services.database.write() as session:
+                session.execute(text("PRAGMA max_page_count = 1"))
+                session.add(ModelRow(name="x" * 100_000, last_version=1))
+
+        with pytest.raises(UnavailableError, match="disk is full"):
+            overfill()
+        assert not reserve.exists()
