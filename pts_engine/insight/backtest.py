@@ -1,7 +1,4 @@
-"""Scores a model on new rows, alone or row by row against another.
-
-A serving process imports this module, so what needs pandas is imported inside the functions.
-"""
+"""Scores a model on new rows, alone or row by row against another."""
 
 from typing import TYPE_CHECKING, Literal
 
@@ -10,12 +7,13 @@ import numpy as np
 from pts_engine.arrays import Floats, Ints
 from pts_engine.errors import InputError, listing
 from pts_engine.insight.records import record
+from pts_engine.observations import Observations
 from pts_engine.parallel import Progress
 from pts_engine.report import Estimate, Report, amount, build_report, estimate
+from pts_engine.scoring import perfect_information, score
 
 if TYPE_CHECKING:
     from pts_engine.model import MetaPolicy
-    from pts_engine.observations import Observations
     from pts_engine.tables.table import Table
 
 
@@ -38,8 +36,6 @@ class Backtest:
 def backtest(
     model: "MetaPolicy", table: "Table", against: "MetaPolicy | None", progress: Progress | None
 ) -> Backtest:
-    from pts_engine.scoring import perfect_information, score
-
     if against:
         _require_same_problem(model, against)
     fitted, solver = model.fitted, model.solver(None, None)
@@ -87,9 +83,7 @@ def _require_same_problem(model: "MetaPolicy", other: "MetaPolicy") -> None:
         )
 
 
-def _observe(model: "MetaPolicy", table: "Table") -> "Observations":
-    from pts_engine.observations import Observations
-
+def _observe(model: "MetaPolicy", table: "Table") -> Observations:
     fitted = model.fitted
     return Observations.of(table, fitted.encoder, fitted.program.outcomes, _time_feature(model))
 
@@ -106,10 +100,8 @@ def _places(wanted: Ints, among: Ints) -> Ints:
     return order[np.searchsorted(among, wanted, sorter=order)]
 
 
-def _realised_costs(model: "MetaPolicy", rows: "Observations") -> Floats:
+def _realised_costs(model: "MetaPolicy", rows: Observations) -> Floats:
     """Each row's cost under the policy that the vote gives it."""
-    from pts_engine.scoring import score
-
     chosen, _ = model.fitted.vote.hold(rows.features)
     costs, solver = np.empty(len(rows)), model.solver(None, None)
     for index, (name, policy) in enumerate(model.fitted.policies.items()):
@@ -127,7 +119,7 @@ def _reading_doubts(model: "MetaPolicy", table: "Table") -> list[str]:
     return [*table.notes, *(field.doubt for field in unsettled if field.doubt)]
 
 
-def _seen_before(model: "MetaPolicy", rows: "Observations", subject: str) -> list[str]:
+def _seen_before(model: "MetaPolicy", rows: Observations, subject: str) -> list[str]:
     """A warning if the model was, or seems to have been, trained on these rows."""
     fitted, advice = model.fitted, "so the figures may flatter it. Use rows that it has not seen."
     if rows.digest() == model.provenance.get("data_hash"):
