@@ -1,0 +1,40 @@
+"""Expected profit lost against the true optimal policy: `python -m benchmarks.decisions`."""
+
+import argparse
+
+import numpy as np
+
+from benchmarks.regret import yardstick
+from pts_engine import example_problem, generate, train
+
+TARGETS = {
+    ("newsvendor", 250): 260,
+    ("newsvendor", 1000): 80,
+    ("newsvendor", 5000): 25,
+    ("shipment", 1000): 14,
+    ("shipment", 3000): 6,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sets", type=int, default=12, help="training sets per cell")
+    sets = parser.parse_args().sets
+
+    print("| problem | rows | SAA | paper | auto's best single policy | auto | target |")
+    print("|---" * 7 + "|")
+    for (name, rows), target in TARGETS.items():
+        regret, problem, results = yardstick(name).regret, example_problem(name), []
+        for seed in range(sets):
+            table = generate(name, rows, seed)
+            paper, auto = (train(table, problem, method={"preset": p}) for p in ("paper", "auto"))
+            single = regret(auto, auto.report.best_policy)
+            results.append([regret(auto, "saa"), regret(paper), single, regret(auto)])
+        means, errors = np.mean(results, axis=0), np.std(results, axis=0, ddof=1) / sets**0.5
+        cells = [f"{mean:.1f} ± {error:.1f}" for mean, error in zip(means, errors, strict=True)]
+        verdict = "met" if means[-1] <= target else "missed"
+        print(f"| {name} | {rows} | {' | '.join(cells)} | {target}, {verdict} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,57 @@
+"""One policy tree against pystreed's exact solver, on real cost tables and the same thresholds."""
+
+import time
+
+import numpy as np
+
+from pts_engine import example_problem, generate, train
+from pts_engine.arrays import Floats
+from pts_engine.binning import Binned
+from pts_engine.generators import OUTCOMES
+from pts_engine.selection.tree import PolicyTree, TreeSettings
+
+ROWS, DEPTH = 5000, 3
+
+
+def against_exact() -> None:
+    from pystreed import STreeDInstanceCostSensitiveClassifier
+
+    for name, seed in [(name, seed) for name in ("newsvendor", "shipment") for seed in (0, 1)]:
+        features, costs = _cost_table(name, seed)
+        binned, rows = Binned.of(features), np.arange(ROWS)
+        PolicyTree.fit(binned, costs, TreeSettings(1), seed)
+        started = time.perf_counter()
+        tree = PolicyTree.fit(Binned.of(features), costs, TreeSettings(DEPTH), seed)
+        ours = time.perf_counter() - started
+
+        answers = (features[:, :, None] > binned.thresholds)[
+            :, np.isfinite(binned.thresholds)
+        ].astype(int)
+        started = time.perf_counter()
+        exact = STreeDInstanceCostSensitiveClassifier(max_depth=DEPTH).fit(answers, costs)
+        theirs = time.perf_counter() - started
+
+        single = costs.mean(axis=0).min()
+        gain, most = (
+            single - costs[rows, c].mean() for c in (tree.predict(features), exact.predict(answers))
+        )
+        print(
+            f"{name}, table {seed}, {answers.shape[1]} thresholds: {ours:.3f} s against "
+            f"{theirs:.2f} s, {theirs / ours:.0f}x faster (target 10x), "
+            f"with {gain / most:.2%} of the gain (target 99%)",
+            flush=True,
+        )
+
+
+def _cost_table(name: str, seed: int) -> tuple[Floats, Floats]:
+    """The paper's six policies, fitted on a thousand other rows. Each row's least cost is zero."""
+    model = train(
+        generate(name, 1000, 100 + seed), example_problem(name), method={"preset": "paper"}
+    )
+    table, solver = generate(name, ROWS, seed), model.solver(None, None)
+    columns = []
+    for policy in model.policies:
+        decisions = [list(a.decision.values()) for a in model.prescribe_many(table, policy=policy)]
+        columns.append(solver.costs(np.array(decisions), table[OUTCOMES].to_numpy()))
+    costs = np.column_stack(columns)
+    return table.drop(columns=OUTCOMES).to_numpy(float), costs - costs.min(axis=1, keepdims=True)
