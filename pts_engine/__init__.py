@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from pts_engine.generators import example_problem, generate
     from pts_engine.model import MetaPolicy, Prescription
     from pts_engine.packing import storable
+    from pts_engine.policies.conformance import check_policy
     from pts_engine.policies.protocol import History
+    from pts_engine.problems.export import export_problem
     from pts_engine.scenarios import Scenarios
     from pts_engine.training.trainer import train
 
@@ -28,7 +30,9 @@ __all__ = [
     "Prescription",
     "Scenarios",
     "SolverError",
+    "check_policy",
     "example_problem",
+    "export_problem",
     "generate",
     "storable",
     "train",
@@ -40,7 +44,9 @@ _HOMES = {
     "generators": ("example_problem", "generate"),
     "model": ("MetaPolicy", "Prescription"),
     "packing": ("storable",),
+    "policies.conformance": ("check_policy",),
     "policies.protocol": ("History",),
+    "problems.export": ("export_problem",),
     "scenarios": ("Scenarios",),
     "training.trainer": ("train",),
 }

@@ -28,7 +28,7 @@ class Method(Specification):
     forest_trees: int = Field(default=5, strict=True, ge=1, le=500)
     """The number of trees for `ppt_rf` and `pp_rf`."""
     max_scenarios: int | None = Field(default=None, strict=True, ge=1, le=10_000)
-    """The most scenarios that a policy gives a solve. By default it follows the problem's size."""
+    """The most scenarios per policy, or per part of a mixture. By default it suits the problem."""
 
 
 _ADAPTER = TypeAdapter(Method)

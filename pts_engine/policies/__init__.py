@@ -1,5 +1,5 @@
 """Policies turn a context into weighted scenarios. Importing them lets artifacts load."""
 
-from pts_engine.policies import forest, neighbours, network, point, saa
+from pts_engine.policies import library
 
-__all__ = ["forest", "neighbours", "network", "point", "saa"]
+__all__ = ["library"]

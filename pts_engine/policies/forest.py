@@ -22,23 +22,28 @@ FIRST_MEMBER, END_OF_MEMBERS = LEFT, RIGHT
 class Forest:
     trees: int
     min_leaf: int = 1
-    extra: bool = False
-    """Grow extremely randomised trees on all rows, rather than the best trees on resamples."""
     per_outcome: bool = True
     """Grow a forest for each outcome, where the problem allows it."""
+    ranked: bool = False
+    """Split on the outcomes' ranks, so that a few wild rows do not claim all the splits."""
+    max_leaves: int | None = None
+    """Enlarge `min_leaf` on long tables, so that a tree has at most this many leaves."""
 
     def fit(self, history: History) -> FittedPolicy:
         parts = history.by_outcome() if self.per_outcome else [history]
         return joined([self._fit_one(part) for part in parts])
 
     def _fit_one(self, history: History) -> "LeafWeights":
-        from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
+        from scipy.stats import rankdata
+        from sklearn.ensemble import RandomForestRegressor
 
         order = main_order(history.outcomes)
         features, outcomes = history.features[order].astype(np.float32), history.outcomes[order]
-        targets = (outcomes - outcomes.mean(axis=0)) / spread(outcomes)
-        forest = (ExtraTreesRegressor if self.extra else RandomForestRegressor)(
-            self.trees, min_samples_leaf=self.min_leaf, random_state=history.seed
+        targets = rankdata(outcomes, axis=0) if self.ranked else outcomes
+        targets = (targets - targets.mean(axis=0)) / spread(targets)
+        min_leaf = max(self.min_leaf, len(history) // (self.max_leaves or len(history)))
+        forest = RandomForestRegressor(
+            self.trees, min_samples_leaf=min_leaf, random_state=history.seed
         ).fit(features, targets if targets.shape[1] > 1 else targets[:, 0])
         trees = [estimator.tree_ for estimator in forest.estimators_]
         roots = np.cumsum([0] + [tree.node_count for tree in trees[:-1]])

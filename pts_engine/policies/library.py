@@ -1,13 +1,46 @@
 """The built-in policies, by name."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
+from pts_engine.errors import InputError, suggestion
+from pts_engine.method import Method
 from pts_engine.policies.forest import Forest
+from pts_engine.policies.mixture import Mixture
 from pts_engine.policies.neighbours import Neighbours
 from pts_engine.policies.network import Network
 from pts_engine.policies.point import PointPrediction
 from pts_engine.policies.protocol import Composite, Policy
+from pts_engine.policies.recent import Recent
+from pts_engine.policies.regression.additive import Additive
+from pts_engine.policies.regression.boosting import Boosting
+from pts_engine.policies.residuals import Residuals
 from pts_engine.policies.saa import SampleAverage
+from pts_engine.specification import require_distinct
 
 Library = dict[str, Policy | Composite]
+
+
+def choose_library(method: Method, timed: bool, extra: Mapping[str, Policy]) -> Library:
+    """The policies that the method names, or else its preset's; and the user's own."""
+    paper, auto = paper_library(method.neighbours, method.forest_trees), auto_library(timed)
+    require_distinct("the built-in and the extra policies", [*(paper | auto), *extra])
+    known = paper | auto | dict(extra)
+    names = method.policies or list(paper if method.preset == "paper" else auto)
+    require_distinct("method.policies", names)
+    for name in names:
+        if name in auto_library(timed=True).keys() - known.keys():
+            raise InputError(f"The policy {name!r} needs the preset auto and a time_column.")
+        if name not in known:
+            raise InputError(f"method.policies names no policy {name!r}. {suggestion(name, known)}")
+    return {name: known[name] for name in [*names, *extra]}
+
+
+def safe_policies(library: Library) -> list[int]:
+    """The places of the policies that overfit least: SAA, and mixtures."""
+    return [
+        at for at, each in enumerate(library.values()) if isinstance(each, SampleAverage | Mixture)
+    ]
 
 
 def paper_library(neighbours: int = 5, trees: int = 5) -> Library:
@@ -20,3 +53,27 @@ def paper_library(neighbours: int = 5, trees: int = 5) -> Library:
         "pp_rf": forest,
         "ppt_nn": Network(),
     }
+
+
+def auto_library(timed: bool) -> Library:
+    gentle = Boosting(depth=4, rate=0.08, ridge=5.0)
+    # The second stage refines the calm contexts, whose small errors the first one hardly sees.
+    deep = (Boosting(depth=6, ridge=2.0), Boosting(depth=6, ridge=0.1, reweighted=True))
+    forest = Forest(40, min_leaf=3, per_outcome=False, ranked=True, max_leaves=1000)
+    boosting, log_boosting = Residuals(deep), Residuals(deep, logarithmic=True)
+    shallow = Residuals((gentle,))
+    linear = Residuals((Additive(), gentle))
+    log_linear = replace(linear, logarithmic=True)
+    library: Library = {
+        "saa": SampleAverage(),
+        "knn": Neighbours(scaled=True),
+        "forest": forest,
+        "boosting": boosting,
+        "log_boosting": log_boosting,
+        "shallow_boosting": shallow,
+        "linear_boosting": linear,
+        "log_linear_boosting": log_linear,
+        "sharp_mixture": Mixture((boosting, log_boosting, forest)),
+        "smooth_mixture": Mixture((shallow, linear, log_linear)),
+    }
+    return library | {"recent": Recent(shallow, share=0.25)} if timed else library

@@ -21,8 +21,9 @@ class History:
     """Whether each outcome may have scenario weights of its own."""
     max_scenarios: int = 200
     """The most scenarios that a context should get."""
+    in_time_order: bool = False
     time: int | None = None
-    """The feature that tells time. If there is one, the rows are in its order."""
+    """If the rows are in time order, the feature that tells time, if one does."""
 
     def __len__(self) -> int:
         return len(self.features)

@@ -13,10 +13,13 @@ from pts_engine.scenarios import Scenarios
 
 @dataclass(frozen=True)
 class SampleAverage:
+    most: int = 10_000
+    """It is solved once for all contexts, so it can afford more scenarios than other policies."""
+
     def fit(self, history: History) -> "FixedScenarios":
         parts = []
         for part in history.by_outcome():
-            values, weights = thin(part.outcomes, np.ones(len(part)), history.max_scenarios)
+            values, weights = thin(part.outcomes, np.ones(len(part)), self.most)
             parts.append(Scenarios(values[None], weights[None, :, None]))
         fixed = Scenarios.side_by_side(parts) if history.separable else parts[0]
         return FixedScenarios(fixed.values, fixed.weights)

@@ -86,7 +86,9 @@ class Solver:
 
     @property
     def has_shortcut(self) -> bool:
-        return self._shortcut is not None
+        """Whether solves are usually done without HiGHS."""
+        few = len(self.program.decisions) <= cutting_planes.MAX_DECISIONS
+        return isinstance(self._shortcut, Knapsack) or (self._shortcut is not None and few)
 
     def solve(self, scenarios: Scenarios) -> Solutions:
         """The best decision for each context, checked against every first-stage constraint."""

@@ -5,28 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pts_engine.arrays import Ints
-from pts_engine.errors import InputError, suggestion
+from pts_engine.errors import InputError
 from pts_engine.method import Method
 from pts_engine.observations import Observations, choose_covariates
 from pts_engine.parallel import seed_for
-from pts_engine.policies.library import Library, paper_library
+from pts_engine.policies.library import Library, choose_library
 from pts_engine.policies.protocol import History, Policy
 from pts_engine.problems import Problem
 from pts_engine.solving.checks import require_solvable
 from pts_engine.solving.solver import Solver
-from pts_engine.specification import require_distinct
 from pts_engine.tables.encoding import Encoder
 from pts_engine.tables.suspects import covariate_warnings
 from pts_engine.tables.table import Table
+from pts_engine.training.budget import context_budget
+from pts_engine.training.folds import Fold, forward_folds, random_folds
 
 MIN_ROWS_PER_FOLD = 2
-
-
-@dataclass(frozen=True)
-class Fold:
-    training: Ints
-    held_out: Ints
 
 
 @dataclass(frozen=True)
@@ -35,26 +29,29 @@ class Plan:
     solver: Solver
     encoder: Encoder
     rows: Observations
+    time_column: str | None
+    forward: bool
+    """Whether the rows are in time order, and validated forward."""
     time: int | None
+    """If so, the feature that tells time, unless the time column is no covariate."""
     library: Library
     folds: list[Fold]
-    max_scenarios: int
     warnings: list[str]
 
     def histories(self) -> list[History]:
         """Each fold's training rows, and last all rows."""
+        subsets = [*(fold.training for fold in self.folds), np.arange(len(self.rows))]
         return [
             History(
                 self.rows.features[rows],
                 self.rows.outcomes[rows],
                 seed=seed_for(self.method.seed, "history", at),
                 separable=self.solver.problem.separable,
-                max_scenarios=self.max_scenarios,
+                max_scenarios=context_budget(self.solver, self.method, serving=rows is subsets[-1]),
+                in_time_order=self.forward,
                 time=self.time,
             )
-            for at, rows in enumerate(
-                [*(f.training for f in self.folds), np.arange(len(self.rows))]
-            )
+            for at, rows in enumerate(subsets)
         ]
 
 
@@ -70,21 +67,29 @@ def make_plan(
     outcomes = solver.program.outcomes
     _require_rows(len(table), 0, method)
     names = choose_covariates(table, outcomes.names, covariates)
-    if time_column is not None:
-        time_column = _checked_time_column(table, time_column, names)
+    time_column = _time_column(table, time_column, names)
+    forward = time_column is not None and method.preset == "auto"
+    library = choose_library(method, forward, extra_policies or {})
     encoder = Encoder.fit(table, names)
     rows = Observations.of(table, encoder, outcomes, None)
     _require_rows(len(rows), rows.rows_left_out, method)
     require_solvable(solver, rows.outcomes)
+
+    time = None
+    if time_column is not None and forward:
+        rows = _in_time_order(rows, table, time_column)
+        owners = [feature.covariate for feature in encoder.features]
+        time = owners.index(time_column) if time_column in owners else None
     return Plan(
         method=method,
         solver=solver,
         encoder=encoder,
         rows=rows,
-        time=None,
-        library=_library(method, extra_policies or {}),
-        folds=_random_folds(len(rows), method),
-        max_scenarios=method.max_scenarios or 10_000,
+        time_column=time_column,
+        forward=forward,
+        time=time,
+        library=library,
+        folds=(forward_folds if forward else random_folds)(len(rows), method),
         warnings=covariate_warnings(table, names, outcomes.names),
     )
 
@@ -98,7 +103,11 @@ def _require_rows(rows: int, left_out: int, method: Method) -> None:
         )
 
 
-def _checked_time_column(table: Table, name: str, covariates: Sequence[str]) -> str:
+def _time_column(table: Table, name: str | None, covariates: Sequence[str]) -> str | None:
+    """The column that was named, or else a lone date among the covariates."""
+    if name is None:
+        dates = [each for each in covariates if table.column(each).type == "date"]
+        return dates[0] if len(dates) == 1 else None
     column = table.column(name)
     if column.type not in ("date", "number"):
         raise InputError(
@@ -107,21 +116,12 @@ def _checked_time_column(table: Table, name: str, covariates: Sequence[str]) -> 
     return column.name
 
 
-def _library(method: Method, extra: Mapping[str, Policy]) -> Library:
-    known = paper_library(method.neighbours, method.forest_trees)
-    require_distinct("the built-in and the extra policies", [*known, *extra])
-    known |= extra
-    names = method.policies or list(known)
-    require_distinct("method.policies", names)
-    for name in names:
-        if name not in known:
-            raise InputError(f"method.policies names no policy {name!r}. {suggestion(name, known)}")
-    return {name: known[name] for name in dict.fromkeys([*names, *extra])}
-
-
-def _random_folds(rows: int, method: Method) -> list[Fold]:
-    fold_of = np.random.default_rng(seed_for(method.seed, "folds")).permutation(rows) % method.folds
-    return [
-        Fold(np.flatnonzero(fold_of != fold), np.flatnonzero(fold_of == fold))
-        for fold in range(method.folds)
-    ]
+def _in_time_order(rows: Observations, table: Table, time_column: str) -> Observations:
+    """A row with no time stays behind the row above it."""
+    times = (
+        table.frame[time_column]
+        .ffill()
+        .bfill()
+        .to_numpy()[np.isin(table.row_numbers, rows.row_numbers)]
+    )
+    return rows.take(np.argsort(times, kind="stable"))

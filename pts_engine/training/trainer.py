@@ -9,16 +9,23 @@ import numpy as np
 import pandas as pd
 
 from pts_engine.arrays import Floats
+from pts_engine.binning import Binned
+from pts_engine.errors import InputError
 from pts_engine.method import Method, parse_method
 from pts_engine.model import Fitted, MetaPolicy
 from pts_engine.parallel import Progress, Runner
-from pts_engine.policies.protocol import FittedPolicy, Policy
+from pts_engine.policies.conformance import require_valid
+from pts_engine.policies.library import safe_policies
+from pts_engine.policies.protocol import FittedPolicy, History, Policy
 from pts_engine.policies.saa import SampleAverage
 from pts_engine.problems import Problem, parse_problem
 from pts_engine.report import build_report
 from pts_engine.scoring import perfect_information, score
-from pts_engine.selection.ensembles import CostTable, fold_wise
+from pts_engine.selection.bagged import select_bagged
+from pts_engine.selection.cost_table import CostTable
+from pts_engine.selection.fold_wise import select_fold_wise
 from pts_engine.tables.table import Table
+from pts_engine.training.budget import full_budget
 from pts_engine.training.fitting import fit_library
 from pts_engine.training.plan import Plan, make_plan
 
@@ -46,25 +53,34 @@ def train(
     plan = make_plan(Table.of(data), problem, method, covariates, time_column, extra_policies)
     plan = replace(plan, solver=plan.solver.prepared_for(plan.rows.outcomes))
     run = Runner(workers, progress)
+    # First, since it finds a row that no decision can serve before any time is spent on fitting.
+    perfect = _perfect_information(plan, run.spanning(0, 0.05))
 
-    library = {"saa": SampleAverage()} | plan.library
-    *by_fold, final = fit_library(library, plan.histories(), run.spanning(0, 0.5))
-    costs = _held_out_costs(plan, by_fold, run.spanning(0.5, 0.9))
-    held_out = plan.rows.take(np.concatenate([fold.held_out for fold in plan.folds]))
+    library = plan.library | {"saa": SampleAverage(full_budget(plan.solver, method))}
+    histories = plan.histories()
+    *by_fold, final = fit_library(library, histories, run.spanning(0.05, 0.6))
+    for name in extra_policies or {}:
+        _require_conforming(name, final[name], histories[-1])
+    costs = _held_out_costs(plan, by_fold, run.spanning(0.6, 0.9))
+    held_out = np.concatenate([fold.held_out for fold in plan.folds])
     table = CostTable(
-        held_out.features,
+        plan.rows.features[held_out],
+        Binned.of(plan.rows.features[held_out]),
         np.column_stack([costs[name] for name in plan.library]),
         folds=np.repeat(np.arange(len(plan.folds)), [len(fold.held_out) for fold in plan.folds]),
     )
-    selection = fold_wise(table, method, run.spanning(0.9, 1))
+    if method.preset == "paper":
+        selection = select_fold_wise(table, method, run.spanning(0.9, 1))
+    else:
+        selection = select_bagged(table, method, run.spanning(0.9, 1), safe_policies(plan.library))
 
     report = build_report(
         {name: costs[name] for name in plan.library},
         selection.held_out_choices,
         saa=costs["saa"],
-        perfect=perfect_information(plan.solver, held_out),
-        validation="random_folds",
-        in_time_order=False,
+        perfect=perfect[held_out],
+        validation="forward_in_time" if plan.forward else "random_folds",
+        in_time_order=plan.forward,
         risk_averse=problem.aversion is not None,
         rows_left_out=plan.rows.rows_left_out,
         warnings=plan.warnings,
@@ -72,7 +88,7 @@ def train(
     provenance = {
         "rows": len(plan.rows),
         "data_hash": plan.rows.digest(),
-        "time_column": None,
+        "time_column": plan.time_column,
         "tree_settings": asdict(selection.settings),
         "libraries": {name: version(name) for name in LIBRARIES},
     }
@@ -87,6 +103,21 @@ def train(
         examples=plan.rows.features[:: len(plan.rows) // EXAMPLE_ROWS + 1].copy(),
     )
     return MetaPolicy(problem, method, report, provenance, fitted)
+
+
+def _perfect_information(plan: Plan, run: Runner) -> Floats:
+    pieces = np.array_split(np.arange(len(plan.rows)), len(plan.folds))
+    return np.concatenate(
+        run((perfect_information, plan.solver, plan.rows.take(rows)) for rows in pieces)
+    )
+
+
+def _require_conforming(name: str, policy: FittedPolicy, history: History) -> None:
+    contexts = history.features[:EXAMPLE_ROWS]
+    try:
+        require_valid(policy.scenarios(contexts), len(contexts), history)
+    except InputError as error:
+        raise InputError(f"The policy {name!r} breaks the protocol: {error}") from None
 
 
 def _held_out_costs(

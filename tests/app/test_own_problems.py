@@ -87,7 +87,7 @@ def test_an_impossible_row_fails_the_job_unless_its_cost_is_stated(service):
     rows = demands([10] * 6 + [500] + [10] * 3)
     job = service.finished(service.submit(order("odd-row", COVER, rows)))
     assert job["status"] == "failed"
-    assert "Row 7 " in job["error"] or "'d' is 500" in job["error"]
+    assert "Row 7 " in job["error"]
     assert "infeasible_cost" in job["error"]
 
     service.train(order("odd-row", COVER | {"infeasible_cost": 110}, rows))

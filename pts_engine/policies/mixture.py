@@ -1,0 +1,29 @@
+"""Mixtures: several policies' scenarios pooled, and solved once.
+
+Averaging their decisions instead could break a constraint, and would not keep integers whole.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pts_engine.arrays import Floats
+from pts_engine.packing import storable
+from pts_engine.policies.protocol import FittedPolicy, History, Policy
+from pts_engine.scenarios import Scenarios
+
+
+@dataclass(frozen=True)
+class Mixture:
+    parts: tuple[Policy, ...]
+
+    def assemble(self, history: History, fitted_parts: Sequence[FittedPolicy]) -> "Pooled":
+        return Pooled(tuple(fitted_parts))
+
+
+@storable("pooled")
+@dataclass(frozen=True)
+class Pooled:
+    parts: tuple[FittedPolicy, ...]
+
+    def scenarios(self, features: Floats) -> Scenarios:
+        return Scenarios.pooled([part.scenarios(features) for part in self.parts])

@@ -1,0 +1,1 @@
+"""Predictors for the residual policies, built in stages and cross-fitted."""

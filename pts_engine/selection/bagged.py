@@ -1,0 +1,91 @@
+"""The ensemble of `auto`: trees bagged over all held-out rows, that split only on strong evidence.
+
+A tree that sees one fold overfits it, and even the best policy overall is partly luck. So policies
+that are hard to get wrong have a head start, and splits must pay on folds that they never saw.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pts_engine.method import Method
+from pts_engine.parallel import Runner, seed_for
+from pts_engine.selection.cost_table import CostTable, Selection
+from pts_engine.selection.tree import TreeSettings
+from pts_engine.selection.vote import Vote
+
+DEPTH, STARTS = 2, 3
+# In standard errors: the safe policies' head start, the penalties tried, and what splits must gain.
+HEAD_START = 1.0
+PENALTIES = (4.0, 1.5, 0.5)
+EVIDENCE = 1.5
+# A tree needs no more rows than this, and the time would grow with them.
+MOST_ROWS_PER_TREE = 20_000
+
+
+def select_bagged(table: CostTable, method: Method, run: Runner, safe: Sequence[int]) -> Selection:
+    """`safe` lists the policies with a head start.
+
+    Each fold's rows are then judged by a smaller ensemble, tuned and grown without them.
+    """
+    halves = [table.split(fold) for fold in range(method.folds)]
+    (vote, settings), *others = run(
+        [
+            (_ensemble, table, method, safe, method.folds * method.repeats),
+            *((_ensemble, rest, method, safe, method.repeats) for _, rest in halves),
+        ]
+    )
+    choices = np.empty(len(table), dtype=np.int64)
+    for fold, ((own, _), (without, _)) in enumerate(zip(halves, others, strict=True)):
+        choices[table.folds == fold] = without.hold(own.features)[0]
+    return Selection(vote, settings, choices)
+
+
+def _ensemble(
+    table: CostTable, method: Method, safe: Sequence[int], size: int
+) -> tuple[Vote, TreeSettings]:
+    table = _with_head_start(table, safe)
+    settings = _validated_settings(table, method)
+    random = np.random.default_rng(seed_for(method.seed, "bags"))
+    bags = (
+        random.integers(len(table), size=min(len(table), MOST_ROWS_PER_TREE)) for _ in range(size)
+    )
+    trees = tuple(
+        table.take(bag).grow(settings, seed_for(method.seed, "tree", at))
+        for at, bag in enumerate(bags)
+    )
+    return Vote(trees, table.costs.shape[1], method.seed), settings
+
+
+def _with_head_start(table: CostTable, safe: Sequence[int]) -> CostTable:
+    if not safe:
+        return table
+    best = min(safe, key=lambda policy: table.costs[:, policy].mean())
+    handicaps = HEAD_START * (table.costs - table.costs[:, [best]]).std(axis=0) / len(table) ** 0.5
+    handicaps[list(safe)] = 0
+    return replace(table, costs=table.costs + handicaps)
+
+
+def _validated_settings(table: CostTable, method: Method) -> TreeSettings:
+    """The penalty that does best on unseen folds, or no splits unless that clearly beats them."""
+    depth = DEPTH if method.max_depth is None else method.max_depth
+    settings = TreeSettings(depth, method.min_leaf or max(len(table) // 50, 10), starts=STARTS)
+    if method.split_penalty is not None:
+        return replace(settings, split_penalty=method.split_penalty)
+    halves = [table.split(fold) for fold in np.unique(table.folds)]
+    best = unsplit = replace(settings, max_depth=0)
+    if len(halves) < 2:
+        return best
+
+    def held_out_costs(candidate: TreeSettings) -> np.ndarray:
+        seed = seed_for(method.seed, "tuning")
+        return np.concatenate([own.costs_under(rest.grow(candidate, seed)) for own, rest in halves])
+
+    plain, most = held_out_costs(unsplit), 0.0
+    for penalty in PENALTIES:
+        candidate = replace(settings, split_penalty=penalty * table.standard_error())
+        gains = plain - held_out_costs(candidate)
+        if gains.mean() > max(most, EVIDENCE * gains.std() / len(gains) ** 0.5):
+            best, most = candidate, gains.mean()
+    return best

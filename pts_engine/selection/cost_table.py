@@ -1,0 +1,51 @@
+"""What goes into selection, and what comes out."""
+
+from dataclasses import dataclass
+
+from pts_engine.arrays import Floats, Ints
+from pts_engine.binning import Binned
+from pts_engine.selection.tree import PolicyTree, TreeSettings
+from pts_engine.selection.vote import Vote
+
+
+@dataclass(frozen=True)
+class CostTable:
+    features: Floats
+    binned: Binned
+    costs: Floats
+    """(rows, policies): each row's cost under policies fitted without it."""
+    folds: Ints
+
+    def __len__(self) -> int:
+        return len(self.costs)
+
+    def take(self, rows: Ints) -> "CostTable":
+        return CostTable(
+            self.features[rows], self.binned.take(rows), self.costs[rows], self.folds[rows]
+        )
+
+    def split(self, fold: int) -> tuple["CostTable", "CostTable"]:
+        """A fold's own rows, and the others."""
+        own = self.folds == fold
+        return self.take(own.nonzero()[0]), self.take((~own).nonzero()[0])
+
+    def grow(self, settings: TreeSettings, seed: int) -> PolicyTree:
+        return PolicyTree.fit(self.binned, self.costs, settings, seed)
+
+    def costs_under(self, tree: PolicyTree) -> Floats:
+        return self.costs[range(len(self)), tree.predict(self.features)]
+
+    def standard_error(self) -> float:
+        """That of the mean difference between the two best policies: a scale for penalties."""
+        ranked = self.costs.mean(axis=0).argsort()[:2]
+        return float(
+            (self.costs[:, ranked[0]] - self.costs[:, ranked[-1]]).std() / len(self) ** 0.5
+        )
+
+
+@dataclass(frozen=True)
+class Selection:
+    vote: Vote
+    settings: TreeSettings
+    held_out_choices: Ints
+    """For each row of the cost table, the policy chosen by trees that never saw the row."""

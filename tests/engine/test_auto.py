@@ -1,0 +1,107 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from benchmarks.regret import Yardstick
+from pts_engine import InputError, example_problem, generate, train
+from pts_engine.report import estimate
+
+ONE_ITEM = {"kind": "newsvendor", "items": [{"outcome": "demand", "price": 10, "cost": 4}]}
+
+
+def growing(days=200):
+    demand = np.random.default_rng(0).normal(50 + np.arange(days), 3)
+    return pd.DataFrame({"date": pd.date_range("2024-01-01", periods=days), "demand": demand})
+
+
+@pytest.mark.parametrize("name", ["newsvendor", "shipment"])
+def test_auto_is_the_default_and_beats_the_paper(name):
+    table, problem, measure = generate(name, 400), example_problem(name), Yardstick(name, 200, 400)
+    auto, paper = train(table, problem), train(table, problem, method={"preset": "paper"})
+    assert measure.regret(auto) < 0.8 * measure.regret(paper) < 0.4 * measure.regret(paper, "saa")
+
+
+@pytest.mark.parametrize("preset", ["auto", "paper"])
+@pytest.mark.parametrize("seed", range(3))
+def test_on_pure_noise_the_report_claims_no_gain(preset, seed):
+    random = np.random.default_rng(seed)
+    table = pd.DataFrame(random.normal(size=(300, 4))).assign(demand=random.uniform(0, 100, 300))
+    report = train(table, ONE_ITEM, method={"preset": preset}).report
+    assert report.saving.low <= 0
+    assert "saves" not in report.summary
+    assert "helped" not in report.summary
+
+
+def test_the_meta_policys_figure_comes_from_rows_that_its_trees_never_saw():
+    """Deep, unpenalised trees would find a large gain in the noise of their own rows."""
+    random = np.random.default_rng(0)
+    table = pd.DataFrame(random.normal(size=(150, 6))).assign(demand=random.uniform(0, 100, 150))
+    method = {
+        "policies": ["saa", "pp_knn", "ppt_rf"],
+        "max_depth": 5,
+        "min_leaf": 1,
+        "split_penalty": 0,
+    }
+    assert train(table, ONE_ITEM, method=method).report.meta_policy.difference_from_best.mean > 0
+
+
+def test_the_report_matches_figures_worked_out_by_hand():
+    table = pd.DataFrame({"x": [0, 1] * 50, "demand": [10, 30] * 50})
+    report = train(
+        table,
+        ONE_ITEM | {"items": [{"outcome": "demand", "price": 10, "cost": 2}]},
+        method={"policies": ["saa", "pp_knn"]},
+    ).report
+    saa, knn = report.policies
+    # SAA orders 30, and so throws away 20 units at a cost of 2 on every other day.
+    assert (saa.cost.mean, knn.cost.mean, report.perfect_information_cost) == (-140, -160, -160)
+    assert (saa.gap_closed, knn.gap_closed, report.meta_policy.gap_closed) == (0, 1, 1)
+    assert (report.best_policy, saa.selected + knn.selected) == ("pp_knn", pytest.approx(1))
+    assert report.summary.startswith(
+        "The model saves 20 per decision against SAA (95% interval 16 to 24)"
+    )
+
+
+def test_intervals_are_t_intervals_and_widen_for_rows_that_move_together():
+    values = np.random.default_rng(0).normal(size=400)
+    plain = estimate(values)
+    assert (plain.low, plain.high) == pytest.approx(
+        stats.ttest_1samp(values, 0).confidence_interval()
+    )
+    sticky = np.repeat(values[:20], 20)
+    assert estimate(sticky, in_time_order=True).high - sticky.mean() > 4 * (
+        estimate(sticky).high - sticky.mean()
+    )
+
+
+def test_a_lone_date_is_the_time_column_whatever_the_rows_order():
+    model = train(growing().sample(frac=1, random_state=0), ONE_ITEM)
+    assert (model.report.validation, model.report.rows) == ("forward_in_time", 120)
+    assert model.prescribe({"date": "2024-08-28"}).decision["demand"] == pytest.approx(290, abs=8)
+
+
+def test_forward_validation_gives_no_credit_for_copying_neighbouring_days():
+    def gap_closed(preset):
+        method = {"preset": preset, "policies": ["pp_rf"]}
+        return (
+            train(growing(), ONE_ITEM, time_column="date", method=method)
+            .report.policies[0]
+            .gap_closed
+        )
+
+    assert gap_closed("auto") < 0.85 < 0.9 < gap_closed("paper")
+
+
+def test_the_time_column_need_not_be_a_covariate():
+    table = growing().sample(frac=1, random_state=0)
+    model = train(
+        table, ONE_ITEM, covariates=[], time_column="date", method={"policies": ["saa", "recent"]}
+    )
+    assert model.prescribe({}).policy == "recent"
+    assert model.prescribe({}).decision["demand"] > 215
+
+
+def test_a_policy_for_time_series_says_what_it_needs():
+    with pytest.raises(InputError, match="'recent' needs the preset auto and a time_column"):
+        train(growing(), ONE_ITEM, covariates=[], method={"policies": ["recent"]})
