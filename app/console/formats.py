@@ -5,6 +5,8 @@ from collections.abc import Callable
 from datetime import datetime
 from typing import Any
 
+from markupsafe import Markup
+
 from pts_engine.report import Estimate, amount
 
 
@@ -40,11 +42,16 @@ def cell(value: Any) -> str:
     return "" if value is None else str(value)
 
 
+def breakable(name: str) -> Markup:
+    """Lets a narrow column break a name after an underscore, rather than within a word."""
+    return Markup("_<wbr>").join(name.split("_"))
+
+
 def indented(value: Any) -> str:
     return json.dumps(value, indent=2, ensure_ascii=False)
 
 
 FILTERS: dict[str, Callable[..., str]] = {
     each.__name__: each
-    for each in (amount, cell, counted, indented, interval, moment, percent, quantity)
+    for each in (amount, breakable, cell, counted, indented, interval, moment, percent, quantity)
 }

@@ -14,7 +14,7 @@ from tests.support.server import serve
 KEY = "an-admin-key"
 PHONE = {"width": 360, "height": 740}
 # Names that would break a page, a drawing or a command if they were not kept as text.
-ITEM = "<b>buns</b> & 'co'"
+ITEM = "<b>hot_buns</b> & 'co'"
 SKY = '</svg><i>sky</i> "$(echo no)"'
 WET = "it's <u>wet</u>" + "t" * 60
 METHOD = {"preset": "paper", "folds": 2, "repeats": 2, "max_depth": 1, "split_penalty": 0}
