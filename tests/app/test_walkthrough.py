@@ -10,13 +10,13 @@ def test_the_walkthrough_goes_as_it_says(service, tmp_path):
         "docs/walkthrough.md", service, tmp_path
     )
     assert "The model saves" in trained
-    assert "Registered bakery version 1, champion." in trained
+    assert "Registered bakehouse version 1, champion." in trained
     (binding,) = json.loads(explained)["explanation"]["binding_constraints"]
     assert (binding["name"], binding["shadow_price"] > 0) == ("capacity", True)
-    assert json.loads(job.splitlines()[-1])["model"] == {"name": "bakery", "version": 2}
+    assert json.loads(job.splitlines()[-1])["model"] == {"name": "bakehouse", "version": 2}
     assert compared.splitlines()[-1].startswith("Against version 1: It saves")
     assert json.loads(evaluated)["comparison"]["verdict"] == "better"
-    assert '"model":"bakery","version":2' in promoted
+    assert '"model":"bakehouse","version":2' in promoted
     assert len((tmp_path / "plan.csv").read_text().splitlines()) == 1 + 90
     assert json.loads(rolled_back)["aliases"] == {"champion": 1}
 
