@@ -42,7 +42,7 @@ def summarise(name: str, profits: pd.DataFrame) -> None:
         winners = [str(best[segment, size]) for segment in ("A", "B", "C", "all")]
         gain = estimate((overall[META] - overall[winners[-1]]).to_numpy())
         interval = f"{gain.mean:.1f} ({gain.low:.1f} to {gain.high:.1f})"
-        print(f"| {size} | {' | '.join(winners)} | {interval} |", flush=True)
+        print(f"| {size!s} | {' | '.join(winners)} | {interval} |", flush=True)
 
 
 def plot(name: str, profits: pd.DataFrame, path: Path) -> None:

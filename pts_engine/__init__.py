@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from pts_engine.policies.protocol import History
     from pts_engine.problems.export import export_problem
     from pts_engine.scenarios import Scenarios
+    from pts_engine.tables.reading import read_table
     from pts_engine.training.trainer import train
 
 __all__ = [
@@ -34,6 +35,7 @@ __all__ = [
     "example_problem",
     "export_problem",
     "generate",
+    "read_table",
     "storable",
     "train",
 ]
@@ -48,6 +50,7 @@ _HOMES = {
     "policies.protocol": ("History",),
     "problems.export": ("export_problem",),
     "scenarios": ("Scenarios",),
+    "tables.reading": ("read_table",),
     "training.trainer": ("train",),
 }
 

@@ -22,3 +22,8 @@ def spread(matrix: Floats) -> Floats:
     """Each column's standard deviation, or 1 for a constant column, so that it can divide."""
     deviation = matrix.std(axis=0)
     return np.where(deviation > 1e-12 * np.abs(matrix).max(axis=0), deviation, 1.0)
+
+
+def collapsed(vector: Floats) -> Floats:
+    """One number in place of equal ones. NumPy broadcasts that far faster than a short vector."""
+    return np.asarray(vector[0]) if len(vector) and (vector == vector[0]).all() else vector

@@ -23,10 +23,11 @@ def decide(policy: FittedPolicy, solver: Solver, features: Floats) -> Solutions:
         contexts = features[first[start : start + size]]
         parts.append(solver.solve(policy.scenarios(contexts)))
         if len(parts[-1].decisions) < len(contexts):
-            return _gather(parts[-1:], np.zeros_like(inverse))
-    return _gather(parts, inverse)
+            return gather(parts[-1:], np.zeros_like(inverse))
+    return gather(parts, inverse)
 
 
-def _gather(parts: list[Solutions], rows: Ints) -> Solutions:
+def gather(parts: list[Solutions], rows: Ints) -> Solutions:
+    """The given rows of the parts, counted one part after another."""
     columns = ([getattr(part, field.name) for part in parts] for field in fields(Solutions))
     return Solutions(*(np.concatenate(column)[rows] for column in columns))

@@ -3,16 +3,17 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import TypeAdapter
 
 from pts_engine import artifact
 from pts_engine.arrays import Floats, Ints
-from pts_engine.deciding import decide
+from pts_engine.deciding import decide, gather
 from pts_engine.errors import ArtifactError, InfeasibleError, InputError, suggestion
 from pts_engine.insight.backtest import Backtest, backtest
 from pts_engine.insight.explanation import Explanation, explain_prescription
@@ -21,13 +22,14 @@ from pts_engine.method import Method
 from pts_engine.packing import storable
 from pts_engine.parallel import Progress
 from pts_engine.policies.protocol import FittedPolicy
+from pts_engine.policies.saa import FixedScenarios
 from pts_engine.problems import Problem, parse_problem
 from pts_engine.problems.base import TimeLimit
 from pts_engine.problems.program import Program
 from pts_engine.report import Report
 from pts_engine.selection.vote import Vote
 from pts_engine.solving.bases import Bases
-from pts_engine.solving.solver import Solver
+from pts_engine.solving.solver import Solutions, Solver, WouldWaitError
 from pts_engine.specification import parse
 from pts_engine.tables.encoding import Encoder
 
@@ -38,10 +40,11 @@ if TYPE_CHECKING:
 
 PROGRESS_ROWS = 500
 
+_FIRST_ROW = np.zeros(1, dtype=np.int64)
 _TIME_LIMIT: TypeAdapter[float] = TypeAdapter(TimeLimit)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Prescription:
     policy: str
     votes: dict[str, int]
@@ -75,6 +78,15 @@ class Fitted:
     """The features of a few training rows."""
 
 
+class _Contexts(NamedTuple):
+    features: Floats
+    warnings: dict[int, list[str]]
+    numbers: Sequence[int] | Ints
+    """What the user calls each row."""
+    chosen: Ints
+    votes: Ints
+
+
 class MetaPolicy:
     """A trained model. Get one from `train` or `MetaPolicy.load`. Threads may share it."""
 
@@ -86,15 +98,13 @@ class MetaPolicy:
         provenance: Mapping[str, Any],
         fitted: Fitted,
     ) -> None:
-        self.problem, self.method, self.report, self.provenance = (
-            problem,
-            method,
-            report,
-            provenance,
-        )
+        self.problem, self.method, self.report = problem, method, report
+        self.provenance = provenance
         self.policies: tuple[str, ...] = tuple(fitted.policies)
         self.fitted = fitted
         self._solver = Solver(problem, fitted.program, fitted.bases)
+        self._impatient = self._solver.impatient()
+        self._fixed: dict[str, Solutions] = {}
 
     def prescribe(
         self,
@@ -126,16 +136,14 @@ class MetaPolicy:
     ) -> list[Prescription]:
         """A decision for each row, in order. A table may hold other columns too."""
         solver = self.solver(parameters, time_limit)
-        features, warnings = self._encode(covariates)
-        chosen, votes = self.fitted.vote.hold(features)
-        if policy is not None:
-            chosen[:] = self._index_of(policy)
+        asked = self._hold_vote(covariates, policy)
+        features = asked.features
         answers: dict[int, Prescription] = {}
-        for index in set(chosen.tolist()):
-            own = np.flatnonzero(chosen == index)
+        for index in set(asked.chosen.tolist()):
+            own = np.flatnonzero(asked.chosen == index)
             step = PROGRESS_ROWS if progress else len(own)
             for rows in (own[start : start + step] for start in range(0, len(own), step)):
-                answers |= self._prescribe_with(index, solver, features, rows, votes, warnings)
+                answers.update(zip(rows.tolist(), self._answer(asked, rows, solver), strict=True))
                 if progress:
                     progress(len(answers) / len(features))
         if explain:
@@ -196,12 +204,27 @@ class MetaPolicy:
             raise ArtifactError(f"The artifact does not hold a model: {error}") from error
 
     def warm_up(self) -> None:
-        """Load the compiled code now, so that the first request does not wait for it."""
+        """Internal: load the compiled code now, so that the first request does not wait for it."""
         example = self.fitted.examples[:1]
         self.fitted.vote.hold(example)
         for policy in self.fitted.policies.values():
             scenarios = policy.scenarios(example)
         self._solver.warm_up(scenarios)
+
+    def prescribe_at_once(
+        self,
+        covariates: Mapping[str, Any],
+        parameters: Mapping[str, float] | None,
+        policy: str | None,
+    ) -> Prescription | None:
+        """Internal: what `prescribe` answers, or None if that may take over a few milliseconds."""
+        if not self._impatient.usually_instant:
+            return None
+        solver = self._impatient.under(parameters) if parameters else self._impatient
+        try:
+            return self._answer(self._hold_vote([covariates], policy), _FIRST_ROW, solver)[0]
+        except WouldWaitError:
+            return None
 
     def solver(self, parameters: Mapping[str, float] | None, time_limit: float | None) -> Solver:
         """Internal: the problem under a request's parameters."""
@@ -211,12 +234,23 @@ class MetaPolicy:
             time_limit = parse(_TIME_LIMIT, time_limit)
         return self._solver.under(parameters, time_limit)
 
-    def _encode(self, covariates: Any) -> tuple[Floats, dict[int, list[str]]]:
+    def _hold_vote(self, covariates: Any, policy: str | None) -> _Contexts:
+        numbers: Sequence[int] | Ints
         if isinstance(covariates, Sequence):
-            return self.fitted.encoder.encode_rows(covariates)
-        from pts_engine.tables.table import Table
+            features, warnings = self.fitted.encoder.encode_rows(covariates)
+            numbers = range(1, len(features) + 1)
+        else:
+            from pts_engine.tables.table import Table
 
-        return self.fitted.encoder.encode_table(Table.of(covariates))
+            table = Table.of(covariates)
+            (features, warnings), numbers = (
+                self.fitted.encoder.encode_table(table),
+                table.row_numbers,
+            )
+        chosen, votes = self.fitted.vote.hold(features)
+        if policy is not None:
+            chosen[:] = self._index_of(policy)
+        return _Contexts(features, warnings, numbers, chosen, votes)
 
     def _index_of(self, policy: str) -> int:
         if policy not in self.policies:
@@ -225,22 +259,24 @@ class MetaPolicy:
             )
         return self.policies.index(policy)
 
-    def _prescribe_with(
-        self,
-        index: int,
-        solver: Solver,
-        features: Floats,
-        rows: Ints,
-        votes: Ints,
-        warnings: dict[int, list[str]],
-    ) -> dict[int, Prescription]:
-        name, program = self.policies[index], self.fitted.program
+    def _decide(self, name: str, solver: Solver, features: Floats) -> Solutions:
+        """SAA has the most scenarios and the same decision for everyone, so that one is kept."""
         policy = self.fitted.policies[name]
-        solved = decide(policy, solver, features[rows])
-        answers = {}
+        if not isinstance(policy, FixedScenarios) or solver not in (self._solver, self._impatient):
+            return decide(policy, solver, features)
+        solved = self._fixed.get(name) or decide(policy, solver, features[:1])
+        if solved.optimal[0]:
+            self._fixed[name] = solved
+        return gather([solved], np.zeros(len(features), dtype=np.int64))
+
+    def _answer(self, asked: _Contexts, rows: Ints, solver: Solver) -> list[Prescription]:
+        """The prescriptions of some contexts that chose the same policy."""
+        name, program = self.policies[asked.chosen[rows[0]]], self.fitted.program
+        solved = self._decide(name, solver, asked.features.take(rows, axis=0))
+        answers = []
         for row, counts, decision, cost, optimal, gap in zip(
             rows.tolist(),
-            votes[rows].tolist(),
+            asked.votes.take(rows, axis=0).tolist(),
             (solved.decisions * program.units + 0.0).tolist(),
             solved.expected_costs.tolist(),
             solved.optimal.tolist(),
@@ -248,15 +284,18 @@ class MetaPolicy:
             strict=True,
         ):
             if cost == math.inf:
-                error = solver.infeasibility(policy.scenarios(features[[row]]), 0)
-                raise InfeasibleError(f"Row {row + 1}: {error}") if len(features) > 1 else error
-            answers[row] = Prescription(
-                name,
-                {voted: count for voted, count in zip(self.policies, counts, strict=True) if count},
-                dict(zip(program.decisions.names, decision, strict=True)),
-                cost,
-                "optimal" if optimal else "feasible",
-                None if optimal or not math.isfinite(gap) else gap,
-                warnings.get(row, []),
+                scenarios = self.fitted.policies[name].scenarios(asked.features[[row]])
+                place = f"Row {asked.numbers[row]}: " if len(asked.features) > 1 else ""
+                raise InfeasibleError(f"{place}{solver.infeasibility(scenarios, 0)}")
+            answers.append(
+                Prescription(
+                    name,
+                    dict(compress(zip(self.policies, counts, strict=True), counts)),
+                    dict(zip(program.decisions.names, decision, strict=True)),
+                    cost,
+                    "optimal" if optimal else "feasible",
+                    None if optimal or not math.isfinite(gap) else gap,
+                    asked.warnings.get(row, []),
+                )
             )
         return answers

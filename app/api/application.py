@@ -1,5 +1,6 @@
 """Builds the FastAPI application."""
 
+import gc
 import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -48,6 +49,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         app.state.services = services = Services(settings)
         current_default_thread_limiter().total_tokens = THREADS
         services.cache.start()
+        gc.freeze()  # A large batch would otherwise make the collector walk every imported module.
         logging.getLogger(__name__).info("The API is ready")
         yield
         services.cache.stop()

@@ -3,6 +3,7 @@ from typing import Any, Literal, Self
 
 import orjson
 from fastapi import APIRouter, Response
+from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, model_validator
 
 from app.api import examples
@@ -95,11 +96,22 @@ class BatchResponse(_Source):
 
 
 @router.post("", response_model=PrescribeResponse)
-def prescribe(request: PrescribeRequest, services: Wired) -> Response:
+async def prescribe(request: PrescribeRequest, services: Wired) -> Response:
     """The decision for one context."""
-    served = services.cache.get(request.model, request.version)
-    started = perf_counter()
-    answer = served.model.prescribe(request.covariates, **request.options)
+    # A small solve takes less time than the hop to a thread. All that could wait takes the hop.
+    served, started = services.cache.loaded(request.model, request.version), perf_counter()
+    answer = None
+    if served and not request.explain:
+        answer = served.model.prescribe_at_once(
+            request.covariates, request.parameters, request.policy
+        )
+    if served is None:
+        served = await run_in_threadpool(services.cache.get, request.model, request.version)
+        started = perf_counter()
+    if answer is None:
+        answer = await run_in_threadpool(
+            served.model.prescribe, request.covariates, **request.options
+        )
     services.metrics.prescribed(served.name, [answer], perf_counter() - started)
     return _json({"model": served.name, "version": served.version, **vars(answer)})
 

@@ -8,7 +8,7 @@ from numbers import Real
 
 import numpy as np
 
-from pts_engine.arrays import Bools, Floats, Ints
+from pts_engine.arrays import Bools, Floats, Ints, collapsed
 from pts_engine.errors import InputError, suggestion
 from pts_engine.packing import storable
 from pts_engine.specification import LARGEST_NUMBER
@@ -31,11 +31,16 @@ class Domains:
     def discrete(self) -> bool:
         return bool(self.integer.any())
 
+    @cached_property
+    def _bounds(self) -> tuple[Floats, Floats]:
+        return collapsed(self.lower), collapsed(self.upper)
+
     def project(self, values: Floats) -> Floats:
         """The nearest allowed values. The last axis runs over the names."""
         if self.discrete:
             values = np.where(self.integer, np.round(values), values)
-        projected: Floats = np.minimum(np.maximum(values, self.lower), self.upper)
+        lower, upper = self._bounds
+        projected: Floats = np.minimum(np.maximum(values, lower), upper)
         return projected
 
 

@@ -7,7 +7,7 @@ Whole orders add branch and bound on the one item that the limit cuts in two.
 
 import numpy as np
 
-from pts_engine.arrays import Bools, Floats
+from pts_engine.arrays import Bools, Floats, Ints, collapsed
 from pts_engine.jit import jit
 from pts_engine.problems.newsvendor import Newsvendor
 from pts_engine.problems.program import Program
@@ -26,7 +26,7 @@ class Knapsack:
     """Orders are in the program's units, which are packs where an item has them."""
 
     def __init__(self, problem: Newsvendor, program: Program) -> None:
-        self._units, self._domains = program.units, program.decisions
+        self._units, self._domains = collapsed(program.units), program.decisions
         rates = [(i.cost - i.price, i.price - i.salvage, i.shortage_penalty) for i in problem.items]
         self._rates = np.ascontiguousarray(np.transpose(rates) * program.units)
 
@@ -87,7 +87,7 @@ def _pieces(demand: Floats, weights: Floats, rates: Floats, whole: Bools) -> Flo
             breaks, mass = np.concatenate((below, below + 1)), np.concatenate((mass - above, above))
         drop = rates[UNSOLD, item] + rates[UNMET, item]
         start, saving = 0.0, rates[UNMET, item] - rates[ORDERED, item]
-        for at in np.argsort(breaks):
+        for at in _ascending(breaks):
             if saving <= 1e-11 * drop:
                 break
             if mass[at] > 0 and breaks[at] > start:
@@ -96,6 +96,28 @@ def _pieces(demand: Floats, weights: Floats, rates: Floats, whole: Bools) -> Flo
                 start, size = breaks[at], size + 1
             saving -= drop * mass[at]
     return pieces[:size]
+
+
+@jit
+def _ascending(values: Floats) -> Ints:
+    """An argsort by merging the runs that are in order already, as most policies' scenarios are."""
+    order, merged = np.arange(len(values)), np.empty(len(values), np.int64)
+    ends = [at for at in range(1, len(values)) if values[at] < values[at - 1]]
+    ends.append(len(values))
+    while len(ends) > 1:
+        start = 0
+        for run in range(0, len(ends), 2):
+            middle, stop = ends[run], ends[min(run + 1, len(ends) - 1)]
+            left, right = start, middle
+            for at in range(start, stop):
+                if right == stop or (left < middle and values[order[left]] <= values[order[right]]):
+                    merged[at], left = order[left], left + 1
+                else:
+                    merged[at], right = order[right], right + 1
+            ends[run // 2] = start = stop
+        del ends[(len(ends) + 1) // 2 :]
+        order, merged = merged, order
+    return order
 
 
 @jit

@@ -23,6 +23,12 @@ from pts_engine.solving.stages import Stages
 
 # Learning bases starts from a row that has a feasible decision, if one of this many has.
 STARTING_ROWS = 5
+# A solve within these sizes takes about a millisecond, and a few at the worst.
+INSTANT_CELLS, INSTANT_BASES = 8000, 100
+
+
+class WouldWaitError(Exception):
+    """An impatient solver met a case that may take long."""
 
 
 class Shortcut(Protocol):
@@ -54,6 +60,7 @@ class Solver:
         self.problem, self.program, self.bases = problem, program, bases
         self._time_limit = problem.time_limit
         self._risk = problem.aversion
+        self._impatient = False
         self.stages = Stages(program)
         self.first_stage = FirstStage(self.stages, program.parameter_values())
         self._shortcut: Shortcut | None = None
@@ -69,6 +76,12 @@ class Solver:
         changed = copy.copy(self)
         changed._time_limit = time_limit or self.problem.time_limit
         changed.first_stage = FirstStage(self.stages, self.program.parameter_values(parameters))
+        return changed
+
+    def impatient(self) -> "Solver":
+        """The same solver, but raising `WouldWaitError` rather than starting on anything long."""
+        changed = copy.copy(self)
+        changed._impatient = True
         return changed
 
     def prepared_for(self, outcomes: Floats) -> "Solver":
@@ -90,8 +103,17 @@ class Solver:
         few = len(self.program.decisions) <= cutting_planes.MAX_DECISIONS
         return isinstance(self._shortcut, Knapsack) or (self._shortcut is not None and few)
 
+    @property
+    def usually_instant(self) -> bool:
+        few_bases = self.bases is None or len(self.bases) <= INSTANT_BASES
+        return self.has_shortcut and few_bases and not self.program.decisions.discrete
+
     def solve(self, scenarios: Scenarios) -> Solutions:
         """The best decision for each context, checked against every first-stage constraint."""
+        if self._impatient and not (
+            self.usually_instant and scenarios.values.size <= INSTANT_CELLS
+        ):
+            raise WouldWaitError
         count = len(scenarios)
         scenarios = self._projected(scenarios)
         if self._shortcut:
@@ -152,6 +174,8 @@ class Solver:
         )
 
     def _general(self) -> GeneralMethod:
+        if self._impatient:
+            raise WouldWaitError
         return GeneralMethod(
             self.stages,
             self.first_stage,

@@ -70,7 +70,7 @@ def make_plan(
     time_column = _time_column(table, time_column, names)
     forward = time_column is not None and method.preset == "auto"
     library = choose_library(method, forward, extra_policies or {})
-    encoder = Encoder.fit(table, names)
+    encoder = Encoder.fit(table, names, outcomes.names)
     rows = Observations.of(table, encoder, outcomes, None)
     _require_rows(len(rows), rows.rows_left_out, method)
     require_solvable(solver, rows.outcomes)

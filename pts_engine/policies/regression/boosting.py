@@ -84,7 +84,7 @@ class Trees:
     def of(cls, columns: Ints, thresholds: Floats, leaves: Floats) -> "Trees":
         depth = columns.shape[-1]
         return cls(
-            columns.reshape(-1, depth).copy(),
+            columns.reshape(-1, depth).astype(np.uint32),
             thresholds.reshape(-1, depth).copy(),
             leaves.reshape(-1, *leaves.shape[-2:]).astype(np.float32),
         )

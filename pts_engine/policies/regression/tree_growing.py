@@ -176,10 +176,17 @@ def add_trees(
     totals: Floats, features: Floats, columns: Ints, thresholds: Floats, leaves: Floats
 ) -> None:
     """Add each tree's leaf to each row of `totals`."""
-    for tree in range(len(columns)):
-        for row in range(len(features)):
+    # All of a row's leaves are found before any is read, so that their cache misses overlap.
+    reached = np.empty(len(columns), np.uint8)
+    for row in range(len(features)):
+        context, total = features[row], totals[row]
+        for tree in range(len(columns)):
             leaf = 0
             for level in range(columns.shape[1]):
-                leaf = 2 * leaf + (features[row, columns[tree, level]] > thresholds[tree, level])
-            for outcome in range(totals.shape[1]):
-                totals[row, outcome] += leaves[tree, leaf, outcome]
+                leaf = 2 * leaf + (context[columns[tree, level]] > thresholds[tree, level])
+            reached[tree] = leaf
+        for outcome in range(len(total)):
+            added = 0.0
+            for tree in range(len(columns)):
+                added += leaves[tree, reached[tree], outcome]
+            total[outcome] += added
