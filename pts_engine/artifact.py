@@ -30,7 +30,7 @@ def dump(state: Any) -> bytes:
         archive.writestr(zipfile.ZipInfo("manifest.json"), json.dumps(manifest))
         for index, array in enumerate(packer.arrays):
             with archive.open(zipfile.ZipInfo(f"{index}.npy"), "w", force_zip64=True) as member:
-                np.save(member, np.ascontiguousarray(array), allow_pickle=False)
+                np.save(member, np.asarray(array, order="C"), allow_pickle=False)
     return buffer.getvalue()
 
 

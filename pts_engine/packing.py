@@ -1,7 +1,8 @@
 """Turns fitted state into JSON and plain arrays, and back, without running stored code."""
 
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping
+import hashlib
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -33,7 +34,7 @@ class Packer:
     def __init__(self) -> None:
         self.objects: list[dict[str, Any]] = []
         self.arrays: list[np.ndarray] = []
-        self._references: dict[int, dict[str, int]] = {}
+        self._references: dict[Hashable, dict[str, int]] = {}
 
     def pack(self, value: Any) -> Any:
         if isinstance(value, np.generic):
@@ -44,9 +45,11 @@ class Packer:
             return [self.pack(item) for item in value]
         if isinstance(value, Mapping):
             return {"mapping": {key: self.pack(item) for key, item in value.items()}}
-        if id(value) not in self._references:
-            self._references[id(value)] = self._add(value)
-        return self._references[id(value)]
+        # Arrays go by content, so that the result is the same whether or not they were copied.
+        key = _fingerprint(value) if isinstance(value, np.ndarray) else id(value)
+        if key not in self._references:
+            self._references[key] = self._add(value)
+        return self._references[key]
 
     def _add(self, value: Any) -> dict[str, int]:
         if isinstance(value, np.ndarray):
@@ -60,6 +63,10 @@ class Packer:
         fields = {f.name: self.pack(getattr(value, f.name)) for f in dataclasses.fields(value)}
         self.objects.append({"tag": _TAGS[type(value)], "fields": fields})
         return {"object": len(self.objects) - 1}
+
+
+def _fingerprint(array: np.ndarray) -> Hashable:
+    return array.dtype.str, array.shape, hashlib.sha256(array.tobytes()).digest()
 
 
 def unpack(root: Any, objects: Iterable[Mapping[str, Any]], arrays: list[np.ndarray]) -> Any:

@@ -1,9 +1,11 @@
 """Runs independent pieces of work through joblib, with results that never depend on how."""
 
 import hashlib
+import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any, Self
 
 from pts_engine.errors import PrescribeError
@@ -33,7 +35,8 @@ class Runner:
         """Each call is a function followed by its arguments. Results come in the same order."""
         from joblib import Parallel, delayed
 
-        tasks = [delayed(function)(*arguments) for function, *arguments in calls]
+        # Arguments travel inside their task. Dask would keep large ones on a worker that may die.
+        tasks = [delayed(partial(_run_piece, os.getpid(), *call))() for call in calls]
         parallel = Parallel(
             self.workers, prefer="threads", return_as="generator", batch_size=1, pre_dispatch="all"
         )
@@ -45,8 +48,24 @@ class Runner:
         return results
 
 
+def _run_piece(owner: int, function: Callable[..., Any], *arguments: Any) -> Any:
+    if os.getpid() != owner:
+        _limit_blas_for_good()
+    return function(*arguments)
+
+
+def one_blas_thread() -> Any:
+    """A context manager. More threads would fight our own, and change how sums are rounded."""
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, user_api="blas")
+
+
+_limit_blas_for_good = cache(one_blas_thread)
+
+
 @contextmanager
-def cluster(address: str | None) -> Iterator[None]:
+def cluster(address: str | None, patience: float = 10) -> Iterator[None]:
     """Within the block, work goes to the Dask scheduler at `address`, if there is one."""
     if address is None:
         yield
@@ -56,7 +75,7 @@ def cluster(address: str | None) -> Iterator[None]:
     try:
         from distributed import Client
 
-        client = Client(address, timeout=10)
+        client = Client(address, timeout=patience)
     except ImportError:
         raise PrescribeError("Training on Dask needs the extra `dask`. Install it.") from None
     except OSError:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from pts_engine.arrays import Floats
 from pts_engine.packing import storable
-from pts_engine.policies.protocol import FittedPolicy, History, Policy
+from pts_engine.policies.protocol import FittedPolicy, Policy
 from pts_engine.scenarios import Scenarios
 
 
@@ -16,7 +16,7 @@ from pts_engine.scenarios import Scenarios
 class Mixture:
     parts: tuple[Policy, ...]
 
-    def assemble(self, history: History, fitted_parts: Sequence[FittedPolicy]) -> "Pooled":
+    def assemble(self, fitted_parts: Sequence[FittedPolicy]) -> "Pooled":
         return Pooled(tuple(fitted_parts))
 
 

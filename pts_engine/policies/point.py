@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from pts_engine.arrays import Floats
 from pts_engine.packing import storable
-from pts_engine.policies.protocol import FittedPolicy, History, Policy
+from pts_engine.policies.protocol import FittedPolicy, Policy
 from pts_engine.scenarios import Scenarios
 
 
@@ -17,7 +17,7 @@ class PointPrediction:
     def parts(self) -> tuple[Policy]:
         return (self.source,)
 
-    def assemble(self, history: History, fitted_parts: Sequence[FittedPolicy]) -> "MeanOf":
+    def assemble(self, fitted_parts: Sequence[FittedPolicy]) -> "MeanOf":
         return MeanOf(fitted_parts[0])
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 from pts_engine.arrays import Floats
 from pts_engine.scenarios import Scenarios
@@ -48,24 +48,18 @@ class Policy(Protocol):
         """Learn from the history, leaving `self` as it is. All randomness comes from its seed."""
 
 
-class Learner(Protocol):
-    """A policy, or a part that several policies are built from."""
-
-    def fit(self, history: History) -> Any: ...
-
-
 @runtime_checkable
-class BatchLearner(Protocol):
-    """A learner that is faster on all folds at once."""
+class BatchPolicy(Protocol):
+    """A policy that is fitted faster on all folds at once."""
 
-    def fit_together(self, histories: Sequence[History]) -> Sequence[Any]: ...
+    def fit_together(self, histories: Sequence[History]) -> Sequence[FittedPolicy]: ...
 
 
 @runtime_checkable
 class Composite(Protocol):
-    """A policy built from other learners. Equal parts are fitted once, and shared."""
+    """A policy put together from others. Equal parts are fitted once, and shared."""
 
     @property
-    def parts(self) -> Sequence["Learner | Composite"]: ...
+    def parts(self) -> Sequence[Policy]: ...
 
-    def assemble(self, history: History, fitted_parts: Sequence[Any]) -> Any: ...
+    def assemble(self, fitted_parts: Sequence[FittedPolicy]) -> FittedPolicy: ...

@@ -13,7 +13,7 @@ from pts_engine.binning import Binned
 from pts_engine.errors import InputError
 from pts_engine.method import Method, parse_method
 from pts_engine.model import Fitted, MetaPolicy
-from pts_engine.parallel import Progress, Runner
+from pts_engine.parallel import Progress, Runner, one_blas_thread
 from pts_engine.policies.conformance import require_valid
 from pts_engine.policies.library import safe_policies
 from pts_engine.policies.protocol import FittedPolicy, History, Policy
@@ -51,15 +51,20 @@ def train(
     """
     problem, method = parse_problem(problem), parse_method(method)
     plan = make_plan(Table.of(data), problem, method, covariates, time_column, extra_policies)
-    plan = replace(plan, solver=plan.solver.prepared_for(plan.rows.outcomes))
-    run = Runner(workers, progress)
+    with one_blas_thread():
+        plan = replace(plan, solver=plan.solver.prepared_for(plan.rows.outcomes))
+        return _carry_out(plan, list(extra_policies or {}), Runner(workers, progress))
+
+
+def _carry_out(plan: Plan, users_policies: Sequence[str], run: Runner) -> MetaPolicy:
+    problem, method = plan.solver.problem, plan.method
     # First, since it finds a row that no decision can serve before any time is spent on fitting.
     perfect = _perfect_information(plan, run.spanning(0, 0.05))
 
     library = plan.library | {"saa": SampleAverage(full_budget(plan.solver, method))}
     histories = plan.histories()
     *by_fold, final = fit_library(library, histories, run.spanning(0.05, 0.6))
-    for name in extra_policies or {}:
+    for name in users_policies:
         _require_conforming(name, final[name], histories[-1])
     costs = _held_out_costs(plan, by_fold, run.spanning(0.6, 0.9))
     held_out = np.concatenate([fold.held_out for fold in plan.folds])
