@@ -107,6 +107,7 @@ class Drill:
         """Each job with its seed, by which its version can be recognised."""
         self.answers: list[str] = []
         self.outage_answers: list[bool] = []
+        self.outages: list[tuple[float, float]] = []
         self.lags: list[float] = []
         self.interrupted: list[tuple[str, float]] = []
 
@@ -193,6 +194,7 @@ class Drill:
         replica.await_ready()
 
     def kill_database(self, seconds: float) -> None:
+        began = time.time()
         self.database.kill()
         time.sleep(seconds)
         for replica in self.replicas:
@@ -201,6 +203,7 @@ class Drill:
                 answer.status_code == 503 and "retry-after" in answer.headers
             )
         self.database.start()
+        self.outages.append((began, time.time()))
 
     def run(self) -> None:
         self.submit()
@@ -227,14 +230,16 @@ class Drill:
         wait_for(lambda: self.backlog() == 0)
 
     def takeovers(self) -> Iterator[float]:
-        """Seconds from each worker's kill to the next start of its job."""
+        """Seconds from each worker's kill to the next start of its job, while the database ran."""
         events = [event for worker in self.workers for event in worker.job_events()]
         for job, killed in self.interrupted:
             times = (
                 datetime.fromisoformat(e["time"]).timestamp() for e in events if e["job"] == job
             )
             if later := [at for at in times if at > killed]:  # None, if it had just committed.
-                yield min(later) - killed
+                taken = min(later)
+                down = sum(max(0, min(taken, b) - max(killed, a)) for a, b in self.outages)
+                yield taken - killed - down
 
     def report(self) -> bool:
         """Print the figures. Returns whether every promise held."""

@@ -5,6 +5,7 @@ from fastapi.responses import PlainTextResponse
 from pydantic import BaseModel
 
 from app.api.dependencies import Wired
+from app.errors import UnavailableError
 
 router = APIRouter(tags=["operations"])
 
@@ -22,7 +23,11 @@ async def live() -> Health:
 @router.get("/health/ready", openapi_extra={"security": []})
 def ready(services: Wired) -> Health:
     """The registry can be read."""
-    services.models.page(limit=1, offset=0)
+    try:
+        services.models.page(limit=1, offset=0)
+    except UnavailableError:
+        # This route needs no key, and the driver's own message names hosts and users.
+        raise UnavailableError("The database is unavailable. The log has the cause.") from None
     return Health()
 
 

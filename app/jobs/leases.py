@@ -19,6 +19,9 @@ from app.registry.models import ModelRegistry
 from app.registry.tables import JobRow, new_id, now
 from app.settings import Settings
 
+SILENCE = timedelta(seconds=1)  # Four heartbeats.
+PATIENCE = timedelta(seconds=30)
+
 
 @dataclass(frozen=True)
 class Claim:
@@ -42,24 +45,31 @@ class Leases:
         self._most_attempts = settings.job_attempts
 
     def claim(self) -> Claim | None:
-        """Take the oldest job that is queued, or whose lease has run out."""
+        """Take the oldest job that is queued, or whose lease has run out.
+
+        If that job's worker has fallen silent and its lease is about to run out, take nothing. A
+        restarted worker would otherwise begin a newer job, and leave this one waiting behind it.
+        """
         with self._database.write() as session:
             time = shared_time(session)
-            lapsed = (JobRow.status == "running") & (JobRow.lease_ends_at < time)
-            free = select(JobRow).where((JobRow.status == "queued") | lapsed)
+            fading = (JobRow.renewed_at < time - SILENCE) & (JobRow.lease_ends_at < time + PATIENCE)
+            adrift = (JobRow.status == "running") & (fading | (JobRow.lease_ends_at < time))
+            free = select(JobRow).where((JobRow.status == "queued") | adrift)
             oldest = free.order_by(JobRow.created_at).limit(1).with_for_update(skip_locked=True)
             while row := session.scalar(oldest):
-                if row.status == "running":
-                    self._retry(row, "Its worker died, perhaps because it ran out of memory.")
-                    continue
-                row.status, row.started_at, row.attempts = "running", now(), row.attempts + 1
-                row.lease, row.lease_ends_at = new_id(), time + self._term
-                return Claim(row.id, row.lease, row.attempts, row.order, str(row.dataset))
+                if row.status == "queued":
+                    row.status, row.started_at, row.attempts = "running", now(), row.attempts + 1
+                    row.lease, row.renewed_at, row.lease_ends_at = new_id(), time, time + self._term
+                    return Claim(row.id, row.lease, row.attempts, row.order, str(row.dataset))
+                if row.lease_ends_at and row.lease_ends_at >= time:
+                    break
+                self._retry(row, "Its worker died, perhaps because it ran out of memory.")
             return None
 
     def renew(self, claim: Claim, progress: float) -> None:
         with self._claimed(claim) as (session, row):
-            row.progress, row.lease_ends_at = progress, shared_time(session) + self._term
+            row.progress, row.renewed_at = progress, shared_time(session)
+            row.lease_ends_at = row.renewed_at + self._term
 
     def succeed(self, claim: Claim, artifact: str, description: VersionDescription) -> None:
         """Register the version and close the job together, so that neither happens alone."""

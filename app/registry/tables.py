@@ -110,6 +110,7 @@ class JobRow(Row):
     attempts: Mapped[int] = mapped_column(default=0)
     lease: Mapped[str | None]
     """Known only to the worker that claimed the job last."""
+    renewed_at: Mapped[datetime | None]
     lease_ends_at: Mapped[datetime | None]
     progress: Mapped[float] = mapped_column(default=0.0)
     warnings: Mapped[list[str]] = mapped_column(JSON)

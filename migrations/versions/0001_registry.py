@@ -62,6 +62,7 @@ def upgrade() -> None:
         sa.Column("request_hash", sa.Text),
         sa.Column("attempts", sa.Integer, nullable=False),
         sa.Column("lease", sa.Text),
+        sa.Column("renewed_at", MOMENT),
         sa.Column("lease_ends_at", MOMENT),
         sa.Column("progress", sa.Double, nullable=False),
         sa.Column("warnings", sa.JSON, nullable=False),

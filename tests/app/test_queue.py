@@ -1,12 +1,15 @@
 """The queue's rules, on both kinds of database. test_worker.py has real processes obey them."""
 
 from contextlib import suppress
+from datetime import timedelta
 
 import pytest
 
 from app.errors import BusyError
+from app.jobs import leases
 from app.jobs.leases import ClaimLostError
 from app.jobs.queue import Idempotency
+from app.registry.tables import now
 from pts_engine import InputError
 from tests.support.registry import at_once, enqueue, trained
 from tests.support.server import eventually
@@ -35,6 +38,18 @@ def test_a_renewed_lease_holds(services, replica):
     services.leases.renew(claim, 0.5)
     assert services.leases.claim() is None
     assert services.jobs.get(job).progress == 0.5
+
+
+def test_a_silent_workers_job_is_awaited_before_a_newer_one_is_taken(services, monkeypatch):
+    older, newer = enqueue(services), enqueue(services)
+    start = now()
+
+    def claim_after(seconds):
+        monkeypatch.setattr(leases, "shared_time", lambda _: start + timedelta(seconds=seconds))
+        claim = services.leases.claim()
+        return claim and claim.job_id
+
+    assert [claim_after(seconds) for seconds in (0, 5, 16, 16.5)] == [older, None, older, newer]
 
 
 def test_a_worker_that_lost_its_lease_can_change_nothing(services, replica):

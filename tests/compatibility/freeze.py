@@ -117,6 +117,7 @@ def main():
         exchanges, contract = record(home)
         with closing(sqlite3.connect(home / "registry.db")) as database:
             database.execute("VACUUM")  # Closing it then folds the write-ahead log in.
+        (home / "registry.db-reserve").unlink()
         release.mkdir(parents=True, exist_ok=True)
         shutil.make_archive(str(release / "home"), "xztar", home)
     for name, content in {"exchanges": exchanges, "openapi": contract}.items():
