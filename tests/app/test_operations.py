@@ -1,17 +1,20 @@
 """Limits, metrics, logs and outages, on one service with two API processes and no worker."""
 
 import json
+import re
 import socket
 import sqlite3
 from collections import Counter
 from contextlib import closing
 from http.client import HTTPResponse
+from pathlib import Path
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from app.api import examples
 from app.api.prescribe import MOST_CONTEXTS
+from app.settings import Settings
 from tests.support.registry import QUICK, register, wire
 from tests.support.server import assert_problem, eventually, serve, spawned
 
@@ -214,3 +217,10 @@ def test_a_request_that_is_not_http_gets_a_problem_too(api):
         (answer := HTTPResponse(client)).begin()
         assert answer.headers["content-type"] == "application/problem+json"
         assert json.load(answer)["status"] == answer.status == 400
+
+
+def test_the_manual_lists_every_setting_with_its_default():
+    manual = (Path(__file__).parents[2] / "docs" / "operations.md").read_text()
+    listed = dict(re.findall(r"^\| `PTS_(\w+)` \| `?(.*?)`? ?\|", manual, re.MULTILINE))
+    fields = Settings.model_fields.items()
+    assert listed == {name.upper(): str(field.default or "") for name, field in fields}
