@@ -11,6 +11,10 @@ from pts_engine.generators import OUTCOMES
 from pts_engine.selection.tree import PolicyTree, TreeSettings
 
 ROWS, DEPTH = 5000, 3
+SETTINGS = {
+    "default": TreeSettings(DEPTH),
+    "local search alone": TreeSettings(DEPTH, exact_if_cheaper=False),
+}
 
 
 def against_exact() -> None:
@@ -18,29 +22,26 @@ def against_exact() -> None:
 
     for name, seed in [(name, seed) for name in ("newsvendor", "shipment") for seed in (0, 1)]:
         features, costs = _cost_table(name, seed)
-        binned, rows = Binned.of(features), np.arange(ROWS)
-        PolicyTree.fit(binned, costs, TreeSettings(1), seed)
-        started = time.perf_counter()
-        tree = PolicyTree.fit(Binned.of(features), costs, TreeSettings(DEPTH), seed)
-        ours = time.perf_counter() - started
-
-        answers = (features[:, :, None] > binned.thresholds)[
-            :, np.isfinite(binned.thresholds)
-        ].astype(int)
+        thresholds, rows = Binned.of(features).thresholds, np.arange(ROWS)
+        answers = (features[:, :, None] > thresholds)[:, np.isfinite(thresholds)].astype(int)
         started = time.perf_counter()
         exact = STreeDInstanceCostSensitiveClassifier(max_depth=DEPTH).fit(answers, costs)
         theirs = time.perf_counter() - started
-
         single = costs.mean(axis=0).min()
-        gain, most = (
-            single - costs[rows, c].mean() for c in (tree.predict(features), exact.predict(answers))
-        )
-        print(
-            f"{name}, table {seed}, {answers.shape[1]} thresholds: {ours:.3f} s against "
-            f"{theirs:.2f} s, {theirs / ours:.0f}x faster (target 10x), "
-            f"with {gain / most:.2%} of the gain (target 99%)",
-            flush=True,
-        )
+        most = single - costs[rows, exact.predict(answers)].mean()
+        print(f"{name}, table {seed}, {answers.shape[1]} thresholds: pystreed {theirs:.2f} s")
+
+        for label, settings in SETTINGS.items():
+            PolicyTree.fit(Binned.of(features), costs, settings, seed)  # Loads the compiled code.
+            started = time.perf_counter()
+            tree = PolicyTree.fit(Binned.of(features), costs, settings, seed)
+            ours = time.perf_counter() - started
+            gain = single - costs[rows, tree.predict(features)].mean()
+            print(
+                f"  {label}: {ours:.3f} s, {theirs / ours:.0f}x faster (target 10x), "
+                f"with {gain / most:.2%} of the gain (target 99%)",
+                flush=True,
+            )
 
 
 def _cost_table(name: str, seed: int) -> tuple[Floats, Floats]:

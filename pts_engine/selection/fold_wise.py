@@ -43,7 +43,10 @@ def _candidates(table: CostTable, method: Method) -> list[TreeSettings]:
     penalties = (
         [3 * error, error, error / 4] if method.split_penalty is None else [method.split_penalty]
     )
-    return [TreeSettings(*each, FINAL_STARTS) for each in product(depths, leaves, penalties)]
+    return [
+        TreeSettings(*each, FINAL_STARTS, exact_if_cheaper=False)
+        for each in product(depths, leaves, penalties)
+    ]
 
 
 def _validation_losses(

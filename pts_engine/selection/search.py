@@ -21,12 +21,17 @@ LEAF = -1
 
 @jit
 def search(
-    bins: Ints, costs: Floats, depth: int, min_leaf: int, penalty: float, starts: int, seed: int
+    bins: Ints,
+    costs: Floats,
+    depth: int,
+    min_leaf: int,
+    penalty: float,
+    tolerance: float,
+    starts: int,
+    seed: int,
 ) -> Ints:
     np.random.seed(seed)  # numba's generator is per thread, and apart from NumPy's.
     rows = np.arange(len(bins))
-    # Gains below this are rounding noise, and taking them would never end.
-    tolerance = 1e-10 * np.abs(costs[:, :-1]).sum() + 1e-300
     best = np.full((2 ** (depth + 1) - 1, 2), LEAF)
     least = _objective(best, 0, bins, costs, rows, min_leaf, penalty)
     for _ in range(starts if depth else 0):

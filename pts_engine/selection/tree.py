@@ -8,7 +8,11 @@ import numpy as np
 from pts_engine.arrays import Floats, Ints
 from pts_engine.binning import Binned
 from pts_engine.packing import storable
+from pts_engine.selection import exact
 from pts_engine.selection.search import BIN, FEATURE, LEAF, search
+
+# A start of the local search costs about this many of `exact.effort`'s units per cell and level.
+EFFORT_PER_START = 15
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,8 @@ class TreeSettings:
     min_leaf: int = 1
     split_penalty: float = 0.0
     starts: int = 30
+    """Of the local search."""
+    exact_if_cheaper: bool = True
 
 
 @storable("policy_tree")
@@ -38,15 +44,7 @@ class PolicyTree:
     def fit(cls, binned: Binned, costs: Floats, settings: TreeSettings, seed: int) -> Self:
         # Only differences within a row matter, and they add up with less rounding error.
         counted = np.column_stack([costs - costs.min(axis=1, keepdims=True), np.ones(len(costs))])
-        nodes = search(
-            binned.bins,
-            counted,
-            settings.max_depth,
-            min(settings.min_leaf, len(costs)),
-            float(settings.split_penalty * len(costs)),
-            settings.starts,
-            seed,
-        )
+        nodes = _splits(binned.bins, counted, settings, seed)
         features, cuts = nodes[:, FEATURE].copy(), nodes[:, BIN]
         totals = np.zeros((len(nodes), counted.shape[1]))
         rows = {0: np.arange(len(costs))}
@@ -72,3 +70,14 @@ class PolicyTree:
 
     def predict(self, features: Floats) -> Ints:
         return self.policies[self.leaves(features)]
+
+
+def _splits(bins: Ints, costs: Floats, settings: TreeSettings, seed: int) -> Ints:
+    depth, min_leaf = settings.max_depth, min(settings.min_leaf, len(costs))
+    penalty = float(settings.split_penalty * len(costs))
+    # Gains below this are rounding noise, and no reason to split.
+    tolerance = float(1e-10 * costs[:, :-1].sum() + 1e-300)
+    searching = EFFORT_PER_START * settings.starts * depth * bins.size
+    if settings.exact_if_cheaper and exact.effort(bins, depth) <= searching:
+        return exact.optimal_tree(bins, costs, depth, min_leaf, penalty + tolerance)
+    return search(bins, costs, depth, min_leaf, penalty, tolerance, settings.starts, seed)

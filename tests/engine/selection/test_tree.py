@@ -5,8 +5,17 @@ from pts_engine.binning import Binned
 from pts_engine.selection.tree import PolicyTree, TreeSettings
 
 
-def fit(features, costs, seed=0, **settings):
-    return PolicyTree.fit(Binned.of(features), costs, TreeSettings(**settings), seed)
+@pytest.fixture(params=["local search", "exact"])
+def fit(request, monkeypatch):
+    exact = request.param == "exact"
+    if exact:
+        monkeypatch.setattr("pts_engine.selection.tree.EFFORT_PER_START", 1e12)
+
+    def fitted(features, costs, seed=0, **settings):
+        chosen = TreeSettings(**settings, exact_if_cheaper=exact)
+        return PolicyTree.fit(Binned.of(features), costs, chosen, seed)
+
+    return fitted
 
 
 def planted_costs(best, random, policies=3):
@@ -39,7 +48,7 @@ def brute_force(features, costs, depth, min_leaf, penalty):
     ids=["stump", "xor", "chain"],
 )
 @pytest.mark.parametrize("seed", range(3))
-def test_a_planted_tree_is_recovered(rule, splits, seed):
+def test_a_planted_tree_is_recovered(fit, rule, splits, seed):
     random = np.random.default_rng(seed)
     features, unseen = random.integers(10, size=(2, 800, 6)).astype(float)
     tree = fit(features, planted_costs(rule(features), random), seed, split_penalty=0.005)
@@ -48,7 +57,7 @@ def test_a_planted_tree_is_recovered(rule, splits, seed):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_the_objective_equals_brute_force(seed):
+def test_the_objective_equals_brute_force(fit, seed):
     random = np.random.default_rng(seed)
     rows, depth, min_leaf = 24, 1 + seed % 3, int(random.integers(1, 5))
     features = random.integers(4, size=(rows, 3)).astype(float)
@@ -62,18 +71,18 @@ def test_the_objective_equals_brute_force(seed):
     assert np.unique(tree.leaves(features), return_counts=True)[1].min() >= min_leaf
 
 
-def test_the_tree_minimises_cost_and_not_wrong_labels():
+def test_the_tree_minimises_cost_and_not_wrong_labels(fit):
     costs = np.array([[0.0, 1.0]] * 9 + [[100.0, 0.0]])
     assert fit(np.zeros((10, 1)), costs).predict(np.zeros((1, 1))) == [1]
 
 
-def test_rounding_noise_is_no_reason_to_split():
+def test_rounding_noise_is_no_reason_to_split(fit):
     random = np.random.default_rng(0)
     costs = np.column_stack([1e-13 * random.normal(size=(500, 2)), np.ones(500)])
     assert fit(random.normal(size=(500, 3)), costs).splits == 0
 
 
-def test_a_rare_flag_keeps_its_split_beside_a_continuous_column():
+def test_a_rare_flag_keeps_its_split_beside_a_continuous_column(fit):
     random = np.random.default_rng(0)
     flag = np.arange(2000) < 8
     features = np.column_stack([random.normal(size=2000), flag])

@@ -1,0 +1,153 @@
+"""The optimal policy tree of depth two or three, by trying all splits on histograms.
+
+The costs summed by each pair of features' bins price every tree of depth two without going back
+to the rows. Depth three sweeps the root's split, adding rows to those sums as it goes. With T bins
+in all, depth d takes O(T^d x policies). Trees and costs are laid out as in `search`.
+"""
+
+import numpy as np
+
+from pts_engine.arrays import Floats, Ints
+from pts_engine.jit import jit
+from pts_engine.selection.search import BIN, FEATURE, LEAF
+
+MOST_BINS = 1000
+
+
+def effort(bins: Ints, depth: int) -> float:
+    """About how many additions per policy `optimal_tree` takes; infinite if it cannot be used."""
+    rows, features = len(bins), len(bins[0])
+    total = int(bins.max(axis=0).sum()) + features
+    if depth not in (2, 3) or total > MOST_BINS:
+        return np.inf
+    summing, pricing = rows * features**2 / 2, 5 * total**2
+    return summing + pricing if depth == 2 else 2 * (features * summing + total * pricing)
+
+
+@jit
+def optimal_tree(bins: Ints, costs: Floats, depth: int, min_leaf: int, penalty: float) -> Ints:
+    widths = np.array([int(bins[:, feature].max()) + 1 for feature in range(bins.shape[1])])
+    starts = np.cumsum(widths) - widths
+    sums = np.zeros((widths.sum(), widths.sum(), costs.shape[1]))
+    for row in range(len(bins)):
+        _add(sums, starts, bins[row], costs[row])
+    tree = np.full((2 ** (depth + 1) - 1, 2), LEAF)
+    least = _two_levels(tree, sums, starts, widths, min_leaf, penalty)
+
+    for feature in range(len(widths) if depth == 3 else 0):
+        # Per side and cut: the best subtree's splits, and its objective.
+        cuts, order = widths[feature] - 1, np.argsort(bins[:, feature])
+        subtrees, objectives = np.full((2, cuts, 3, 2), LEAF), np.empty((2, cuts))
+        for side in range(2):
+            sums.fill(0.0)
+            at, step = (len(order) - 1, -1) if side else (0, 1)
+            for cut in np.arange(cuts)[::step]:
+                while 0 <= at < len(order) and (bins[order[at], feature] > cut) == side:
+                    _add(sums, starts, bins[order[at]], costs[order[at]])
+                    at += step
+                objectives[side, cut] = _two_levels(
+                    subtrees[side, cut], sums, starts, widths, min_leaf, penalty
+                )
+        for cut in range(cuts):
+            if penalty + objectives[0, cut] + objectives[1, cut] < least:
+                least = penalty + objectives[0, cut] + objectives[1, cut]
+                _set(tree, 0, feature, cut)
+                for side in range(2):
+                    for source, node in enumerate((1 + side, 3 + 2 * side, 4 + 2 * side)):
+                        split = subtrees[side, cut, source]
+                        _set(tree, node, split[FEATURE], split[BIN])
+    return tree
+
+
+@jit
+def _add(sums: Floats, starts: Ints, bins: Ints, costs: Floats) -> None:
+    for first in range(len(bins)):
+        for second in range(first, len(bins)):
+            one, other = (
+                np.uint64(starts[first] + bins[first]),
+                np.uint64(starts[second] + bins[second]),
+            )
+            for column in range(len(costs)):
+                sums[one, other, column] += costs[column]
+
+
+@jit
+def _two_levels(
+    tree: Ints, sums: Floats, starts: Ints, widths: Ints, min_leaf: int, penalty: float
+) -> float:
+    """Write the best splits into the first three nodes, and return their objective."""
+    size, columns = len(sums), sums.shape[2]
+    # A split goes by the number of its bin among all features' bins.
+    owners = np.repeat(np.arange(len(widths)), widths)
+    below = np.empty((size, columns))
+    for split in range(size):
+        for column in range(columns):
+            before = below[split - 1, column] if split > starts[owners[split]] else 0.0
+            below[split, column] = before + sums[split, split, column]
+    total = below[size - 1]
+
+    # Per root split and side: the least objective, and the split that reaches it.
+    least, child = np.empty((size, 2)), np.full((size, 2), LEAF)
+    for split in range(size):
+        least[split, 0], _, _, least[split, 1] = _quadrants(
+            below[split], below, split, split, total, min_leaf
+        )
+    both, strip = np.empty((widths.max(), columns)), np.empty(columns)
+    for first in range(len(widths)):
+        for second in range(first, len(widths)):
+            both.fill(0.0)
+            for one in range(starts[first], starts[first] + widths[first] - 1):
+                if sums[one, one, -1] == 0:
+                    continue
+                strip.fill(0.0)
+                for other in range(max(starts[second], one), starts[second] + widths[second] - 1):
+                    at = other - starts[second]
+                    for column in range(columns):
+                        strip[column] += sums[one, other, column]
+                        both[at, column] += strip[column]
+                    if sums[other, other, -1] == 0:
+                        continue
+                    ll, lr, rl, rr = _quadrants(both[at], below, one, other, total, min_leaf)
+                    _offer(least, child, one, 0, other, ll + lr + penalty)
+                    _offer(least, child, one, 1, other, rl + rr + penalty)
+                    _offer(least, child, other, 0, one, ll + rl + penalty)
+                    _offer(least, child, other, 1, one, lr + rr + penalty)
+
+    best: float = least[size - 1, 0]
+    for split in range(size):
+        if penalty + least[split, 0] + least[split, 1] < best:
+            best = penalty + least[split, 0] + least[split, 1]
+            for node, chosen in enumerate((split, child[split, 0], child[split, 1])):
+                feature = LEAF if chosen == LEAF else owners[chosen]
+                _set(tree, node, feature, LEAF if chosen == LEAF else chosen - starts[feature])
+    return best
+
+
+@jit
+def _quadrants(
+    both: Floats, below: Floats, one: int, other: int, total: Floats, min_leaf: int
+) -> tuple[float, float, float, float]:
+    """The leaves' costs under two splits: left of both, of the first, of the second, of none."""
+    ll = lr = rl = rr = np.inf
+    for policy in range(len(both) - 1):
+        shared, first, second = both[policy], below[one, policy], below[other, policy]
+        ll, lr = min(ll, shared), min(lr, first - shared)
+        rl, rr = min(rl, second - shared), min(rr, total[policy] - first - second + shared)
+    shared, first, second = both[-1], below[one, -1], below[other, -1]
+    return (
+        ll if shared >= min_leaf else np.inf,
+        lr if first - shared >= min_leaf else np.inf,
+        rl if second - shared >= min_leaf else np.inf,
+        rr if total[-1] - first - second + shared >= min_leaf else np.inf,
+    )
+
+
+@jit
+def _offer(least: Floats, child: Ints, root: int, side: int, split: int, objective: float) -> None:
+    if objective < least[root, side]:
+        least[root, side], child[root, side] = objective, split
+
+
+@jit
+def _set(tree: Ints, node: int, feature: int, cut: int) -> None:
+    tree[node, FEATURE], tree[node, BIN] = feature, cut
