@@ -37,6 +37,7 @@ def api(registry):
     settings = {"api_keys": f"admin:{KEY}", "max_queued_jobs": 1, "log_level": "debug"}
     with serve(home, "--workers", "2", "--no-worker", log=home / "log", **settings) as service:
         service.headers.update({"Authorization": f"Bearer {KEY}", "Connection": "close"})
+        service.get("/health/live")  # Closes the kept connection, which is tied to one process.
         yield service
 
 
@@ -46,6 +47,7 @@ def in_each_process(api, request):
     for other in eventually(lambda: len(both := spawned(api.process.pid)) == 2 and both):
         other.suspend()
         try:
+            eventually(lambda frozen=other: frozen.status() == "stopped")
             answers.append(request())
         finally:
             other.resume()
