@@ -1,5 +1,6 @@
 """Forest weights: a past row counts by how often it shares a leaf with the context."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,7 @@ from pts_engine.policies.protocol import FittedPolicy, History
 from pts_engine.policies.thinning import main_order
 from pts_engine.scenarios import Scenarios
 
-# The columns of `LeafWeights.nodes`. A leaf has the feature -1, and holds a range of `members`.
+# The columns of `LeafWeights.nodes`. A leaf has a negative feature, and holds a range of `members`.
 FEATURE, LEFT, RIGHT = range(3)
 FIRST_MEMBER, END_OF_MEMBERS = LEFT, RIGHT
 
@@ -35,41 +36,63 @@ class Forest:
 
     def _fit_one(self, history: History) -> "LeafWeights":
         from scipy.stats import rankdata
-        from sklearn.ensemble import RandomForestRegressor
 
         order = main_order(history.outcomes)
         features, outcomes = history.features[order].astype(np.float32), history.outcomes[order]
         targets = rankdata(outcomes, axis=0) if self.ranked else outcomes
         targets = (targets - targets.mean(axis=0)) / spread(targets)
         min_leaf = max(self.min_leaf, len(history) // (self.max_leaves or len(history)))
-        forest = RandomForestRegressor(
-            self.trees, min_samples_leaf=min_leaf, random_state=history.seed
-        ).fit(features, targets if targets.shape[1] > 1 else targets[:, 0])
-        trees = [estimator.tree_ for estimator in forest.estimators_]
+        trees = list(bagged_trees(features, targets, self.trees, min_leaf, history.seed))
         roots = np.cumsum([0] + [tree.node_count for tree in trees[:-1]])
-        return LeafWeights(
-            roots=roots,
-            nodes=np.vstack(
-                [
-                    _nodes(tree, features, roots[at], at * len(order))
-                    for at, tree in enumerate(trees)
-                ]
-            ),
-            thresholds=np.concatenate([tree.threshold for tree in trees]),
-            members=np.concatenate(
-                [np.argsort(tree.apply(features), kind="stable") for tree in trees], dtype=np.int32
-            ),
-            outcomes=outcomes,
-            max_scenarios=history.max_scenarios,
+        nodes = np.vstack(
+            [
+                np.column_stack(
+                    [tree.feature, tree.children_left + root, tree.children_right + root]
+                )
+                for tree, root in zip(trees, roots, strict=True)
+            ],
+            dtype=np.int32,
         )
+        members = _fill_leaves(nodes, roots, np.array([tree.apply(features) for tree in trees]))
+        thresholds = np.concatenate([tree.threshold for tree in trees])
+        return LeafWeights(roots, nodes, thresholds, members, outcomes, history.max_scenarios)
 
 
-def _nodes(tree: Any, features: np.ndarray, root: int, first_member: int) -> Ints:
-    sizes = np.bincount(tree.apply(features), minlength=tree.node_count)
-    ends = first_member + np.cumsum(sizes)
-    leaves = np.column_stack([np.full_like(ends, -1), ends - sizes, ends])
-    splits = np.column_stack([tree.feature, tree.children_left + root, tree.children_right + root])
-    return np.where(tree.children_left[:, None] < 0, leaves, splits).astype(np.int32)
+def bagged_trees(
+    features: np.ndarray, targets: Floats, count: int, min_leaf: int, seed: int
+) -> Iterator[Any]:
+    """scikit-learn's random forest, without the checks and clones that take longer than a tree."""
+    from sklearn import config_context
+    from sklearn.tree import DecisionTreeRegressor
+
+    random = np.random.RandomState(seed)
+    for _ in range(count):
+        draws = np.bincount(
+            random.randint(len(features), size=len(features)), minlength=len(features)
+        )
+        tree = DecisionTreeRegressor(min_samples_leaf=min_leaf, random_state=random)
+        with config_context(skip_parameter_validation=True):
+            tree.fit(features, targets, sample_weight=draws, check_input=False)
+        yield tree.tree_
+
+
+@jit
+def _fill_leaves(nodes: Ints, roots: Ints, reached: Ints) -> Ints:
+    """All rows, grouped by the leaf that they reach in each tree. Each leaf is told its range."""
+    sizes, members = np.zeros(len(nodes), np.int64), np.empty(reached.size, np.int32)
+    for tree, root in enumerate(roots):
+        for leaf in reached[tree]:
+            sizes[root + leaf] += 1
+    first = 0
+    for node, size in enumerate(sizes):
+        if size:
+            nodes[node, FIRST_MEMBER] = nodes[node, END_OF_MEMBERS] = first
+            first += size
+    for tree, root in enumerate(roots):
+        for row, leaf in enumerate(reached[tree]):
+            members[nodes[root + leaf, END_OF_MEMBERS]] = row
+            nodes[root + leaf, END_OF_MEMBERS] += 1
+    return members
 
 
 @storable("leaf_weights")

@@ -68,7 +68,10 @@ def _descend(lessons: Sequence[Lesson], widths: list[int], random: np.random.Gen
         slopes = _layers(gradient, widths)
         draws = (STEPS_PER_CHECK, BATCH_ROWS)
         batches = _stack(
-            [tables[n][random.choice(lessons[n].training, draws)] for n in active.tolist()]
+            [
+                tables[n].take(random.choice(lessons[n].training, draws), axis=0)
+                for n in active.tolist()
+            ]
         )
         rate = LEARNING_RATE * (1 - check / MAX_CHECKS)
         for step, batch in enumerate(batches.unbind(1), start=check * STEPS_PER_CHECK + 1):

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from pts_engine.arrays import Floats, Ints
 from pts_engine.binning import Binned
 from pts_engine.selection.tree import PolicyTree, TreeSettings
@@ -33,7 +35,7 @@ class CostTable:
         return PolicyTree.fit(self.binned, self.costs, settings, seed)
 
     def costs_under(self, tree: PolicyTree) -> Floats:
-        return self.costs[range(len(self)), tree.predict(self.features)]
+        return np.take_along_axis(self.costs, tree.predict(self.features)[:, None], axis=1)[:, 0]
 
     def standard_error(self) -> float:
         """That of the mean difference between the two best policies: a scale for penalties."""

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-from sklearn.ensemble import RandomForestRegressor
 
 from pts_engine import History
-from pts_engine.policies.forest import Forest
+from pts_engine.policies.forest import Forest, bagged_trees
 from pts_engine.policies.neighbours import Neighbours
 from pts_engine.policies.network import Network
 from pts_engine.policies.point import MeanOf
@@ -36,9 +35,13 @@ def test_knn_takes_the_nearest_rows():
 def test_forest_weights_follow_the_papers_formula():
     order = OUTCOMES[:, 0].argsort()
     features, outcome = FEATURES[order], OUTCOMES[order, :1]
-    standard = ((outcome - outcome.mean()) / outcome.std())[:, 0]
-    reference = RandomForestRegressor(5, min_samples_leaf=3, random_state=7).fit(features, standard)
-    together = reference.apply(UNSEEN)[:, None] == reference.apply(features)
+    single = features.astype(np.float32)
+    trees = list(bagged_trees(single, (outcome - outcome.mean(0)) / outcome.std(0), 5, 3, seed=7))
+    assert len({tree.threshold.tobytes() for tree in trees}) == 5
+    seen, unseen = (
+        np.transpose([t.apply(x) for t in trees]) for x in (single, UNSEEN.astype(np.float32))
+    )
+    together = unseen[:, None] == seen
     weights = (together / together.sum(axis=1, keepdims=True)).mean(axis=2)
 
     scenarios = Forest(5, min_leaf=3).fit(History(features, outcome, seed=7)).scenarios(UNSEEN)
