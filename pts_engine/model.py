@@ -72,8 +72,6 @@ class Fitted:
     vote: Vote
     baseline: FittedPolicy
     """SAA, which backtests compare with even if the library lacks it."""
-    time: int | None
-    """The feature that tells time."""
     examples: Floats
     """The features of a few training rows."""
 

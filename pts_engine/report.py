@@ -1,6 +1,5 @@
 """How well each policy and the meta-policy do on rows that they never saw."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Literal
 
@@ -8,6 +7,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from pts_engine.arrays import Floats, Ints
+from pts_engine.uncertainty import independent_samples, standard_error
 
 Validation = Literal["random_folds", "forward_in_time", "backtest"]
 
@@ -75,14 +75,16 @@ def build_report(
         return PolicyFigures(
             name=name,
             cost=estimate(own, in_time_order),
-            gap_closed=(saa - own).mean() / gap if gap > _noise(saa) else None,
+            gap_closed=(saa - own).mean() / gap if gap > rounding_noise(saa) else None,
             selected=selected,
             difference_from_best=estimate(own - costs[best], in_time_order),
         )
 
     meta_policy, saving = figures("meta_policy", meta, 1), estimate(saa - meta, in_time_order)
-    saves = _saving_clause(saving, _noise(saa), risk_averse)
-    selects = _selection_clause(meta_policy.difference_from_best, _noise(saa), best, len(costs))
+    saves = _saving_clause(saving, rounding_noise(saa), risk_averse)
+    selects = _selection_clause(
+        meta_policy.difference_from_best, rounding_noise(saa), best, len(costs)
+    )
     return Report(
         summary=f"{saves}; {selects}.",
         measure="risk_adjusted_cost" if risk_averse else "cost",
@@ -100,15 +102,11 @@ def build_report(
 
 
 def estimate(values: Floats, in_time_order: bool = False) -> Estimate:
-    """A t interval. Neighbours in time are alike, so there it comes from the means of blocks."""
+    """The mean, with a t interval."""
     from scipy.special import stdtrit
 
-    samples = values
-    if in_time_order and len(values) >= 9:
-        samples = np.array(
-            [block.mean() for block in np.array_split(values, math.isqrt(len(values)))]
-        )
-    margin = stdtrit(len(samples) - 1, 0.975) * samples.std(ddof=1) / math.sqrt(len(samples))
+    samples = independent_samples(values, in_time_order)
+    margin = stdtrit(len(samples) - 1, 0.975) * standard_error(samples, in_time_order=False)
     return Estimate(mean=values.mean(), low=values.mean() - margin, high=values.mean() + margin)
 
 
@@ -141,6 +139,6 @@ def _selection_clause(difference: Estimate, noise: float, best: str, policies: i
     return f"selection made no clear difference from the best single policy, {best}"
 
 
-def _noise(costs: Floats) -> float:
+def rounding_noise(costs: Floats) -> float:
     """Differences below this are the solver's rounding."""
     return float(1e-9 * np.abs(costs).mean())

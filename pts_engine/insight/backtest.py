@@ -9,7 +9,7 @@ from pts_engine.errors import InputError, listing
 from pts_engine.insight.records import record
 from pts_engine.observations import Observations
 from pts_engine.parallel import Progress
-from pts_engine.report import Estimate, Report, amount, build_report, estimate
+from pts_engine.report import Estimate, Report, amount, build_report, estimate, rounding_noise
 from pts_engine.scoring import perfect_information, score
 
 if TYPE_CHECKING:
@@ -90,9 +90,7 @@ def _observe(model: "MetaPolicy", table: "Table") -> Observations:
 
 def _time_feature(model: "MetaPolicy") -> int | None:
     """That of the time column, if it is a covariate."""
-    owners = [feature.covariate for feature in model.fitted.encoder.features]
-    name = model.provenance["time_column"]
-    return owners.index(name) if name in owners else None
+    return model.fitted.encoder.first_feature(model.provenance["time_column"])
 
 
 def _places(wanted: Ints, among: Ints) -> Ints:
@@ -138,7 +136,7 @@ def _seen_before(model: "MetaPolicy", rows: Observations, subject: str) -> list[
 
 
 def _compare(own: Floats, other: Floats, in_time_order: bool) -> Comparison:
-    saving, noise = estimate(other - own, in_time_order), 1e-9 * np.abs(other).mean()
+    saving, noise = estimate(other - own, in_time_order), rounding_noise(other)
     interval = f"95% interval of the saving {amount(saving.low)} to {amount(saving.high)}"
     verdict: Literal["better", "worse", "unclear"] = "unclear"
     finding = "There is no clear difference from"

@@ -87,7 +87,7 @@ def _fill_leaves(nodes: Ints, roots: Ints, reached: Ints) -> Ints:
     for node, size in enumerate(sizes):
         if size:
             nodes[node, FIRST_MEMBER] = nodes[node, END_OF_MEMBERS] = first
-            first += size
+            first += int(size)
     for tree, root in enumerate(roots):
         for row, leaf in enumerate(reached[tree]):
             members[nodes[root + leaf, END_OF_MEMBERS]] = row

@@ -14,6 +14,7 @@ from pts_engine.parallel import Runner, seed_for
 from pts_engine.selection.cost_table import CostTable, Selection
 from pts_engine.selection.tree import TreeSettings
 from pts_engine.selection.vote import Vote
+from pts_engine.uncertainty import standard_error
 
 DEPTH, STARTS = 2, 3
 # In standard errors: the safe policies' head start, the penalties tried, and what splits must gain.
@@ -62,7 +63,9 @@ def _with_head_start(table: CostTable, safe: Sequence[int]) -> CostTable:
     if not safe:
         return table
     best = min(safe, key=lambda policy: table.costs[:, policy].mean())
-    handicaps = HEAD_START * (table.costs - table.costs[:, [best]]).std(axis=0) / len(table) ** 0.5
+    handicaps = HEAD_START * standard_error(
+        table.costs - table.costs[:, [best]], table.in_time_order
+    )
     handicaps[list(safe)] = 0
     return replace(table, costs=table.costs + handicaps)
 
@@ -84,8 +87,8 @@ def _validated_settings(table: CostTable, method: Method) -> TreeSettings:
 
     plain, most = held_out_costs(unsplit), 0.0
     for penalty in PENALTIES:
-        candidate = replace(settings, split_penalty=penalty * table.standard_error())
+        candidate = replace(settings, split_penalty=penalty * table.penalty_scale())
         gains = plain - held_out_costs(candidate)
-        if gains.mean() > max(most, EVIDENCE * gains.std() / len(gains) ** 0.5):
+        if gains.mean() > max(most, EVIDENCE * float(standard_error(gains, table.in_time_order))):
             best, most = candidate, gains.mean()
     return best

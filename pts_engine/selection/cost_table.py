@@ -8,6 +8,7 @@ from pts_engine.arrays import Floats, Ints
 from pts_engine.binning import Binned
 from pts_engine.selection.tree import PolicyTree, TreeSettings
 from pts_engine.selection.vote import Vote
+from pts_engine.uncertainty import standard_error
 
 
 @dataclass(frozen=True)
@@ -17,13 +18,18 @@ class CostTable:
     costs: Floats
     """(rows, policies): each row's cost under policies fitted without it."""
     folds: Ints
+    in_time_order: bool
 
     def __len__(self) -> int:
         return len(self.costs)
 
     def take(self, rows: Ints) -> "CostTable":
         return CostTable(
-            self.features[rows], self.binned.take(rows), self.costs[rows], self.folds[rows]
+            self.features[rows],
+            self.binned.take(rows),
+            self.costs[rows],
+            self.folds[rows],
+            self.in_time_order,
         )
 
     def split(self, fold: int) -> tuple["CostTable", "CostTable"]:
@@ -37,11 +43,11 @@ class CostTable:
     def costs_under(self, tree: PolicyTree) -> Floats:
         return np.take_along_axis(self.costs, tree.predict(self.features)[:, None], axis=1)[:, 0]
 
-    def standard_error(self) -> float:
-        """That of the mean difference between the two best policies: a scale for penalties."""
+    def penalty_scale(self) -> float:
+        """The standard error of the mean difference between the two best policies."""
         ranked = self.costs.mean(axis=0).argsort()[:2]
         return float(
-            (self.costs[:, ranked[0]] - self.costs[:, ranked[-1]]).std() / len(self) ** 0.5
+            standard_error(self.costs[:, ranked[0]] - self.costs[:, ranked[-1]], self.in_time_order)
         )
 
 

@@ -37,7 +37,7 @@ def select_fold_wise(table: CostTable, method: Method, run: Runner) -> Selection
 
 def _candidates(table: CostTable, method: Method) -> list[TreeSettings]:
     """The settings to validate, simplest first so that it wins a tie."""
-    rows, error = len(table) // method.folds, table.standard_error() * method.folds**0.5
+    rows, error = len(table) // method.folds, table.penalty_scale() * method.folds**0.5
     depths = [1, 2, 3] if method.max_depth is None else [method.max_depth]
     leaves = [rows // 6 + 1, rows // 20 + 1] if method.min_leaf is None else [method.min_leaf]
     penalties = (

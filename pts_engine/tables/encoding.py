@@ -59,6 +59,11 @@ class Encoder:
     def features(self) -> tuple[Feature, ...]:
         return tuple(feature for covariate in self.covariates for feature in covariate.features)
 
+    def first_feature(self, covariate: str | None) -> int | None:
+        """The place of a number's value or a date's time, if the name is that of a covariate."""
+        owners = [feature.covariate for feature in self.features]
+        return owners.index(covariate) if covariate in owners else None
+
     def outcome(self, name: str) -> Column:
         return Column(name, "number", self.decimal, self.grouped)
 

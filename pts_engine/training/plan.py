@@ -32,8 +32,6 @@ class Plan:
     time_column: str | None
     forward: bool
     """Whether the rows are in time order, and validated forward."""
-    time: int | None
-    """If so, the feature that tells time, unless the time column is no covariate."""
     library: Library
     folds: list[Fold]
     warnings: list[str]
@@ -49,7 +47,7 @@ class Plan:
                 separable=self.solver.problem.separable,
                 max_scenarios=context_budget(self.solver, self.method, serving=rows is subsets[-1]),
                 in_time_order=self.forward,
-                time=self.time,
+                time=self.encoder.first_feature(self.time_column) if self.forward else None,
             )
             for at, rows in enumerate(subsets)
         ]
@@ -75,11 +73,8 @@ def make_plan(
     _require_rows(len(rows), rows.rows_left_out, method)
     require_solvable(solver, rows.outcomes)
 
-    time = None
     if time_column is not None and forward:
         rows = _in_time_order(rows, table, time_column)
-        owners = [feature.covariate for feature in encoder.features]
-        time = owners.index(time_column) if time_column in owners else None
     return Plan(
         method=method,
         solver=solver,
@@ -87,7 +82,6 @@ def make_plan(
         rows=rows,
         time_column=time_column,
         forward=forward,
-        time=time,
         library=library,
         folds=(forward_folds if forward else random_folds)(len(rows), method),
         warnings=covariate_warnings(table, names, outcomes.names),

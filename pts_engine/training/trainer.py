@@ -73,6 +73,7 @@ def _carry_out(plan: Plan, users_policies: Sequence[str], run: Runner) -> MetaPo
         Binned.of(plan.rows.features[held_out]),
         np.column_stack([costs[name] for name in plan.library]),
         folds=np.repeat(np.arange(len(plan.folds)), [len(fold.held_out) for fold in plan.folds]),
+        in_time_order=plan.forward,
     )
     if method.preset == "paper":
         selection = select_fold_wise(table, method, run.spanning(0.9, 1))
@@ -104,7 +105,6 @@ def _carry_out(plan: Plan, users_policies: Sequence[str], run: Runner) -> MetaPo
         policies={name: final[name] for name in plan.library},
         vote=selection.vote,
         baseline=final["saa"],
-        time=plan.time,
         examples=plan.rows.features[:: len(plan.rows) // EXAMPLE_ROWS + 1].copy(),
     )
     return MetaPolicy(problem, method, report, provenance, fitted)
