@@ -1,0 +1,35 @@
+import json
+import re
+
+import pytest
+
+from tests.support.manual import ROOT, follow
+from tests.support.server import serve
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_readme_leads_to_decisions(tmp_path):
+    with serve(tmp_path / "home", "--demo") as service:
+        demo, own = follow("README.md", service, tmp_path)
+    assert len(json.loads(demo)["decision"]) == 4
+    report, answer = own.rsplit("\n", 1)
+    order = json.loads(answer)["decision"]
+    assert report.startswith("The model saves")
+    assert 0 < order["croissants"] + 2 * order["loaves"] <= 200 + 1e-9
+
+
+def test_the_library_page_runs(service, tmp_path):
+    first, own_policy = follow("docs/library.md", service, tmp_path)
+    assert first.startswith("The model saves")
+    assert own_policy.rstrip().endswith("line.")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
