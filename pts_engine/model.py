@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import TypeAdapter
+from pydantic import TypeAdapter, with_config
 
 from pts_engine import artifact
 from pts_engine.arrays import Floats, Ints
@@ -44,6 +44,7 @@ _FIRST_ROW = np.zeros(1, dtype=np.int64)
 _TIME_LIMIT: TypeAdapter[float] = TypeAdapter(TimeLimit)
 
 
+@with_config(use_attribute_docstrings=True)
 @dataclass
 class Prescription:
     policy: str
@@ -114,6 +115,11 @@ class MetaPolicy:
         explain: bool = False,
     ) -> Prescription:
         """The decision for one context. `policy` overrules the vote."""
+        if not isinstance(covariates, Mapping):
+            raise InputError(
+                f"prescribe takes a dict, not a {type(covariates).__name__}. For rows of a "
+                "DataFrame, use prescribe_many(frame.iloc[[0]])."
+            )
         return self.prescribe_many(
             [covariates],
             parameters=parameters,

@@ -61,6 +61,8 @@ def choose_covariates(
     taken = {table.column(name).name for name in outcomes}
     if covariates is None:
         return [column.name for column in table.columns if column.name not in taken]
+    if isinstance(covariates, str):
+        raise InputError(f"covariates must be a list, such as [{covariates!r}].")
     names = [table.column(name).name for name in covariates]
     require_distinct("covariates", names)
     for name in taken.intersection(names):

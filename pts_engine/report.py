@@ -122,6 +122,8 @@ def _saving_clause(saving: Estimate, noise: float, risk_averse: bool) -> str:
         return f"The model saves {amount(saving.mean)} {unit} against SAA ({interval})"
     if saving.high < -noise:
         return f"The model loses {amount(-saving.mean)} {unit} against SAA"
+    if max(abs(saving.low), abs(saving.high)) <= noise:
+        return "The model costs the same as SAA, so the covariates bring no gain"
     return f"The model shows no clear gain over SAA ({amount(saving.mean)} {unit}, {interval})"
 
 

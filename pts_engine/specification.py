@@ -40,6 +40,8 @@ def describe(faults: Iterable[Mapping[str, Any]], most: int = 5) -> str:
         message = fault["msg"].removeprefix("Value error, ")
         if fault["type"] == "extra_forbidden":
             message = "Unknown field; check its spelling or remove it"
+        elif fault["type"] == "union_tag_not_found":
+            message = 'Add "kind": "newsvendor", "shipment" or "linear"'
         lines.append(f"{place}: {message}" if place else message)
     rest = f"; and {len(lines) - most} more" if len(lines) > most else ""
     return "; ".join(lines[:most]) + rest

@@ -22,6 +22,10 @@ class UploadOptions(ReadOptions):
     and a backtest reads it in its model's spelling."""
 
 
+class Rows(Page[Row]):
+    """Gives this page a readable name in the contract."""
+
+
 _FILE = {"type": "string", "format": "binary"}
 _BODY = {
     "required": True,
@@ -57,7 +61,7 @@ def get_dataset(dataset_id: IdInPath, services: Wired) -> Dataset:
     return services.datasets.get(dataset_id)
 
 
-@router.get("/{dataset_id}/rows")
+@router.get("/{dataset_id}/rows", response_model=Rows)
 def list_dataset_rows(
     dataset_id: IdInPath, services: Wired, limit: Limit = 100, offset: Offset = 0
 ) -> Page[Row]:

@@ -1,5 +1,6 @@
+from dataclasses import dataclass
 from time import perf_counter
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import orjson
 from fastapi import APIRouter, Response
@@ -10,7 +11,7 @@ from app.api import examples
 from app.api.dependencies import Wired
 from app.jobs.data import Row
 from app.names import CHAMPION, ModelName, VersionNumber, VersionText
-from pts_engine.insight.explanation import Explanation
+from pts_engine import Prescription
 from pts_engine.problems.base import TimeLimit
 from pts_engine.specification import Name, Number, Specification
 
@@ -65,33 +66,15 @@ class BatchRequest(_Question):
         return self
 
 
-class Prescription(BaseModel):
-    model_config = ConfigDict(use_attribute_docstrings=True)
-
-    policy: str
-    votes: dict[str, int]
-    decision: dict[str, float]
-    expected_cost: float
-    """The decision's mean cost over the policy's scenarios."""
-    status: Literal["optimal", "feasible"]
-    """`feasible` when the time limit ended the search."""
-    gap: float | None
-    """With the status `feasible`, the relative gap to the best bound, if there is a bound."""
-    warnings: list[str]
-    explanation: Explanation | None = None
-    """Null unless the request set `explain`."""
-
-
-class _Source(BaseModel):
+@dataclass(kw_only=True)
+class PrescribeResponse(Prescription):
     model: str
     version: int
 
 
-class PrescribeResponse(Prescription, _Source):
-    pass
-
-
-class BatchResponse(_Source):
+class BatchResponse(BaseModel):
+    model: str
+    version: int
     prescriptions: list[Prescription]
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from app.cli.output import write_csv
-from app.cli.reading import read_file, with_reading_flags
+from app.cli.reading import read_file, split_names, with_reading_flags
 from app.cli.shared import TableFile, VersionOption, open_services, progress_bar, warn
 from pts_engine.errors import InputError
 
@@ -25,12 +25,16 @@ def prescribe(
         list[str] | None, typer.Option(help="NAME=VALUE, such as capacity=60. May be repeated.")
     ] = None,
     policy: Annotated[str | None, typer.Option(help="Use this policy, whatever the vote.")] = None,
+    keep: Annotated[
+        str | None, typer.Option(help="Columns of the file to repeat in front, comma-separated.")
+    ] = None,
     *,
     options: "ReadOptions",
 ) -> None:
     """Write a decision for each row of a file, as CSV."""
     model = open_services().cache.get(name, version).model
     table, parameters = read_file(file, options), dict(map(_assignment, parameter or []))
+    kept = {name: table.field(name).json_values() for name in split_names(keep) or []}
     for note in table.notes:
         warn(note)
     for column in (covariate.column for covariate in model.fitted.encoder.covariates):
@@ -43,16 +47,24 @@ def prescribe(
             table, parameters=parameters, policy=policy, progress=progress
         )
     write_csv(
-        [*model.fitted.program.decisions.names, "policy", "expected_cost", "status", "warnings"],
+        [
+            *kept,
+            *model.fitted.program.decisions.names,
+            "policy",
+            "expected_cost",
+            "status",
+            "warnings",
+        ],
         (
             [
+                *(cells[row] for cells in kept.values()),
                 *each.decision.values(),
                 each.policy,
                 each.expected_cost,
                 each.status,
                 " ".join(each.warnings),
             ]
-            for each in answers
+            for row, each in enumerate(answers)
         ),
     )
 

@@ -26,6 +26,9 @@ def train_demo_models(services: "Services") -> None:
         try:
             services.models.model(name)
         except NotFoundError:
+            print(
+                f"Training the demo model {name}. The first time, this also compiles.", flush=True
+            )
             from pts_engine import example_problem, generate
             from pts_engine.tables.table import Table
 

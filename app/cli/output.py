@@ -63,5 +63,7 @@ def print_report(report: "Report") -> None:
         ),
     )
     print(f"\nFrom {report.rows:,} held-out rows ({report.validation.replace('_', ' ')}).")
+    print("meta_policy is this model, and saa plans from all history alike. Lower cost is better;")
+    print("below zero it is a profit. The gap runs from saa to knowing the outcome beforehand.")
     if report.rows_left_out:
         print(f"Rows left out for a missing outcome: {report.rows_left_out:,}.")

@@ -1,9 +1,11 @@
 """`pts serve` and `pts worker`."""
 
+import errno
 import ipaddress
 import logging
 import os
 import signal
+import socket
 import sys
 from contextlib import ExitStack, closing
 from tempfile import TemporaryDirectory
@@ -46,6 +48,7 @@ def serve(
     keyed = bool(Keyring(settings.api_keys))
     if not (keyed or allow_anonymous):
         _require_loopback(host)
+    _require_free(host, port)
     open_services().close()
     # uvicorn raises the signal again once it has drained. Exiting by it unwinds the stack.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
@@ -128,6 +131,18 @@ def _require_loopback(host: str) -> None:
             "keys. Set PTS_API_KEYS=admin:KEY, with a KEY from `openssl rand -hex 24`. If a "
             "gateway controls access instead, pass --allow-anonymous."
         )
+
+
+def _require_free(host: str, port: int) -> None:
+    """uvicorn would find out too, but only after the demo is trained and the models are loaded."""
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        socket.create_server((host, port), family=family).close()
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise InputError(
+                f"Port {port} is in use. Choose another with --port, or `make run PORT=...`."
+            ) from None
 
 
 def _url(host: str, port: int) -> str:

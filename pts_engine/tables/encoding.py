@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from pts_engine.arrays import Floats
-from pts_engine.errors import InputError, suggestion
+from pts_engine.errors import InputError, listing, suggestion
 from pts_engine.packing import storable
 from pts_engine.tables.columns import Column
 from pts_engine.tables.covariates import DATE_PARTS, EPOCH, YEAR, Covariate, Feature
@@ -138,9 +138,11 @@ class Encoder:
                 raise InputError(f"The model has no covariate {key!r}. {hint}")
             if given.setdefault(name, key) != key:
                 raise InputError(f"{given[name]!r} and {key!r} are one covariate. Send it once.")
-        for name in sorted(self._names - given.keys()):
+        if absent := sorted(self._names - given.keys()):
+            others = f" So are {listing(absent[1:])}." if len(absent) > 1 else ""
             raise InputError(
-                f"The covariate {name!r} is absent. Send it, as null if its value is not known."
+                f"The covariate {absent[0]!r} is absent. Send it, as null if its value is not "
+                f"known.{others}"
             )
         return {name: row[key] for name, key in given.items()}
 

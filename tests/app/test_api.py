@@ -100,6 +100,7 @@ def test_shipment_trains_and_serves(service):
         ({"version": "staging"}, 404, ["no alias 'staging'"]),
         ({"covariates": {"date": "2015-03-14", "rian": 0}}, 422, ["'rian'", "'rain'"]),
         ({"covariates": {"date": "2015-03-14"}}, 422, ["'rain' is absent"]),
+        ({"covariates": {}}, 422, ["'date' is absent", "'rain'"]),
         ({"covariates": CONTEXT | {"rain": "wet"}}, 422, ["'rain'", "'wet'"]),
         ({"covariates": CONTEXT | {"rain": float("nan")}}, 422, ["'rain'", "finite"]),
         ({"covariates": CONTEXT | {"rain": [1]}}, 422, ["'rain'"]),
@@ -128,6 +129,7 @@ def test_a_bad_question_names_its_cause(service, kitchen, change, status, words)
         ({"covariates": ["steak"]}, 422, ["'steak' is an outcome"]),
         ({"problem": QUICK["problem"] | {"capacity": -5}}, 422, ["capacity"]),
         ({"method": {"policies": ["pp_fr"]}}, 422, ["'pp_fr'", "Did you mean"]),
+        ({"problem": {"items": []}}, 422, ['Add "kind"']),
         ({"name": "../up"}, 422, ["name"]),
     ],
 )

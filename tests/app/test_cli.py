@@ -1,4 +1,5 @@
 import io
+import socket
 
 import pandas as pd
 
@@ -18,12 +19,21 @@ def test_generate_train_prescribe_and_list(tmp_path):
     assert "Registered shop version 1, champion." in trained.stdout, trained.stderr
     assert "100%" in trained.stderr
 
-    prescribed = run_pts(tmp_path, "prescribe", "shop", data, "--parameter", "capacity=300")
+    prescribed = run_pts(
+        tmp_path, "prescribe", "shop", data, "--parameter", "capacity=300", "--keep", "month"
+    )
     decisions = pd.read_csv(io.StringIO(prescribed.stdout))
-    assert len(decisions) == 80
+    assert decisions.iloc[:, 0].tolist() == pd.read_csv(data).month.tolist()
     assert (decisions[outcomes] @ [3, 15, 1.5, 0.5]).between(300 - 1e-6, 300 + 1e-6).all()
 
     assert "champion=1" in run_pts(tmp_path, "models").stdout
     unknown = run_pts(tmp_path, "prescribe", "shpo", data)
     assert (unknown.returncode, unknown.stdout) == (1, "")
     assert unknown.stderr == "Error: There is no model 'shpo'. Did you mean 'shop'?\n"
+
+
+def test_a_port_in_use_is_one_line_before_any_work(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        refused = run_pts(tmp_path, "serve", "--demo", "--port", taken.getsockname()[1])
+    assert (refused.returncode, refused.stdout) == (1, "")
+    assert "is in use" in refused.stderr

@@ -96,6 +96,13 @@ def test_a_negative_demand_is_named_by_its_row():
         train(pd.DataFrame({"demand": [1, 2, 3, -2] * 5}), ONE_ITEM)
 
 
+def test_arguments_of_the_wrong_form_are_named(model, history):
+    with pytest.raises(InputError, match="not a Series"):
+        model.prescribe(history.iloc[0])
+    with pytest.raises(InputError, match=r"must be a list, such as \['month'\]"):
+        train(history, example_problem("newsvendor"), covariates="month")
+
+
 def test_a_saved_model_gives_the_same_decisions(model, history, tmp_path):
     model.save(tmp_path / "model.pts")
     loaded = MetaPolicy.load(tmp_path / "model.pts")
