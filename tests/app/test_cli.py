@@ -20,11 +20,11 @@ def test_generate_train_prescribe_and_list(tmp_path):
     assert "100%" in trained.stderr
 
     prescribed = run_pts(
-        tmp_path, "prescribe", "shop", data, "--parameter", "capacity=300", "--keep", "month"
+        tmp_path, "prescribe", "shop", data, "--parameter", "capacity=200", "--keep", "month"
     )
     decisions = pd.read_csv(io.StringIO(prescribed.stdout))
     assert decisions.iloc[:, 0].tolist() == pd.read_csv(data).month.tolist()
-    assert (decisions[outcomes] @ [3, 15, 1.5, 0.5]).between(300 - 1e-6, 300 + 1e-6).all()
+    assert (decisions[outcomes] @ [3, 15, 1.5, 0.5]).between(200 - 1e-6, 200 + 1e-6).all()
 
     assert "champion=1" in run_pts(tmp_path, "models").stdout
     unknown = run_pts(tmp_path, "prescribe", "shpo", data)
