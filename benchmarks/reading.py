@@ -2,7 +2,6 @@
 
 import argparse
 import multiprocessing
-import re
 import tempfile
 import time
 from collections.abc import Callable
@@ -11,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.memory import peak_megabytes
 from pts_engine.tables.reading import read_table
 
 WRITERS: dict[str, Callable[[pd.DataFrame, Path], None]] = {
@@ -41,13 +41,9 @@ def sales(rows: int) -> pd.DataFrame:
 
 def measure(path: Path) -> tuple[float, float]:
     """Processor seconds, and MB added to the peak. Needs Linux, and a process of its own."""
-    memory, start = _peak_megabytes(), time.process_time()
+    memory, start = peak_megabytes(), time.process_time()
     read_table(path)
-    return time.process_time() - start, _peak_megabytes() - memory
-
-
-def _peak_megabytes() -> float:
-    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
+    return time.process_time() - start, peak_megabytes() - memory
 
 
 def main() -> None:

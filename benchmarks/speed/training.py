@@ -1,11 +1,11 @@
 """Training time: against the plain way, and as the table grows."""
 
 import multiprocessing
-import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
 from statistics import median
 
+from benchmarks.memory import peak_megabytes
 from benchmarks.speed.server import running
 from pts_engine import example_problem, generate
 
@@ -55,4 +55,4 @@ def _cost_of_training(name: str, rows: int) -> tuple[float, float]:
     train(generate(name, 50), example_problem(name))
     started = time.perf_counter()
     train(generate(name, rows), example_problem(name))
-    return time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return time.perf_counter() - started, peak_megabytes()
