@@ -64,7 +64,7 @@ class Prescription:
 @storable("fitted")
 @dataclass(frozen=True)
 class Fitted:
-    """The part of a model that is arrays. It is internal, and may change between releases."""
+    """The part of a model that is arrays. Programs must not use it, but artifacts store it."""
 
     program: Program
     bases: Bases | None
@@ -247,10 +247,8 @@ class MetaPolicy:
             from pts_engine.tables.table import Table
 
             table = Table.of(covariates)
-            (features, warnings), numbers = (
-                self.fitted.encoder.encode_table(table),
-                table.row_numbers,
-            )
+            features, warnings = self.fitted.encoder.encode_table(table)
+            numbers = table.row_numbers
         chosen, votes = self.fitted.vote.hold(features)
         if policy is not None:
             chosen[:] = self._index_of(policy)

@@ -13,7 +13,6 @@ from pts_engine.insight.records import record
 from pts_engine.solving import highs
 from pts_engine.solving.extensive import extensive_form
 from pts_engine.solving.solver import Solver
-from pts_engine.solving.stages import Stages
 
 # Both are relative to the size of a limit. The step is well clear of the solver's tolerance.
 TOLERANCE = 1e-7
@@ -47,7 +46,7 @@ def binding_constraints(
     prices: dict[_Limit, float] = {}
     if limits and not (program.decisions.discrete or program.recourse.discrete):
         parameters, risk = solver.first_stage.parameters, solver.problem.aversion
-        lp = extensive_form(Stages(program), values, weights, parameters, risk)
+        lp = extensive_form(solver.stages, values, weights, parameters, risk)
         prices = _shadow_prices(lp, limits, time.monotonic() + time_limit)
     return [BindingConstraint(limit.name, prices.get(limit)) for limit in limits]
 
