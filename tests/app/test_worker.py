@@ -13,7 +13,7 @@ import pytest
 
 from app.processes import Child
 from tests.support.registry import enqueue, register, trained
-from tests.support.server import eventually, has_ended, running, spawned
+from tests.support.server import be_killed, eventually, has_ended, running, spawned
 
 
 @contextmanager
@@ -30,7 +30,7 @@ def working(services):
 
 @contextmanager
 def stuck_job(services):
-    """A running job that makes no progress, and its trainer."""
+    """A claimed job that makes no progress, and the trainer that has it or is about to."""
     others = spawned(os.getpid())
     with working(services):
         (trainer,) = eventually(lambda: set(spawned(os.getpid())) - set(others))
@@ -83,11 +83,23 @@ def test_a_worker_that_is_stopped_hands_its_job_back(services):
     assert (handed_back.status, handed_back.attempts, has_ended(trainer)) == ("queued", 0, True)
 
 
-def test_a_job_whose_trainer_keeps_being_killed_fails_for_want_of_memory(replica):
-    services = replica(job_attempts=1)
-    with stuck_job(services) as (job, trainer):
-        trainer.kill()  # As the kernel does.
-        assert "ran out of memory" in ended(services, job).error
+def test_a_job_whose_trainer_keeps_being_killed_fails_for_want_of_memory(replica, monkeypatch):
+    monkeypatch.setattr("app.jobs.worker.train_order", be_killed)
+    monkeypatch.setattr("app.jobs.worker.import_trainers", None)
+    services = replica(job_attempts=2)
+    with working(services):
+        done = ended(services, enqueue(services))
+    assert (done.status, done.attempts) == ("failed", 2)
+    assert "ran out of memory" in done.error
+
+
+def test_a_child_that_dies_while_idle_is_replaced_and_fails_no_call():
+    child = Child()
+    first = child.call(os.getpid)
+    os.kill(first, signal.SIGKILL)
+    os.waitid(os.P_PID, first, os.WEXITED | os.WNOWAIT)
+    assert child.call(os.getpid) != first
+    child.stop()
 
 
 def test_a_job_beyond_its_memory_limit_fails_with_that_reason(replica):

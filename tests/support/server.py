@@ -1,6 +1,7 @@
 """Real `pts` processes for tests."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -89,6 +90,11 @@ def trainer_of(service):
         lambda: [child for each in spawned(service.process.pid) for child in spawned(each.pid)]
     )
     return trainer
+
+
+def be_killed(*_, **__):
+    """Work that ends as the kernel ends it when memory runs out."""
+    os.kill(os.getpid(), signal.SIGKILL)
 
 
 def has_ended(process):
