@@ -24,6 +24,8 @@ class Caller:
 
 
 ANONYMOUS = Caller("admin", None)
+COMMAND_LINE = "command line"
+"""Who did it, in a history, if it was done with `pts`."""
 
 
 class Keyring:

@@ -1,17 +1,49 @@
-"""What may name a model, an alias or a version."""
+"""What may name a model, an alias, a version or a request."""
 
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
 
 CHAMPION = "champion"
 MODEL_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,99}$"
 ALIAS_PATTERN = r"^[A-Za-z][A-Za-z0-9_-]{0,63}$"
+VERSION_PATTERN = rf"^[0-9]{{1,9}}$|{ALIAS_PATTERN}"
+ID_PATTERN = r"^[\w.-]{1,100}$"
+KEY_PATTERN = r"^[ -~]{1,255}$"
 
-ModelName = Annotated[str, Field(pattern=MODEL_PATTERN)]
-AliasName = Annotated[str, Field(pattern=ALIAS_PATTERN)]
+
+def _worded(rule: str) -> WrapValidator:
+    """The contract keeps the pattern, and an error says it in words."""
+
+    def validate(value: object, handler: ValidatorFunctionWrapHandler) -> object:
+        try:
+            return handler(value)
+        except ValidationError:
+            raise ValueError(rule) from None
+
+    return WrapValidator(validate)
+
+
+ModelName = Annotated[
+    str,
+    Field(pattern=MODEL_PATTERN),
+    _worded("use up to 100 of a-z, A-Z, 0-9, '_', '.' and '-', starting with a letter or a digit"),
+]
+AliasName = Annotated[
+    str,
+    Field(pattern=ALIAS_PATTERN),
+    _worded("use up to 64 of a-z, A-Z, 0-9, '_' and '-', starting with a letter"),
+]
 VersionNumber = Annotated[int, Field(strict=True, ge=1, le=2**31 - 1)]
-VersionText = Annotated[str, Field(pattern=rf"^[0-9]{{1,9}}$|{ALIAS_PATTERN}")]
+VersionText = Annotated[
+    str,
+    Field(pattern=VERSION_PATTERN),
+    _worded("give a version's number, or an alias such as 'champion'"),
+]
+Id = Annotated[str, Field(pattern=ID_PATTERN), _worded("give an id as the service returned it")]
+IdempotencyKey = Annotated[
+    str, Field(pattern=KEY_PATTERN), _worded("use 1 to 255 printable ASCII characters")
+]
 
 
 def version_or_alias(reference: int | str) -> int | str:

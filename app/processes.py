@@ -8,9 +8,11 @@ import multiprocessing
 import os
 import signal
 import threading
+import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from functools import partial
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
@@ -20,7 +22,7 @@ from typing import Any, ParamSpec, TypeVar
 import psutil
 
 from app.errors import BusyError, UnavailableError
-from pts_engine.errors import PrescribeError
+from pts_engine.errors import InputError, PrescribeError
 
 Parameters = ParamSpec("Parameters")
 Answer = TypeVar("Answer")
@@ -40,6 +42,22 @@ class ChildDiedError(UnavailableError):
             if exit_code == -9
             else f"The process doing the work ended with the code {exit_code}."
         )
+
+
+@dataclass(frozen=True)
+class TimeLimit:
+    seconds: float
+    complaint: str
+
+    def watch(self) -> Callable[[], None]:
+        """Starts the clock, and returns a function that raises once the time is up."""
+        deadline = time.monotonic() + self.seconds
+
+        def check() -> None:
+            if time.monotonic() > deadline:
+                raise InputError(self.complaint)
+
+        return check
 
 
 class Child:
@@ -66,12 +84,14 @@ class Child:
         function: Callable[..., Answer],
         *arguments: Any,
         watch: Callable[[], None] | None = None,
+        with_progress: bool = False,
     ) -> Answer:
-        """With `watch`, the function gets a callback `progress`, and `watch` is called several
-        times a second. If it raises, the process is killed."""
+        """`watch` is called several times a second. If it raises, the process is killed.
+
+        `with_progress` gives the function a callback `progress`, which sets this one's."""
         self.start()
         try:
-            self._pipe.send((function, arguments, watch is not None))
+            self._pipe.send((function, arguments, with_progress))
             while True:
                 if watch:
                     watch()
@@ -113,7 +133,16 @@ class Child:
 class ChildPool:
     """A few children, each of which ends when it has been idle for a while, to free its memory."""
 
-    def __init__(self, size: int = 2, idle_seconds: float = 300, waiting: int = 64) -> None:
+    def __init__(
+        self,
+        work: str,
+        waiting: int,
+        time_limit: TimeLimit | None = None,
+        size: int = 2,
+        idle_seconds: float = 300,
+    ) -> None:
+        """`work` names the calls, in the plural."""
+        self._work, self._time_limit = work, time_limit
         self._places = threading.Semaphore(size + waiting)
         self._slots, self._idle_seconds = threading.Semaphore(size), idle_seconds
         self._lock = threading.Lock()
@@ -131,7 +160,8 @@ class ChildPool:
             if timer:
                 timer.cancel()
             try:
-                return child.call(partial(function, *arguments, **keywords))
+                watch = self._time_limit.watch() if self._time_limit else None
+                return child.call(partial(function, *arguments, **keywords), watch=watch)
             finally:
                 timer = threading.Timer(self._idle_seconds, self._retire, [child])
                 timer.daemon = True
@@ -147,7 +177,7 @@ class ChildPool:
     def _turn(self) -> Iterator[None]:
         """Each waiting call holds a thread, so their number is bounded."""
         if not self._places.acquire(blocking=False):
-            raise BusyError("Too many tables are waiting to be read. Try again shortly.")
+            raise BusyError(f"Too many {self._work} are waiting their turn. Try again shortly.")
         try:
             with self._slots:
                 yield
@@ -208,10 +238,10 @@ def _serve(pipe: Connection, progress: Any, prepare: Callable[[], None] | None) 
         prepare()
     while True:
         try:
-            function, arguments, watched = pipe.recv()
+            function, arguments, with_progress = pipe.recv()
         except EOFError:
             return
-        keywords = {"progress": lambda share: setattr(progress, "value", share)} if watched else {}
+        keywords = {"progress": partial(setattr, progress, "value")} if with_progress else {}
         try:
             pipe.send((None, function(*arguments, **keywords)))
         except (PrescribeError, MemoryError) as error:

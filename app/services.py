@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from app.errors import ConflictError
+from app.jobs.backtest import backtest_time_limit
 from app.jobs.data import Data
 from app.jobs.intake import Intake
 from app.jobs.leases import Leases
@@ -35,8 +36,11 @@ class Services:
         self.jobs = JobQueue(self.database, self.datasets, settings.max_queued_jobs)
         self.leases = Leases(self.database, self.models, settings)
         self.metrics = Metrics(self.jobs)
-        self.children = ChildPool()
-        self.intake = Intake(self.datasets, self.children)
+        self.readers = ChildPool("tables", waiting=64)
+        # Apart, since backtests can take minutes, and uploads must not wait behind them.
+        limit = backtest_time_limit(settings.backtest_time_limit_seconds)
+        self.backtesters = ChildPool("backtests", waiting=16, time_limit=limit)
+        self.intake = Intake(self.datasets, self.readers)
 
     @cached_property
     def cache(self) -> "ModelCache":
@@ -62,14 +66,14 @@ class Services:
         warnings = self.intake.check(order, table)
         return self.jobs.submit(order, table, warnings, str(caller), idempotency)
 
-    def promote(self, name: str, alias: str, version: int, caller: Caller) -> Model:
+    def promote(self, name: str, alias: str, version: int, caller: Caller | str) -> Model:
         """Point an alias at a version. This process serves it by the time that this returns."""
         self._require_loadable(name, version)
         model = self.models.set_alias(name, alias, version, str(caller))
         self.cache.refresh(name)
         return model
 
-    def roll_back(self, name: str, alias: str, caller: Caller) -> Model:
+    def roll_back(self, name: str, alias: str, caller: Caller | str) -> Model:
         """Undo the alias's last move."""
         target = self.models.rollback_target(name, alias)
         self._require_loadable(name, target)
@@ -78,7 +82,8 @@ class Services:
         return model
 
     def close(self) -> None:
-        self.children.close()
+        self.readers.close()
+        self.backtesters.close()
         self.database.engine.dispose()
 
     def _require_loadable(self, name: str, version: int) -> None:

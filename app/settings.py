@@ -34,6 +34,7 @@ class Settings(BaseSettings):
     job_attempts: int = Field(default=3, ge=1)
     job_time_limit_seconds: float = Field(default=6 * 3600, gt=0)
     job_memory_mb: int | None = Field(default=None, ge=1)
+    backtest_time_limit_seconds: float = Field(default=600, gt=0)
     drain_seconds: int = Field(default=25, ge=0)
     """How long requests in flight may take to finish after SIGTERM."""
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
-from pydantic import Field, TypeAdapter
+from pydantic import Field, StrictBool, TypeAdapter
 
 from pts_engine.specification import Amount, Name, Specification, parse
 
@@ -15,6 +15,8 @@ class Method(Specification):
     policies: list[Name] | None = Field(default=None, min_length=1, max_length=50)
     """The library. By default, all of the preset's policies."""
     folds: int = Field(default=5, strict=True, ge=2, le=20)
+    forward: StrictBool = True
+    """Whether `auto` validates forward in time, given a time column. If not, folds are random."""
     repeats: int = Field(default=10, strict=True, ge=1, le=100)
     """The vote has folds x repeats trees."""
     seed: int = Field(default=0, strict=True, ge=0, le=2**63 - 1)

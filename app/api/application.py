@@ -76,4 +76,5 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     app.add_middleware(BodyLimit, upload_mb=settings.max_upload_mb)
     app.add_middleware(Access, settings=settings)
     app.add_middleware(Observer)
+    app.add_middleware(console.ErrorPages)
     return app

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import Depends, Path, Query, Request
 
 from app.keys import Caller
-from app.names import AliasName, ModelName, VersionText
+from app.names import AliasName, Id, ModelName, VersionText
 from app.services import Services
 
 
@@ -28,4 +28,4 @@ AliasInPath = Annotated[AliasName, Path(examples=["champion"])]
 VersionInPath = Annotated[
     VersionText, Path(description="A number or an alias.", examples=["champion"])
 ]
-IdInPath = Annotated[str, Path(pattern=r"^[\w.-]{1,100}$")]
+IdInPath = Annotated[Id, Path()]

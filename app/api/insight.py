@@ -3,6 +3,7 @@ from pydantic import BaseModel, ConfigDict
 
 from app.api import examples
 from app.api.dependencies import NameInPath, VersionInPath, Wired
+from app.api.large_bodies import TableRoute
 from app.jobs.backtest import backtest_stored
 from app.jobs.data import Data
 from app.names import VersionNumber, VersionText
@@ -11,7 +12,9 @@ from pts_engine.insight.trees import Trees
 from pts_engine.report import Report
 from pts_engine.specification import Specification
 
-router = APIRouter(prefix="/models/{name}/versions/{version}", tags=["models"])
+router = APIRouter(
+    prefix="/models/{name}/versions/{version}", tags=["models"], route_class=TableRoute
+)
 
 
 class EvaluateRequest(Specification):
@@ -46,7 +49,7 @@ def evaluate(
     other = None if request.against is None else services.models.version(name, request.against)
     table = services.intake.table_of(request.data)
     artifacts = [services.files.get(each.artifact) for each in (own, other) if each]
-    backtest = services.children.run(backtest_stored, table.content, *artifacts)
+    backtest = services.backtesters.run(backtest_stored, table.content, *artifacts)
     return Evaluation(
         model=name,
         version=own.version,

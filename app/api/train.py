@@ -5,17 +5,18 @@ from pydantic import ConfigDict
 
 from app.api import examples
 from app.api.dependencies import Calling, Wired
+from app.api.large_bodies import TableRoute
 from app.jobs.data import Data
 from app.jobs.order import TrainingOrder
 from app.jobs.queue import Job
+from app.names import IdempotencyKey
 
-router = APIRouter(tags=["training"])
+router = APIRouter(tags=["training"], route_class=TableRoute)
 
-IdempotencyKey = Annotated[
-    str | None,
+KeyInHeader = Annotated[
+    IdempotencyKey | None,
     Header(
         alias="Idempotency-Key",
-        pattern=r"^[ -~]{1,255}$",
         description="Sending the same request with the same key again returns the first job.",
     ),
 ]
@@ -33,7 +34,7 @@ def train(
     response: Response,
     services: Wired,
     caller: Calling,
-    idempotency_key: IdempotencyKey = None,
+    idempotency_key: KeyInHeader = None,
 ) -> Job:
     """Check the request and queue a job, which the `Location` header points to."""
     order = TrainingOrder(**{name: getattr(request, name) for name in TrainingOrder.model_fields})

@@ -1,6 +1,5 @@
 """The demo models that `pts serve --demo` starts with."""
 
-import json
 from typing import TYPE_CHECKING
 
 from app.cli.train import train_and_register
@@ -18,6 +17,7 @@ CONTEXT = {
     "is_weekend": 0,
     "is_holiday": 0,
 }
+REQUEST = {"model": "newsvendor", "covariates": CONTEXT}
 
 
 def train_demo_models(services: "Services") -> None:
@@ -34,9 +34,3 @@ def train_demo_models(services: "Services") -> None:
 
             order = {"name": name, "problem": example_problem(name)}
             train_and_register(services, order, Table.of(generate(name, ROWS)))
-
-
-def curl_line(url: str, keyed: bool) -> str:
-    body = json.dumps({"model": "newsvendor", "covariates": CONTEXT})
-    key = ' -H "Authorization: Bearer $KEY"' if keyed else ""  # Output is a log: no key goes there.
-    return f"curl {url}/prescribe{key} -H 'Content-Type: application/json' -d '{body}'"

@@ -1,4 +1,4 @@
-"""`pts models`, `pts migrate` and `pts clean`."""
+"""The commands that look after the registry."""
 
 from datetime import timedelta
 from typing import Annotated
@@ -7,8 +7,11 @@ import typer
 
 from app.cli.output import print_table
 from app.cli.shared import open_services
+from app.keys import COMMAND_LINE
 
 commands = typer.Typer()
+
+AliasOption = Annotated[str, typer.Option(help="The alias to move.")]
 
 
 @commands.command()
@@ -27,6 +30,30 @@ def models() -> None:
         for model in page.items
     ]
     print_table(["model", "versions", "aliases"], rows, text_columns=3)
+
+
+@commands.command()
+def promote(
+    name: str,
+    version: Annotated[int, typer.Argument(min=1, max=2**31 - 1)],
+    alias: AliasOption = "champion",
+) -> None:
+    """Point an alias at a version. A running service follows with no restart."""
+    from pydantic import TypeAdapter
+
+    from app.names import AliasName
+    from pts_engine.specification import parse
+
+    parse(TypeAdapter(dict[str, AliasName]), {"--alias": alias})
+    open_services().promote(name, alias, version, COMMAND_LINE)
+    print(f"The {alias} of {name} is now version {version}.")
+
+
+@commands.command()
+def rollback(name: str, alias: AliasOption = "champion") -> None:
+    """Undo an alias's last move. Another call goes one move further back."""
+    model = open_services().roll_back(name, alias, COMMAND_LINE)
+    print(f"The {alias} of {name} is back at version {model.aliases[alias]}.")
 
 
 @commands.command()

@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from app.cli.demo import curl_line, train_demo_models
+from app.cli.demo import REQUEST, train_demo_models
 from app.cli.shared import open_services
+from app.curl import curl_line
 from pts_engine.errors import InputError
 
 if TYPE_CHECKING:
@@ -60,7 +61,8 @@ def serve(
             trainer.join()
             if trainer.exitcode:
                 raise typer.Exit(1)
-            print(f"\nTry it:\n\n{curl_line(_url(host, port), keyed)}\n", flush=True)
+            line = curl_line(f"{_url(host, port)}/prescribe", REQUEST, keyed)
+            print(f"\nTry it:\n\n{line}\n", flush=True)
         if worker:
             stack.enter_context(closing(Sidecar(work)))
         if workers > 1:

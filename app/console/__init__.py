@@ -6,8 +6,11 @@ from fastapi import FastAPI
 from fastapi.staticfiles import StaticFiles
 
 from app.console import backtests, jobs, models, reference, training, trying
+from app.console.error_pages import ErrorPages
 from app.console.pages import page_router
 from app.errors import NotFoundError
+
+__all__ = ["ErrorPages", "install"]
 
 _fallback = page_router()
 

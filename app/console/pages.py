@@ -1,12 +1,9 @@
-"""Renders pages, and turns their errors into pages too."""
+"""Renders pages."""
 
-import json
-from collections.abc import Callable, Coroutine
 from typing import Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
-from fastapi.routing import APIRoute
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from app.console import charts, formats
@@ -44,23 +41,4 @@ def see_other(path: str) -> Response:
 
 
 def page_router(prefix: str = "") -> APIRouter:
-    return APIRouter(prefix=prefix, route_class=_PageRoute, include_in_schema=False)
-
-
-class _PageRoute(APIRoute):
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        handle = super().get_route_handler()
-
-        async def handle_or_apologise(request: Request) -> Response:
-            try:
-                return await handle(request)
-            except Exception as error:
-                # The page says what the API would have said, with the same status.
-                handlers = request.app.exception_handlers
-                kind = next((kind for kind in type(error).__mro__ if kind in handlers), None)
-                if kind is None:
-                    raise
-                answer = await handlers[kind](request, error)
-                return render("error", answer.status_code, problem=json.loads(answer.body))
-
-        return handle_or_apologise
+    return APIRouter(prefix=prefix, include_in_schema=False)

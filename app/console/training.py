@@ -97,13 +97,17 @@ def _order(form: Form, dataset: Dataset) -> TrainingOrder:
         problem = _json(form["problem"], "The problem")
     else:
         problem = _newsvendor(form, with_role("outcome"))
+    method = _json(form["method"].strip() or "{}", "The method")
+    dates = [each for each in dataset.columns if each.type == "date" and each.name in covariates]
+    if len(dates) == 1 and not form["time_column"] and isinstance(method, dict):
+        method = {"forward": False} | method  # Or the date would be the time column all the same.
     order = {
         "name": form["name"].strip(),
         "problem": problem,
         # A pasted problem names its own outcomes, so there they need not be marked.
         "covariates": covariates if len(covariates) < len(columns) else None,
         "time_column": columns.get(form["time_column"]),
-        "method": _json(form["method"].strip() or "{}", "The method"),
+        "method": method,
         "promote": bool(form["promote"]),
     }
     return parse(_ORDER, order)

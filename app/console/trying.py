@@ -1,7 +1,5 @@
 """The try-it form: one context in, and its decision, explanation and curl line out."""
 
-import json
-import shlex
 from datetime import timedelta
 from typing import Any
 
@@ -13,6 +11,7 @@ from app.api.prescribe import PrescribeRequest
 from app.console.formats import cell
 from app.console.forms import Form, Submitted
 from app.console.pages import page_router, render
+from app.curl import curl_line
 from app.registry.descriptions import Version
 from app.services import Services
 from pts_engine import MetaPolicy
@@ -48,12 +47,6 @@ def try_it(
         return _page(services, found, form, 422, error=error)
     curl = curl_line(f"{request.base_url}prescribe", body, bool(services.settings.api_keys))
     return _page(services, found, form, answer=answer, curl=curl)
-
-
-def curl_line(url: str, body: dict[str, Any], needs_key: bool) -> str:
-    key = ' -H "Authorization: Bearer $PTS_KEY"' if needs_key else ""
-    data = shlex.quote(json.dumps(body, ensure_ascii=False))
-    return f"curl {shlex.quote(url)}{key} -H 'Content-Type: application/json' -d {data}"
 
 
 def _page(

@@ -2,8 +2,9 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import Field, WithJsonSchema, model_validator
+from pydantic import WithJsonSchema, model_validator
 
+from app.names import Id
 from pts_engine.specification import Specification
 from pts_engine.tables.options import TableOptions
 
@@ -16,7 +17,7 @@ class Data(Specification):
     """Either the rows themselves, or the id of an uploaded dataset."""
 
     rows: list[Row] | None = None
-    dataset: str | None = Field(default=None, pattern=r"^[\w.-]{1,100}$")
+    dataset: Id | None = None
     options: TableOptions | None = None
     """How to understand the cells: declared categories, a pivot, and so on."""
 

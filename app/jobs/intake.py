@@ -4,8 +4,12 @@ That keeps pandas and Pyomo out of the serving process, and a large table from s
 So this module imports them only inside its functions.
 """
 
+import hashlib
+import json
 import math
 from typing import TYPE_CHECKING
+
+from pydantic import Field, InstanceOf
 
 from app.jobs.data import Data, Row
 from app.jobs.order import TrainingOrder
@@ -28,6 +32,13 @@ if TYPE_CHECKING:
 FAULTS_SHOWN = 3
 
 
+class _ReadData(Data):
+    """Rows that have been read already. Their digest stands in for them in an idempotency key."""
+
+    table: InstanceOf[PackedTable] = Field(exclude=True)
+    digest: str
+
+
 class Intake:
     def __init__(self, datasets: DatasetRegistry, children: ChildPool) -> None:
         self._datasets, self._children = datasets, children
@@ -47,6 +58,8 @@ class Intake:
         return Page(items=items, total=total, limit=limit, offset=offset)
 
     def table_of(self, data: Data) -> PackedTable:
+        if isinstance(data, _ReadData):
+            return data.table
         if data.dataset is None:
             try:
                 return self._children.run(_pack_rows, data.rows or [], data.options)
@@ -63,6 +76,15 @@ class Intake:
     def check(self, order: TrainingOrder, table: PackedTable) -> list[str]:
         """Raise what training would raise before it fits anything. Returns its warnings."""
         return self._children.run(_check_order, order, table.content)
+
+
+def read_ahead(data: Data) -> Data:
+    """The same data, in a form that is cheap to send from a child to the serving process."""
+    if data.rows is None:
+        return data
+    table = _pack_rows(data.rows, data.options)
+    digest = hashlib.sha256(json.dumps(data.rows, sort_keys=True).encode()).hexdigest()
+    return _ReadData(rows=[], options=data.options, table=table, digest=digest)
 
 
 def _pack_file(content: bytes, options: ReadOptions | None, lenient: bool) -> PackedTable:

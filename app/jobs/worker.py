@@ -108,7 +108,7 @@ class Worker:
         order = parse(TypeAdapter(TrainingOrder), claim.order)
         table = self._patiently(partial(self._datasets.content, claim.dataset), check)
         trained = self._trainer.call(
-            train_order, order, table, self._settings.dask_address, watch=check
+            train_order, order, table, self._settings.dask_address, watch=check, with_progress=True
         )
 
         def register() -> None:

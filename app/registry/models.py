@@ -7,6 +7,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Session
 
 from app.errors import ConflictError, NotFoundError
+from app.keys import COMMAND_LINE
 from app.names import CHAMPION, version_or_alias
 from app.registry import aliases
 from app.registry.database import Database, is_sqlite
@@ -30,7 +31,7 @@ class ModelRegistry:
         artifact: str,
         description: VersionDescription,
         promote: bool,
-        by: str = "command line",
+        by: str = COMMAND_LINE,
     ) -> int:
         """Add a version within the caller's transaction. Its file must be stored already."""
         # One statement creates or locks the model's row, so concurrent trainers take turns.

@@ -65,8 +65,8 @@ def make_plan(
     outcomes = solver.program.outcomes
     _require_rows(len(table), 0, method)
     names = choose_covariates(table, outcomes.names, covariates)
-    time_column = _time_column(table, time_column, names)
-    forward = time_column is not None and method.preset == "auto"
+    time_column = _time_column(table, time_column, names if method.forward else [])
+    forward = time_column is not None and method.forward and method.preset == "auto"
     library = choose_library(method, forward, extra_policies or {})
     encoder = Encoder.fit(table, names, outcomes.names)
     rows = Observations.of(table, encoder, outcomes, None)

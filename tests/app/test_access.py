@@ -7,7 +7,7 @@ from app.api import examples
 from app.api.application import create_app
 from app.keys import Keyring
 from pts_engine import InputError
-from tests.support.server import serve
+from tests.support.server import assert_problem, serve
 
 ADMIN, CLERK, SCRAPER = "admin-5f1c9a77", "clerk-0b6e2d41", "scraper-93ac7e10"
 FOREIGN = {"Origin": "https://shop.example"}
@@ -57,6 +57,15 @@ def test_a_browser_signs_in_with_the_key_as_its_password(locked):
     assert locked.get("/models", auth=("anyone", ADMIN)).status_code == 200
     assert locked.get("/models", auth=("anyone", ADMIN), headers=FOREIGN).status_code == 403
     assert locked.get("/models", headers=bearer(ADMIN) | FOREIGN).status_code == 200
+
+
+def test_a_browser_that_is_refused_gets_a_page_that_needs_no_other_file(locked):
+    page = locked.get("/", headers={"Accept": "text/html,*/*"})
+    assert (page.status_code, page.headers["content-type"]) == (401, "text/html; charset=utf-8")
+    assert page.headers["www-authenticate"].startswith("Basic ")
+    assert "a key as the password" in page.text
+    assert "/console/static" not in page.text
+    assert_problem(locked.get("/"), 401, "Bearer")
 
 
 def test_the_history_names_the_key_by_its_fingerprint(locked, monkeypatch):

@@ -1,8 +1,10 @@
 import io
 import socket
+from contextlib import closing
 
 import pandas as pd
 
+from tests.support.registry import register, wire
 from tests.support.server import run_pts
 
 
@@ -30,6 +32,21 @@ def test_generate_train_prescribe_and_list(tmp_path):
     unknown = run_pts(tmp_path, "prescribe", "shpo", data)
     assert (unknown.returncode, unknown.stdout) == (1, "")
     assert unknown.stderr == "Error: There is no model 'shpo'. Did you mean 'shop'?\n"
+
+
+def test_promote_and_roll_back(tmp_path):
+    with closing(wire(tmp_path)) as services:
+        register(services), register(services, promote=False)
+        assert "now version 2" in run_pts(tmp_path, "promote", "kitchen", 2).stdout
+        assert "back at version 1" in run_pts(tmp_path, "rollback", "kitchen").stdout
+        refused = run_pts(tmp_path, "promote", "kitchen", 2, "--alias", "2nd")
+        assert "--alias: use up to 64" in refused.stderr
+        assert services.models.model("kitchen").aliases == {"champion": 1}
+        moves = services.models.history("kitchen", "champion", 2, 0).items
+        assert [(move.to_version, move.by) for move in moves] == [
+            (1, "command line"),
+            (2, "command line"),
+        ]
 
 
 def test_a_port_in_use_is_one_line_before_any_work(tmp_path):

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from app.api import examples
-from app.cli.demo import curl_line
+from app.curl import curl_line
 from tests.support.registry import enqueue, register, wire
 from tests.support.server import eventually, free_port, has_ended, run_pts, serve, trainer_of
 
@@ -91,6 +91,6 @@ def test_a_bad_setting_is_one_line_that_names_it_and_holds_no_password(tmp_path)
         assert "hunter2" not in line
 
 
-def test_the_demos_curl_line_has_a_place_for_a_key_only_if_one_is_needed():
-    assert "Bearer $KEY" in curl_line("http://localhost:8000", keyed=True)
-    assert "Bearer" not in curl_line("http://localhost:8000", keyed=False)
+def test_a_curl_line_has_a_place_for_a_key_only_if_one_is_needed():
+    assert "Bearer $PTS_KEY" in curl_line("http://localhost:8000", {}, needs_key=True)
+    assert "Bearer" not in curl_line("http://localhost:8000", {}, needs_key=False)

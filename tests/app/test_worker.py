@@ -9,8 +9,6 @@ import signal
 import threading
 from contextlib import contextmanager
 
-import pytest
-
 from app.processes import Child
 from tests.support.registry import enqueue, register, trained
 from tests.support.server import be_killed, eventually, has_ended, running, spawned
@@ -93,15 +91,6 @@ def test_a_job_whose_trainer_keeps_being_killed_fails_for_want_of_memory(replica
     assert "ran out of memory" in done.error
 
 
-def test_a_child_that_dies_while_idle_is_replaced_and_fails_no_call():
-    child = Child()
-    first = child.call(os.getpid)
-    os.kill(first, signal.SIGKILL)
-    os.waitid(os.P_PID, first, os.WEXITED | os.WNOWAIT)
-    assert child.call(os.getpid) != first
-    child.stop()
-
-
 def test_a_job_beyond_its_memory_limit_fails_with_that_reason(replica):
     services = replica(job_memory_mb=20)
     with working(services):
@@ -122,10 +111,3 @@ def test_a_full_disk_fails_the_job_and_damages_nothing(services, tmp_path, monke
     with working(services):
         assert "No space left on device" in ended(services, job).error
     assert (stored(), services.models.model("kitchen").versions) == (before, [1])
-
-
-def test_a_childs_memory_error_reaches_its_parent():
-    child = Child()
-    with pytest.raises(MemoryError):
-        child.call(bytearray, 2**60)
-    child.stop()

@@ -50,7 +50,7 @@ class _Schemas:
     def faults(self, old, new, at, within=()):
         if (pair := (id(old), id(new))) in within:  # A recursive schema.
             return
-        if self._sent and old.get("default") is not None and old["default"] != new.get("default"):
+        if self._sent and not _still_holds(old.get("default"), new.get("default")):
             yield f"{at} has a new default"
         olds, news = _alternatives(old, self._old), _alternatives(new, self._new)
         for own in olds if self._sent else news:
@@ -104,3 +104,10 @@ def _exceeded(narrow, wide):
     yield from (k for k in UPPER_BOUNDS if narrow.get(k, math.inf) > wide.get(k, math.inf))
     yield from (k for k in LOWER_BOUNDS if narrow.get(k, -math.inf) < wide.get(k, -math.inf))
     yield from (k for k in ("pattern", "format") if k in wide and narrow.get(k) != wide[k])
+
+
+def _still_holds(old, new):
+    """Whether a default is kept. An object's may gain the default of a new field."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        return all(_still_holds(value, new.get(name)) for name, value in old.items())
+    return old is None or old == new

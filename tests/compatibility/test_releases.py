@@ -77,6 +77,8 @@ def test_the_contract_breaks_no_client_of_a_release(release, contract):
         (f"{SCHEMAS} PrescribeRequest properties policy", GONE, "policy is gone"),
         (f"{SCHEMAS} PrescribeRequest required", ["policy"], "policy is now required"),
         (f"{SCHEMAS} PrescribeRequest properties version default", "best", "new default"),
+        (f"{SCHEMAS} TrainRequest properties method default folds", 3, "new default"),
+        (f"{SCHEMAS} TrainRequest properties method default colour", 3, None),
         (f"{SCHEMAS} BatchRequest properties covariates maxItems", 10, "new maxItems"),
         (f"{SCHEMAS} Shipment properties revenue", GONE, "problem"),
         (f"{SCHEMAS} BatchRequest properties covariates maxItems", GONE, None),

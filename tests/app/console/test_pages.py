@@ -60,7 +60,7 @@ def test_an_error_is_a_page_that_names_the_cause(trained, path, status, cause):
         (STEAK | {"price-1": "five"}, "'steak': price must be a number"),
         (STEAK | {"salvage-1": "3"}, "'steak': salvage must not exceed"),
         (STEAK | {"capacity": "nan"}, "capacity"),
-        (STEAK | {"name": "two words"}, "name"),
+        (STEAK | {"name": "two words"}, "name: use up to 100 of a-z"),
         (STEAK | {"kind": "json", "problem": "{"}, "The problem is not valid JSON"),
     ],
 )
@@ -77,6 +77,23 @@ def test_a_pasted_problem_names_its_own_outcomes(service, order_page):
     assert service.finished(job)["status"] == "succeeded"
     version = service.get("/models/pasted/versions/1").json()
     assert [covariate["name"] for covariate in version["covariates"]] == ["rain"]
+
+
+def test_a_body_beyond_the_limit_gets_a_page(service):
+    response = service.post("/", content=b"x" * 2**21)
+    assert (response.status_code, "limit of 1 MB" in alert(response)) == (413, True)
+    assert "x-request-id" in response.headers
+
+
+@pytest.mark.parametrize(("chosen", "validation"), [("0", "forward_in_time"), ("", "random_folds")])
+def test_a_lone_date_is_the_time_column_only_if_it_is_chosen(service, chosen, validation):
+    days = "date,steak\n" + "".join(f"2024-01-{day:02},{20 + day}\n" for day in range(1, 29))
+    page = service.post("/console/train", files={"file": ("t.csv", days)}).headers["location"]
+    fields = STEAK | {"name": validation, "role-0": "covariate", "time_column": chosen}
+    job = service.post(page, data=fields | {"method": '{"policies": ["saa"]}'}).headers["location"]
+    service.finished(job.rpartition("/")[2])
+    report = service.get(f"/models/{validation}/versions/1").json()["report"]
+    assert report["validation"] == validation
 
 
 def test_a_job_is_cancelled_from_its_page(service):
