@@ -4,7 +4,7 @@ import itertools
 import logging
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from weakref import WeakValueDictionary
@@ -94,6 +94,7 @@ class ModelCache:
 
     def _follow(self) -> None:
         loaders, outage = ThreadPoolExecutor(LOADERS, "loader"), False
+        underway: dict[Move, Future[None]] = {}
         while not self._stopping.wait(POLL_SECONDS):
             try:
                 moves = self._poll()
@@ -105,8 +106,11 @@ class ModelCache:
             if outage:
                 logger.info("The registry can be read again")
             outage = False
+            # Another try at a load that is underway would only take up a loader, waiting for it.
+            underway = {move: load for move, load in underway.items() if not load.done()}
             for move in self._due(moves):
-                loaders.submit(self._try, move)
+                if move not in underway:
+                    underway[move] = loaders.submit(self._try, move)
         loaders.shutdown(wait=False, cancel_futures=True)
 
     def _poll(self) -> list[Move]:
@@ -180,9 +184,15 @@ class ModelCache:
             served = Served(name, version, self._read(name, version), next(self._clock))
             with self._changing:
                 if len(self._loaded) >= self._capacity:
-                    del self._loaded[self._least_needed(name)]
+                    self._evict(*self._least_needed(name))
                 self._loaded[name, version] = served
             return served
+
+    def _evict(self, name: str, version: int) -> None:
+        """Its aliases go too, since they are not followed while it is out of memory."""
+        del self._loaded[name, version]
+        for alias in [key for key, at in self._served.items() if (key[0], at) == (name, version)]:
+            del self._served[alias]
 
     def _least_needed(self, arriving: str) -> tuple[str, int]:
         """The version that the arriving model replaces, or else the least recently used."""

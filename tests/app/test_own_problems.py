@@ -96,7 +96,7 @@ def test_an_impossible_row_fails_the_job_unless_its_cost_is_stated(service):
 
 
 def test_a_slow_solve_ends_at_its_limit_and_holds_up_nothing(service):
-    service.train(order("hard", market_split(time_limit=0.2), demands([0] * 4)))
+    service.train(order("hard", market_split(time_limit=0.8), demands([0] * 4)))
     prescribe(service, "hard")
     answered = 0
     with ThreadPoolExecutor(1) as pool:

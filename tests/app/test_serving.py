@@ -4,6 +4,7 @@ import hashlib
 import io
 import json
 import threading
+import time
 import zipfile
 
 import pytest
@@ -70,6 +71,7 @@ def test_a_slow_load_holds_up_neither_its_alias_nor_other_models(following, monk
     monkeypatch.setattr(following.files, "get", read_slowly)
     register(following, artifact=slow)
     assert loading.wait(30)
+    time.sleep(2 * serving.LOADERS * serving.RETRY_SECONDS)  # For retries to take every loader.
     register(following, "bar")
     eventually(lambda: in_memory(following, "bar"), 30)
     following.cache.refresh("bar")
@@ -111,6 +113,8 @@ def test_what_another_replica_deletes_is_no_longer_served(following):
     register(following)
     following.promote("kitchen", "old", 1, ANONYMOUS)
     following.models.delete_alias("kitchen", "old", "a test")
+    eventually(lambda: not in_memory(following, reference="old"), 30)
+    assert in_memory(following, reference=1)
     following.models.delete_version("kitchen", 1)
     eventually(lambda: not in_memory(following, reference=1), 30)
     for reference in (1, "old"):
@@ -127,6 +131,17 @@ def test_the_cache_is_bounded_and_a_promotion_evicts_no_other_model(replica):
     register(services, "c"), register(services, "a")
     services.cache.refresh()
     assert [in_memory(services, name) for name in "abc"] == [None, 1, 2]
+    assert services.cache.get("a", "champion").version == 2
+
+
+def test_an_alias_does_not_go_back_to_an_evicted_version_that_is_loaded_again(replica):
+    services = replica(max_loaded_models=1)
+    for name in "ab":
+        register(services, name)
+        services.cache.get(name, "champion")
+    register(services, "a")
+    services.cache.refresh()
+    services.cache.get("a", 1)
     assert services.cache.get("a", "champion").version == 2
 
 

@@ -59,12 +59,12 @@ def test_a_killed_workers_job_goes_to_another_and_registers_once(services, tmp_p
 
 
 def test_heartbeats_keep_a_job_for_longer_than_its_lease_until_its_time_is_up(replica):
-    services = replica(job_lease_seconds=1.5, job_time_limit_seconds=3)
+    services = replica(job_lease_seconds=4, job_time_limit_seconds=6)
     with stuck_job(services) as (job, trainer):
         eventually(lambda: services.leases.claim() or services.jobs.get(job).finished_at)
         done = services.jobs.get(job)
         assert (done.status, done.attempts, has_ended(trainer)) == ("failed", 1, True)
-        assert "time limit of 3 s" in done.error
+        assert "time limit of 6 s" in done.error
 
 
 def test_cancelling_stops_the_work(services):

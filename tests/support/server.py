@@ -1,6 +1,7 @@
 """Real `pts` processes for tests."""
 
 import os
+import secrets
 import signal
 import socket
 import subprocess
@@ -12,6 +13,8 @@ import httpx
 import psutil
 
 PTS = [sys.executable, "-m", "app"]
+PATIENCE = 600
+"""In seconds. It only guards against hangs, and must outlast compiling on a slow machine."""
 
 
 def environment(home, **settings):
@@ -28,13 +31,18 @@ def run_pts(home, *arguments, **settings):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """From this test process's own range, below the ports that the system hands out, since a
+    server binds it only seconds later."""
+    own = 20_000 + 1000 * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 12)
+    while True:
+        port = own + secrets.randbelow(1000)
+        with suppress(OSError), socket.socket() as probe:
+            probe.bind(("127.0.0.1", port))
+            return port
 
 
-def eventually(condition, seconds=180):
-    """The first truthy value of `condition()`. The wait is long, for a cold compile cache."""
+def eventually(condition, seconds=PATIENCE):
+    """The first truthy value of `condition()`."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, "the condition never held"
@@ -46,7 +54,7 @@ class Service(httpx.Client):
     """A client of a running `pts serve`."""
 
     def __init__(self, port, process, home, log=None):
-        super().__init__(base_url=f"http://127.0.0.1:{port}", timeout=180, trust_env=False)
+        super().__init__(base_url=f"http://127.0.0.1:{port}", timeout=PATIENCE, trust_env=False)
         self.process, self.home, self.log = process, home, log
 
     def answers(self):
@@ -63,7 +71,7 @@ class Service(httpx.Client):
 
     def finished(self, job_id):
         def ended():
-            job = self.get(f"/jobs/{job_id}").json()
+            job = self.get(f"/jobs/{job_id}").raise_for_status().json()
             return job["status"] not in ("queued", "running") and job
 
         return eventually(ended)
@@ -76,10 +84,14 @@ class Service(httpx.Client):
 
 def spawned(pid):
     """The children that do a process's work, which leaves out multiprocessing's bookkeeper."""
-    found = []
-    for child in psutil.Process(pid).children():
+    found, parent = [], psutil.Process(pid)
+    for child in parent.children():
         with suppress(psutil.NoSuchProcess):
-            if "--multiprocessing-fork" in child.cmdline():
+            # Until it has started, a child shows its parent's command.
+            if (
+                "--multiprocessing-fork" in (command := child.cmdline())
+                and command != parent.cmdline()
+            ):
                 found.append(child)
     return found
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.server import serve
+from tests.support.server import PATIENCE, serve
 
 KEY = "an-admin-key"
 PHONE = {"width": 360, "height": 740}
@@ -51,7 +51,7 @@ def page(browser, keyed):
     context = browser.new_context(
         base_url=origin, viewport=PHONE, http_credentials={"username": "me", "password": KEY}
     )
-    context.set_default_timeout(180_000)
+    context.set_default_timeout(1000 * PATIENCE)
     page = context.new_page()
     page.on("pageerror", lambda error: faults.append(error))
     page.on("console", lambda m: "Content Security Policy" in m.text and faults.append(m.text))

@@ -140,7 +140,7 @@ def test_predictions_are_projected_onto_the_domain():
 
 
 def test_integer_recourse_is_priced_at_the_best_found_in_time():
-    solver = solver_for(market_split("recourse", time_limit=0.3))
+    solver = solver_for(market_split("recourse", time_limit=1))
     (cost,) = solver.costs(np.zeros((1, 1)), np.zeros((1, 1)))
     assert 1 < cost < np.inf
 

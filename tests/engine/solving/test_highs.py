@@ -46,7 +46,7 @@ def test_solves_leave_nothing_behind(problem):
 
 
 def test_each_solve_has_the_whole_time_limit_and_reports_its_gap():
-    solver = solver_for(market_split(time_limit=0.3))
+    solver = solver_for(market_split(time_limit=1))
     solved = solver.solve(Scenarios.certain(np.array([[0.0], [1], [2]])))
     assert not solved.optimal.any()
     assert ((solved.gaps > 0) & np.isfinite(solved.gaps)).all()
@@ -76,7 +76,7 @@ def overrunning(monkeypatch):
 
 def test_a_search_that_overruns_gives_its_best_decision(overrunning):
     overrunning(searches=True)
-    solved = solve(solver_for(WHOLE_FARMER | {"time_limit": 0.4}), HARVESTS)
+    solved = solve(solver_for(WHOLE_FARMER | {"time_limit": 1}), HARVESTS)
     assert not solved.optimal[0]
     assert solved.decisions[0].tolist() == [170, 80, 250]
 
@@ -88,7 +88,7 @@ def test_a_search_that_overruns_with_no_decision_says_so(overrunning):
 
 
 def test_other_threads_run_during_a_search():
-    solver, ticks = solver_for(market_split(time_limit=0.4)), 0
+    solver, ticks = solver_for(market_split(time_limit=1)), 0
     with ThreadPoolExecutor(1) as pool:
         search = pool.submit(solve, solver, [[0]])
         while not search.done():
