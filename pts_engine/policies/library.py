@@ -1,10 +1,10 @@
 """The built-in policies, by name."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 from pts_engine.errors import InputError, suggestion
 from pts_engine.method import Method
+from pts_engine.policies.certainties import WithCertainties
 from pts_engine.policies.forest import Forest
 from pts_engine.policies.mixture import Mixture
 from pts_engine.policies.neighbours import Neighbours
@@ -38,9 +38,10 @@ def choose_library(method: Method, timed: bool, extra: Mapping[str, Policy]) -> 
 
 def safe_policies(library: Library) -> list[int]:
     """The places of the policies that overfit least: SAA, and mixtures."""
-    return [
-        at for at, each in enumerate(library.values()) if isinstance(each, SampleAverage | Mixture)
-    ]
+    kinds = (
+        each.policy if isinstance(each, WithCertainties) else each for each in library.values()
+    )
+    return [at for at, kind in enumerate(kinds) if isinstance(kind, SampleAverage | Mixture)]
 
 
 def paper_library(neighbours: int = 5, trees: int = 5) -> Library:
@@ -63,9 +64,8 @@ def auto_library(timed: bool) -> Library:
     boosting, log_boosting = Residuals(deep), Residuals(deep, logarithmic=True)
     shallow = Residuals((gentle,))
     linear = Residuals((Additive(), gentle))
-    log_linear = replace(linear, logarithmic=True)
-    library: Library = {
-        "saa": SampleAverage(),
+    log_linear = Residuals((Additive(compounding=True), gentle), logarithmic=True)
+    contextual: Library = {
         "knn": Neighbours(scaled=True),
         "forest": forest,
         "boosting": boosting,
@@ -76,4 +76,6 @@ def auto_library(timed: bool) -> Library:
         "sharp_mixture": Mixture((boosting, log_boosting, forest)),
         "smooth_mixture": Mixture((shallow, linear, log_linear)),
     }
-    return library | {"recent": Recent(shallow, share=0.25)} if timed else library
+    if timed:
+        contextual["recent"] = Recent(shallow, share=0.25)
+    return {"saa": SampleAverage()} | {n: WithCertainties(p) for n, p in contextual.items()}

@@ -24,6 +24,8 @@ class History:
     in_time_order: bool = False
     time: int | None = None
     """If the rows are in time order, the feature that tells time, if one does."""
+    within_a_year: bool = False
+    """Whether the rows span too little time to tell a season from a trend."""
 
     def __len__(self) -> int:
         return len(self.features)
@@ -60,6 +62,6 @@ class Composite(Protocol):
     """A policy put together from others. Equal parts are fitted once, and shared."""
 
     @property
-    def parts(self) -> Sequence[Policy]: ...
+    def parts(self) -> Sequence["Policy | Composite"]: ...
 
     def assemble(self, fitted_parts: Sequence[FittedPolicy]) -> FittedPolicy: ...

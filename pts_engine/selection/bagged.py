@@ -37,7 +37,7 @@ def select_bagged(table: CostTable, method: Method, run: Runner, safe: Sequence[
             *((_ensemble, rest, method, safe, method.repeats) for _, rest in halves),
         ]
     )
-    choices = np.empty(len(table), dtype=np.int64)
+    choices = np.full(len(table), -1)
     for fold, ((own, _), (without, _)) in enumerate(zip(halves, others, strict=True)):
         choices[table.folds == fold] = without.hold(own.features)[0]
     return Selection(vote, settings, choices)

@@ -56,4 +56,4 @@ class Selection:
     vote: Vote
     settings: TreeSettings
     held_out_choices: Ints
-    """For each row of the cost table, the policy chosen by trees that never saw the row."""
+    """For each reported row of the cost table, the policy chosen by trees that never saw it."""

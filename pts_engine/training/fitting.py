@@ -45,4 +45,4 @@ def _calls(part: Policy, histories: Sequence[History]) -> list[tuple[Any, ...]]:
 
 def _parts(policies: Iterable[Policy | Composite]) -> Iterator[Policy]:
     for policy in policies:
-        yield from policy.parts if isinstance(policy, Composite) else [policy]
+        yield from _parts(policy.parts) if isinstance(policy, Composite) else [policy]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pts_engine.arrays import Ints
 from pts_engine.errors import InputError
 from pts_engine.method import Method
 from pts_engine.observations import Observations, choose_covariates
@@ -18,9 +19,10 @@ from pts_engine.tables.encoding import Encoder
 from pts_engine.tables.suspects import covariate_warnings
 from pts_engine.tables.table import Table
 from pts_engine.training.budget import context_budget
-from pts_engine.training.folds import Fold, forward_folds, random_folds
+from pts_engine.training.folds import Fold, blind_spot_folds, forward_folds, random_folds
 
 MIN_ROWS_PER_FOLD = 2
+YEARS_FOR_SEASONS = 0.9
 
 
 @dataclass(frozen=True)
@@ -40,17 +42,32 @@ class Plan:
         """Each fold's training rows, and last all rows."""
         subsets = [*(fold.training for fold in self.folds), np.arange(len(self.rows))]
         return [
-            History(
-                self.rows.features[rows],
-                self.rows.outcomes[rows],
-                seed=seed_for(self.method.seed, "history", at),
-                separable=self.solver.problem.separable,
-                max_scenarios=context_budget(self.solver, self.method, serving=rows is subsets[-1]),
-                in_time_order=self.forward,
-                time=self.encoder.first_feature(self.time_column) if self.forward else None,
-            )
+            self._history(rows, seed_for(self.method.seed, "history", at), rows is subsets[-1])
             for at, rows in enumerate(subsets)
         ]
+
+    def _history(self, rows: Ints, seed: int, serving: bool) -> History:
+        features = self.rows.features[rows]
+        time = self.encoder.first_feature(self.time_column) if self.forward else None
+        seasonal = [
+            at
+            for at, feature in enumerate(self.encoder.features)
+            if feature.covariate == self.time_column and feature.part in ("month", "day_of_year")
+        ]
+        short = self.forward and bool(seasonal) and np.ptp(features[:, time]) < YEARS_FOR_SEASONS
+        if short:
+            # These are then only other names for the time, and ones that jump back at New Year.
+            features[:, seasonal] = 0
+        return History(
+            features,
+            self.rows.outcomes[rows],
+            seed=seed,
+            separable=self.solver.problem.separable,
+            max_scenarios=context_budget(self.solver, self.method, serving),
+            in_time_order=self.forward,
+            time=time,
+            within_a_year=bool(short),
+        )
 
 
 def make_plan(
@@ -66,6 +83,10 @@ def make_plan(
     _require_rows(len(table), 0, method)
     names = choose_covariates(table, outcomes.names, covariates)
     time_column = _time_column(table, time_column, names if method.forward else [])
+    if time_column in {table.column(name).name for name in outcomes.names}:
+        raise InputError(
+            f"time_column {time_column!r} is an outcome. Name a column that tells time."
+        )
     forward = time_column is not None and method.forward and method.preset == "auto"
     library = choose_library(method, forward, extra_policies or {})
     encoder = Encoder.fit(table, names, outcomes.names)
@@ -75,6 +96,9 @@ def make_plan(
 
     if time_column is not None and forward:
         rows = _in_time_order(rows, table, time_column)
+    folds = (forward_folds if forward else random_folds)(len(rows), method)
+    if forward and len(library) > 1:
+        folds += blind_spot_folds(folds)
     return Plan(
         method=method,
         solver=solver,
@@ -83,7 +107,7 @@ def make_plan(
         time_column=time_column,
         forward=forward,
         library=library,
-        folds=(forward_folds if forward else random_folds)(len(rows), method),
+        folds=folds,
         warnings=covariate_warnings(table, names, outcomes.names),
     )
 

@@ -27,6 +27,7 @@ from pts_engine.selection.fold_wise import select_fold_wise
 from pts_engine.tables.table import Table
 from pts_engine.training.budget import full_budget
 from pts_engine.training.fitting import fit_library
+from pts_engine.training.folds import held_out_rows
 from pts_engine.training.plan import Plan, make_plan
 
 EXAMPLE_ROWS = 32
@@ -67,12 +68,12 @@ def _carry_out(plan: Plan, users_policies: Sequence[str], run: Runner) -> MetaPo
     for name in users_policies:
         _require_conforming(name, final[name], histories[-1])
     costs = _held_out_costs(plan, by_fold, run.spanning(0.6, 0.9))
-    held_out = np.concatenate([fold.held_out for fold in plan.folds])
+    held_out, fold_of, reported = held_out_rows(plan.folds)
     table = CostTable(
         plan.rows.features[held_out],
         Binned.of(plan.rows.features[held_out]),
         np.column_stack([costs[name] for name in plan.library]),
-        folds=np.repeat(np.arange(len(plan.folds)), [len(fold.held_out) for fold in plan.folds]),
+        folds=fold_of,
         in_time_order=plan.forward,
     )
     if method.preset == "paper":
@@ -81,10 +82,10 @@ def _carry_out(plan: Plan, users_policies: Sequence[str], run: Runner) -> MetaPo
         selection = select_bagged(table, method, run.spanning(0.9, 1), safe_policies(plan.library))
 
     report = build_report(
-        {name: costs[name] for name in plan.library},
-        selection.held_out_choices,
-        saa=costs["saa"],
-        perfect=perfect[held_out],
+        {name: costs[name][reported] for name in plan.library},
+        selection.held_out_choices[reported],
+        saa=costs["saa"][reported],
+        perfect=perfect[held_out[reported]],
         validation="forward_in_time" if plan.forward else "random_folds",
         in_time_order=plan.forward,
         risk_averse=problem.aversion is not None,

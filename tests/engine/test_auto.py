@@ -5,7 +5,9 @@ from scipy import stats
 
 from benchmarks.regret import Yardstick
 from pts_engine import InputError, example_problem, generate, train
+from pts_engine.method import Method
 from pts_engine.report import estimate
+from pts_engine.training.folds import blind_spot_folds, forward_folds, held_out_rows
 
 ONE_ITEM = {"kind": "newsvendor", "items": [{"outcome": "demand", "price": 10, "cost": 4}]}
 
@@ -91,6 +93,37 @@ def test_forward_validation_gives_no_credit_for_copying_neighbouring_days():
         )
 
     assert gap_closed("auto") < 0.85 < 0.9 < gap_closed("paper")
+
+
+@pytest.mark.parametrize("season", [range(90), range(325, 365)], ids=["early", "late"])
+def test_an_effect_that_no_forward_fold_can_show_is_not_ignored(season):
+    random = np.random.default_rng(1)
+    event = np.isin(np.arange(365), season) & (random.random(365) < 0.5)
+    table = growing(365).assign(event=event, demand=random.poisson(20 + 200 * event))
+    model = train(table, ONE_ITEM, method={"policies": ["saa", "recent", "smooth_mixture"]})
+    order = model.prescribe({"date": "2025-01-10", "event": True}).decision["demand"]
+    assert order == pytest.approx(224, rel=0.1)
+    assert model.report.rows == 219
+
+
+def test_a_row_that_is_held_out_twice_belongs_to_one_fold():
+    forward = forward_folds(100, Method())
+    folds = forward + blind_spot_folds(forward)
+    rows, fold_of, reported = held_out_rows(folds)
+    assert rows[reported].tolist() == list(range(40, 100))
+    assert len(set(zip(rows, fold_of, strict=True))) == len(set(rows)) < len(rows)
+    assert not any(set(fold.training) & set(fold.held_out) for fold in folds)
+
+
+def test_a_short_trend_does_not_jump_back_at_new_year():
+    table = growing(150).assign(date=pd.date_range("2024-07-20", periods=150))
+    model = train(table, ONE_ITEM, method={"policies": ["linear_boosting"]})
+    assert model.prescribe({"date": "2025-01-15"}).decision["demand"] == pytest.approx(230, abs=4)
+
+
+def test_an_outcome_is_no_time_column():
+    with pytest.raises(InputError, match="'demand' is an outcome"):
+        train(growing(), ONE_ITEM, time_column="Demand")
 
 
 def test_the_time_column_need_not_be_a_covariate():

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,16 +19,38 @@ FEW_VALUES = 31
 PIECES = 6
 # How much larger the prior expects a whole slope, or a trend, to be than one piece's rise.
 SLOPE_SCALE, TREND_SCALE = 3.0, 10.0
+# Validation chooses between free curves and nearly straight lines.
+BEND_SCALES = (1.0, 0.1)
+# The share of a feature's range by which its line carries on. Further out, requests get a warning.
+OVERHANG = 0.5
+
+
+class _Ramp(NamedTuple):
+    column: int
+    start: float
+    stop: float
+    scale: float
+    """Its rise per unit, which the ridge penalty takes for the size of slope to expect."""
+    bends: bool = False
+    """Whether it only serves to bend the line of a feature with many values."""
 
 
 @dataclass(frozen=True)
 class Additive:
+    compounding: bool = False
+    """The targets are logarithms, so a line that is carried too far does more harm."""
+
     def improve(self, fit: CrossFit) -> "Ramps":
-        columns, starts, stops, scales = map(np.array, zip(*_ramps(fit.history), strict=True))
+        ramps = [
+            ramp
+            for column, cells in enumerate(fit.history.features.T)
+            for ramp in self._ramps(column, cells, fit.history)
+        ]
+        columns, starts, stops, scales, bends = map(np.array, zip(*ramps, strict=True))
         basis = (fit.history.features[:, columns].clip(starts, stops) - starts) * scales
-        folds = range(len(fit.residuals))
         paths = [
-            _ridge_path(basis[fit.folds != k], fit.residuals[k, fit.folds != k]) for k in folds
+            _ridge_path(basis[fit.folds != k], residuals[fit.folds != k], bends)
+            for k, residuals in enumerate(fit.residuals)
         ]
         losses = sum(
             np.square(
@@ -43,30 +66,38 @@ class Additive:
             columns, starts, stops, slopes.mean(axis=0) * scales[:, None], levels.mean(axis=0)[0]
         )
 
-
-def _ramps(history: History) -> Iterator[tuple[int, float, float, float]]:
-    """Each ramp's feature, its two ends, and its rise per unit."""
-    for column, cells in enumerate(history.features.T):
+    def _ramps(self, column: int, cells: Floats, history: History) -> Iterator[_Ramp]:
         knots = np.unique(cells)
-        span = float(knots[-1] - knots[0]) or 1.0
+        low, high = knots[0], knots[-1]
+        span, many, beyond = float(high - low) or 1.0, len(knots) > FEW_VALUES, 0.0
         if column == history.time:
             # The trend carries on for as long again as it was seen, and then levels off.
-            yield column, knots[0], knots[-1] + span, TREND_SCALE / span
-            continue
-        yield column, knots[0], knots[-1], SLOPE_SCALE / span
-        if len(knots) > FEW_VALUES:
+            onward = 0 if self.compounding and history.within_a_year else span
+            yield _Ramp(column, low, high + onward, TREND_SCALE / span)
+            if not history.within_a_year:
+                return  # The seasons then bend the line, and bends in time would compete with them.
+        else:
+            beyond = OVERHANG * span if many and not self.compounding else 0.0
+            yield _Ramp(column, low - beyond, high + beyond, SLOPE_SCALE / span)
+        if many:
             knots = np.unique(np.quantile(cells, np.linspace(0, 1, PIECES + 1)))
         for start, stop in pairwise(knots if len(knots) > 2 else []):
-            yield column, start, stop, np.sqrt(min(PIECES / (len(knots) - 1), 1)) / (stop - start)
+            scale = np.sqrt(min(PIECES / (len(knots) - 1), 1)) / (stop - start)
+            ends = start - beyond * (start == low), stop + beyond * (stop == high)
+            yield _Ramp(column, *ends, scale, bends=many)
 
 
-def _ridge_path(basis: Floats, targets: Floats) -> tuple[Floats, Floats]:
-    """Slopes (penalties, ramps, targets) and levels (penalties, 1, targets)."""
+def _ridge_path(basis: Floats, targets: Floats, bends: np.ndarray) -> tuple[Floats, Floats]:
+    """Slopes (settings, ramps, targets) and levels (settings, 1, targets)."""
     centre = basis.mean(axis=0)
     centred = basis - centre
-    strengths, directions = np.linalg.eigh(centred.T @ centred)
-    pulls = directions.T @ (centred.T @ targets)
-    slopes = directions @ (pulls / (strengths + PENALTIES[:, None])[:, :, None])
+    gram, pulls, paths = centred.T @ centred, centred.T @ targets, []
+    for bend in BEND_SCALES if bends.any() else BEND_SCALES[:1]:
+        sizes = np.where(bends, bend, 1.0)[:, None]
+        strengths, directions = np.linalg.eigh(sizes * gram * sizes.T)
+        shrunk = directions.T @ (sizes * pulls) / (strengths + PENALTIES[:, None])[:, :, None]
+        paths.append(sizes * (directions @ shrunk))
+    slopes = np.concatenate(paths)
     return slopes, targets.mean(axis=0) - centre[None] @ slopes
 
 

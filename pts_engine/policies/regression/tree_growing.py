@@ -161,6 +161,7 @@ def _set_leaves(
     for at, leaf in enumerate(reached):
         for kind in range(2 * outcomes):
             totals[leaf, kind] += evidence[at, kind]
+    _fill_empty_leaves(totals)
     for leaf, total in enumerate(totals):
         for source in range(outcomes):
             certainty[source] = 1 / np.sqrt(total[outcomes + source] + ridge)
@@ -169,6 +170,21 @@ def _set_leaves(
             for source in range(outcomes if total[outcomes] else 0):
                 step += sharing[outcome, source] * total[source] * certainty[source]
             values[leaf, outcome] = step * certainty[outcome]
+
+
+@jit
+def _fill_empty_leaves(totals: Floats) -> None:
+    """Give each the totals of its nearest ancestor with rows. Left at zero, it would deny an
+    effect to any new combination of features, such as this winter's snow after last winter's."""
+    own, weight = totals.copy(), totals.shape[1] // 2
+    for leaf in range(len(totals)):
+        width = 1
+        while totals[leaf, weight] == 0 and width < len(totals):
+            width *= 2
+            first = leaf - leaf % width
+            for other in range(first, first + width):
+                for kind in range(totals.shape[1]):
+                    totals[leaf, kind] += own[other, kind]
 
 
 @jit

@@ -6,7 +6,7 @@ from pts_engine.policies.forest import Forest
 from pts_engine.policies.library import auto_library
 from pts_engine.policies.saa import SampleAverage
 
-LIBRARY = auto_library(timed=True)
+LIBRARY = {name: getattr(each, "policy", each) for name, each in auto_library(timed=True).items()}
 
 
 def test_residual_scenarios_have_the_true_quantiles_where_the_noise_differs():
@@ -50,6 +50,28 @@ def test_drift_is_followed_past_the_last_row(name, truth, tolerance):
     assert LIBRARY[name].fit(history).scenarios(future).mean() == pytest.approx(
         truth(future), rel=tolerance
     )
+
+
+@pytest.mark.parametrize("name", ["boosting", "shallow_boosting"])
+def test_an_effect_holds_in_a_combination_that_no_row_had(name):
+    random, time = np.random.default_rng(0), np.arange(365.0)
+    snow = (time < 90) & (random.random(365) < 0.4)
+    history = History(np.column_stack([time, snow]), random.poisson(20 + 200 * snow)[:, None] * 1.0)
+    mean = LIBRARY[name].fit(history).scenarios(np.array([[375.0, 1]])).mean()
+    assert 0.8 < (mean.item() - 20) / 200 < 1.05  # Boosting shrinks an effect somewhat.
+
+
+@pytest.mark.parametrize(
+    ("truth", "expected"),
+    [(lambda x: 5 * x, [650, 725]), (lambda x: 5 * np.minimum(x, 60), [300, 300])],
+)
+def test_a_line_carries_on_as_it_ended_for_half_the_range(truth, expected):
+    size = np.linspace(10, 100, 400)[:, None]
+    fitted = LIBRARY["linear_boosting"].fit(
+        History(size, np.random.default_rng(0).normal(truth(size), 3))
+    )
+    means = fitted.scenarios(np.array([[130.0], [1000]])).mean()
+    assert means.ravel() == pytest.approx(expected, rel=0.05)
 
 
 def test_thinning_keeps_the_quantiles():
