@@ -1,5 +1,6 @@
 """Turns a long table (date, item, quantity) into a wide one, with a column for each item."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -9,10 +10,11 @@ import pandas as pd
 from pts_engine.arrays import Floats, Ints
 from pts_engine.errors import InputError, listing
 from pts_engine.specification import require_distinct
+from pts_engine.tables.absent_dates import settle_absent_dates
 from pts_engine.tables.columns import Column
 from pts_engine.tables.field import Field
 from pts_engine.tables.limits import require_shape
-from pts_engine.tables.matching import Matcher
+from pts_engine.tables.matching import Matcher, fold
 from pts_engine.tables.options import TableOptions
 
 if TYPE_CHECKING:
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def pivot(table: "Table", options: TableOptions) -> "Table":
-    """Rows and new columns come in the order of their first mention."""
+    """New columns come in the order of their first mention, as do rows unless dates are added."""
     if options.pivot_names is None or options.pivot_values is None:
         return table
     names, values = table.column(options.pivot_names), table.column(options.pivot_values)
@@ -57,7 +59,22 @@ def pivot(table: "Table", options: TableOptions) -> "Table":
         for at, item in enumerate(items)
     ]
     row_numbers = table.row_numbers[first_rows]
-    return replace(table, fields=(*kept, *new), row_numbers=row_numbers, notes=tuple(notes))
+    pivoted = replace(table, fields=(*kept, *new), row_numbers=row_numbers, notes=tuple(notes))
+    return settle_absent_dates(pivoted, keys, list(items), options.pivot_absent == "zero")
+
+
+def require_not_long(fields: Iterable[Field], absent: str) -> None:
+    """Raises if the name of an absent column is a label in another, as in a long table."""
+    for field in fields:
+        if field.column.type == "category" or absent.isdecimal():  # Items may be numbered.
+            labels = map(str, field.cells.dropna().unique().tolist())
+            if fold(absent) in map(fold, labels):
+                raise InputError(
+                    f"The table has no column {absent!r}, but that is a value in its column "
+                    f"{field.column.name!r}. If it is a long table, set the options pivot_names "
+                    "(--pivot-names) and pivot_values (--pivot-values). A model does not remember "
+                    "them, so every file needs them."
+                )
 
 
 def _keys(table: "Table", options: TableOptions, names: Column, values: Column) -> list[str]:

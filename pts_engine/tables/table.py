@@ -18,7 +18,7 @@ from pts_engine.tables.field import Field
 from pts_engine.tables.inference import infer_fields
 from pts_engine.tables.matching import Matcher
 from pts_engine.tables.options import TableOptions
-from pts_engine.tables.pivot import pivot
+from pts_engine.tables.pivot import pivot, require_not_long
 from pts_engine.tables.source import Source
 
 _OPTIONS = TypeAdapter(TableOptions)
@@ -83,6 +83,8 @@ class Table:
         return tuple(field.fault for field in self.fields if field.fault)
 
     def field(self, name: str) -> Field:
+        if self._matcher.find(name) is None:
+            require_not_long(self.fields, name)
         return self._by_name[_find(name, self._by_name, self._matcher)]
 
     def column(self, name: str) -> Column:

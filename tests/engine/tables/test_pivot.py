@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 
 from pts_engine import InputError
@@ -71,3 +72,69 @@ def test_several_keys_and_numbered_items():
 def test_a_pivot_that_cannot_be_made_is_refused(text, options, words):
     with pytest.raises(InputError, match=words):
         pivoted(text, **options)
+
+
+DAYS = pd.date_range("2024-01-01", "2024-03-31")
+SLOW_DAYS = DAYS[[at * at % 11 < 4 for at in range(len(DAYS))]]
+
+
+def sold_on(dates, absent="zero", keys=(), **columns):
+    frame = pd.DataFrame({"date": dates, "item": "cake", "quantity": 20, **columns})
+    return pivoted(frame.to_csv(index=False), pivot_absent=absent, pivot_keys=list(keys))
+
+
+def test_scattered_dates_with_no_row_are_zeros():
+    table = Table.from_parquet(sold_on(SLOW_DAYS[::-1], shop="Bonn").to_parquet())
+    days = DAYS[: DAYS.get_loc(SLOW_DAYS[-1]) + 1]
+    assert table.records() == [
+        {"date": f"{day:%Y-%m-%d}", "shop": "Bonn", "cake": 20 * (day in SLOW_DAYS)} for day in days
+    ]
+    assert len(set(table.row_numbers)) == len(days)
+    (warning,) = table.warnings
+    assert f"{len(days) - len(SLOW_DAYS)} of the dates, such as 2024-01-03" in warning
+
+
+def test_a_weekday_that_never_has_a_row_is_closed():
+    table = sold_on(SLOW_DAYS[SLOW_DAYS.day_of_week < 6])
+    assert (table.frame.cake == 0).any()
+    assert set(table.frame.date.dt.day_of_week) == set(range(6))
+    assert "No Sunday has a row, so those 12 dates" in table.warnings[1]
+
+
+@pytest.mark.parametrize("period", ["MS", "ME", "QE", "W", "h"])
+def test_absent_months_weeks_and_hours_are_zeros_too(period):
+    dates = pd.date_range("2020-01-01", periods=60, freq=period)
+    assert sold_on(dates).warnings == ()
+    table = sold_on(dates.delete(range(1, 59, 5)))
+    assert table.frame.date.tolist() == dates.tolist()
+    assert (table.frame.cake == 0).sum() == 12
+
+
+@pytest.mark.parametrize(
+    ("dates", "more", "words"),
+    [
+        (DAYS.delete([9, 40]), {}, "2 of the dates, such as 2024-01-10. They are left out"),
+        (DAYS.delete(range(20, 50)), {}, "30 of the dates, such as 2024-01-21. They are left out"),
+        (SLOW_DAYS, {"rain": range(len(SLOW_DAYS))}, "does not give their 'rain'"),
+        (SLOW_DAYS, {"absent": "missing"}, "set the option pivot_absent"),
+        (DAYS, {"keys": ["date", "shop"], "shop": [*"aab" * 30, "a"]}, "88 of the dates (counted"),
+    ],
+    ids=["holidays", "closure", "covariate", "no option", "shops"],
+)
+def test_absent_dates_that_may_not_be_zeros_are_only_counted(dates, more, words):
+    table = sold_on(dates, **more)
+    assert len(table) == len(dates)
+    (warning,) = table.warnings
+    assert words in warning
+
+
+def test_ordinary_calendars_get_no_warning():
+    assert sold_on(DAYS).warnings == sold_on(DAYS[:1]).warnings == ()
+    assert sold_on(DAYS[DAYS.day_of_week < 5].delete(9), absent="missing").warnings == ()
+    hours = pd.date_range("2024-01-01", periods=100, freq="h")
+    assert sold_on(hours[hours.hour.isin(range(8, 18))]).warnings == ()
+
+
+def test_a_long_table_that_was_not_pivoted_is_recognised():
+    with pytest.raises(InputError, match=r"'Lamb', but that is a value in .* 'item'.*pivot_names"):
+        read_table(LONG.encode()).column("Lamb")
