@@ -35,11 +35,10 @@ AliasName = Annotated[
     _worded("use up to 64 of a-z, A-Z, 0-9, '_' and '-', starting with a letter"),
 ]
 VersionNumber = Annotated[int, Field(strict=True, ge=1, le=2**31 - 1)]
-VersionText = Annotated[
-    str,
-    Field(pattern=VERSION_PATTERN),
-    _worded("give a version's number, or an alias such as 'champion'"),
-]
+_VersionText = Annotated[str, Field(pattern=VERSION_PATTERN)]
+_VERSION_RULE = _worded("give a version's number, or an alias such as 'champion'")
+VersionText = Annotated[_VersionText, _VERSION_RULE]
+VersionReference = Annotated[VersionNumber | _VersionText, _VERSION_RULE]
 Id = Annotated[str, Field(pattern=ID_PATTERN), _worded("give an id as the service returned it")]
 IdempotencyKey = Annotated[
     str, Field(pattern=KEY_PATTERN), _worded("use 1 to 255 printable ASCII characters")

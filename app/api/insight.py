@@ -6,7 +6,7 @@ from app.api.dependencies import NameInPath, VersionInPath, Wired
 from app.api.large_bodies import TableRoute
 from app.jobs.backtest import backtest_stored
 from app.jobs.data import Data
-from app.names import VersionNumber, VersionText
+from app.names import VersionReference
 from pts_engine.insight.backtest import Comparison
 from pts_engine.insight.trees import Trees
 from pts_engine.report import Report
@@ -22,7 +22,7 @@ class EvaluateRequest(Specification):
 
     data: Data
     """Rows with the covariates and the outcomes, best ones that the model has not seen."""
-    against: VersionNumber | VersionText | None = None
+    against: VersionReference | None = None
     """Another version of the model, for a paired comparison. It must solve the same problem."""
 
 

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, StrictBool, model_validator
 from app.api import examples
 from app.api.dependencies import Wired
 from app.jobs.data import Row
-from app.names import CHAMPION, ModelName, VersionNumber, VersionText
+from app.names import CHAMPION, ModelName, VersionReference
 from pts_engine import Prescription
 from pts_engine.problems.base import TimeLimit
 from pts_engine.specification import Name, Number, Specification
@@ -24,7 +24,7 @@ router = APIRouter(prefix="/prescribe", tags=["decisions"])
 
 class _Question(Specification):
     model: ModelName
-    version: VersionNumber | VersionText = CHAMPION
+    version: VersionReference = CHAMPION
     """A number or an alias."""
     parameters: dict[Name, Number] | None = None
     """Today's values of the problem's parameters, such as `capacity`."""

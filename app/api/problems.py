@@ -16,7 +16,6 @@ from pts_engine.errors import ArtifactError, InputError, PrescribeError, SolverE
 from pts_engine.specification import describe
 
 MEDIA_TYPE = "application/problem+json"
-NESTED_TOO_DEEPLY = "body: the JSON is nested too deeply."
 
 _STATUSES = {
     NotFoundError: 404,
@@ -65,7 +64,7 @@ async def _answer(request: Request, error: Exception) -> JSONResponse:
     if isinstance(error, RequestValidationError):
         return problem(422, describe(map(_located, error.errors())))
     if isinstance(error.__cause__, RecursionError) and isinstance(error, HTTPException):
-        return problem(422, NESTED_TOO_DEEPLY)
+        return problem(422, "The body is nested too deeply.")
     if isinstance(error, HTTPException):
         return problem(error.status_code, str(error.detail), error.headers)
     if isinstance(error, PrescribeError):

@@ -1,14 +1,11 @@
 """What several commands need."""
 
-import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
-
-from pts_engine.errors import InputError
 
 if TYPE_CHECKING:
     from app.services import Services
@@ -26,13 +23,6 @@ def open_services() -> "Services":
     services = Services(Settings.from_environment())
     migrate(services.database)
     return services
-
-
-def read_json(source: str | bytes, what: str) -> Any:
-    try:
-        return json.loads(source)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{what} is not valid JSON: {error}") from None
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import typer
 
 from app.cli.output import print_report, write_csv
 from app.cli.reading import read_file, split_names, with_reading_flags
-from app.cli.shared import TableFile, open_services, progress_bar, read_json, warn
+from app.cli.shared import TableFile, open_services, progress_bar, warn
 from pts_engine.errors import InputError
 
 if TYPE_CHECKING:
@@ -40,6 +40,8 @@ def train(
     options: "ReadOptions",
 ) -> None:
     """Train on a file, register a version and print its report."""
+    from pts_engine.specification import read_json
+
     settings = read_json(method, "--method")
     if not isinstance(settings, dict):
         raise InputError('--method must be a JSON object, such as {"folds": 3}.')

@@ -1,6 +1,5 @@
 """From a file to a training job: upload it, see how it was read, state the problem."""
 
-import json
 from typing import Annotated, Any
 
 from fastapi import Query, Response
@@ -18,7 +17,7 @@ from app.registry.descriptions import Version
 from app.services import Services
 from pts_engine.errors import InputError
 from pts_engine.problems.newsvendor import Item
-from pts_engine.specification import parse
+from pts_engine.specification import parse, read_json
 
 router = page_router("/console/train")
 
@@ -94,10 +93,10 @@ def _order(form: Form, dataset: Dataset) -> TrainingOrder:
 
     covariates = list(with_role("covariate").values())
     if form["kind"] == "json":
-        problem = _json(form["problem"], "The problem")
+        problem = read_json(form["problem"], "The problem")
     else:
         problem = _newsvendor(form, with_role("outcome"))
-    method = _json(form["method"].strip() or "{}", "The method")
+    method = read_json(form["method"].strip() or "{}", "The method")
     dates = [each for each in dataset.columns if each.type == "date" and each.name in covariates]
     if len(dates) == 1 and not form["time_column"] and isinstance(method, dict):
         method = {"forward": False} | method  # Or the date would be the time column all the same.
@@ -137,10 +136,3 @@ def _item(form: Form, at: str, name: str) -> Item:
         return parse(_ITEM, {"outcome": name, **figures})
     except InputError as error:
         raise InputError(f"The outcome {name!r}: {error}") from None
-
-
-def _json(text: str, subject: str) -> Any:
-    try:
-        return json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{subject} is not valid JSON: {error}") from None

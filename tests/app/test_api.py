@@ -97,6 +97,7 @@ def test_shipment_trains_and_serves(service):
     [
         ({"model": "kitchn"}, 404, ["'kitchn'", "'kitchen'"]),
         ({"version": 999}, 404, ["no version 999"]),
+        ({"version": 10**20}, 422, ["version: give a version's number, or an alias"]),
         ({"version": "staging"}, 404, ["no alias 'staging'"]),
         ({"covariates": {"date": "2015-03-14", "rian": 0}}, 422, ["'rian'", "'rain'"]),
         ({"covariates": {"date": "2015-03-14"}}, 422, ["'rain' is absent"]),
@@ -127,7 +128,7 @@ def test_a_bad_question_names_its_cause(service, kitchen, change, status, words)
         ({"data": {"rows": [*ROWS, ROWS[0] | {"rain": float("nan")}]}}, 422, ["Row 13", "'rain'"]),
         ({"covariates": ["rian"]}, 422, ["'rian'", "'rain'"]),
         ({"covariates": ["steak"]}, 422, ["'steak' is an outcome"]),
-        ({"problem": QUICK["problem"] | {"capacity": -5}}, 422, ["capacity"]),
+        ({"problem": QUICK["problem"] | {"capacity": -5}}, 422, ["problem.capacity"]),
         ({"method": {"policies": ["pp_fr"]}}, 422, ["'pp_fr'", "Did you mean"]),
         ({"problem": {"items": []}}, 422, ['Add "kind"']),
         ({"name": "../up"}, 422, ["name"]),

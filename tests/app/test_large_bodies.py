@@ -41,6 +41,7 @@ def test_an_idempotency_key_tells_its_rows_from_others(service):
     [
         ('{"name": ', "not valid JSON"),
         ("[" * 100_000, "nested too deeply"),
+        ('{"problem": {"constraints": {"cap": "x <= 2", "cap": "x <= 5"}}}', "the key 'cap'"),
         (ORDER | {"colour": 1}, "colour: Unknown field"),
         (ORDER | {"name": "two words"}, "name: use up to 100"),
         (ORDER | {"data": {"rows": [1]}}, "data.rows.0"),

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -10,12 +10,14 @@ import numpy as np
 import orjson
 
 from pts_engine.errors import InputError
+from pts_engine.specification import read_json
 from pts_engine.tables import limits
 from pts_engine.tables.source import Source
 
 LOOKS_LIKE_JSON = re.compile(rb'\s*(?:\[\s*(?:[\[{]|\]\s*$)|\{\s*["}])')
 
 _SEVERAL_OBJECTS = re.compile(rb"\s*\{[^\r\n]*\}[ \t]*[\r\n]\s*\{")
+_SPACED_COLON = re.compile(rb'"\s+:')
 
 
 def read_records(content: bytes, notes: Iterable[str]) -> Source:
@@ -23,14 +25,30 @@ def read_records(content: bytes, notes: Iterable[str]) -> Source:
     limits.require_shape(content.count(b"{") + content.count(b"[") - 2, 1)
     limits.require_shape(1, 1, cells=content.count(b","))
     if _SEVERAL_OBJECTS.match(content):
-        lines = enumerate(io.TextIOWrapper(io.BytesIO(content), encoding="utf-8"), start=1)
-        records = {number: _parse(line, number) for number, line in lines if line.strip()}
-        source = Source.of_records(list(records.values()), np.array(list(records)))
+        records = {number: _parse(line, number) for number, line in _lines(content)}
+        rows = list(records.values())
+        source = Source.of_records(rows, np.array(list(records)))
+        if _may_repeat_keys(content, rows):
+            for number, line in _lines(content):
+                read_json(line, f"Line {number}")
     else:
-        source = Source.of_records(_rows_in(_parse(content, 1)))
+        source = Source.of_records(rows := _rows_in(_parse(content, 1)))
+        if _may_repeat_keys(content, rows):
+            del rows  # Or the table would be in memory twice.
+            read_json(content, "The file")
     if not source.cells:
         raise InputError("The file has no rows with values.")
     return replace(source, notes=(*notes, *source.notes))
+
+
+def _lines(content: bytes) -> Iterator[tuple[int, str]]:
+    lines = enumerate(io.TextIOWrapper(io.BytesIO(content), encoding="utf-8"), start=1)
+    return ((number, line) for number, line in lines if line.strip())
+
+
+def _may_repeat_keys(content: bytes, rows: list[Any]) -> bool:
+    """orjson keeps the last of a repeated key. Counting spares most files the slower parser."""
+    return content.count(b'":') > sum(map(len, rows)) or bool(_SPACED_COLON.search(content))
 
 
 def _parse(text: bytes | str, first_line: int) -> Any:

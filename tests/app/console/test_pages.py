@@ -62,6 +62,7 @@ def test_an_error_is_a_page_that_names_the_cause(trained, path, status, cause):
         (STEAK | {"capacity": "nan"}, "capacity"),
         (STEAK | {"name": "two words"}, "name: use up to 100 of a-z"),
         (STEAK | {"kind": "json", "problem": "{"}, "The problem is not valid JSON"),
+        (STEAK | {"kind": "json", "problem": '{"cap": 1, "cap": 2}'}, "repeats the key 'cap'"),
     ],
 )
 def test_a_faulty_order_comes_back_as_it_was_filled_in(service, order_page, fields, cause):
