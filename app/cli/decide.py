@@ -26,7 +26,7 @@ def prescribe(
     ] = None,
     policy: Annotated[str | None, typer.Option(help="Use this policy, whatever the vote.")] = None,
     keep: Annotated[
-        str | None, typer.Option(help="Columns of the file to repeat in front, comma-separated.")
+        str | None, typer.Option(help="Columns of the file to copy in front, comma-separated.")
     ] = None,
     *,
     options: "ReadOptions",
@@ -34,7 +34,7 @@ def prescribe(
     """Write a decision for each row of a file, as CSV."""
     model = open_services().cache.get(name, version).model
     table, parameters = read_file(file, options), dict(map(_assignment, parameter or []))
-    kept = {name: table.field(name).json_values() for name in split_names(keep) or []}
+    kept = {name: table.field(name).json_cells() for name in split_names(keep) or []}
     for note in table.notes:
         warn(note)
     for column in (covariate.column for covariate in model.fitted.encoder.covariates):

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 # Where a spreadsheet could start a cell, whichever delimiter it expects, and find a formula.
 _FORMULA = re.compile(r"""(^|[;\t\n])(?=[\s"]*[=+\-@])""")
+_SIGNED_NUMBER = re.compile(r" *[+-][.,]?[0-9][0-9.,]*(?:[eE][+-]?[0-9]+)?%? *")
 
 
 def write_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
@@ -21,7 +22,9 @@ def write_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
 
 def _inert(cell: Any) -> Any:
     """An apostrophe keeps text from being run as a formula. Numbers stay as they are."""
-    return _FORMULA.sub(r"\1'", cell.replace("\r", "\n")) if isinstance(cell, str) else cell
+    if not isinstance(cell, str) or _SIGNED_NUMBER.fullmatch(cell):
+        return cell
+    return _FORMULA.sub(r"\1'", cell.replace("\r", "\n"))
 
 
 def print_table(

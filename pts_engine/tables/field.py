@@ -48,14 +48,22 @@ class Field:
         return self.values
 
     def json_values(self) -> list[Any]:
-        return [
-            None if missing else _json_value(value)
-            for value, missing in zip(self.values.tolist(), self.values.isna(), strict=True)
-        ]
+        return _json_values(self.values)
+
+    def json_cells(self) -> list[Any]:
+        """As they were written: `007` is not 7, and `NA` is not missing."""
+        return _json_values(self.cells)
 
     def take(self, rows: Ints) -> Self:
         written = None if self.written is None else self.written.iloc[rows].reset_index(drop=True)
         return replace(self, values=self.values.iloc[rows].reset_index(drop=True), written=written)
+
+
+def _json_values(series: "pd.Series[Any]") -> list[Any]:
+    return [
+        None if missing else _json_value(value)
+        for value, missing in zip(series.tolist(), series.isna(), strict=True)
+    ]
 
 
 def _json_value(value: Any) -> Any:

@@ -122,10 +122,14 @@ def test_the_commands_read_files_alike(tmp_path):
     trained = run_pts(tmp_path, "train", history, *flags)
     assert "Warning: Row 3 was taken for the header" in trained.stderr
 
-    tomorrow.write_text("DATUM;filiale;Regen;junk\n01.02.2024;2;0,5;1e99\n")
-    prescribed = run_pts(tmp_path, "prescribe", "shop", tomorrow)
+    kept = {"junk": "1e99", "sku": "007", "size": "1.10", "zone": "NA", "change": "-2,5"}
+    tomorrow.write_text(
+        f"DATUM;filiale;Regen;{';'.join(kept)}\n01.02.2024;2;0,5;{';'.join(kept.values())}\n"
+    )
+    prescribed = run_pts(tmp_path, "prescribe", "shop", tomorrow, "--keep", ",".join(kept))
     (row,) = csv.DictReader(io.StringIO(prescribed.stdout))
     assert (row["'=steak"], row["lamb"], row["warnings"]) == ("40.0", "5.0", "")
+    assert {name: row[name] for name in kept} == kept
 
 
 def test_serving_loads_no_table_library():
@@ -139,8 +143,8 @@ def test_every_reading_option_has_a_flag():
 
 
 def test_text_in_csv_output_cannot_be_a_formula(capsys):
-    write_csv(["=a", " +b", "@c", "\t-d", "e;=f", "g\r=h", "i-j"], [[-1.5]])
+    write_csv(["=a", " +b", "@c", "\t-d", "e;=f", "g\r=h", "i-j"], [[-1.5, "-5", "+2", "-2+3"]])
     assert list(csv.reader(io.StringIO(capsys.readouterr().out))) == [
         ["'=a", "' +b", "'@c", "'\t'-d", "e;'=f", "g\n'=h", "i-j"],
-        ["-1.5"],
+        ["-1.5", "-5", "+2", "'-2+3"],
     ]
