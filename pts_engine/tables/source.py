@@ -14,9 +14,12 @@ from pts_engine.arrays import Ints
 from pts_engine.errors import InputError, listing
 from pts_engine.tables.cells import Cells, standardize
 from pts_engine.tables.limits import require_shape
+from pts_engine.tables.matching import fold
 
 # Blank, or what pandas calls an index that it has saved.
 _UNNAMED = re.compile(r"\s*|Unnamed: \d+|__index_level_\d+__")
+DATE_INDEX = "date"
+"""The name of an index of dates that has none."""
 
 
 @dataclass(frozen=True)
@@ -61,9 +64,19 @@ class Source:
 
     @classmethod
     def of_frame(cls, frame: pd.DataFrame) -> Self:
+        """An index that has a name or holds dates is a column too."""
         require_shape(*frame.shape)
-        columns = ((str(name), series) for name, series in frame.items())
-        return cls.of_columns(columns, np.arange(1, len(frame) + 1))
+        columns = [(str(name), series) for name, series in frame.items()]
+        taken = {fold(name) for name, _ in columns}
+        levels = []
+        for index in map(frame.index.get_level_values, range(frame.index.nlevels)):
+            series = pd.Series(index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index)
+            name = "" if index.name is None else str(index.name)
+            name = name or (DATE_INDEX if holds_dates(series) else "")
+            if name and fold(name) not in taken:  # Otherwise it is a copy of that column.
+                taken.add(fold(name))
+                levels.append((name, series))
+        return cls.of_columns([*levels, *columns], np.arange(1, len(frame) + 1))
 
     @classmethod
     def of_records(cls, records: Sequence[Any], row_numbers: Ints | None = None) -> Self:
@@ -83,6 +96,10 @@ class Source:
             for name in counts
         )
         return cls.of_columns(columns, numbers, notes)
+
+
+def holds_dates(series: "pd.Series[Any]") -> bool:
+    return pd.api.types.infer_dtype(series) in ("datetime64", "datetime", "date")
 
 
 def _is_index(cells: Cells) -> bool:

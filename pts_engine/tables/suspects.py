@@ -9,6 +9,7 @@ import pandas as pd
 from pts_engine.arrays import Floats, spread
 from pts_engine.errors import listing
 from pts_engine.tables.columns import Column
+from pts_engine.tables.covariates import MAX_LEVELS, Covariate
 from pts_engine.tables.field import Field
 from pts_engine.tables.table import Table
 
@@ -29,7 +30,7 @@ def covariate_warnings(
 ) -> list[str]:
     """The table's own warnings, and then those about the covariates."""
     fields = [table.field(name) for name in covariates]
-    warnings = [*table.warnings, *filter(None, map(_uselessness, fields))]
+    warnings = [*table.warnings, *filter(None, (_uselessness(f) or _lumping(f) for f in fields))]
     numbers = {f.column.name: f.values for f in fields if f.column.type == "number"}
     targets = pd.DataFrame({name: table.read_as(Column(name, "number")) for name in outcomes})
     rows = np.flatnonzero(targets.notna().all(axis=1))
@@ -68,9 +69,20 @@ def _uselessness(field: Field) -> str | None:
     return identifier if in_order or _NAMED_AS_IDENTIFIER.search(name) else None
 
 
+def _lumping(field: Field) -> str | None:
+    if field.column.type != "category" or (labels := field.values.nunique()) <= MAX_LEVELS:
+        return None
+    levels = Covariate.fit(field.column, field.values).levels
+    lumped = (~field.values.dropna().isin(levels)).sum()
+    return (
+        f"The covariate {field.column.name!r} has {labels:,} labels. Only the {len(levels)} "
+        f"commonest are told apart: the others ({lumped:,} rows) count as one. Train a model for "
+        f"each group of up to {MAX_LEVELS}, or add covariates that describe them, such as a size."
+    )
+
+
 def _leaks(covariates: pd.DataFrame, outcomes: pd.DataFrame) -> Iterator[str]:
     """A covariate that the outcomes add up to, or an outcome that some covariates add up to."""
-    remedy = "The report will promise too much, unless the values are known before the decision."
     # A switch with a large effect is close to the outcome without being made from it.
     tolerances = (covariates.nunique() > MIN_ROWS).map({True: NEARLY_EXACT, False: EXACT})
     gapless = covariates.columns[covariates.notna().all()]
@@ -80,14 +92,16 @@ def _leaks(covariates: pd.DataFrame, outcomes: pd.DataFrame) -> Iterator[str]:
         leaks |= _made_of(known, outcomes.loc[known.index], tolerances[name])
     for name, parts in leaks.items():
         yield (
-            f"The covariate {name!r} gives the outcomes away (a leak): it can be worked out "
-            f"from {listing(parts)}. {remedy} {_LEAVE_OUT}."
+            f"The covariate {name!r} gives the outcomes away: it can be worked out from "
+            f"{listing(parts)}. Unless it is known when the decision is made, that is a leak, and "
+            "the report will promise too much: then leave it out of covariates."
         )
     others = covariates[[name for name in gapless if name not in leaks]]
     for name, parts in _made_of(outcomes, others, EXACT).items():
         yield (
-            f"The outcome {name!r} is given away (a leak): it can be worked out from "
-            f"{listing(parts)}. {remedy} Leave them out of covariates."
+            f"The outcome {name!r} is given away: it can be worked out from {listing(parts)}. "
+            "Unless they are known when the decision is made, that is a leak, and the report "
+            "will promise too much: then leave them out of covariates."
         )
 
 

@@ -11,9 +11,11 @@ import pyarrow.parquet as pq
 from pts_engine.errors import InputError
 from pts_engine.tables.cells import NESTED
 from pts_engine.tables.limits import require_bytes, require_shape
-from pts_engine.tables.source import Source
+from pts_engine.tables.matching import fold
+from pts_engine.tables.source import DATE_INDEX, Source, holds_dates
 
 _UNPACKED = "The file, unpacked,"
+_SAVED_INDEX = "__index_level_0__"
 
 
 def read_parquet(content: bytes) -> Source:
@@ -38,6 +40,11 @@ def read_parquet(content: bytes) -> Source:
         raise InputError(f"The Parquet file cannot be read: {error}") from None
     if not metadata.num_rows:
         raise InputError("The file has no rows.")
+    if DATE_INDEX not in map(fold, schema.names):
+        columns = [
+            (DATE_INDEX if name == _SAVED_INDEX and holds_dates(series) else name, series)
+            for name, series in columns
+        ]
     return Source.of_columns(columns, np.arange(1, metadata.num_rows + 1))
 
 

@@ -1,6 +1,7 @@
 """What a model remembers of its training file, and how it reads new rows."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from pts_engine import InputError, MetaPolicy, artifact, train
@@ -178,3 +179,34 @@ def test_a_messy_file_gives_the_model_of_a_clean_one():
     assert first.prescribe({"date": "2024-03-02", "visitors": 1500}) == second.prescribe(
         {"date": "2.3.2024", "visitors": "1.500"}
     )
+
+
+DAYS = pd.date_range("2024-01-01", periods=3)
+
+
+@pytest.mark.parametrize(
+    ("index", "names"),
+    [
+        (DAYS, ["date"]),
+        (DAYS.to_period(), ["date"]),
+        (pd.Index(DAYS.date), ["date"]),
+        (DAYS.rename("day"), ["day"]),
+        (pd.MultiIndex.from_arrays([[*"aba"], DAYS], names=["shop", None]), ["shop", "date"]),
+        (pd.Index([1, 2, 3], name="sold"), []),
+        (pd.Index([7, 3, 5]), []),
+    ],
+)
+def test_a_named_or_date_index_is_a_column(index, names):
+    table = Table.of(pd.DataFrame({"sold": [1, 2, 3]}, index))
+    assert [column.name for column in table.columns] == [*names, "sold"]
+    assert not names or table.frame[names[-1]].tolist() == DAYS.tolist()
+
+
+def test_a_date_index_serves_in_training_in_prescribing_and_in_parquet():
+    days = pd.date_range("2024-01-01", periods=28)
+    frame = pd.DataFrame({"sold": 10 + 50 * (days.day_of_week == 5)}, days)
+    model = train(frame, ONE_ITEM, method={"preset": "paper", "policies": ["pp_rf"]})
+    expected = [model.prescribe({"date": day}) for day in days]
+    assert expected[5].decision != expected[0].decision
+    assert model.prescribe_many(frame[[]]) == expected
+    assert model.prescribe_many(read_table(frame.to_parquet())) == expected

@@ -35,6 +35,8 @@ def test_strong_but_honest_covariates_get_no_warning():
     [
         ("total", HONEST.ice + HONEST.tea, "gives the outcomes away"),
         ("revenue", (2.49 * HONEST.ice).round().where(HONEST.index > 5), "from 'ice'."),
+        ("size", HONEST.ice / 5, "Unless it is known when the decision is made, that is a leak"),
+        ("store", [f"S{n % 150}" for n in range(ROWS)], "150 labels. Only the 50 commonest"),
         ("instant", np.arange(ROWS), "row number"),
         ("shuffled", RANDOM.permutation(ROWS), "row number"),
         ("receipt", np.cumsum(RANDOM.integers(1, 50, ROWS)), "identifier"),
@@ -52,4 +54,5 @@ def test_a_suspect_covariate_is_named(name, values, words):
 
 def test_covariates_that_give_an_outcome_away_only_together():
     (warning,) = warnings_with(["ice"], total=HONEST.ice + HONEST.tea)
-    assert "'ice' is given away (a leak): it can be worked out from 'tea', 'total'." in warning
+    assert "'ice' is given away: it can be worked out from 'tea', 'total'." in warning
+    assert "Unless they are known when the decision is made, that is a leak" in warning
