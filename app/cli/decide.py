@@ -35,13 +35,11 @@ def prescribe(
     model = open_services().cache.get(name, version).model
     table, parameters = read_file(file, options), dict(map(_assignment, parameter or []))
     kept = {name: table.field(name).json_cells() for name in split_names(keep) or []}
-    for note in table.notes:
-        warn(note)
-    for column in (covariate.column for covariate in model.fitted.encoder.covariates):
-        if not column.decimal and (doubt := table.field(column.name).doubt):
-            warn(doubt)
+    columns = [covariate.column for covariate in model.fitted.encoder.covariates]
+    for warning in [*table.notes, *table.doubts_under(columns)]:
+        warn(warning)
     if options.pivot_names is None and table.row_numbers[-1] - table.row_numbers[0] >= len(table):
-        warn("Empty rows were skipped, so there are fewer decisions than lines in the file.")
+        warn("Some rows were skipped, so there are fewer decisions than lines in the file.")
     with progress_bar("Prescribing") as progress:
         answers = model.prescribe_many(
             table, parameters=parameters, policy=policy, progress=progress

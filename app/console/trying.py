@@ -17,11 +17,14 @@ from app.services import Services
 from pts_engine import MetaPolicy
 from pts_engine.errors import InputError, SolverError
 from pts_engine.specification import parse
+from pts_engine.tables.columns import CLOCK
 from pts_engine.tables.covariates import EPOCH, YEAR
+from pts_engine.tables.numerals import PERCENT
 
 router = page_router("/console/models/{name}/versions/{version}/try")
 
 _REQUEST = TypeAdapter(PrescribeRequest)
+_UNITS = {PERCENT: " (0.3 is 30%)", CLOCK: " (8.5 is 08:30)"}
 
 
 @router.get("")
@@ -58,6 +61,7 @@ def _page(
         status,
         version=version,
         hourly={each.column.name for each in covariates if each.hourly},
+        units={each.column.name: _UNITS.get(each.column.unit, "") for each in covariates},
         form=form,
         **outcome,
     )

@@ -113,8 +113,7 @@ def _reading_doubts(model: "MetaPolicy", table: "Table") -> list[str]:
     encoder = model.fitted.encoder
     columns = [each.column for each in encoder.covariates]
     columns += map(encoder.outcome, model.fitted.program.outcomes.names)
-    unsettled = (table.field(c.name) for c in columns if not (c.decimal or c.date_order))
-    return [*table.notes, *(field.doubt for field in unsettled if field.doubt)]
+    return [*table.notes, *table.doubts_under(columns)]
 
 
 def _seen_before(model: "MetaPolicy", rows: Observations, subject: str) -> list[str]:

@@ -15,7 +15,7 @@ from pts_engine.errors import InputError
 from pts_engine.specification import LARGEST_NUMBER
 from pts_engine.tables.columns import MISSING, Column, ColumnType, label
 from pts_engine.tables.matching import fold
-from pts_engine.tables.numerals import NUMBER, OTHER_MARK, TWO_WAYS, AmbiguousError
+from pts_engine.tables.numerals import NUMBER, OTHER_MARK, PERCENT, TWO_WAYS, AmbiguousError
 
 DTYPES: dict[ColumnType, Any] = {
     "number": "float64",
@@ -86,6 +86,8 @@ class Cells:
             values: Any = self._plain_numbers(column)
             others = np.flatnonzero(~(np.abs(values) <= LARGEST_NUMBER))
             values[others] = self._read_distinct(column, others)
+            if column.unit == PERCENT:
+                self._require_one_scale(column.name, values)
         else:
             values = self._read_distinct(column, np.arange(len(self.distinct)))
         if column.type == "category":
@@ -108,6 +110,17 @@ class Cells:
         digits = texts.where(plain).str.replace(f"[{OTHER_MARK[mark]} '+]", "", regex=True)
         numbers = digits.str.replace(",", ".").astype("float64[pyarrow]")
         return np.array(numbers.to_numpy(np.float64, na_value=np.nan), dtype=np.float64)
+
+    def _require_one_scale(self, name: str, values: Floats) -> None:
+        """Among percentages, a bare 15 or 0.2 may be one too, or a fraction."""
+        signed = self.texts.str.normalize("NFKC").str.contains(PERCENT).to_numpy()
+        bare = ~signed & (np.abs(values) > 0)
+        if signed.any() and bare.any():
+            code = int(bare.argmax())
+            raise InputError(
+                f"{self.place(code, name)} needs a percent sign, as the other cells have: "
+                f"{values[code]:g} may be {values[code]:g}% or {100 * values[code]:g}%. Add one."
+            )
 
     def _read_distinct(self, column: Column, codes: Ints) -> list[Any]:
         values: list[Any] = []

@@ -12,9 +12,17 @@ import numpy as np
 
 from pts_engine.packing import storable
 from pts_engine.specification import LARGEST_NUMBER
-from pts_engine.tables.dates import iso, read_date
+from pts_engine.tables.dates import iso, read_date, read_hours, read_month
 from pts_engine.tables.matching import fold
-from pts_engine.tables.numerals import AmbiguousError, read_numeral, split_unit
+from pts_engine.tables.numerals import (
+    ACCOUNTING_ZERO,
+    DASHES,
+    PERCENT,
+    AmbiguousError,
+    hundredth,
+    read_numeral,
+    split_unit,
+)
 from pts_engine.tables.options import DateOrder, DecimalMark
 
 ColumnType = Literal["number", "boolean", "category", "date"]
@@ -22,8 +30,9 @@ Value = float | bool | str | datetime | None
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>", "nan", "nat", "null", "(null)", "none"}
-    | {"nil", "missing", r"\n", "?", ".", "..", "-", "--", "\N{EN DASH}", "\N{EM DASH}"}
+    | {"nil", "missing", r"\n", "?", ".", "..", *DASHES}
 )
+CLOCK = ":"
 BOOLEANS = dict.fromkeys(
     ("true", "t", "yes", "y", "1", "wahr", "ja", "vrai", "oui", "verdadero", "sí", "si"), True
 ) | dict.fromkeys(("false", "f", "no", "n", "0", "falsch", "nein", "faux", "non", "falso"), False)
@@ -40,16 +49,20 @@ class Column:
     grouped: bool = False
     """Whether the mark that is not `decimal` sets off thousands."""
     unit: str = ""
-    """A currency or percent sign that the numbers may carry."""
+    """A currency or percent sign that the numbers may carry, or `CLOCK` for times of day."""
     date_order: DateOrder | None = None
     labels: tuple[str, ...] = ()
     """Words of `MISSING` that are values in this category, such as `na` beside `eu`."""
+    monthly: bool = False
+    """Whether `Jan-24` and `01.2024` are months, rather than a day and a number."""
 
     def read(self, cell: Any) -> Value:
         """The cell's value, or None if it is missing.
 
         Raises ValueError with the reason, in words that follow the column's name.
         """
+        if self.type == "number" and isinstance(cell, str) and cell == ACCOUNTING_ZERO:
+            return 0.0
         if cell is None or (isinstance(cell, str) and self._is_missing(cell)):
             return None
         try:
@@ -73,10 +86,13 @@ class Column:
 
     def _number(self, cell: Any) -> float:
         if isinstance(cell, str):
+            if self.unit == CLOCK and (hours := read_hours(cell)) is not None:
+                return hours
             bare, unit = split_unit(cell)
             if unit not in ("", self.unit):
                 raise ValueError
             cell = read_numeral(bare, self.decimal, self.grouped)
+            cell = hundredth(cell) if unit == PERCENT else cell
         if isinstance(cell, bool | np.bool_):
             raise TypeError
         if not abs(number := float(cell)) <= LARGEST_NUMBER:
@@ -84,7 +100,8 @@ class Column:
         return number
 
     def _date(self, cell: Any) -> datetime:
-        return read_date(cell if isinstance(cell, str) else label(cell), self.date_order)
+        text = cell if isinstance(cell, str) else label(cell)
+        return (self.monthly and read_month(text)) or read_date(text, self.date_order)
 
     def _expected(self) -> str:
         if self.date_order:

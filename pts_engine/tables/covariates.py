@@ -16,15 +16,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 
 from pts_engine.arrays import Floats
+from pts_engine.errors import InputError
 from pts_engine.packing import storable
 from pts_engine.specification import LARGEST_NUMBER
 from pts_engine.tables.columns import BOOLEANS, Column, Value
 from pts_engine.tables.matching import Matcher, fold
+from pts_engine.tables.numerals import PERCENT
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MAX_LEVELS = 100
+LARGEST_FRACTION = 2
 EPOCH = datetime(1970, 1, 1)
 YEAR = timedelta(days=365.25)
 # `time` counts years since the epoch; `day_of_week` counts from Monday at 0.
@@ -93,11 +96,30 @@ class Covariate:
         margin = max(high - low, 1) if self.column.type == "date" else (high - low) / 2
         return max(low - margin, -LARGEST_NUMBER), min(high + margin, LARGEST_NUMBER)
 
+    @cached_property
+    def takes_percent(self) -> bool:
+        """Whether training saw fractions, so that 30% is 0.3 to it, and not 30."""
+        if self.column.type != "number" or self.extent is None:
+            return False
+        return self.column.unit == PERCENT or max(map(abs, self.extent)) <= LARGEST_FRACTION
+
+    def require_scale_of(self, column: Column) -> None:
+        """Raises InputError if another table's column has percentages, and training had not."""
+        if column.unit == PERCENT and self.column.type == "number" and not self.takes_percent:
+            raise InputError(
+                f"Column {column.name!r} has percentages, and 30% is read as 0.3, but the model "
+                "was trained on larger, plain numbers. Write them as in training, with no sign."
+            )
+
     def read(self, cell: Any) -> Value:
-        """As its column reads, but a column of 0 and 1 also takes true and false, yes and no."""
+        """As its column reads. But fractions also take percentages, since a workbook's come with
+        no sign, and a column of 0 and 1 also takes true and false, yes and no."""
         try:
             return self.column.read(cell)
         except ValueError:
+            if self.takes_percent:
+                with suppress(ValueError):
+                    return replace(self.column, unit=PERCENT).read(cell)
             if self.column.type == "number" and self.extent and {*self.extent} <= {0, 1}:
                 with suppress(ValueError):
                     return Column(self.column.name, "boolean").read(cell)
@@ -139,9 +161,12 @@ class Covariate:
         shown, least, greatest = (
             _day(each) if is_date else f"{each:.10g}" for each in (number, *self.extent)
         )
+        hint = ""
+        if self.takes_percent and low <= number / 100 <= high:
+            hint = f" If you mean {shown}%, give '{shown}%' or {number / 100:.10g}."
         return (
             f"The covariate {name!r} is {shown}, far outside the training range of {least} to "
-            f"{greatest}."
+            f"{greatest}.{hint}"
         )
 
     def encode_all(self, values: "pd.Series[Any]") -> tuple[Floats, dict[int, str]]:

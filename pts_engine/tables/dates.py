@@ -35,7 +35,7 @@ _MONTH_NAMES = (  # English, German, French and Spanish.
     "november novembre noviembre",
     "december dezember décembre diciembre",
 )
-_MONTHS = {
+MONTHS = {
     name[:length]: month
     for month, names in enumerate(_MONTH_NAMES, start=1)
     for name in names.split()
@@ -48,9 +48,12 @@ _FILLERS |= {"st", "nd", "rd", "th", "of", "de", "年", "月", "日", "년", "�
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]|$)|(?:19|20)\d{6}(?:T|$)")
 _CLOCK = re.compile(
-    r"(?:t|,? +)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?(?:([ap])\.?m\.?)?"
+    r"(?:t|,? +)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?(?:([ap])\.? ?m\.?)?"
     r" ?(?:z|utc|gmt)? ?(?:[+-]\d\d(?::?\d\d)?)?$"
 )
+_DOTTED_CLOCK = re.compile(r"(\d+[./-]\d+[./-]\d+,? +)(?:klo )?(\d\d?(?:\.\d\d){1,2})")
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(?::\d\d)?(?: ?[ap]\.? ?m\.?)?")
+_SHORT_MONTH = re.compile(r"([^\W\d]+)\.?[ /'-]{1,2}(\d\d)|(\d\d?)\.((?:19|20)\d\d)")
 _MONTH_ALONE = re.compile(r"\d{4}[-/]\d\d|\d\d?/\d{4}")
 _TOKEN = re.compile(r"\d+|[^\d\s,./-]+")
 
@@ -79,6 +82,24 @@ def is_date(text: str) -> bool:
     except ValueError as error:
         return isinstance(error, AmbiguousError)
     return True
+
+
+def read_month(text: str) -> datetime | None:
+    """`Jan-24` or `01.2024` as a month. Only their column can show that they are one."""
+    if found := _SHORT_MONTH.fullmatch(fold(text)):
+        name, short_year, number, year = found.groups()
+        with suppress(KeyError, ValueError):
+            return datetime(_year(year or short_year), int(number or MONTHS[name]), 1)
+    return None
+
+
+def read_hours(text: str) -> float | None:
+    """A time of day with no date, in hours: `08:30` is 8.5."""
+    if _TIME_OF_DAY.fullmatch(text := fold(text)):
+        with suppress(ValueError):
+            clock = _split_clock(f"t{text}")[1]
+            return clock.hour + clock.minute / 60 + clock.second / 3600
+    return None
 
 
 def find_order(texts: Iterable[str]) -> DateOrder | None:
@@ -113,6 +134,8 @@ def _split_clock(text: str) -> tuple[str, time]:
     if len(text) > LONGEST:
         raise ValueError
     text = fold(text)
+    if ":" not in text and (dotted := _DOTTED_CLOCK.fullmatch(text)):
+        text = dotted[1] + dotted[2].replace(".", ":")
     if not (found := _CLOCK.search(text)):
         return text, time()
     hour, minute, second, fraction, half = found.groups("")
@@ -135,7 +158,7 @@ def _arrangements(text: str) -> dict[DateOrder, tuple[str, ...]]:
     """The year, month and day in each order."""
     tokens = [token for token in _TOKEN.findall(text) if token not in _FILLERS]
     numbers = [token for token in tokens if token.isdecimal()]
-    months = [str(_MONTHS[token]) for token in tokens if token in _MONTHS]
+    months = [str(MONTHS[token]) for token in tokens if token in MONTHS]
     if len(numbers) + len(months) < len(tokens):
         return {}
     match months, numbers:

@@ -72,6 +72,7 @@ class Encoder:
         self._require_own_columns(table)
         features, warnings, start = np.empty((len(table), len(self.features))), Warnings(), 0
         for covariate in self.covariates:
+            covariate.require_scale_of(table.column(covariate.column.name))
             part, unusual = covariate.encode_all(table.read_as(covariate.column))
             features[:, start : (start := start + part.shape[1])] = part
             for row, warning in unusual.items():

@@ -5,16 +5,19 @@ The type is the one that most cells have, so that a stray cell is a fault and ne
 
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
-from typing import Any
+from dataclasses import replace
+from typing import Any, Literal
 
+from pts_engine.errors import listing
 from pts_engine.tables.cells import Cells, own_type
-from pts_engine.tables.columns import Column, ColumnType, label
-from pts_engine.tables.dates import find_order, is_date
+from pts_engine.tables.columns import CLOCK, Column, ColumnType, label
+from pts_engine.tables.dates import find_order, is_date, read_hours, read_month
 from pts_engine.tables.field import Field
+from pts_engine.tables.lookalikes import lookalike_doubt
 from pts_engine.tables.marks import number_fields
-from pts_engine.tables.numerals import is_numeral, split_unit
+from pts_engine.tables.numerals import ACCOUNTING_ZERO, DASHES, is_numeral, split_unit
 from pts_engine.tables.options import DateOrder, TableOptions
 
 SAMPLE_CELLS = 1000
@@ -31,16 +34,24 @@ def infer_fields(
 ) -> list[Field]:
     fields, numbers = {}, {}
     for name, cells in columns.items():
-        match "category" if name in categories else _type_of(cells):
+        stored = own_type(cells.series) in ("boolean", "date")
+        sample = Counter([] if stored else cells.sample(SAMPLE_CELLS))
+        match "declared" if name in categories else _kind_of(cells, sample):
             case "number":
                 numbers[name] = cells
+            case "clock":
+                fields[name] = Field.read(Column(name, "number", unit=CLOCK), cells)
+            case "month":
+                fields[name] = Field.read(Column(name, "date", monthly=True), cells)
             case "date":
                 order = options.date_order or _date_order(cells)
                 fields[name] = Field.read(Column(name, "date", date_order=order), cells)
             case "boolean":
                 fields[name] = Field.read(Column(name, "boolean"), cells)
+            case "declared":
+                fields[name] = _category(name, cells)
             case "category":
-                fields[name] = Field.read(Column(name, "category", labels=_labels(cells)), cells)
+                fields[name] = replace(_category(name, cells), doubt=lookalike_doubt(name, sample))
     fields |= number_fields(numbers, options.decimal, delimiter)
     return [fields[name] for name in columns]
 
@@ -58,12 +69,32 @@ def type_of_cell(cell: Any) -> ColumnType:
     return "category"
 
 
-def _type_of(cells: Cells) -> ColumnType:
+def dash_notes(fields: Iterable[Field]) -> list[str]:
+    """Where there are dashes and never a 0, the dashes may well be the zeros."""
+    names = [
+        field.column.name
+        for field in fields
+        if field.column.type == "number" and field.written is not None and not field.fault
+        if not (field.values == 0).any()
+        if any(str(cell).strip() in DASHES for cell in field.written[field.values.isna()].unique())
+    ]
+    if not names:
+        return []
+    return [
+        f"The dashes in {listing(names)} count as missing, but there is never a 0. If a dash means "
+        "zero, replace it with 0; if it means unknown, leave the cell empty."
+    ]
+
+
+def _kind_of(cells: Cells, sample: Counter[Any]) -> ColumnType | Literal["month", "clock"]:
     if (stored := own_type(cells.series)) in ("boolean", "date"):
         return stored
-    sample = Counter(cells.sample(SAMPLE_CELLS))
     if not sample:
-        return "category"
+        return "number" if (cells.distinct == ACCOUNTING_ZERO).any() else "category"
+    if _are_months(sample):
+        return "month"
+    if all(isinstance(cell, str) and read_hours(cell) is not None for cell in sample):
+        return "clock"
     votes: Counter[ColumnType] = Counter()
     for cell, count in sample.items():
         votes[type_of_cell(cell)] += count
@@ -74,6 +105,18 @@ def _type_of(cells: Cells) -> ColumnType:
     if 2 * votes["date"] >= sample.total():
         return "date"
     return "boolean" if _is_boolean(cells) else "category"
+
+
+def _are_months(sample: Counter[Any]) -> bool:
+    """`Jan-24` could be a day and `1.2024` a number, but then the 24 would vary, not the month."""
+    months = {cell: m for cell in sample if isinstance(cell, str) and (m := read_month(cell))}
+    if 2 * sum(sample[cell] for cell in months) <= sample.total():
+        return False
+    if any(cell.lstrip().startswith("0") for cell in months):
+        return True
+    years = {month.year for month in months.values()}
+    in_a_row = max(years) - min(years) < len(years)
+    return in_a_row and len({month.month for month in months.values()}) > len(years)
 
 
 def _is_compact_date(cell: Any) -> bool:
@@ -89,6 +132,10 @@ def _is_boolean(cells: Cells) -> bool:
         return False
     # With no opposite, a letter is more likely a label: N for north, F for female.
     return len(values) == 2 or any(len(label(cell)) > 1 for cell in distinct)
+
+
+def _category(name: str, cells: Cells) -> Field:
+    return Field.read(Column(name, "category", labels=_labels(cells)), cells)
 
 
 def _labels(cells: Cells) -> tuple[str, ...]:

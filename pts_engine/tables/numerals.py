@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from decimal import Decimal
 
 from pts_engine.tables.options import DecimalMark
 
@@ -19,12 +20,26 @@ NUMBER = {mark: _pattern(mark, other) for mark, other in OTHER_MARK.items()}
 """By decimal mark."""
 TWO_WAYS = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
 """Its one mark may set off either decimals or thousands."""
+PERCENT = "%"
+DASHES = ("-", "--", "\N{EN DASH}", "\N{EM DASH}")
+ACCOUNTING_ZERO = " -   "
+"""As Excel saves it: the spaces stand for the cents."""
 
 _NUMBER = {mark: re.compile(pattern) for mark, pattern in NUMBER.items()}
 _TWO_WAYS = re.compile(TWO_WAYS)
-_UNIT = re.compile(r" ?(%|R?\$|[€£¥₹₩₽₺]|USD|EUR|GBP|CHF) ?")
+_CURRENCY_WORDS = (
+    r"[kK]r\.?|zł|Kč|Ft|lei|TL|SEK|NOK|DKK|PLN|CZK|HUF|RON|TRY|RUB|UAH"
+    r"|JPY|CNY|KRW|INR|SGD|HKD|AUD|NZD|CAD|MXN|BRL|ZAR"
+)
+_UNIT = re.compile(
+    r"%|(?:R|US|AU?|CA?|NZ|HK|MX)?\$|[€£¥₹₩₽₺₴₪₫₱฿円元]|USD|EUR|GBP|CHF"
+    rf"|(?:{_CURRENCY_WORDS})(?!\w)"  # CAD100 is more likely a product.
+)
+_NO_CENTS = re.compile(r"(?<=\d)[.,]--?$")
 _NEGATIVE = re.compile(r"\((.+)\)|(.+)-")
-_TYPOGRAPHY = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{RIGHT SINGLE QUOTATION MARK}", "--'")
+_TYPOGRAPHY = str.maketrans(
+    "\N{MINUS SIGN}\N{EN DASH}\N{EM DASH}\N{RIGHT SINGLE QUOTATION MARK}", "---'"
+)
 
 
 class AmbiguousError(ValueError):
@@ -35,9 +50,12 @@ def split_unit(text: str) -> tuple[str, str]:
     """The bare numeral with a leading sign, and its currency or percent sign if it has one."""
     text, unit = unicodedata.normalize("NFKC", text).strip().translate(_TYPOGRAPHY), ""
     if found := _UNIT.search(text):
-        before, after = text[: found.start()], text[found.end() :]
+        before, after = text[: found.start()].rstrip(), text[found.end() :].lstrip()
         if not (before.strip("(+-") and after.strip(")-")):
-            text, unit = before + after, found[1]
+            text, unit = before + after, found[0]
+    if text == "-" and unit not in ("", PERCENT):
+        return "0", unit
+    text = _NO_CENTS.sub("", text)  # 12,- is a round price, and not a negative one.
     if negative := _NEGATIVE.fullmatch(text):
         text = "-" + (negative[1] or negative[2])
     return text, unit
@@ -57,6 +75,11 @@ def read_numeral(bare: str, decimal: DecimalMark | None, grouped: bool) -> float
             digits = re.sub(f"[{OTHER_MARK[candidate]} ']", "", bare)
             return float(digits.replace(",", "."))
     raise ValueError
+
+
+def hundredth(number: float) -> float:
+    """Exactly what a spreadsheet holds for the percentage: 1.1 / 100 is not 0.011."""
+    return float(Decimal(repr(number)).scaleb(-2))
 
 
 def two_readings(bare: str) -> str:

@@ -3,14 +3,14 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from pts_engine.arrays import Ints
+from pts_engine.arrays import Bools, Ints
 from pts_engine.errors import InputError, listing
 from pts_engine.tables.cells import Cells, standardize
 from pts_engine.tables.limits import require_shape
@@ -31,6 +31,13 @@ class Source:
     categories: tuple[str, ...] = ()
     """Columns that the source itself declares to be categories."""
     delimiter: str | None = None
+    may_have_totals: bool = False
+    """Whether it was laid out for people to read, as a sheet or CSV may be."""
+
+    def without(self, totals: Bools) -> Self:
+        cells = {name: standardize(series[~totals]) for name, series in self.cells.items()}
+        numbers = self.row_numbers[~totals]
+        return replace(self, cells=cells, row_numbers=numbers, may_have_totals=False)
 
     @classmethod
     def of_columns(

@@ -15,11 +15,12 @@ from pts_engine.tables import stored
 from pts_engine.tables.cells import Cells
 from pts_engine.tables.columns import Column
 from pts_engine.tables.field import Field
-from pts_engine.tables.inference import infer_fields
+from pts_engine.tables.inference import dash_notes, infer_fields
 from pts_engine.tables.matching import Matcher
 from pts_engine.tables.options import TableOptions
 from pts_engine.tables.pivot import pivot, require_not_long
 from pts_engine.tables.source import Source
+from pts_engine.tables.totals import find_totals
 
 _OPTIONS = TypeAdapter(TableOptions)
 
@@ -73,10 +74,11 @@ class Table:
     @property
     def warnings(self) -> tuple[str, ...]:
         doubts = {field.column.name: field.doubt for field in self.fields if field.doubt}
-        if len(doubts) < 2:
-            return (*self.notes, *doubts.values())
-        first, *others = doubts
-        return (*self.notes, f"{doubts[first]} The same goes for {listing(others)}.")
+        # Those about numbers are all about the decimal mark.
+        numbers = [name for name in doubts if self._by_name[name].column.type == "number"]
+        if others := numbers[1:]:
+            doubts[numbers[0]] += f" The same goes for {listing(others)}."
+        return (*self.notes, *(doubt for name, doubt in doubts.items() if name not in others))
 
     @property
     def faults(self) -> tuple[str, ...]:
@@ -99,12 +101,19 @@ class Table:
             shown = (own.decimal or own.date_order) and not (field.assumed or field.fault)
             if shown or not (column.decimal or column.date_order):
                 return field.sound_values()
-            column = replace(column, unit=own.unit or column.unit)
+            column = replace(
+                column, unit=own.unit or column.unit, monthly=own.monthly or column.monthly
+            )
         elif (own.type, column.type) == ("boolean", "number"):
             return field.sound_values().astype("float64")
         elif own == column:
             return field.sound_values()
         return Cells(field.cells, self.row_numbers).read(replace(column, name=own.name))
+
+    def doubts_under(self, columns: Iterable[Column]) -> list[str]:
+        """The doubts that a model's columns leave open: those about an unknown decimal mark."""
+        unsettled = (self.field(c.name) for c in columns if c.type == "number" and not c.decimal)
+        return [f.doubt for f in unsettled if f.doubt and f.column.type == "number"]
 
     def records(self) -> list[dict[str, Any]]:
         """The rows as JSON values, with dates in ISO form."""
@@ -133,7 +142,13 @@ class Table:
         declared = {_find(name, source.cells, matcher) for name in options.categories}
         columns = {name: Cells(cells, source.row_numbers) for name, cells in source.cells.items()}
         fields = infer_fields(columns, options, {*declared, *source.categories}, source.delimiter)
-        return cls(tuple(fields), source.row_numbers, source.notes)
+        notes = source.notes
+        if source.may_have_totals:
+            totals, said = find_totals(fields, source.row_numbers)
+            notes += tuple(said)
+            if totals.any():  # Their labels and sums must have no say in the types.
+                return cls._of_source(replace(source.without(totals), notes=notes), options)
+        return cls(tuple(fields), source.row_numbers, (*notes, *dash_notes(fields)))
 
     def _read_again(self, options: TableOptions) -> Self:
         """Only the columns that the options bear on."""

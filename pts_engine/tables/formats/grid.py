@@ -1,6 +1,7 @@
 """Finds the table in rows of cells, as a text file or a sheet has them."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, islice
 from statistics import multimode
 from typing import Any, NamedTuple
@@ -12,13 +13,12 @@ from pts_engine.errors import InputError
 from pts_engine.tables.columns import MISSING, label
 from pts_engine.tables.inference import type_of_cell
 from pts_engine.tables.limits import require_shape
-from pts_engine.tables.matching import fold
 from pts_engine.tables.source import Source
+from pts_engine.tables.totals import ends_with_labelled_total
 
 HEAD_ROWS = 200
 CHUNK_CELLS = 500_000
 
-_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt"}
 _HEADER_REMEDY = "If another row names the columns, set the option header_row (--header-row)."
 
 
@@ -62,13 +62,14 @@ def read_grid(
         raise InputError(f"header_row is {header_row}, but that row is empty.")
     header = head[at]
     numbers, columns = _columns(header, chain(head[at + 1 :], rows), dtype)
-    if _ends_with_total(columns):
+    if ends_with_labelled_total(columns):
         notes.append(f"Row {numbers.pop()} is a total, so it was left out.")
         columns = [column.iloc[:-1] for column in columns]
     if not numbers:
         raise InputError(f"The table has no rows below its header, row {header.number}.")
     names = [cell if isinstance(cell, str) else label(cell) for cell in header.cells]
-    return Source.of_columns(zip(names, columns, strict=True), np.array(numbers), notes)
+    source = Source.of_columns(zip(names, columns, strict=True), np.array(numbers), notes)
+    return replace(source, may_have_totals=True)
 
 
 def _find_header(head: Sequence[Row]) -> int:
@@ -145,10 +146,3 @@ def _fitted(row: Row, header: Row, named: int) -> list[Any]:
             f"has {named}. {cause} {_HEADER_REMEDY}"
         )
     return row.cells[:width] + [""] * (width - len(row.cells))
-
-
-def _ends_with_total(columns: Sequence["pd.Series[Any]"]) -> bool:
-    for column in columns:
-        if len(column) > 1 and (last := label(column.iloc[-1])):
-            return fold(last).rstrip(":") in _TOTALS and (column == column.iloc[-1]).sum() == 1
-    return False

@@ -5,17 +5,23 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import time, timedelta
 from typing import IO, Any
 
+import numpy as np
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
+from pts_engine.arrays import Ints
 from pts_engine.errors import InputError, listing, suggestion
 from pts_engine.tables import limits
 from pts_engine.tables.formats.grid import read_grid
 from pts_engine.tables.matching import Matcher
 from pts_engine.tables.options import ReadOptions
 from pts_engine.tables.source import Source
+
+Merge = tuple[tuple[int, int], tuple[int, int]]
+"""The row and column of its first cell and of its last, from 0."""
 
 _FILLED_CELL = re.compile(rb"""\sr=["']([A-Za-z]{1,9})(\d{1,12})["'][^<>]*(?<!/)>""")
 
@@ -26,7 +32,9 @@ def read_workbook(content: bytes, options: ReadOptions) -> Source:
         sheet, notes = _choose_sheet(CalamineWorkbook.from_filelike(io.BytesIO(content)), options)
     except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
         raise InputError(f"The workbook cannot be read ({error}). Save it again as xlsx.") from None
-    return read_grid(_rows(sheet), options.header_row, object, notes)
+    merges = sheet.merged_cell_ranges or []
+    source = read_grid(_rows(sheet, merges), options.header_row, object, notes)
+    return replace(source, notes=(*source.notes, *_merged_across(merges, source.row_numbers)))
 
 
 def _require_limits(archive: zipfile.ZipFile) -> None:
@@ -80,8 +88,33 @@ def _choose_sheet(book: CalamineWorkbook, options: ReadOptions) -> tuple[Calamin
     ]
 
 
-def _rows(sheet: CalamineSheet) -> Iterator[tuple[int, list[Any]]]:
-    for number, row in enumerate(sheet.iter_rows() if sheet.height else [], start=1):
+def _rows(sheet: CalamineSheet, merges: list[Merge]) -> Iterator[tuple[int, list[Any]]]:
+    """A cell that is merged downwards stands in each of its rows, unless the row is empty."""
+    if sheet.start is None:
+        return
+    starting: dict[int, list[tuple[int, int]]] = {}
+    for (top, left), (bottom, _) in merges:
+        if 0 <= (column := left - sheet.start[1]) < sheet.width:
+            starting.setdefault(top, []).append((column, bottom))
+    merged: dict[int, tuple[int, Any]] = {}  # By column, the last row and the value.
+    for at, row in enumerate(sheet.iter_rows()):
         cells = [str(cell) if isinstance(cell, time | timedelta) else cell for cell in row]
         if any(not isinstance(cell, str) or cell.strip() for cell in cells):
-            yield number, cells
+            merged |= {column: (bottom, cells[column]) for column, bottom in starting.get(at, [])}
+            for column, (bottom, value) in merged.items():
+                if at <= bottom:
+                    cells[column] = value
+            yield at + 1, cells
+
+
+def _merged_across(merges: list[Merge], row_numbers: Ints) -> list[str]:
+    """A note on a value that spans several columns, unless the header spans them too."""
+    spans = [(top + 1, (left, right)) for (top, left), (_, right) in merges if left < right]
+    in_header = {span for row, span in spans if row < row_numbers[0]}
+    rows = np.intersect1d(row_numbers, [row for row, span in spans if span not in in_header])
+    if not len(rows):
+        return []
+    return [
+        f"Row {rows[0]:.0f} has a cell that is merged across columns. Its value counts for the "
+        "first of them, and the others are missing. Unmerge such cells, and fill in each."
+    ]

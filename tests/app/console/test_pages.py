@@ -159,3 +159,12 @@ def test_pages_stay_out_of_the_contract(service):
 )
 def test_an_axis_has_round_ticks_that_include_zero(low, high, ticks):
     assert Axis([Estimate(mean=low, low=low, high=high)]).ticks == ticks
+
+
+def test_the_try_form_says_how_to_give_a_percentage(service):
+    rows = [{"discount": f"{day}%", "steak": day, "lamb": 1} for day in range(12)]
+    order = {"name": "percent", "problem": TRAIN["problem"], "data": {"rows": rows}}
+    service.train(order | {"method": {"policies": ["saa"]}})
+    form = service.get("/console/models/percent/versions/1/try").text
+    assert "discount (0.3 is 30%)" in form
+    assert 'type="number" value="0.11"' in form

@@ -24,7 +24,27 @@ def table_of(*cells, **options):
         (["12,34,567.5"], [1234567.5]),
         (["\N{MINUS SIGN}3", "(4.5)", "6-"], [-3, -4.5, -6]),
         (["$1,200.50", "-$3", "($4)", "5"], [1200.5, -3, -4, 5]),
-        (["12,5 %", "3 %"], [12.5, 3]),
+        (["12,5 %", "3 %", "1,1%", "(5%)", "0"], [0.125, 0.03, 0.011, -0.05, 0]),
+        (["1 234,50 kr", "12,- kr", "-3 kr"], [1234.5, 12, -3]),
+        (["12,50 zł", "13 zł"], [12.5, 13]),
+        (["SEK 12", "SEK 13"], [12, 13]),
+        (["CAD12", "CAD13"], ["CAD12", "CAD13"]),
+        (["12.\N{EN DASH}", "12.5"], [12, 12.5]),
+        ([" $1,234.00 ", " $-   ", "$ -", " $(12.00)", "$   5"], [1234, 0, 0, -12, 5]),
+        (["-   €", "12,00 €"], [0, 12]),
+        ([" -   ", " 21 ", "-"], [0, 21, None]),
+        ([" -   "], [0]),
+        (["08:00", "9:30:00", "1:15 PM", ""], [8, 9.5, 13.25, None]),
+        (["Dec-23", "Jan-24", "Feb 24"], ["2023-12-01", "2024-01-01", "2024-02-01"]),
+        (["01.2024", "10.2020"], ["2024-01-01", "2020-10-01"]),
+        (["10.2024", "11.2024"], ["2024-10-01", "2024-11-01"]),
+        (["1.2024", "1.1987"], [1.2024, 1.1987]),
+        (["13.1.2024 8.00", "13.1.2024 19.30.05"], ["2024-01-13T08:00:00", "2024-01-13T19:30:05"]),
+        (["Sat 13.01.24", "14.01.24"], ["2024-01-13", "2024-01-14"]),
+        (
+            ["13/01/2024 1:00 p. m.", "13/01/2024 12:00 a.\N{NO-BREAK SPACE}m."],
+            ["2024-01-13T13:00:00", "2024-01-13"],
+        ),
         ([1.234, "2,5"], [1.234, 2.5]),
         (["1", "", "NA", "n/a", "NULL", "None", "-", "?", "#N/A", "nan"], [1, *[None] * 9]),
         (["Yes", "n", "TRUE", "0", "NA"], [True, False, True, False, None]),
@@ -70,6 +90,7 @@ def test_a_column_is_read_as_its_cells_show(cells, values):
         (["1", "1_000"], 2),
         (["1", "\N{ARABIC-INDIC DIGIT THREE}"], 2),
         (["0.1", "0.2", "30%"], 3),
+        (["10%", "20%", "30"], 3),
         (["$1", "$2", "€3"], 3),
         (["2024-02-28", "2024-02-30"], 2),
         (["13/01/2024", "01/13/2024"], 2),
@@ -147,3 +168,43 @@ def test_names_match_loosely_unless_two_columns_would_merge():
     assert [table.column(name).name for name in asked] == ["Größe", "Caf\u00e9", "t", "T"]
     with pytest.raises(InputError, match="no column 't '"):
         table.column("t ")
+
+
+def test_dashes_where_there_is_never_a_zero_get_a_warning():
+    (warning,) = table_of("21", " - ", "17").warnings
+    assert "dashes in 'x' count as missing" in warning
+    assert table_of("21", "-", "0").warnings == table_of("21", "NA", "").warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("cells", "kind"),
+    [
+        (["Jan-13", "Jan-14", "Feb-01"], "a date"),
+        (["Jan-01", "Jan-15", "Feb-01", "Mar-15"], "a date"),
+        (["13-Jan", "14-Jan"], "a date"),
+        (["13/1/2567", "14/1/2567"], "a date"),
+        (["2024-W01", "2024-W02"], "a date"),
+        (["12.5 °C", "9 °C"], "a number"),
+        (["Rs12.50", "Rs9.00"], "a number"),
+        (["45:10", "12:30"], "a number"),
+    ],
+)
+def test_labels_that_look_like_values_get_a_warning_until_they_are_declared(cells, kind):
+    table = Table.from_parquet(table_of(*cells).to_parquet())
+    (warning,) = table.warnings
+    assert f"{cells[0]!r}, which looks like {kind}" in warning
+    assert Table.of(table, {"categories": ["x"]}).warnings == ()
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["0.5 L", "1.5 L"] * 2,
+        ["S001", "S002"],
+        ["12A", "14A"],
+        ["Shop 1", "Shop 2"],
+        ["Jan", "Feb"],
+    ],
+)
+def test_ordinary_labels_get_no_warning(cells):
+    assert table_of(*cells).warnings == ()

@@ -210,3 +210,42 @@ def test_a_date_index_serves_in_training_in_prescribing_and_in_parquet():
     assert expected[5].decision != expected[0].decision
     assert model.prescribe_many(frame[[]]) == expected
     assert model.prescribe_many(read_table(frame.to_parquet())) == expected
+
+
+def fitted_on(*cells):
+    return Encoder.fit(Table.of([{"x": cell} for cell in cells]), ["x"])
+
+
+@pytest.mark.parametrize("history", [["0%", "30%"], [0, 0.3]], ids=["csv", "xlsx"])
+def test_a_percentage_is_a_fraction_however_it_was_saved(history):
+    encoder = fitted_on(*history)
+    for cell in ("30%", 0.3, "0.3"):
+        assert both_ways(encoder, {"x": cell}) == ({Feature("x", "value"): 0.3}, [])
+    _, (warning,) = both_ways(encoder, {"x": 30})
+    assert "If you mean 30%, give '30%' or 0.3." in warning
+
+
+def test_a_percentage_is_refused_where_training_had_whole_percents():
+    with pytest.raises(InputError, match="not '30%'"):
+        fitted_on(0, 30).encode_rows([{"x": "30%"}])
+    with pytest.raises(InputError, match="trained on larger, plain numbers"):
+        fitted_on(0, 30).encode_table(Table.of([{"x": "30%"}]))
+
+
+@pytest.mark.parametrize(
+    ("history", "cell", "plain"),
+    [
+        (["Jan-24", "Feb-24"], "Mar-24", "2024-03-01"),
+        (["01.2024", "02.2024"], "10.2024", "2024-10-01"),
+        (["08:00", "10:00"], "09:30", 9.5),
+        (["$1", "$2"], " $-   ", 0),
+    ],
+)
+def test_a_spelling_that_only_a_column_shows_is_remembered(history, cell, plain):
+    encoder = artifact.load(artifact.dump({"encoder": fitted_on(*history)}))["encoder"]
+    assert both_ways(encoder, {"x": cell}) == both_ways(encoder, {"x": plain})
+
+
+def test_a_day_with_no_year_is_no_month_to_a_model_of_days():
+    with pytest.raises(InputError, match="needs a date"):
+        fitted_on("2024-01-01").encode_rows([{"x": "Jan 24"}])

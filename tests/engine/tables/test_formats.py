@@ -42,13 +42,15 @@ GRID = [[*ROWS[0]], *([date.fromisoformat(r["day"]), *[*r.values()][1:]] for r i
 LINES = "".join(json.dumps(row) + "\n" for row in ROWS)
 
 
-def workbook(**sheets):
+def workbook(*merges, **sheets):
     book = openpyxl.Workbook()
     book.remove(book.active)
     for name, rows in sheets.items():
         sheet = book.create_sheet(name)
         for row in rows:
             sheet.append(row)
+        for cells in merges:
+            sheet.merge_cells(cells)
     book.save(content := io.BytesIO())
     return content.getvalue()
 
@@ -258,3 +260,36 @@ def test_a_part_of_a_stored_table_is_read_alone(monkeypatch, rows):
     records = [{"n": n, "day": f"2024-01-{n + 1:02}"} for n in range(10)]
     part = Table.from_parquet(Table.of(records).to_parquet(), rows)
     assert part.records() == records[rows.start : rows.stop]
+
+
+def test_a_cell_merged_downwards_holds_for_each_of_its_rows():
+    rows = [
+        ["Sales"],
+        [],
+        ["shop", "sold"],
+        [],
+        ["a", 1],
+        [None, 2],
+        [None, 4],
+        ["b", 5],
+        [None, 6],
+    ]
+    book = workbook("B1:C2", "B3:B4", "C3:C4", "B5:B6", "B8:B99", s=[[None, *r] for r in rows])
+    table = read(book, header_row=3)
+    assert [[*row.values()] for row in table.records()] == [
+        ["a", 1], ["a", 2], [None, 4], ["b", 5], ["b", 6]
+    ]  # fmt: skip
+    assert table.warnings == ()
+
+
+def test_a_value_merged_across_columns_gets_a_warning():
+    (warning,) = read(workbook("A3:B3", s=[["a", "b"], [1, 2], [3]])).warnings
+    assert "Row 3 has a cell that is merged across columns" in warning
+
+
+def test_a_percentage_is_the_same_in_csv_and_in_a_workbook():
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["A2"] = "discount", 0.011
+    book.active["A2"].number_format = "0.0%"
+    book.save(content := io.BytesIO())
+    assert read(content.getvalue()).records() == read("discount\n1.1%\n").records()

@@ -1,0 +1,72 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from pts_engine.tables.reading import read_table
+from pts_engine.tables.table import Table
+
+DAYS = "".join(f"2024-01-{day:02},{day % 4}.5,{day}\n" for day in range(1, 11))
+SHOPS = "".join(f"{shop},1.5,{at}\n" for at, shop in enumerate("abcdefghij", start=1))
+
+
+def read(rows):
+    return read_table(f"key,rain,sold\n{rows}".encode())
+
+
+@pytest.mark.parametrize(
+    ("rows", "total"),
+    [
+        *(("a,,5\nb,,6\nc,,7\n", f"{w},,18\n") for w in ["Gesamtergebnis", "Totaal", "合計", ""]),
+        ("2024-01-01,3,5\n2024-01-02,4,6\n2024-01-03,4,7\n", "Yhteensä,,18\n"),
+        (DAYS, ",2.0,55\n"),
+        (SHOPS, "Razem,1.5,55\n"),
+        (SHOPS, "Razem,1.5,55.01\n"),
+    ],
+)
+def test_a_last_row_that_adds_up_the_others_is_left_out(rows, total):
+    table = read(rows + total)
+    assert (table.records(), table.columns) == (read(rows).records(), read(rows).columns)
+    assert table.warnings == (
+        f"Row {len(table) + 2} is a total of other rows, so it was left out.",
+    )
+
+
+def test_a_total_may_stand_on_top():
+    assert read("All,,55\n" + SHOPS).records() == read(SHOPS).records()
+
+
+@pytest.mark.parametrize("name", ["{} Total", "Zwischensumme", "{} yhteensä", ""])
+def test_subtotals_and_their_total_are_left_out(name):
+    groups = {"A": [5, 6, 2], "B": [1, 2, 9], "C": [4, 0, 4]}
+    rows = {shop: "".join(f"{shop},,{n}\n" for n in sold) for shop, sold in groups.items()}
+    report = "".join(f"{rows[s]}{name.format(s)},,{sum(groups[s])}\n" for s in groups)
+    table = read(report + f"{name.format('All')},,33\n")
+    assert table.records() == read("".join(rows.values())).records()
+    assert table.row_numbers.tolist() == [2, 3, 4, 6, 7, 8, 10, 11, 12]
+    assert "Rows 5, 9, 13, 14 are totals" in table.warnings[0]
+
+
+def test_a_short_sum_that_may_be_chance_is_kept_with_a_warning():
+    table = read("a,,5\nb,,6\nc,,7\nd,,18\n")
+    assert len(table) == 4
+    assert "Row 5 is the sum of the rows above it" in table.warnings[0]
+
+
+def test_a_data_frame_keeps_every_row():
+    assert len(Table.of(pd.DataFrame({"sold": [*range(1, 11), 55]}))) == 11
+
+
+def test_ordinary_tables_have_no_totals():
+    random = np.random.default_rng(0)
+    for rows in [12, 30, 100] * 10:
+        frame = pd.DataFrame(
+            {
+                "shop": random.choice(["Total", "Shell", "Esso", None], rows),
+                "date": pd.date_range("2024-01-01", periods=rows),
+                "row": range(1, rows + 1),
+                "frost": random.integers(-3, 4, rows),
+                "rare": random.poisson(0.2, rows),
+                "sold": random.poisson(2, rows),
+            }
+        )
+        assert read_table(frame.to_csv(index=False).encode()).warnings == ()
