@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from pts_engine.arrays import Floats, Ints
+from pts_engine.arrays import Floats, Ints, distinct_rows
 from pts_engine.errors import InputError
 from pts_engine.problems.program import Domains
 from pts_engine.specification import require_distinct
@@ -15,6 +15,9 @@ from pts_engine.tables.encoding import Encoder
 
 if TYPE_CHECKING:
     from pts_engine.tables.table import Table
+
+FEW_CASES = 30
+"""With fewer distinct rows, it is no wonder that they repeat."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,14 @@ class Observations:
             outcomes=self.outcomes[rows],
             row_numbers=self.row_numbers[rows],
         )
+
+    def copies(self) -> int:
+        """How many rows repeat another, if they look like copies and not like coincidences:
+        many do, and rows with equal covariates hardly ever differ in their outcomes."""
+        distinct = len(distinct_rows(np.hstack([self.features, self.outcomes]))[0])
+        copies, alike = len(self) - distinct, len(self) - len(distinct_rows(self.features)[0])
+        suspect = distinct >= FEW_CASES and copies >= max(0.1 * len(self), 0.95 * alike)
+        return copies if suspect else 0
 
     def digest(self) -> str:
         return hashlib.sha256(np.hstack([self.features, self.outcomes]).tobytes()).hexdigest()

@@ -12,6 +12,7 @@ from fastapi.routing import APIRoute
 from pydantic import TypeAdapter
 
 from app.jobs.intake import read_ahead
+from pts_engine.errors import InputError
 from pts_engine.specification import Specification, parse, read_json
 
 LARGE_BYTES = 2**20
@@ -41,5 +42,7 @@ class TableRoute(APIRoute):
 
 
 def _parse(model: type[Specification], body: bytes) -> Specification:
-    request = parse(TypeAdapter(model), read_json(body, "The body"))
+    if not isinstance(fields := read_json(body, "The body"), dict):
+        raise InputError("The body must be a JSON object.")
+    request = parse(TypeAdapter(model), fields)
     return request.model_copy(update={"data": read_ahead(dict(request)["data"])})

@@ -1,5 +1,7 @@
 """Tables and contexts in a request's body."""
 
+import hashlib
+import json
 from typing import Annotated, Any, Self
 
 from pydantic import WithJsonSchema, model_validator
@@ -26,3 +28,12 @@ class Data(Specification):
         if (self.rows is None) == (self.dataset is None):
             raise ValueError("give either rows or dataset")
         return self
+
+    def digest(self) -> str:
+        return digest_of(self)
+
+
+def digest_of(part: Specification) -> str:
+    """Defaults are left out, so that it is the same after an upgrade has added a field."""
+    stated = json.dumps(part.model_dump(exclude_defaults=True), sort_keys=True)
+    return hashlib.sha256(stated.encode()).hexdigest()

@@ -4,12 +4,10 @@ That keeps pandas and Pyomo out of the serving process, and a large table from s
 So this module imports them only inside its functions.
 """
 
-import hashlib
-import json
 import math
 from typing import TYPE_CHECKING
 
-from pydantic import Field, InstanceOf
+from pydantic import InstanceOf
 
 from app.jobs.data import Data, Row
 from app.jobs.order import TrainingOrder
@@ -33,10 +31,13 @@ FAULTS_SHOWN = 3
 
 
 class _ReadData(Data):
-    """Rows that have been read already. Their digest stands in for them in an idempotency key."""
+    """Stands in for rows that have been read already."""
 
-    table: InstanceOf[PackedTable] = Field(exclude=True)
-    digest: str
+    table: InstanceOf[PackedTable]
+    original_digest: str
+
+    def digest(self) -> str:
+        return self.original_digest
 
 
 class Intake:
@@ -83,8 +84,7 @@ def read_ahead(data: Data) -> Data:
     if data.rows is None:
         return data
     table = _pack_rows(data.rows, data.options)
-    digest = hashlib.sha256(json.dumps(data.rows, sort_keys=True).encode()).hexdigest()
-    return _ReadData(rows=[], options=data.options, table=table, digest=digest)
+    return _ReadData(rows=[], table=table, original_digest=data.digest())
 
 
 def _pack_file(content: bytes, options: ReadOptions | None, lenient: bool) -> PackedTable:

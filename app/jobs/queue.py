@@ -1,7 +1,6 @@
 """The job queue as clients see it. Every change of a job's status is one transaction."""
 
 import hashlib
-import json
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal, Self, get_args
@@ -11,6 +10,7 @@ from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from app.errors import BusyError, ConflictError, NotFoundError
+from app.jobs.data import Data, digest_of
 from app.jobs.order import TrainingOrder
 from app.registry.database import Database, Lock, hold
 from app.registry.datasets import DatasetRegistry, PackedTable, find_dataset
@@ -54,11 +54,8 @@ class Idempotency:
     request_hash: str
 
     @classmethod
-    def of(cls, key: str, *request: BaseModel) -> Self:
-        # Defaults are left out, so that a retry still matches after an upgrade has added a field.
-        parts = [part.model_dump(exclude_defaults=True) for part in request]
-        stated = json.dumps(parts, sort_keys=True)
-        return cls(key, hashlib.sha256(stated.encode()).hexdigest())
+    def of(cls, key: str, order: TrainingOrder, data: Data) -> Self:
+        return cls(key, hashlib.sha256((digest_of(order) + data.digest()).encode()).hexdigest())
 
 
 class JobQueue:

@@ -5,9 +5,10 @@ from datetime import timedelta
 
 from sqlalchemy import select
 
+from app.errors import ConflictError
 from app.registry.database import Database
 from app.registry.files import FileStore, StoredFile
-from app.registry.tables import DatasetRow, VersionRow, now
+from app.registry.tables import DatasetRow, JobRow, ModelRow, VersionRow, now
 
 
 def remove_orphans(
@@ -17,4 +18,10 @@ def remove_orphans(
     before = now() - older_than
     with database.read() as session:
         needed = set(session.scalars(select(VersionRow.artifact).union(select(DatasetRow.file))))
+        used = session.scalar(select(ModelRow.name).union(select(JobRow.id)).limit(1))
+    if not (needed or used) and any(files.sweep(needed, before, dry_run=True)):
+        raise ConflictError(
+            "The registry has never held a model, so the stored files are likely those of another. "
+            "Nothing was removed. Check PTS_DATABASE_URL, or else remove the files yourself."
+        )
     return files.sweep(needed, before, dry_run)

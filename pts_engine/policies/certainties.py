@@ -6,18 +6,21 @@ errors. So they are found apart, and overrule another policy's scenarios.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pts_engine.arrays import Floats, Ints
+from pts_engine.arrays import Bools, Floats, Ints
 from pts_engine.packing import storable
 from pts_engine.policies.protocol import Composite, FittedPolicy, History, Policy
 from pts_engine.scenarios import Scenarios
 
 FEWEST_OCCASIONS = 3
-MOST_VALUES = 400
+MOST_VALUES = 48
 """A feature with more distinct values is a measurement, and not a condition."""
+LEAST_SHARE = 0.02
+"""A flag may be rare. Another feature's rare value may just be that of one bad day."""
 FALSE_ALARMS = 0.01
 """About the chance that a table of independent noise shows any certainty."""
 
@@ -38,12 +41,25 @@ class WithCertainties:
 @storable("certainties")
 @dataclass(frozen=True)
 class Certainties:
-    """Where one of `features` has its value in `values`, its row of `outcomes` is certain."""
+    """Conditions, each that one of `features` has its value in `values`."""
 
     features: Ints
     values: Floats
     outcomes: Floats
     """(conditions, outcomes), with NaN for an outcome that the condition leaves open."""
+    needs: Bools
+    """(conditions, conditions). One that was never seen without another counts only with it.
+    If Sundays were always closed, a Sunday that is open is not certain to sell nothing."""
+
+    def of(self, features: Floats) -> Floats:
+        """Each context's certain outcomes; NaN where no condition says, or two disagree."""
+        fails = features[:, self.features] != self.values
+        counts = ~(fails @ self.needs.T)
+        least, most = np.full((2, len(features), self.outcomes.shape[1]), np.nan)
+        for condition in np.flatnonzero(counts.any(axis=0)):
+            own, certain = counts[:, condition], self.outcomes[condition]
+            least[own], most[own] = np.fmin(least[own], certain), np.fmax(most[own], certain)
+        return np.where(least == most, least, np.nan)
 
 
 @storable("overruled")
@@ -53,15 +69,8 @@ class Overruled:
     certainties: Certainties
 
     def scenarios(self, features: Floats) -> Scenarios:
-        scenarios, known = self.policy.scenarios(features), self.certainties
-        contexts, conditions = np.nonzero(features[:, known.features] == known.values)
-        if not len(contexts):
-            return scenarios
-        values = scenarios.values.copy()
-        for condition in np.unique(conditions):
-            own, certain = contexts[conditions == condition], known.outcomes[condition]
-            values[own] = np.where(np.isnan(certain), values[own], certain)
-        return Scenarios(values, scenarios.weights)
+        scenarios, certain = self.policy.scenarios(features), self.certainties.of(features)[:, None]
+        return Scenarios(np.where(np.isnan(certain), scenarios.values, certain), scenarios.weights)
 
 
 @dataclass(frozen=True)
@@ -70,27 +79,32 @@ class _Search:
         conditions = list(_conditions(history.features))
         # Each condition has two tries: all outcomes together, and each on its own.
         bar = FALSE_ALARMS / max(2 * len(conditions), 1)
-        found = [
-            (feature, value, certain)
-            for feature, value, rows in conditions
-            if not np.isnan(certain := _certain_outcomes(history.outcomes, rows, bar)).all()
-        ]
-        return Certainties(
-            np.array([feature for feature, _, _ in found], dtype=np.int64),
-            np.array([value for _, value, _ in found]),
-            np.array([certain for _, _, certain in found]),
-        )
+        outcomes = [_certain_outcomes(history.outcomes, each.rows, bar) for each in conditions]
+        telling = [not np.isnan(certain).all() for certain in outcomes]
+        found = list(compress(conditions, telling))
+        features = np.array([each.feature for each in found], dtype=np.int64)
+        values = np.array([each.value for each in found])
+        needs = [(history.features[np.ix_(c.rows, features)] == values).all(axis=0) for c in found]
+        return Certainties(features, values, np.array(outcomes)[telling], np.array(needs))
 
 
-def _conditions(features: Floats) -> Iterator[tuple[int, float, Ints]]:
-    """Each value that a feature takes often enough, with its rows in order."""
+class _Condition(NamedTuple):
+    feature: int
+    value: float
+    rows: Ints
+    """Those on which it holds, in order."""
+
+
+def _conditions(features: Floats) -> Iterator[_Condition]:
     for feature, column in enumerate(features.T):
         values, counts = np.unique(column, return_counts=True)
-        if 1 < len(values) <= MOST_VALUES:
-            groups = np.split(np.argsort(column, kind="stable"), counts.cumsum()[:-1])
-            for value, rows in zip(values, groups, strict=True):
-                if len(rows) >= FEWEST_OCCASIONS:
-                    yield feature, value, rows
+        if not 1 < len(values) <= MOST_VALUES:
+            continue
+        fewest = max(FEWEST_OCCASIONS, LEAST_SHARE * len(column) * (len(values) > 2))
+        groups = np.split(np.argsort(column, kind="stable"), counts.cumsum()[:-1])
+        for value, rows in zip(values, groups, strict=True):
+            if len(rows) >= fewest:
+                yield _Condition(feature, value, rows)
 
 
 def _certain_outcomes(outcomes: Floats, rows: Ints, bar: float) -> Floats:
@@ -104,7 +118,7 @@ def _certain_outcomes(outcomes: Floats, rows: Ints, bar: float) -> Floats:
     return np.where(steady, first, np.nan)
 
 
-def _chance(same: np.ndarray, rows: Ints) -> float:
+def _chance(same: Bools, rows: Ints) -> float:
     """Of the rows all agreeing by luck, given which of the table's rows have their value.
 
     A stretch of rows with that value is one occasion, however many of `rows` lie in it. The weeks

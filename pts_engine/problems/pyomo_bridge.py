@@ -129,7 +129,15 @@ class _Reader:
             return Expression.number(pyo.value(node))
         if isinstance(node, expr.PowExpression) and parts[1].constant:
             return parts[0] ** sum(parts[1].terms.values())
-        raise InputError(f"{node.getname()!r} is not one of + - * /")
+        raise InputError(f"{_operation(node)!r} is not one of + - * /")
+
+
+def _operation(node: Any) -> str:
+    """A comparison, as within `Expr_if`, has no name."""
+    try:
+        return str(node.getname())
+    except NotImplementedError:
+        return str(node)[:80]
 
 
 def _require_supported(model: Any) -> None:

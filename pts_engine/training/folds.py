@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pts_engine.arrays import Ints
+from pts_engine.arrays import Bools, Ints
 from pts_engine.method import Method
 from pts_engine.parallel import seed_for
 
@@ -52,7 +52,7 @@ def blind_spot_folds(forward: list[Fold]) -> list[Fold]:
     return folds
 
 
-def held_out_rows(folds: list[Fold]) -> tuple[Ints, Ints, np.ndarray]:
+def held_out_rows(folds: list[Fold]) -> tuple[Ints, Ints, Bools]:
     """The folds' held-out rows, one after another; the fold of each; and whether it is reported.
 
     A row that is held out twice counts to its first fold, so that no tree that judges it saw it.

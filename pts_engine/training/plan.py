@@ -99,6 +99,12 @@ def make_plan(
     folds = (forward_folds if forward else random_folds)(len(rows), method)
     if forward and len(library) > 1:
         folds += blind_spot_folds(folds)
+    warnings = covariate_warnings(table, names, outcomes.names)
+    if copies := rows.copies():
+        warnings.append(
+            f"{copies:,} rows repeat another in every covariate and outcome. If they are copies, "
+            "remove them: a policy that memorises them looks far better than it is."
+        )
     return Plan(
         method=method,
         solver=solver,
@@ -108,7 +114,7 @@ def make_plan(
         forward=forward,
         library=library,
         folds=folds,
-        warnings=covariate_warnings(table, names, outcomes.names),
+        warnings=warnings,
     )
 
 

@@ -31,7 +31,8 @@ def test_it_gives_the_same_model_and_backtest(service):
 
 def test_an_idempotency_key_tells_its_rows_from_others(service):
     order, key = ORDER | {"name": "large-once"}, {"Idempotency-Key": "large"}
-    assert len({post(service, "/train", order, **key).json()["id"] for _ in range(2)}) == 1
+    jobs = {post(service, "/train", order, size, **key).json()["id"] for size in (0, LARGE_BYTES)}
+    assert len(jobs) == 1
     other = post(service, "/train", order | {"data": {"rows": ROWS[1:]}}, **key)
     assert_problem(other, 422, "different request")
 
@@ -40,6 +41,7 @@ def test_an_idempotency_key_tells_its_rows_from_others(service):
     ("body", "cause"),
     [
         ('{"name": ', "not valid JSON"),
+        ("[]", "a JSON object"),
         ("[" * 100_000, "nested too deeply"),
         ('{"problem": {"constraints": {"cap": "x <= 2", "cap": "x <= 5"}}}', "the key 'cap'"),
         (ORDER | {"colour": 1}, "colour: Unknown field"),

@@ -168,3 +168,15 @@ def test_sqlite_gives_up_its_reserve_when_it_finds_no_room(tmp_path):
         with pytest.raises(UnavailableError, match="disk is full"):
             overfill()
         assert not reserve.exists()
+
+
+def test_cleaning_with_the_wrong_database_removes_nothing(services, tmp_path):
+    register(services)
+    with closing(wire(tmp_path, database_url=f"sqlite:///{tmp_path}/new.db")) as astray:
+        with pytest.raises(ConflictError, match="PTS_DATABASE_URL"):
+            list(remove_orphans(astray.database, astray.files, timedelta(0)))
+        assert services.cache.get("kitchen", 1)
+
+    services.models.delete_alias("kitchen", "champion", "a test")
+    services.models.delete_version("kitchen", 1)
+    assert len(list(remove_orphans(services.database, services.files, timedelta(0)))) == 1

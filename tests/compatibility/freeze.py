@@ -47,18 +47,22 @@ CONTEXTS = [
     {"date": "2015-04-11", "rain": 0.0, "sky": "clear", "fair": True},
     {"date": "2015-04-14", "rain": 4.5, "sky": "grey", "fair": False},
     {"date": "2015-03-05", "rain": None, "sky": "unheard of", "fair": False},
+    {"date": "2015-04-15", "rain": 9.0, "sky": "storm", "fair": False},
 ]
 
 
 def history(days=40):
-    """A file with every type of column, and a missing value."""
+    """A file with every type of column, a missing value, and storms that close the shop."""
     random, lines = np.random.default_rng(0), ["date,rain,sky,fair,steak,lamb"]
     for day in range(days):
         rain, fair = random.exponential(2), day % 5 == 0
         steak, lamb = random.normal([30 + 12 * fair - 2 * rain, 36 - rain], 2)
+        sky = "grey" if rain > 1.5 else "clear"
+        if day % 9 == 3:
+            sky, steak, lamb = "storm", 0, 0
         lines.append(
             f"{np.datetime64('2015-03-02') + day},{'' if day == 7 else round(rain, 1)},"
-            f"{'grey' if rain > 1.5 else 'clear'},{'yes' if fair else 'no'},{steak:.2f},{lamb:.2f}"
+            f"{sky},{'yes' if fair else 'no'},{steak:.2f},{lamb:.2f}"
         )
     return "\n".join(lines)
 

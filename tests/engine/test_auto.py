@@ -121,6 +121,17 @@ def test_a_short_trend_does_not_jump_back_at_new_year():
     assert model.prescribe({"date": "2025-01-15"}).decision["demand"] == pytest.approx(230, abs=4)
 
 
+def test_copied_rows_get_a_warning_and_coincidences_do_not():
+    def warned(table):
+        warnings = train(table, ONE_ITEM, method={"policies": ["saa"]}).report.warnings
+        return [warning[:15] for warning in warnings if "repeat another" in warning]
+
+    random = np.random.default_rng(0)
+    table = pd.DataFrame({"x": random.normal(size=600), "demand": random.poisson(2, 600)})
+    assert warned(pd.concat([table, table[:200]])) == ["200 rows repeat"]
+    assert warned(table.round(1)) == []
+
+
 def test_an_outcome_is_no_time_column():
     with pytest.raises(InputError, match="'demand' is an outcome"):
         train(growing(), ONE_ITEM, time_column="Demand")

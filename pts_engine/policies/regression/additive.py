@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pts_engine.arrays import Floats, Ints
+from pts_engine.arrays import Bools, Floats, Ints
 from pts_engine.jit import jit
 from pts_engine.packing import storable
 from pts_engine.policies.protocol import History
@@ -87,7 +87,7 @@ class Additive:
             yield _Ramp(column, *ends, scale, bends=many)
 
 
-def _ridge_path(basis: Floats, targets: Floats, bends: np.ndarray) -> tuple[Floats, Floats]:
+def _ridge_path(basis: Floats, targets: Floats, bends: Bools) -> tuple[Floats, Floats]:
     """Slopes (settings, ramps, targets) and levels (settings, 1, targets)."""
     centre = basis.mean(axis=0)
     centred = basis - centre

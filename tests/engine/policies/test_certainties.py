@@ -39,6 +39,32 @@ def test_a_condition_can_settle_one_outcome_and_leave_another_open():
     assert np.array_equal(overruled[1], plain[1])
 
 
+def certain(fitted, *context):
+    return fitted.certainties.of(np.array([context], dtype=float)).item()
+
+
+def test_a_condition_that_another_explains_counts_only_with_it():
+    weekday = ROWS % 7
+    closed = (weekday == 6) | np.isin(ROWS, [30, 100, 250])
+    fitted = fit([weekday, closed], [np.random.default_rng(0).poisson(30, 400) * ~closed])
+    assert [certain(fitted, 6, 1), certain(fitted, 1, 1)] == [0, 0]
+    assert np.isnan(certain(fitted, 6, 0))
+
+
+def test_conditions_that_disagree_settle_nothing():
+    friday, closed = ROWS % 7 == 4, np.isin(ROWS, [30, 100, 250, 300])
+    sales = np.where(friday, 120, np.random.default_rng(0).poisson(30, 400) * ~closed)
+    fitted = fit([friday, closed], [sales])
+    assert [certain(fitted, 1, 0), certain(fitted, 0, 1)] == [120, 0]
+    assert np.isnan(certain(fitted, 1, 1))
+
+
+def test_the_temperature_of_one_closed_day_in_many_shops_settles_nothing():
+    random, day = np.random.default_rng(0), ROWS % 80
+    temperature = np.where(day == 40, -9, random.integers(20, size=80)[day])
+    assert not isinstance(fit([temperature], [random.poisson(30, 400) * (day != 40)]), Overruled)
+
+
 def test_the_time_before_a_launch_settles_nothing():
     sales = np.random.default_rng(0).poisson(30, 400) * (ROWS >= 60)
     january, old_offer = ROWS < 31, np.isin(ROWS, range(0, 60, 4))

@@ -114,6 +114,7 @@ def test_members_may_be_marked_singly_and_stay_apart(model):
         (lambda m: pyo.Constraint(expr=m.x**2 <= 1), "product of two variables"),
         (lambda m: pyo.Constraint(expr=m.demand**0.5 * m.x <= 1), "the power 0.5"),
         (lambda m: pyo.Constraint(expr=pyo.exp(m.demand) <= m.x), "'exp' is not one of"),
+        (lambda m: pyo.Constraint(expr=m.x <= pyo.Expr_if(m.demand >= 5, 1, 0)), "demand' is not"),
         (lambda m: pyo.Objective(expr=m.y), "one active objective"),
         (lambda m: pyo.Var(within=pyo.RangeSet(0, 10, 2)), "continuous, integer or binary"),
         (lambda m: Disjunction(expr=[[m.x <= 1], [m.x >= 2]]), "cannot be exported"),
