@@ -1,132 +1,187 @@
 """Finds the rows of a report that add up other rows.
 
-The numbers decide, so the language does not matter. But small counts add up by chance, so a short
-sum needs a row that is also set apart by its label.
+Numbers add up by chance, and shops may be called Total. So a row is left out only if both its label
+and its numbers say that it is a total. Either of them alone gives at most a warning.
 """
 
-import re
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from pts_engine.arrays import Bools, Floats, Ints
-from pts_engine.tables.cells import Cells
-from pts_engine.tables.columns import label
+from pts_engine.tables.columns import CLOCK
 from pts_engine.tables.field import Field
-from pts_engine.tables.inference import type_of_cell
-from pts_engine.tables.matching import fold
 
-MANY_TERMS = 8
 FEW_TERMS = 3
+"""Enough for a first or last row that its label sets apart."""
+SEVERAL_TERMS = 6
+"""Enough for labelled rows anywhere."""
+MANY_TERMS = 12
+"""Too many for chance, whatever the label."""
 ROUNDING = 1e-3
 LABEL_COLUMNS = 4
 """A total's label stands in one of the first columns."""
 LEVELS = 4
 """Of subtotals within subtotals."""
 
-_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt"}
-_HINTS = "tota|sum|gesamt|ergebnis|итог|всего|計|计|합계"  # Enough only beside a sum.
+_WORDS = (
+    "(?:sub)?total(?:s|e|es|i|t)?|(?:sub)?totaal|sum|summa|suma|somme|(?:zwischen|gesamt)?summe"
+    "|(?:ins)?gesamt|(?:gesamt)?ergebnis|yhteensä|razem|celkem|összesen|toplam|итого?|всего"
+    "|[合小総總总]?[計计]|[합소총]계"
+)
+_EDGE = r"[\s:()*-]"  # Arrow's \b knows only ASCII.
+_TOTAL = rf"(?:^|{_EDGE})(?:{_WORDS})(?:$|{_EDGE})|^all$"
 
 
-class _Suspects(NamedTuple):
-    """Rows that are set apart in the same way. Each may add up those since the one before it."""
+class _Labels(NamedTuple):
+    """The ways in which one column sets rows apart."""
+
+    name: str
+    worded: Bools
+    """With a word that means total."""
+    empty: Bools
+    unique: Bools
+
+
+class _Sums(NamedTuple):
+    """Rows that add up others in most of the columns that can tell."""
 
     rows: Ints
-    labelled: bool
-    """Whether the way is one that speaks of a total."""
-
-
-def ends_with_labelled_total(columns: Sequence["pd.Series[Any]"]) -> bool:
-    """Whether the last row says plainly that it is a total, whatever its numbers."""
-    for column in columns:
-        if len(column) > 1 and (last := label(column.iloc[-1])):
-            return fold(last).rstrip(":") in _TOTALS and (column == column.iloc[-1]).sum() == 1
-    return False
+    terms: int
+    """How many numbers other than 0 they add up in all."""
+    column: str
+    """The one with the most terms, even if it is outvoted."""
+    column_terms: int
 
 
 def find_totals(fields: Sequence[Field], row_numbers: Ints) -> tuple[Bools, list[str]]:
-    """Which rows are totals, and the notes that say so."""
-    numbers = [f.values.to_numpy() for f in fields if f.column.type == "number" and not f.fault]
+    """Which rows are totals, and the notes on them and on those that only may be."""
     totals = np.zeros(len(row_numbers), dtype=bool)
-    if not numbers or len(totals) <= FEW_TERMS:
+    if len(totals) < 2:
         return totals, []
-    marks = list(_marks(fields, row_numbers))
+    numbers = {
+        field.column.name: field.values.to_numpy()
+        for field in fields
+        if field.column.type == "number" and field.column.unit != CLOCK and not field.fault
+    }
+    labels = list(_labels(fields))
     for _ in range(LEVELS):
-        kept = np.flatnonzero(~totals)
-        if not len(found := _one_level(numbers, marks, kept)):
+        if (found := next(_certain(numbers, labels, np.flatnonzero(~totals)), None)) is None:
             break
         totals[found] = True
-    if totals.any():
-        return totals, [_left_out(row_numbers[totals])]
-    last = _Suspects(np.array([len(totals) - 1]), labelled=True)
-    if any(mark[-1] for mark, _ in marks) and len(_sums(numbers, last, np.arange(len(totals)))):
-        return totals, [
-            f"Row {row_numbers[-1]} is the sum of the rows above it. If it is a total, remove it."
-        ]
-    return totals, []
+    notes = [_left_out(row_numbers[totals])] if totals.any() else []
+    if doubt := next(_doubtful(numbers, labels, np.flatnonzero(~totals)), None):
+        notes.append(_kept(row_numbers[doubt[0]], doubt[1]))
+    return totals, notes
 
 
-def _marks(fields: Sequence[Field], row_numbers: Ints) -> Iterator[tuple[Bools, bool]]:
-    """Each way in which rows are set apart, and whether it speaks of a total."""
+def _labels(fields: Sequence[Field]) -> Iterator[_Labels]:
     for at, field in enumerate(fields[:LABEL_COLUMNS]):
-        if field.fault:  # Such as a word among dates.
-            cells = Cells(field.cells, row_numbers)
-            words = [type_of_cell(cell) == "category" for cell in cells.distinct.tolist()]
-            yield np.array([*words, True])[cells.codes], True
-        elif at == 0 or field.column.type != "number":
-            yield field.values.isna().to_numpy(), at == 0
-        if field.column.type == "category" and not field.fault:
-            yield field.values.str.contains(_HINTS, flags=re.IGNORECASE).to_numpy(), True
-            yield ~field.values.duplicated(keep=False).to_numpy(), False
+        empty = field.values.isna().to_numpy()
+        worded = unique = np.zeros_like(empty)
+        if field.fault or field.column.type == "category":  # A word among dates is a fault.
+            texts = field.values.astype("str")
+            empty = empty | (texts.str.strip() == "").to_numpy()
+            worded = texts.str.contains(_TOTAL, case=False).to_numpy()
+            unique = ~texts.duplicated(keep=False).to_numpy()
+        elif at > 0 and field.column.type == "number":
+            continue
+        yield _Labels(field.column.name, worded, empty, unique)
 
 
-def _one_level(numbers: Sequence[Floats], marks: Sequence[tuple[Bools, bool]], kept: Ints) -> Ints:
+def _certain(numbers: dict[str, Floats], labels: Sequence[_Labels], kept: Ints) -> Iterator[Ints]:
     """The innermost totals among the rows that are kept."""
-    last = _Suspects(np.array([len(kept) - 1]), labelled=False)
-    marked = (_Suspects(np.flatnonzero(mark[kept]), labelled) for mark, labelled in marks)
-    for suspects in [*marked, last]:
-        if len(found := _sums(numbers, suspects, kept)):
-            return found
-    return _sums(numbers, last, kept[::-1])  # A total may stand on top.
+    for order in (kept, kept[::-1]):  # A total may stand on top.
+        for column in labels:
+            for mark in (column.worded, column.empty):
+                places = np.flatnonzero(mark[order])
+                at_the_end = len(places) == 1 and places[0] == len(order) - 1
+                if at_the_end or mark is column.worded:
+                    sums = _sums(numbers, order, places)
+                    if sums.terms >= (FEW_TERMS if at_the_end else SEVERAL_TERMS):
+                        yield sums.rows
 
 
-def _sums(numbers: Sequence[Floats], suspects: _Suspects, order: Ints) -> Ints:
-    """Those that add up the rows before them in `order`, if that is beyond chance."""
-    rows = suspects.rows
-    if not 0 < len(rows) <= len(order) / 2:
-        return rows[:0]
-    in_every_column, most_terms = np.ones(len(rows), dtype=bool), np.zeros(len(rows))
-    for column in numbers:
-        adds_up, terms = _add_up(column[order], rows)
-        if _convincing(adds_up, terms, MANY_TERMS):
-            return order[rows[adds_up]]
-        in_every_column &= adds_up | np.isnan(column[order[rows]])
-        most_terms = np.maximum(most_terms, terms * adds_up)
-    if suspects.labelled and _convincing(in_every_column, most_terms, FEW_TERMS):
-        return order[rows[in_every_column]]
-    return rows[:0]
+def _doubtful(
+    numbers: dict[str, Floats], labels: Sequence[_Labels], kept: Ints
+) -> Iterator[tuple[Ints, str]]:
+    """Rows that may be totals, and why."""
+    for column in labels:
+        if column.worded[kept[-1]] and column.unique[kept[-1]]:
+            yield kept[(column.worded & column.unique)[kept]], f"the label in {column.name!r}"
+    marks = [mark for each in labels for mark in (each.worded, each.empty, each.unique)]
+    for order in (kept, kept[::-1]):
+        for mark in marks:
+            sums = _sums(numbers, order, np.flatnonzero(mark[order]))
+            if sums.terms and sums.column_terms >= SEVERAL_TERMS:
+                yield np.sort(sums.rows), f"the sums in {sums.column!r}"
+        sums = _sums(numbers, order, np.array([len(order) - 1]))
+        set_apart = any(mark[order[-1]] for mark in marks)
+        if sums.column_terms >= MANY_TERMS or (set_apart and sums.terms >= FEW_TERMS):
+            yield order[-1:], f"the sum in {sums.column!r}"
 
 
-def _add_up(values: Floats, rows: Ints) -> tuple[Bools, Floats]:
-    """Whether each row is the sum of those since the one before it, and of how many not 0."""
-    stated, parts = values[rows], np.nan_to_num(values[: rows[-1] + 1])
-    parts[rows] = 0
-    starts = np.append(0, rows[:-1] + 1)
-    sums, sizes, terms = (np.add.reduceat(x, starts) for x in (parts, np.abs(parts), parts != 0))
+def _sums(numbers: dict[str, Floats], order: Ints, places: Ints) -> _Sums:
+    """Those at `places` in `order` that add up the rows since the place before."""
+    best, most = "", 0
+    if not 0 < len(places) <= len(order) / 2:
+        return _Sums(order[:0], 0, best, most)
+    votes, terms = np.zeros(len(places)), np.zeros(len(places))
+    only_zeros = np.ones(len(places), dtype=bool)
+    for name, column in numbers.items():
+        values = column[order[: places[-1] + 1]]
+        if _varies(values, places):
+            added, differs = _add_up(values, places)
+            votes += np.sign(added) - differs
+            terms += added
+            only_zeros &= (added == 0) & ~differs
+            if added.sum() > most:
+                best, most = name, int(added.sum())
+    agreed = votes > 0
+    count, all_terms = agreed.sum(), int(terms[agreed].sum())
+    # Half of them suffice, since the others may be totals of these.
+    if 2 * count < len(places) or all_terms < 2 * count:
+        return _Sums(order[:0], 0, best, most)
+    return _Sums(order[places[agreed | only_zeros]], all_terms, best, most)
+
+
+def _varies(values: Floats, places: Ints) -> bool:
+    """What is the same in each group, as the ids 1, 2 and 3 are, is no evidence."""
+    telling = values[places] if len(places) > 1 else values[:-1]
+    return bool(np.fmax.reduce(telling, initial=-np.inf) > np.fmin.reduce(telling, initial=np.inf))
+
+
+def _add_up(values: Floats, places: Ints) -> tuple[Ints, Bools]:
+    """For each place, how many numbers other than 0 it adds up; and whether it speaks against a
+    total, being neither their sum, nor their mean, nor empty."""
+    stated, parts = values[places], values.copy()
+    parts[places] = np.nan
+    present, parts = ~np.isnan(parts), np.nan_to_num(parts)
+    starts = np.append(0, places[:-1] + 1)
+    sums, sizes, terms, counts = (
+        np.add.reduceat(each, starts) for each in (parts, np.abs(parts), parts != 0, present)
+    )
     # Terms that cancel out, as temperatures may, would meet a row by chance.
-    return np.isclose(sums, stated, rtol=ROUNDING) & (2 * np.abs(sums) >= sizes), terms
-
-
-def _convincing(adds_up: Bools, terms: Floats, least: int) -> bool:
-    """Half of them suffice, since the others may be totals of these."""
-    count = adds_up.sum()
-    return bool(2 * count >= len(adds_up) and terms[adds_up].sum() >= max(least, 2 * count))
+    is_sum = np.isclose(sums, stated, rtol=ROUNDING) & (2 * np.abs(sums) >= sizes)
+    is_mean = np.isclose(sums / np.maximum(counts, 1), stated, rtol=ROUNDING)
+    return terms * is_sum, ~(is_sum | is_mean | np.isnan(stated))
 
 
 def _left_out(rows: Ints) -> str:
     if len(rows) == 1:
         return f"Row {rows[0]} is a total of other rows, so it was left out."
-    shown = ", ".join(map(str, rows[:5])) + (f" and {len(rows) - 5:,} more" * (len(rows) > 5))
-    return f"Rows {shown} are totals of other rows, so they were left out."
+    return f"Rows {_shown(rows)} are totals of other rows, so they were left out."
+
+
+def _kept(rows: Ints, sign: str) -> str:
+    if len(rows) == 1:
+        return f"Row {rows[0]} may be a total, going by {sign}. It was kept: if it is, remove it."
+    return (
+        f"Rows {_shown(rows)} may be totals, going by {sign}. They were kept: if they are, remove "
+        "them."
+    )
+
+
+def _shown(rows: Ints) -> str:
+    return ", ".join(map(str, rows[:5])) + (f" and {len(rows) - 5:,} more" * (len(rows) > 5))

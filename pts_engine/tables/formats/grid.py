@@ -14,7 +14,6 @@ from pts_engine.tables.columns import MISSING, label
 from pts_engine.tables.inference import type_of_cell
 from pts_engine.tables.limits import require_shape
 from pts_engine.tables.source import Source
-from pts_engine.tables.totals import ends_with_labelled_total
 
 HEAD_ROWS = 200
 CHUNK_CELLS = 500_000
@@ -62,9 +61,6 @@ def read_grid(
         raise InputError(f"header_row is {header_row}, but that row is empty.")
     header = head[at]
     numbers, columns = _columns(header, chain(head[at + 1 :], rows), dtype)
-    if ends_with_labelled_total(columns):
-        notes.append(f"Row {numbers.pop()} is a total, so it was left out.")
-        columns = [column.iloc[:-1] for column in columns]
     if not numbers:
         raise InputError(f"The table has no rows below its header, row {header.number}.")
     names = [cell if isinstance(cell, str) else label(cell) for cell in header.cells]
