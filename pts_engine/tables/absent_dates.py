@@ -21,6 +21,10 @@ if TYPE_CHECKING:
 _ADD_ROWS = (
     "If nothing was sold then, add a row with 0 for each, or the decisions will be too high."
 )
+_UNEVEN = (
+    "The dates are unevenly spaced and do not show their period, so none were added between them. "
+    + _ADD_ROWS
+)
 
 
 def settle_absent_dates(table: "Table", keys: list[str], items: list[str], zero: bool) -> "Table":
@@ -31,7 +35,9 @@ def settle_absent_dates(table: "Table", keys: list[str], items: list[str], zero:
     date, frame = dated[0].column.name, table.frame
     others = [key for key in keys if key != date]
     series = frame.groupby(others).ngroup() if others else pd.Series(0, frame.index)
-    gaps = Gaps.of(pd.DatetimeIndex(frame[date]), series)
+    dates = pd.DatetimeIndex(frame[date])
+    if (gaps := Gaps.of(dates, series)) is None:
+        return replace(table, notes=(*table.notes, _UNEVEN)) if zero else table
     absent = f"There is no row for {gaps}" + (f" (counted by {listing(others)})" if others else "")
     # On added rows these would be missing, and a model would learn that only then is demand zero.
     rest = frame.columns.difference([date, *items])
@@ -57,9 +63,10 @@ def settle_absent_dates(table: "Table", keys: list[str], items: list[str], zero:
         notes.append(f"{absent}. They are left out, since {reason}. {_ADD_ROWS}")
     if zero and len(gaps.closed):
         weekdays = " or ".join(gaps.closed.day_name().unique())
+        few = "Hardly any" if dates.day_of_week.isin(gaps.closed.day_of_week).any() else "No"
         notes.append(
-            f"No {weekdays} has a row, so those {len(gaps.closed):,} dates are left out as closed. "
-            "If you need decisions for them, add a row with 0 for each."
+            f"{few} {weekdays} has a row, so those {len(gaps.closed):,} dates are left out as "
+            "closed. If you need decisions for them, add a row with 0 for each."
         )
     return replace(table, notes=(*table.notes, *notes))
 

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from pts_engine.arrays import Bools
+from pts_engine.arrays import Bools, Ints
 from pts_engine.tables.dates import iso
 from pts_engine.tables.limits import MAX_ROWS
 
@@ -15,6 +15,13 @@ MOST_HOLIDAYS = 0.1
 """As a share of the dates."""
 CLOSURE = 10
 """A gap of this many usual gaps is no run of bad luck."""
+COMMON = 1 / 3
+"""As a share of the commonest step. Between random days of sale, one day is the commonest."""
+ALIKE = 1.5
+"""The factor by which a step may differ from the median, in `MOSTLY` of a rhythm's steps."""
+MOSTLY = 0.75
+RARE_WEEKDAY = 0.1
+"""As a share of the dates on the busiest weekday."""
 
 
 @dataclass(frozen=True)
@@ -28,13 +35,17 @@ class Gaps:
     scattered: bool
     """Whether there is no long gap, as a closure or a mistyped year would leave."""
     closed: pd.DatetimeIndex
-    """The other absent dates: those on a weekday that never has a row."""
+    """The other absent dates: those on a weekday that hardly ever has a row."""
 
     @classmethod
-    def of(cls, dates: pd.DatetimeIndex, series: "pd.Series[int]") -> Self:
+    def of(cls, dates: pd.DatetimeIndex, series: "pd.Series[int]") -> Self | None:
         """`series` tells apart the rows of one date, such as by shop. Each series is expected
-        from its own first date to its own last."""
-        calendar, closed = _calendar(dates.unique().sort_values())
+        from its own first date to its own last. None if the dates follow no calendar."""
+        distinct = dates.unique().sort_values()
+        if (grid := _grid(distinct)) is None:
+            return None
+        expected = grid.isin(distinct) | _on_open_weekday(grid, distinct)
+        calendar, closed = grid[expected], grid[~expected]
         places = pd.Series(calendar.get_indexer(dates)).sort_values()
         steps = places.groupby(series).diff().dropna().sort_values()
         count = int((steps - 1).sum())
@@ -51,23 +62,47 @@ class Gaps:
         return f"{self.count:,} of the dates{example}"
 
 
-def _calendar(dates: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
-    """Every month, week, day or hour that the sorted dates span: the open ones, and the closed."""
-    if len(dates) < 2:
-        return dates, dates[:0]
+def _grid(dates: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
+    """Every month, week, day or hour that the sorted dates span. Just the dates, if they keep a
+    rhythm of their own; None if they show neither."""
+    if len(dates) < 3:
+        return dates
     first, last = dates[0], dates[-1]
     monthly = dates.is_month_end.all() or dates.day.nunique() == 1
     if monthly and (dates == dates.normalize()).all():
-        months = int(np.gcd.reduce(np.diff(12 * dates.year + dates.month)))
-        step = pd.DateOffset(months=months, day=int(dates.day.max()))
-        return pd.date_range(first, last, freq=step), dates[:0]
-    period = pd.Timedelta(microseconds=int(np.gcd.reduce(np.diff(dates.to_numpy()).astype(int))))
-    if period < max(SHORTEST_PERIOD, (last - first) / MAX_ROWS):  # The moments of single sales.
-        return dates, dates[:0]
-    calendar = pd.date_range(first, last, freq=period)
-    calendar = calendar[_in_opening_hours(calendar, dates)]
-    is_open = calendar.day_of_week.isin(dates.day_of_week.unique())
-    return calendar[is_open], calendar[~is_open]
+        steps = np.diff(12 * dates.year + dates.month)
+        if _shows_period(steps):
+            months = pd.DateOffset(months=int(steps.min()), day=int(dates.day.max()))
+            return pd.date_range(first, last, freq=months)
+    else:
+        steps = np.diff(dates.to_numpy()).astype(int)
+        period = pd.Timedelta(microseconds=int(np.gcd.reduce(steps)))
+        if period < max(SHORTEST_PERIOD, (last - first) / MAX_ROWS):  # The moments of single sales.
+            return dates
+        if _shows_period(steps):
+            grid = pd.date_range(first, last, freq=period)
+            return grid[_in_opening_hours(grid, dates)]
+    return dates if _keeps_rhythm(steps) else None
+
+
+def _shows_period(steps: Ints) -> bool:
+    """Whether the smallest step is a common one, and all others are multiples of it."""
+    sizes, counts = np.unique(steps, return_counts=True)
+    return bool(counts[0] >= max(2, COMMON * counts.max()) and not (sizes % sizes[0]).any())
+
+
+def _keeps_rhythm(steps: Ints) -> bool:
+    """Whether most steps are alike, as from one month's last business day to the next."""
+    ratios = steps / np.median(steps)
+    return bool((np.maximum(ratios, 1 / ratios) <= ALIKE).mean() >= MOSTLY)
+
+
+def _on_open_weekday(grid: pd.DatetimeIndex, dates: pd.DatetimeIndex) -> Bools:
+    """One special Sunday does not open all the others."""
+    counts = np.bincount(dates.day_of_week, minlength=7)
+    if (grid[1:] - grid[:-1] > pd.Timedelta(weeks=1)).all():  # Months fall on any weekday.
+        return np.ones(len(grid), dtype=bool)
+    return np.asarray(counts[grid.day_of_week] > RARE_WEEKDAY * counts.max())
 
 
 def _in_opening_hours(calendar: pd.DatetimeIndex, dates: pd.DatetimeIndex) -> Bools:

@@ -135,6 +135,37 @@ def test_ordinary_calendars_get_no_warning():
     assert sold_on(hours[hours.hour.isin(range(8, 18))]).warnings == ()
 
 
+MONDAYS = pd.date_range("2024-01-01", periods=60, freq="W-MON")
+
+
+@pytest.mark.parametrize("absent", ["zero", "missing"])
+@pytest.mark.parametrize(
+    "dates",
+    [
+        *(pd.date_range("2021-01-01", periods=36, freq=f) for f in ["BME", "SMS", "WOM-1SAT"]),
+        MONDAYS + pd.to_timedelta([int(at in (13, 21, 35)) for at in range(60)], unit="D"),
+        pd.date_range("2024-01-01 23:00", periods=300, tz="UTC").tz_convert("Europe/Berlin"),
+    ],
+    ids=["last business day", "twice a month", "first Saturday", "moved Mondays", "summer time"],
+)
+def test_a_regular_calendar_that_is_no_grid_has_no_absent_dates(dates, absent):
+    table = sold_on(dates, absent)
+    assert (len(table), table.warnings) == (len(dates), ())
+
+
+def test_uneven_dates_that_show_no_period_are_not_filled():
+    table = sold_on(DAYS[[0, 3, 20, 25, 60, 62, 90]])
+    assert len(table) == 7
+    assert "do not show their period" in table.warnings[0]
+
+
+def test_one_special_saturday_does_not_open_the_others():
+    dates = DAYS[(DAYS.day_of_week < 5) | (DAYS == "2024-03-23")]
+    table = sold_on(dates)
+    assert len(table) == len(dates)
+    assert "Hardly any Saturday or Sunday has a row" in table.warnings[0]
+
+
 def test_a_long_table_that_was_not_pivoted_is_recognised():
     with pytest.raises(InputError, match=r"'Lamb', but that is a value in .* 'item'.*pivot_names"):
         read_table(LONG.encode()).column("Lamb")
