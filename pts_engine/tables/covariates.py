@@ -53,6 +53,8 @@ class Covariate:
     """The features of a missing value."""
     extent: tuple[float, float] | None = None
     """The least and the greatest number in training; for a date, of its feature `time`."""
+    needs_time: bool = False
+    """Training saw several times of day but never midnight, which is what a bare date means."""
 
     @classmethod
     def fit(cls, column: Column, values: "pd.Series[Any]") -> Self:
@@ -71,6 +73,7 @@ class Covariate:
         return replace(
             covariate,
             had_gaps=had_gaps,
+            needs_time=hourly and bool(0 < features[:, -1].min() < features[:, -1].max()),
             fill=tuple(np.median(features, axis=0).tolist()),
             extent=(float(features[:, 0].min()), float(features[:, 0].max())),
         )
@@ -154,6 +157,11 @@ class Covariate:
                 f"The covariate {name!r} is {value!r:.60}, a category that was unseen or rare in "
                 "training. It counts as none of the known ones."
             )
+        if self.needs_time and value.hour == value.minute == 0:
+            return (
+                f"The covariate {name!r} has no time of day or is at midnight, an hour that "
+                "training never saw. Give the time too, as in 2026-03-31 13:00."
+            )
         low, high = self.usual
         number = (value - EPOCH) / YEAR if is_date else value
         if self.extent is None or low <= number <= high:
@@ -183,6 +191,8 @@ class Covariate:
             for at, part in enumerate(parts[: len(self.features) - self.had_gaps]):
                 features[:, at] = part.to_numpy(np.float64, na_value=math.nan)
             unusual = (features[:, 0] < self.usual[0]) | (features[:, 0] > self.usual[1])
+            if self.needs_time:
+                unusual |= features[:, DATE_PARTS.index("hour")] == 0
         if missing.any():
             features[missing] = self.encode(None)
         rows = np.flatnonzero(unusual & ~missing)

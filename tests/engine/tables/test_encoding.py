@@ -249,3 +249,13 @@ def test_a_spelling_that_only_a_column_shows_is_remembered(history, cell, plain)
 def test_a_day_with_no_year_is_no_month_to_a_model_of_days():
     with pytest.raises(InputError, match="needs a date"):
         fitted_on("2024-01-01").encode_rows([{"x": "Jan 24"}])
+
+
+def test_a_bare_date_is_doubted_if_training_never_saw_midnight():
+    by_day = fitted_on("2024-01-01 08:00", "2024-01-01 18:00")
+    for day, doubted in [("2024-01-02", True), ("2024-01-02 09:00", False)]:
+        rows = [{"x": day}]
+        for _, warnings in (by_day.encode_rows(rows), by_day.encode_table(Table.of(rows))):
+            assert ("has no time of day" in str(warnings)) == doubted
+    all_hours = fitted_on("2024-01-01 00:00", "2024-01-01 18:00")
+    assert all_hours.encode_rows([{"x": "2024-01-02"}])[1] == {}
