@@ -13,7 +13,7 @@ import pandas as pd
 from pts_engine.arrays import Bools, Floats, Ints
 from pts_engine.errors import InputError
 from pts_engine.specification import LARGEST_NUMBER
-from pts_engine.tables.columns import MISSING, Column, ColumnType, label
+from pts_engine.tables.columns import CLOCK, MISSING, Column, ColumnType, label
 from pts_engine.tables.matching import fold
 from pts_engine.tables.numerals import NUMBER, OTHER_MARK, PERCENT, TWO_WAYS, AmbiguousError
 
@@ -88,6 +88,8 @@ class Cells:
             values[others] = self._read_distinct(column, others)
             if column.unit == PERCENT:
                 self._require_one_scale(column.name, values)
+            elif column.unit == CLOCK:
+                self._require_only_times(column.name, values)
         else:
             values = self._read_distinct(column, np.arange(len(self.distinct)))
         if column.type == "category":
@@ -120,6 +122,17 @@ class Cells:
             raise InputError(
                 f"{self.place(code, name)} needs a percent sign, as the other cells have: "
                 f"{values[code]:g} may be {values[code]:g}% or {100 * values[code]:g}%. Add one."
+            )
+
+    def _require_only_times(self, name: str, values: Floats) -> None:
+        """Among times of day, a bare 830 or 8.30 is not that many hours."""
+        timed = self.texts.str.normalize("NFKC").str.contains(CLOCK).to_numpy()
+        bare = ~timed & ~np.isnan(values)
+        if timed.any() and bare.any():
+            code = int(bare.argmax())
+            raise InputError(
+                f"{self.place(code, name)} needs a time of day such as 08:30, as the other cells "
+                f"have, not {values[code]:g}. Correct the cell."
             )
 
     def _read_distinct(self, column: Column, codes: Ints) -> list[Any]:

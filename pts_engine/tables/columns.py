@@ -104,6 +104,8 @@ class Column:
         return (self.monthly and read_month(text)) or read_date(text, self.date_order)
 
     def _expected(self) -> str:
+        if self.unit == CLOCK:
+            return "a time of day such as 08:30"
         if self.date_order:
             return f"a date, written {self.date_order.replace('_', ' ')} or as 2026-03-31"
         return {

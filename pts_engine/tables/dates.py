@@ -96,6 +96,8 @@ def read_month(text: str) -> datetime | None:
 def read_hours(text: str) -> float | None:
     """A time of day with no date, in hours: `08:30` is 8.5."""
     if _TIME_OF_DAY.fullmatch(text := fold(text)):
+        if text in ("24:00", "24:00:00"):
+            return 24.0
         with suppress(ValueError):
             clock = _split_clock(f"t{text}")[1]
             return clock.hour + clock.minute / 60 + clock.second / 3600

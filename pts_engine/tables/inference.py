@@ -5,10 +5,12 @@ The type is the one that most cells have, so that a stray cell is a fault and ne
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Literal
+
+import numpy as np
 
 from pts_engine.errors import listing
 from pts_engine.tables.cells import Cells, own_type
@@ -21,9 +23,13 @@ from pts_engine.tables.numerals import ACCOUNTING_ZERO, DASHES, is_numeral, spli
 from pts_engine.tables.options import DateOrder, TableOptions
 
 SAMPLE_CELLS = 1000
+CONSECUTIVE = 0.75
+"""The share of a column's months that must follow on another."""
 
 _CODE = re.compile(r"\d{15,}")
 _COMPACT_DATE = re.compile(r"(19|20)\d{6}")
+_ONLY_A_TIME = re.compile(r"^\s*0\d|:0\d|:.*:|[mM]")
+"""What a ratio such as 1:20 never has: a leading zero, seconds, or a.m. and p.m."""
 
 
 def infer_fields(
@@ -91,9 +97,13 @@ def _kind_of(cells: Cells, sample: Counter[Any]) -> ColumnType | Literal["month"
         return stored
     if not sample:
         return "number" if (cells.distinct == ACCOUNTING_ZERO).any() else "category"
-    if _are_months(sample):
-        return "month"
-    if all(isinstance(cell, str) and read_hours(cell) is not None for cell in sample):
+    if months := _mostly(sample, read_month):
+        padded = any(cell.lstrip().startswith("0") for cell in months)
+        if _run_through_months(cells, padded):
+            return "month"
+        if padded:  # 01.2010 is a code, since no number is written so.
+            return "category"
+    if any(_ONLY_A_TIME.search(cell) for cell in _mostly(sample, read_hours)):
         return "clock"
     votes: Counter[ColumnType] = Counter()
     for cell, count in sample.items():
@@ -107,16 +117,20 @@ def _kind_of(cells: Cells, sample: Counter[Any]) -> ColumnType | Literal["month"
     return "boolean" if _is_boolean(cells) else "category"
 
 
-def _are_months(sample: Counter[Any]) -> bool:
-    """`Jan-24` could be a day and `1.2024` a number, but then the 24 would vary, not the month."""
-    months = {cell: m for cell in sample if isinstance(cell, str) and (m := read_month(cell))}
-    if 2 * sum(sample[cell] for cell in months) <= sample.total():
+def _mostly(sample: Counter[Any], read: Callable[[str], object]) -> list[str]:
+    """The cells that can be read so, if they are most of the sample."""
+    cells = [cell for cell in sample if isinstance(cell, str) and read(cell) is not None]
+    return cells if 2 * sum(sample[cell] for cell in cells) > sample.total() else []
+
+
+def _run_through_months(cells: Cells, padded: bool) -> bool:
+    """`Jan-24` could be a day and `1.2024` a number, but those do not follow month on month."""
+    months = {month for text in cells.texts.dropna() if (month := read_month(text))}
+    steps = np.diff(sorted(12 * month.year + month.month for month in months))
+    if not len(steps) or (steps == 1).mean() < CONSECUTIVE:
         return False
-    if any(cell.lstrip().startswith("0") for cell in months):
-        return True
-    years = {month.year for month in months.values()}
-    in_a_row = max(years) - min(years) < len(years)
-    return in_a_row and len({month.month for month in months.values()}) > len(years)
+    # The days from Jan 01 to Dec 31 would pass for the months of 31 years.
+    return padded or len({m.month for m in months}) > len({m.year for m in months})
 
 
 def _is_compact_date(cell: Any) -> bool:

@@ -16,6 +16,7 @@ _LIKE_A_DATE = re.compile(
     r"|\d\d?[ ./-]+[^\W\d]{3,}[ ./-]+\d{4}"  # 13 gennaio 2024
     rf"|\d\d?[ ./-]+({_MONTH})\.?|({_MONTH})[ ./-]+\d\d?"  # 13-Jan
     r"|\d{4}[ -]?[wq]\d\d?|[wq]\d\d?[ /-]\d{4}"  # 2024-W01
+    r"|(0\d|1[0-2])\.(19|20)\d\d"  # 04.2024
 )
 _LIKE_A_NUMBER = re.compile(
     r"[+-]?\d[\d.,' ]{0,20}( [^\d]{1,8}|[^\w\s][^\d]{0,7})"  # 12 kg, 12°C, but not the code 12A

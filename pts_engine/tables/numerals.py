@@ -32,8 +32,9 @@ _CURRENCY_WORDS = (
     r"|JPY|CNY|KRW|INR|SGD|HKD|AUD|NZD|CAD|MXN|BRL|ZAR"
 )
 _UNIT = re.compile(
-    r"%|(?:R|US|AU?|CA?|NZ|HK|MX)?\$|[€£¥₹₩₽₺₴₪₫₱฿円元]|USD|EUR|GBP|CHF"
-    rf"|(?:{_CURRENCY_WORDS})(?!\w)"  # CAD100 is more likely a product.
+    r"%|(?:R|US|AU?|CA?|NZ|HK|MX)?\$|[€£¥₹₩₽₺₴₪₫₱฿円元]"
+    # CAD100 and TL-1 are more likely products.
+    rf"|(?:USD|EUR|GBP|CHF|(?:{_CURRENCY_WORDS})(?!\w))(?!-\d)"
 )
 _NO_CENTS = re.compile(r"(?<=\d)[.,]--?$")
 _NEGATIVE = re.compile(r"\((.+)\)|(.+)-")

@@ -36,7 +36,9 @@ def table_of(*cells, **options):
         ([" -   "], [0]),
         (["08:00", "9:30:00", "1:15 PM", ""], [8, 9.5, 13.25, None]),
         (["Dec-23", "Jan-24", "Feb 24"], ["2023-12-01", "2024-01-01", "2024-02-01"]),
-        (["01.2024", "10.2020"], ["2024-01-01", "2020-10-01"]),
+        (["01.2024", "12.2023"], ["2024-01-01", "2023-12-01"]),
+        (["1.2010", "1.2011", "2.2010", "3.2011"], [1.201, 1.2011, 2.201, 3.2011]),
+        (["23:00", "24:00"], [23, 24]),
         (["10.2024", "11.2024"], ["2024-10-01", "2024-11-01"]),
         (["1.2024", "1.1987"], [1.2024, 1.1987]),
         (["13.1.2024 8.00", "13.1.2024 19.30.05"], ["2024-01-13T08:00:00", "2024-01-13T19:30:05"]),
@@ -208,3 +210,23 @@ def test_labels_that_look_like_values_get_a_warning_until_they_are_declared(cell
 )
 def test_ordinary_labels_get_no_warning(cells):
     assert table_of(*cells).warnings == ()
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["Jan 31", "Feb 28", "Mar 31", "Apr 30", "May 31", "Jun 30"],
+        ["01.2010", "03.1950", "07.2075", "02.1999"],
+        ["TL-1", "TL-2"],
+        ["CAD-100", "CAD-200", "USD-100", "USD-200"],
+        ["1:20", "1:50", "3:10"],
+    ],
+)
+def test_codes_stay_as_they_are_written(cells):
+    assert table_of(*cells).frame.x.tolist() == cells
+
+
+@pytest.mark.parametrize("stray", ["closed", "830", "25:00"])
+def test_a_stray_cell_among_times_of_day_is_a_fault(stray):
+    (fault,) = table_of("08:30", "09:00", stray).faults
+    assert "Row 3, column 'x' needs a time of day" in fault
