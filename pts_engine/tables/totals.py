@@ -20,6 +20,8 @@ SEVERAL_TERMS = 6
 MANY_TERMS = 12
 """Too many for chance, whatever the label."""
 ROUNDING = 1e-3
+MEAN_ROUNDING = 1e-2
+"""A mean is shown to as few digits as its terms."""
 LABEL_COLUMNS = 4
 """A total's label stands in one of the first columns."""
 LEVELS = 4
@@ -164,7 +166,7 @@ def _add_up(values: Floats, places: Ints) -> tuple[Ints, Bools]:
     )
     # Terms that cancel out, as temperatures may, would meet a row by chance.
     is_sum = np.isclose(sums, stated, rtol=ROUNDING) & (2 * np.abs(sums) >= sizes)
-    is_mean = np.isclose(sums / np.maximum(counts, 1), stated, rtol=ROUNDING)
+    is_mean = np.isclose(sums / np.maximum(counts, 1), stated, rtol=MEAN_ROUNDING)
     return terms * is_sum, ~(is_sum | is_mean | np.isnan(stated))
 
 

@@ -19,6 +19,7 @@ def read(rows):
         *(("a,,5\nb,,6\nc,,7\n", f"{w},,18\n") for w in ["Gesamtergebnis", "Totaal", "合計", ""]),
         ("2024-01-01,3,5\n2024-01-02,4,6\n2024-01-03,4,7\n", "Yhteensä,,18\n"),
         (DAYS, ",2.0,55\n"),
+        ("a,10.1,5\nb,10.2,6\nc,10.4,7\n", "Total,10.2,18\n"),
         (SHOPS, "Razem,1.5,55\n"),
         (SHOPS, "Razem,1.5,55.01\n"),
     ],
