@@ -3,7 +3,6 @@
 They are spawned, never forked: a fork hangs once the parent has used torch or HiGHS.
 """
 
-import logging
 import multiprocessing
 import os
 import signal
@@ -29,10 +28,6 @@ Answer = TypeVar("Answer")
 
 SPAWN = multiprocessing.get_context("spawn")
 TICK_SECONDS = 0.2
-RESTART_SECONDS = 1
-STOP_SECONDS = 10
-
-logger = logging.getLogger(__name__)
 
 
 class ChildDiedError(UnavailableError):
@@ -190,32 +185,6 @@ class ChildPool:
         if timer:
             timer.cancel()
             child.stop()
-
-
-class Sidecar:
-    """A process that is started again whenever it ends, until this is closed."""
-
-    def __init__(self, target: Callable[[], None]) -> None:
-        self._target, self._closing = target, threading.Event()
-        self._keeper = threading.Thread(target=self._keep, name="sidecar", daemon=True)
-        self._keeper.start()
-
-    def close(self) -> None:
-        self._closing.set()
-        self._keeper.join()
-
-    def _keep(self) -> None:
-        while True:
-            (process := SPAWN.Process(target=self._target)).start()
-            while process.is_alive() and not self._closing.wait(TICK_SECONDS):
-                pass
-            if self._closing.wait(RESTART_SECONDS):
-                break
-            logger.warning("The worker ended with the code %s; restarting it", process.exitcode)
-        process.terminate()
-        process.join(STOP_SECONDS)
-        process.kill()
-        process.join()
 
 
 def exit_with_parent() -> None:

@@ -43,7 +43,8 @@ def serve(
 
     from app.api.protocol import HttpProtocol
     from app.keys import Keyring
-    from app.processes import SPAWN, Sidecar
+    from app.processes import SPAWN
+    from app.sidecar import Sidecar
 
     settings = _begin()
     keyed = bool(Keyring(settings.api_keys))

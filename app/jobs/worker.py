@@ -2,7 +2,6 @@
 
 import logging
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -14,7 +13,7 @@ from app.errors import UnavailableError
 from app.jobs.leases import Claim, ClaimLostError, Leases
 from app.jobs.order import TrainingOrder
 from app.jobs.training import import_trainers, train_order
-from app.processes import Child, ChildDiedError
+from app.processes import Child, ChildDiedError, TimeLimit
 from app.registry.datasets import DatasetRegistry
 from app.registry.files import FileStore
 from app.settings import Settings
@@ -104,7 +103,13 @@ class Worker:
         return reason
 
     def _train(self, claim: Claim, lost: threading.Event) -> None:
-        check = partial(self._check, lost, time.monotonic())
+        seconds = self._settings.job_time_limit_seconds
+        limit = TimeLimit(
+            seconds,
+            f"The job reached its time limit of {seconds:g} s. Train on fewer rows or "
+            "policies, or raise PTS_JOB_TIME_LIMIT_SECONDS.",
+        )
+        check = partial(self._check, lost, limit.watch())
         order = parse(TypeAdapter(TrainingOrder), claim.order)
         table = self._patiently(partial(self._datasets.content, claim.dataset), check)
         trained = self._trainer.call(
@@ -116,18 +121,14 @@ class Worker:
 
         self._patiently(register, check)
 
-    def _check(self, lost: threading.Event, started: float) -> None:
+    def _check(self, lost: threading.Event, check_time: Callable[[], None]) -> None:
         """Raise if the attempt must end."""
-        seconds, memory = self._settings.job_time_limit_seconds, self._settings.job_memory_mb
+        memory = self._settings.job_memory_mb
         if self.stopping.is_set():
             raise _StoppingError
         if lost.is_set():
             raise ClaimLostError
-        if time.monotonic() - started > seconds:
-            raise PrescribeError(
-                f"The job reached its time limit of {seconds:g} s. Train on fewer rows or "
-                "policies, or raise PTS_JOB_TIME_LIMIT_SECONDS."
-            )
+        check_time()
         if memory and self._trainer.memory_mb() > memory:
             raise PrescribeError(
                 f"The job ran out of memory: it may use {memory} MB. Train on fewer rows or "

@@ -70,6 +70,8 @@ class Overruled:
 
     def scenarios(self, features: Floats) -> Scenarios:
         scenarios, certain = self.policy.scenarios(features), self.certainties.of(features)[:, None]
+        if np.isnan(certain).all():
+            return scenarios
         return Scenarios(np.where(np.isnan(certain), scenarios.values, certain), scenarios.weights)
 
 
