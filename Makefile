@@ -30,7 +30,7 @@ freeze: install
 	$(BIN)/python -m tests.compatibility.freeze
 
 openapi: install
-	$(BIN)/python -m app.api.contract > openapi/openapi.json
+	$(BIN)/python -m pts_service.application > openapi/openapi.json
 
 .venv/.installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11")'

@@ -49,7 +49,7 @@ class Part:
     """A `pts` process that can be killed and started again."""
 
     def __init__(self, log: Path, settings: dict[str, str], *arguments: str) -> None:
-        self._log, self._command = log, [sys.executable, "-m", "app", *arguments]
+        self._log, self._command = log, [sys.executable, "-m", "pts_service", *arguments]
         self._environment = {k: v for k, v in os.environ.items() if not k.startswith("PTS_")}
         self._environment |= settings
         self.start()

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pts_engine import MetaPolicy, Scenarios
-from pts_engine.arrays import Floats
-from pts_engine.generators import benchmark, draw_days
+from pts_engine.generators.paper import benchmark, draw_days
 from pts_engine.solving.solver import Solver
+from pts_engine.support.arrays import Floats
 
 CONTEXTS = 1000
 SCORING_DRAWS = 300

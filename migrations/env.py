@@ -1,8 +1,8 @@
-"""Alembic's entry point. `app.registry.migrate` hands it a connection inside a transaction."""
+"""Alembic's entry point. `registry.migrate` hands it a connection inside a transaction."""
 
 from alembic import context
 
-from app.registry.tables import Row
+from pts_service.registry.tables import Row
 
 context.configure(
     connection=context.config.attributes["connection"],

@@ -11,13 +11,13 @@ if TYPE_CHECKING:
         PrescribeError,
         SolverError,
     )
-    from pts_engine.generators import example_problem, generate
+    from pts_engine.generators.paper import example_problem, generate
     from pts_engine.model import MetaPolicy, Prescription
-    from pts_engine.packing import storable
     from pts_engine.policies.conformance import check_policy
     from pts_engine.policies.protocol import History
     from pts_engine.problems.export import export_problem
     from pts_engine.scenarios import Scenarios
+    from pts_engine.storage.packing import storable
     from pts_engine.tables.reading import read_table
     from pts_engine.training.trainer import train
 
@@ -43,9 +43,9 @@ __all__ = [
 # Loaded on first use, so that a serving process pays for neither pandas nor the trainers.
 _HOMES = {
     "errors": ("ArtifactError", "InfeasibleError", "InputError", "PrescribeError", "SolverError"),
-    "generators": ("example_problem", "generate"),
+    "generators.paper": ("example_problem", "generate"),
     "model": ("MetaPolicy", "Prescription"),
-    "packing": ("storable",),
+    "storage.packing": ("storable",),
     "policies.conformance": ("check_policy",),
     "policies.protocol": ("History",),
     "problems.export": ("export_problem",),

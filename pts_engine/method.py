@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import Field, StrictBool, TypeAdapter
 
-from pts_engine.specification import Amount, Name, Specification, parse
+from pts_engine.support.specification import Amount, Name, Specification, parse
 
 
 class Method(Specification):

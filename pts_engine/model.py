@@ -11,27 +11,23 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import TypeAdapter, with_config
 
-from pts_engine import artifact
-from pts_engine.arrays import Floats, Ints
-from pts_engine.deciding import decide, gather
+from pts_engine.deciding.contexts import decide, gather
+from pts_engine.deciding.fitted import Fitted
 from pts_engine.errors import ArtifactError, InfeasibleError, InputError, suggestion
-from pts_engine.insight.backtest import Backtest, backtest
-from pts_engine.insight.explanation import Explanation, explain_prescription
-from pts_engine.insight.trees import Trees, describe_trees
+from pts_engine.evaluation.backtest import Backtest, backtest
+from pts_engine.evaluation.report import Report
+from pts_engine.explaining.explanation import Explanation, explain_prescription
+from pts_engine.explaining.trees import Trees, describe_trees
+from pts_engine.features.covariates import CovariateSchema
 from pts_engine.method import Method
-from pts_engine.packing import storable
-from pts_engine.parallel import Progress
-from pts_engine.policies.protocol import FittedPolicy
 from pts_engine.policies.saa import FixedScenarios
 from pts_engine.problems import Problem, parse_problem
 from pts_engine.problems.base import TimeLimit
-from pts_engine.problems.program import Program
-from pts_engine.report import Report
-from pts_engine.selection.vote import Vote
-from pts_engine.solving.bases import Bases
-from pts_engine.solving.solver import Solutions, Solver, WouldWaitError
-from pts_engine.specification import parse
-from pts_engine.tables.encoding import Encoder
+from pts_engine.solving.solver import Solutions, Solver, WouldBlockError
+from pts_engine.storage import artifact
+from pts_engine.support.arrays import Floats, Ints
+from pts_engine.support.parallel import Progress
+from pts_engine.support.specification import parse
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,22 +57,6 @@ class Prescription:
     """Only when it was asked for."""
 
 
-@storable("fitted")
-@dataclass(frozen=True)
-class Fitted:
-    """The part of a model that is arrays. Programs must not use it, but artifacts store it."""
-
-    program: Program
-    bases: Bases | None
-    encoder: Encoder
-    policies: dict[str, FittedPolicy]
-    vote: Vote
-    baseline: FittedPolicy
-    """SAA, which backtests compare with even if the library lacks it."""
-    examples: Floats
-    """The features of a few training rows."""
-
-
 class _Contexts(NamedTuple):
     features: Floats
     warnings: dict[int, list[str]]
@@ -102,7 +82,7 @@ class MetaPolicy:
         self.policies: tuple[str, ...] = tuple(fitted.policies)
         self.fitted = fitted
         self._solver = Solver(problem, fitted.program, fitted.bases)
-        self._impatient = self._solver.impatient()
+        self._non_blocking = self._solver.non_blocking()
         self._fixed: dict[str, Solutions] = {}
 
     def prescribe(
@@ -140,7 +120,7 @@ class MetaPolicy:
     ) -> list[Prescription]:
         """A decision for each row, in order. A table may hold other columns too."""
         solver = self.solver(parameters, time_limit)
-        asked = self._hold_vote(covariates, policy)
+        asked = self._vote(covariates, policy)
         features = asked.features
         answers: dict[int, Prescription] = {}
         for index in set(asked.chosen.tolist()):
@@ -154,7 +134,14 @@ class MetaPolicy:
             forced, seconds = policy is not None, time_limit or self.problem.time_limit
             for row, answer in answers.items():
                 why = explain_prescription(
-                    self.fitted, solver, features[row], answer, forced=forced, time_limit=seconds
+                    self.fitted,
+                    solver,
+                    features[row],
+                    answer.policy,
+                    answer.votes,
+                    answer.decision,
+                    forced=forced,
+                    time_limit=seconds,
                 )
                 answers[row] = replace(answer, explanation=why)
         return [answers[row] for row in range(len(features))]
@@ -167,9 +154,38 @@ class MetaPolicy:
         progress: Progress | None = None,
     ) -> Backtest:
         """The training report's figures on new rows, and a paired comparison with `against`."""
-        from pts_engine.tables.table import Table
+        from pts_engine.tables.building import as_table
 
-        return backtest(self, Table.of(data), against, progress)
+        return backtest(self, as_table(data), against, progress)
+
+    @property
+    def covariates(self) -> list[CovariateSchema]:
+        """What a row must hold to be decided."""
+        return [each.schema() for each in self.fitted.encoder.covariates]
+
+    @property
+    def outcomes(self) -> tuple[str, ...]:
+        """The columns that hold what is uncertain."""
+        return self.fitted.program.outcomes.names
+
+    @property
+    def decisions(self) -> tuple[str, ...]:
+        """The keys of a prescription's `decision`."""
+        return self.fitted.program.decisions.names
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The numbers that a request may override, with their defaults."""
+        return dict(self.fitted.program.parameters)
+
+    def example(self) -> dict[str, Any]:
+        """The covariates of a training row, in a form that `prescribe` takes."""
+        return self.fitted.encoder.decode(self.fitted.examples[-1])
+
+    def reading_warnings(self, table: "Table") -> list[str]:
+        """Internal: the table's warnings, less those that the model's own spelling settles."""
+        columns = [each.column for each in self.fitted.encoder.covariates]
+        return [*table.notes, *table.doubts_under(columns)]
 
     def trees(self) -> Trees:
         """The trees that vote, and the covariates that they depend on."""
@@ -210,7 +226,7 @@ class MetaPolicy:
     def warm_up(self) -> None:
         """Internal: load the compiled code now, so that the first request does not wait for it."""
         example = self.fitted.examples[:1]
-        self.fitted.vote.hold(example)
+        self.fitted.vote.predict(example)
         for policy in self.fitted.policies.values():
             scenarios = policy.scenarios(example)
         self._solver.warm_up(scenarios)
@@ -222,12 +238,14 @@ class MetaPolicy:
         policy: str | None,
     ) -> Prescription | None:
         """Internal: what `prescribe` answers, or None if that may take over a few milliseconds."""
-        if not self._impatient.usually_instant:
+        if not self._non_blocking.usually_instant:
             return None
-        solver = self._impatient.under(parameters) if parameters else self._impatient
+        solver = (
+            self._non_blocking.with_parameters(parameters) if parameters else self._non_blocking
+        )
         try:
-            return self._answer(self._hold_vote([covariates], policy), _FIRST_ROW, solver)[0]
-        except WouldWaitError:
+            return self._answer(self._vote([covariates], policy), _FIRST_ROW, solver)[0]
+        except WouldBlockError:
             return None
 
     def solver(self, parameters: Mapping[str, float] | None, time_limit: float | None) -> Solver:
@@ -236,20 +254,20 @@ class MetaPolicy:
             return self._solver
         if time_limit is not None:
             time_limit = parse(_TIME_LIMIT, time_limit)
-        return self._solver.under(parameters, time_limit)
+        return self._solver.with_parameters(parameters, time_limit)
 
-    def _hold_vote(self, covariates: Any, policy: str | None) -> _Contexts:
+    def _vote(self, covariates: Any, policy: str | None) -> _Contexts:
         numbers: Sequence[int] | Ints
         if isinstance(covariates, Sequence):
             features, warnings = self.fitted.encoder.encode_rows(covariates)
             numbers = range(1, len(features) + 1)
         else:
-            from pts_engine.tables.table import Table
+            from pts_engine.tables.building import as_table
 
-            table = Table.of(covariates)
+            table = as_table(covariates)
             features, warnings = self.fitted.encoder.encode_table(table)
             numbers = table.row_numbers
-        chosen, votes = self.fitted.vote.hold(features)
+        chosen, votes = self.fitted.vote.predict(features)
         if policy is not None:
             chosen[:] = self._index_of(policy)
         return _Contexts(features, warnings, numbers, chosen, votes)
@@ -264,7 +282,10 @@ class MetaPolicy:
     def _decide(self, name: str, solver: Solver, features: Floats) -> Solutions:
         """SAA has the most scenarios and the same decision for everyone, so that one is kept."""
         policy = self.fitted.policies[name]
-        if not isinstance(policy, FixedScenarios) or solver not in (self._solver, self._impatient):
+        if not isinstance(policy, FixedScenarios) or solver not in (
+            self._solver,
+            self._non_blocking,
+        ):
             return decide(policy, solver, features)
         solved = self._fixed.get(name) or decide(policy, solver, features[:1])
         if solved.optimal[0]:

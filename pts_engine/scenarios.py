@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from pts_engine.arrays import Floats, distinct_rows
+from pts_engine.support.arrays import Floats, distinct_rows
 
 
 @dataclass(frozen=True, slots=True)

@@ -17,11 +17,11 @@ from sklearn.neighbors import NearestNeighbors
 from sklearn.neural_network import MLPRegressor
 from sklearn.preprocessing import scale
 
-from pts_engine.arrays import Floats
-from pts_engine.generators import OUTCOMES
+from pts_engine.generators.paper import OUTCOMES
 from pts_engine.problems import Problem
 from pts_engine.problems.newsvendor import Newsvendor
 from pts_engine.problems.shipment import Shipment
+from pts_engine.support.arrays import Floats
 
 FOLDS = 5
 SAMPLED_ROWS = 100

@@ -77,7 +77,7 @@ def running(*arguments: str, home: str = "") -> Iterator[Client]:
     environment = {name: value for name, value in os.environ.items() if not name.startswith("PTS_")}
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as log:
         process = subprocess.Popen(
-            [sys.executable, "-m", *(arguments or ("app", "serve")), "--port", str(port)],
+            [sys.executable, "-m", *(arguments or ("pts_service", "serve")), "--port", str(port)],
             env=environment | {"PTS_HOME": home or scratch},
             stderr=log,
         )

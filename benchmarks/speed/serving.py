@@ -12,7 +12,7 @@ import pandas as pd
 
 from benchmarks.speed.server import Client, running
 from pts_engine import example_problem, generate
-from pts_engine.generators import OUTCOMES
+from pts_engine.generators.paper import OUTCOMES
 
 TARGETS = {"newsvendor": 3, "shipment": 8}
 ROWS, BATCH = 5000, 10_000

@@ -5,10 +5,10 @@ import time
 import numpy as np
 
 from pts_engine import example_problem, generate, train
-from pts_engine.arrays import Floats
-from pts_engine.binning import Binned
-from pts_engine.generators import OUTCOMES
+from pts_engine.generators.paper import OUTCOMES
 from pts_engine.selection.tree import PolicyTree, TreeSettings
+from pts_engine.support.arrays import Floats
+from pts_engine.support.binning import Binned
 
 ROWS, DEPTH = 5000, 3
 SETTINGS = {

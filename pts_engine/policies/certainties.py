@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pts_engine.arrays import Bools, Floats, Ints
-from pts_engine.packing import storable
 from pts_engine.policies.protocol import Composite, FittedPolicy, History, Policy
 from pts_engine.scenarios import Scenarios
+from pts_engine.storage.packing import storable
+from pts_engine.support.arrays import Bools, Floats, Ints
 
 FEWEST_OCCASIONS = 3
 MOST_VALUES = 48
@@ -35,7 +35,7 @@ class WithCertainties:
 
     def assemble(self, fitted_parts: Sequence[Any]) -> FittedPolicy:
         policy: FittedPolicy = fitted_parts[0]
-        return Overruled(policy, fitted_parts[1]) if len(fitted_parts[1].features) else policy
+        return CertainOutcomes(policy, fitted_parts[1]) if len(fitted_parts[1].features) else policy
 
 
 @storable("certainties")
@@ -64,7 +64,7 @@ class Certainties:
 
 @storable("overruled")
 @dataclass(frozen=True)
-class Overruled:
+class CertainOutcomes:
     policy: FittedPolicy
     certainties: Certainties
 

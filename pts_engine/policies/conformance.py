@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pts_engine import artifact
-from pts_engine.arrays import Floats
 from pts_engine.errors import InputError
 from pts_engine.policies.protocol import FittedPolicy, History, Policy
 from pts_engine.scenarios import Scenarios
+from pts_engine.storage import artifact
+from pts_engine.support.arrays import Floats
 
 
 def check_policy(policy: Policy) -> None:

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from pts_engine.arrays import Floats, Ints, spread
-from pts_engine.jit import jit
-from pts_engine.packing import storable
 from pts_engine.policies.marginals import joined
 from pts_engine.policies.protocol import FittedPolicy, History
-from pts_engine.policies.thinning import main_order
+from pts_engine.policies.thinning import principal_ranking
 from pts_engine.scenarios import Scenarios
+from pts_engine.storage.packing import storable
+from pts_engine.support.arrays import Floats, Ints, spread
+from pts_engine.support.jit import jit
 
 # The columns of `LeafWeights.nodes`. A leaf has a negative feature, and holds a range of `members`.
 FEATURE, LEFT, RIGHT = range(3)
@@ -37,7 +37,7 @@ class Forest:
     def _fit_one(self, history: History) -> "LeafWeights":
         from scipy.stats import rankdata
 
-        order = main_order(history.outcomes)
+        order = principal_ranking(history.outcomes)
         features, outcomes = history.features[order].astype(np.float32), history.outcomes[order]
         targets = rankdata(outcomes, axis=0) if self.ranked else outcomes
         targets = (targets - targets.mean(axis=0)) / spread(targets)

@@ -16,7 +16,7 @@ from pts_engine.policies.regression.additive import Additive
 from pts_engine.policies.regression.boosting import Boosting
 from pts_engine.policies.residuals import Residuals
 from pts_engine.policies.saa import SampleAverage
-from pts_engine.specification import require_distinct
+from pts_engine.support.specification import require_distinct
 
 Library = dict[str, Policy | Composite]
 

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pts_engine.arrays import Floats
-from pts_engine.packing import storable
 from pts_engine.policies.protocol import FittedPolicy
 from pts_engine.scenarios import Scenarios
+from pts_engine.storage.packing import storable
+from pts_engine.support.arrays import Floats
 
 
 @storable("marginals")

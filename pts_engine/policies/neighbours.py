@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from pts_engine.arrays import Floats, spread
-from pts_engine.packing import storable
 from pts_engine.policies.protocol import History
 from pts_engine.scenarios import Scenarios
+from pts_engine.storage.packing import storable
+from pts_engine.support.arrays import Floats, spread
 
 
 @dataclass(frozen=True)

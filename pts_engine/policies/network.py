@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pts_engine.arrays import Floats, Ints
-from pts_engine.jit import jit
-from pts_engine.packing import storable
 from pts_engine.policies.protocol import History
 from pts_engine.scenarios import Scenarios
+from pts_engine.storage.packing import storable
+from pts_engine.support.arrays import Floats, Ints
+from pts_engine.support.jit import jit
 
 VALIDATION_SHARE = 0.1
 
@@ -22,14 +22,14 @@ class Network:
         return self.fit_together([history])[0]
 
     def fit_together(self, histories: Sequence[History]) -> list["NetworkPrediction"]:
-        from pts_engine.policies.network_training import Lesson, train_networks
+        from pts_engine.policies.network_training import TrainingSet, train_networks
 
-        lessons = []
+        sets = []
         for part in (part for history in histories for part in history.by_outcome()):
             rows = np.random.default_rng(part.seed).permutation(len(part))
             held = max(1, round(VALIDATION_SHARE * len(part)))
-            lessons.append(Lesson(part.features, part.outcomes, rows[held:], rows[:held]))
-        widths, weights = train_networks(lessons, self.hidden, histories[0].seed)
+            sets.append(TrainingSet(part.features, part.outcomes, rows[held:], rows[:held]))
+        widths, weights = train_networks(sets, self.hidden, histories[0].seed)
         return [NetworkPrediction(widths, group) for group in np.split(weights, len(histories))]
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from pts_engine.arrays import Floats, Ints, spread
+from pts_engine.support.arrays import Floats, Ints, spread
 
 BATCH_ROWS = 128
 STEPS_PER_CHECK = 25
@@ -26,7 +26,7 @@ MOMENTUM, SQUARE_MOMENTUM, AVERAGING = 0.9, 0.99, 0.95
 
 
 @dataclass(frozen=True)
-class Lesson:
+class TrainingSet:
     """One network's data: the rows that it learns from, and those that tell it when to stop."""
 
     features: Floats
@@ -36,29 +36,29 @@ class Lesson:
 
 
 def train_networks(
-    lessons: Sequence[Lesson], hidden: Sequence[int], seed: int
+    sets: Sequence[TrainingSet], hidden: Sequence[int], seed: int
 ) -> tuple[Ints, Floats]:
-    """The layers' widths, and a row of weights per lesson, for unscaled features and targets."""
-    widths = [lessons[0].features.shape[1], *hidden, lessons[0].targets.shape[1]]
+    """The layers' widths, and a row of weights per set, for unscaled features and targets."""
+    widths = [sets[0].features.shape[1], *hidden, sets[0].targets.shape[1]]
     with _one_thread():
-        weights = _descend(lessons, widths, np.random.default_rng(seed)).double()
-    for lesson, flat in zip(lessons, weights, strict=True):
-        _absorb_scaling(lesson, [layer[0].numpy() for layer in _layers(flat[None], widths)])
+        weights = _descend(sets, widths, np.random.default_rng(seed)).double()
+    for data, flat in zip(sets, weights, strict=True):
+        _absorb_scaling(data, [layer[0].numpy() for layer in _layers(flat[None], widths)])
     return np.array(widths), weights.numpy()
 
 
-def _descend(lessons: Sequence[Lesson], widths: list[int], random: np.random.Generator) -> Tensor:
+def _descend(sets: Sequence[TrainingSet], widths: list[int], random: np.random.Generator) -> Tensor:
     """Adam with early stopping. A network that has stopped leaves the batch."""
-    tables = [_standard(np.hstack([lesson.features, lesson.targets])) for lesson in lessons]
+    tables = [_standard(np.hstack([data.features, data.targets])) for data in sets]
     held_out = _stack(
         [
-            table[np.resize(lesson.validation, _validation_size(lessons))]
-            for table, lesson in zip(tables, lessons, strict=True)
+            table[np.resize(data.validation, _validation_size(sets))]
+            for table, data in zip(tables, sets, strict=True)
         ]
     )
-    weights = _initial_weights(len(lessons), widths, random)
-    best, best_loss = weights.clone(), torch.full((len(lessons),), math.inf)
-    active, waited = torch.arange(len(lessons)), torch.zeros(len(lessons))
+    weights = _initial_weights(len(sets), widths, random)
+    best, best_loss = weights.clone(), torch.full((len(sets),), math.inf)
+    active, waited = torch.arange(len(sets)), torch.zeros(len(sets))
     state = torch.stack([weights, weights, torch.zeros_like(weights), torch.zeros_like(weights)])
 
     for check in range(MAX_CHECKS):
@@ -69,7 +69,7 @@ def _descend(lessons: Sequence[Lesson], widths: list[int], random: np.random.Gen
         draws = (STEPS_PER_CHECK, BATCH_ROWS)
         batches = _stack(
             [
-                tables[n].take(random.choice(lessons[n].training, draws), axis=0)
+                tables[n].take(random.choice(sets[n].training, draws), axis=0)
                 for n in active.tolist()
             ]
         )
@@ -129,19 +129,19 @@ def _initial_weights(count: int, widths: list[int], random: np.random.Generator)
     return torch.from_numpy(np.hstack(layers)).float()
 
 
-def _absorb_scaling(lesson: Lesson, layers: list[Floats]) -> None:
+def _absorb_scaling(data: TrainingSet, layers: list[Floats]) -> None:
     """Fold the standardising of features and targets into the first and last layers."""
     first, last = layers[0], layers[-1]
-    first[:-1] /= spread(lesson.features)[:, None]
+    first[:-1] /= spread(data.features)[:, None]
     # A constant feature's weights were never trained, so a new value of it must not count.
-    first[:-1][np.ptp(lesson.features, axis=0) == 0] = 0
-    first[-1] -= lesson.features.mean(axis=0) @ first[:-1]
-    last *= lesson.targets.std(axis=0)
-    last[-1] += lesson.targets.mean(axis=0)
+    first[:-1][np.ptp(data.features, axis=0) == 0] = 0
+    first[-1] -= data.features.mean(axis=0) @ first[:-1]
+    last *= data.targets.std(axis=0)
+    last[-1] += data.targets.mean(axis=0)
 
 
-def _validation_size(lessons: Sequence[Lesson]) -> int:
-    return min(max(len(lesson.validation) for lesson in lessons), MAX_VALIDATION_ROWS)
+def _validation_size(sets: Sequence[TrainingSet]) -> int:
+    return min(max(len(data.validation) for data in sets), MAX_VALIDATION_ROWS)
 
 
 def _standard(table: Floats) -> np.ndarray:

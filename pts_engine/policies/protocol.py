@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol, runtime_checkable
 
-from pts_engine.arrays import Floats
 from pts_engine.scenarios import Scenarios
+from pts_engine.support.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pts_engine.arrays import Floats, spread
-from pts_engine.jit import jit
-from pts_engine.packing import storable
 from pts_engine.policies.protocol import History
 from pts_engine.policies.regression.boosting import error_sizes
 from pts_engine.policies.regression.cross_fit import CrossFit, Predictor, Stage
-from pts_engine.policies.thinning import main_order
+from pts_engine.policies.thinning import principal_ranking
 from pts_engine.scenarios import Scenarios
+from pts_engine.storage.packing import storable
+from pts_engine.support.arrays import Floats, spread
+from pts_engine.support.jit import jit
 
 MAX_SCENARIOS = 100
 POOLS = 16
@@ -53,7 +53,7 @@ class Residuals:
 
 def _pools(errors: Floats, sizes: Floats, levels: Floats, count: int) -> tuple[Floats, Floats]:
     """A grid of log error sizes, and at each point `count` errors like those of rows near it."""
-    order = main_order(errors * np.median(sizes, axis=0))
+    order = principal_ranking(errors * np.median(sizes, axis=0))
     errors, levels = errors[order], levels[order]
     low, high = np.quantile(levels, [0.02, 0.98])
     grid = np.linspace(low, high, POOLS)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pts_engine.arrays import Floats
-from pts_engine.packing import storable
 from pts_engine.policies.protocol import History
 from pts_engine.policies.thinning import thin
 from pts_engine.scenarios import Scenarios
+from pts_engine.storage.packing import storable
+from pts_engine.support.arrays import Floats
 
 
 @dataclass(frozen=True)

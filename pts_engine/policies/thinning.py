@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pts_engine.arrays import Floats, Ints, distinct_rows
+from pts_engine.support.arrays import Floats, Ints, distinct_rows
 
 
-def main_order(outcomes: Floats) -> Ints:
+def principal_ranking(outcomes: Floats) -> Ints:
     """Rows in the order of their first principal component; for one outcome, of its value.
 
     Rows picked at even steps of this order represent the whole far better than random ones.
@@ -19,7 +19,7 @@ def thin(values: Floats, weights: Floats, most: int) -> tuple[Floats, Floats]:
     """At most `most` distinct rows, and their weights, that stand for the weighted rows given."""
     first, inverse = distinct_rows(values)
     values, weights = values[first], np.bincount(inverse, weights) / weights.sum()
-    order = main_order(values)
+    order = principal_ranking(values)
     values, weights = values[order], weights[order]
     if len(values) <= most:
         return values, weights

@@ -8,7 +8,7 @@ from pydantic import Field, TypeAdapter
 from pts_engine.problems.linear import Linear
 from pts_engine.problems.newsvendor import Newsvendor
 from pts_engine.problems.shipment import Shipment
-from pts_engine.specification import parse
+from pts_engine.support.specification import parse
 
 Problem = Annotated[Newsvendor | Shipment | Linear, Field(discriminator="kind")]
 

@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from pts_engine.problems.program import Program
-from pts_engine.specification import Number, Specification
+from pts_engine.support.specification import Number, Specification
 
 TimeLimit = Annotated[float, Field(strict=True, gt=0, le=600)]
 

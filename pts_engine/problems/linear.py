@@ -13,7 +13,7 @@ from pts_engine.problems.base import BaseProblem
 from pts_engine.problems.formulation import Domain, Formulation
 from pts_engine.problems.parsing import NAME, Parser
 from pts_engine.problems.program import Program
-from pts_engine.specification import Name, Number, Specification, require_distinct
+from pts_engine.support.specification import Name, Number, Specification, require_distinct
 
 MAX_CHARACTERS = 1_000_000
 

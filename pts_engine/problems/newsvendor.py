@@ -9,7 +9,7 @@ from pydantic import Field, StrictBool, model_validator
 
 from pts_engine.problems.base import BaseProblem
 from pts_engine.problems.program import Program
-from pts_engine.specification import Amount, Name, Number, Specification, require_distinct
+from pts_engine.support.specification import Amount, Name, Number, Specification, require_distinct
 
 
 class Item(Specification):

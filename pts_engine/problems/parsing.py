@@ -12,7 +12,7 @@ from typing import cast
 from pts_engine.errors import InputError, suggestion
 from pts_engine.problems.algebra import MAX_EXPANDED_TERMS, Expression
 from pts_engine.problems.formulation import Constraint, Sense
-from pts_engine.specification import LARGEST_NUMBER
+from pts_engine.support.specification import LARGEST_NUMBER
 
 MAX_NESTING = 50
 NAME = r"[^\W\d]\w*"

@@ -8,10 +8,10 @@ from numbers import Real
 
 import numpy as np
 
-from pts_engine.arrays import Bools, Floats, Ints, collapsed
 from pts_engine.errors import InputError, suggestion
-from pts_engine.packing import storable
-from pts_engine.specification import LARGEST_NUMBER
+from pts_engine.storage.packing import storable
+from pts_engine.support.arrays import Bools, Floats, Ints, collapsed
+from pts_engine.support.specification import LARGEST_NUMBER
 
 
 @storable("domains")

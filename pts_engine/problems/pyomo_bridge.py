@@ -12,7 +12,7 @@ from pyomo.core.expr import numeric_expr
 from pts_engine.errors import InputError
 from pts_engine.problems.algebra import Expression
 from pts_engine.problems.formulation import Constraint, Domain, Formulation, Sense
-from pts_engine.specification import require_distinct
+from pts_engine.support.specification import require_distinct
 
 _SIDES: tuple[tuple[str, Sense], ...] = (("_min", ">="), ("_max", "<="))
 # Any other active component, such as a disjunction, would be lost without a word.

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from pts_engine.errors import suggestion
 from pts_engine.problems.base import BaseProblem
 from pts_engine.problems.program import Program
-from pts_engine.specification import Amount, Name, require_distinct
+from pts_engine.support.specification import Amount, Name, require_distinct
 
 
 class Shipment(BaseProblem):

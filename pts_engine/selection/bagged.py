@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from pts_engine.method import Method
-from pts_engine.parallel import Runner, seed_for
 from pts_engine.selection.cost_table import CostTable, Selection
 from pts_engine.selection.tree import TreeSettings
 from pts_engine.selection.vote import Vote
-from pts_engine.uncertainty import standard_error
+from pts_engine.support.parallel import Runner, seed_for
+from pts_engine.support.uncertainty import standard_error
 
 DEPTH, STARTS = 2, 3
 # In standard errors: the safe policies' head start, the penalties tried, and what splits must gain.
@@ -39,7 +39,7 @@ def select_bagged(table: CostTable, method: Method, run: Runner, safe: Sequence[
     )
     choices = np.full(len(table), -1)
     for fold, ((own, _), (without, _)) in enumerate(zip(halves, others, strict=True)):
-        choices[table.folds == fold] = without.hold(own.features)[0]
+        choices[table.folds == fold] = without.predict(own.features)[0]
     return Selection(vote, settings, choices)
 
 

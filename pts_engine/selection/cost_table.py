@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pts_engine.arrays import Floats, Ints
-from pts_engine.binning import Binned
 from pts_engine.selection.tree import PolicyTree, TreeSettings
 from pts_engine.selection.vote import Vote
-from pts_engine.uncertainty import standard_error
+from pts_engine.support.arrays import Floats, Ints
+from pts_engine.support.binning import Binned
+from pts_engine.support.uncertainty import standard_error
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ in all, depth d takes O(T^d x policies). Trees and costs are laid out as in `sea
 
 import numpy as np
 
-from pts_engine.arrays import Floats, Ints
-from pts_engine.jit import jit
 from pts_engine.selection.search import BIN, FEATURE, LEAF
+from pts_engine.support.arrays import Floats, Ints
+from pts_engine.support.jit import jit
 
 MOST_BINS = 1000
 

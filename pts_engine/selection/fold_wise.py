@@ -6,10 +6,10 @@ from itertools import product
 import numpy as np
 
 from pts_engine.method import Method
-from pts_engine.parallel import Runner, seed_for
 from pts_engine.selection.cost_table import CostTable, Selection
 from pts_engine.selection.tree import PolicyTree, TreeSettings
 from pts_engine.selection.vote import Vote
+from pts_engine.support.parallel import Runner, seed_for
 
 TUNING_STARTS = 2
 FINAL_STARTS = 6
@@ -31,7 +31,7 @@ def select_fold_wise(table: CostTable, method: Method, run: Runner) -> Selection
     choices = np.empty(len(table), dtype=np.int64)
     for fold in folds:
         own = table.folds == fold
-        choices[own] = vote_of(by_fold[:fold] + by_fold[fold + 1 :]).hold(table.features[own])[0]
+        choices[own] = vote_of(by_fold[:fold] + by_fold[fold + 1 :]).predict(table.features[own])[0]
     return Selection(vote_of(by_fold), settings, choices)
 
 

@@ -12,8 +12,8 @@ a row whose bin is at most the node's goes left, and a leaf has the feature -1. 
 
 import numpy as np
 
-from pts_engine.arrays import Floats, Ints
-from pts_engine.jit import jit
+from pts_engine.support.arrays import Floats, Ints
+from pts_engine.support.jit import jit
 
 FEATURE, BIN = range(2)
 LEAF = -1

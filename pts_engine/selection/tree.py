@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from pts_engine.arrays import Floats, Ints
-from pts_engine.binning import Binned
-from pts_engine.packing import storable
 from pts_engine.selection import exact
 from pts_engine.selection.search import BIN, FEATURE, LEAF, search
+from pts_engine.storage.packing import storable
+from pts_engine.support.arrays import Floats, Ints
+from pts_engine.support.binning import Binned
 
 # A start of the local search costs about this many of `exact.effort`'s units per cell and level.
 EFFORT_PER_START = 15

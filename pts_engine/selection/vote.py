@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from pts_engine.arrays import Floats, Ints
-from pts_engine.jit import jit
-from pts_engine.packing import storable
 from pts_engine.selection.tree import PolicyTree
+from pts_engine.storage.packing import storable
+from pts_engine.support.arrays import Floats, Ints
+from pts_engine.support.jit import jit
 
 
 @storable("vote")
@@ -28,7 +28,7 @@ class Vote:
             np.stack([tree.policies for tree in self.trees]),
         )
 
-    def hold(self, features: Floats) -> tuple[Ints, Ints]:
+    def predict(self, features: Floats) -> tuple[Ints, Ints]:
         """Each context's winning policy, and its votes by policy.
 
         A tie is broken by a hash of the seed and the context: uniformly, and the same every time.

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pts_engine.arrays import Bools, Floats
-from pts_engine.packing import storable
 from pts_engine.solving import highs
 from pts_engine.solving.linear_program import LinearProgram
 from pts_engine.solving.stages import Stages
+from pts_engine.storage.packing import storable
+from pts_engine.support.arrays import Bools, Floats
 
 
 @storable("bases")

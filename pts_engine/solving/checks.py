@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from pts_engine.arrays import Floats
 from pts_engine.errors import SolverError
 from pts_engine.solving import diagnosis, highs
 from pts_engine.solving.extensive import extensive_form
 from pts_engine.solving.linear_program import LinearProgram
 from pts_engine.solving.solver import Solver
+from pts_engine.support.arrays import Floats
 
 SECONDS = 1.0
 SAMPLE_ROWS = 24

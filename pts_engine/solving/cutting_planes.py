@@ -8,7 +8,6 @@ from typing import Self
 
 import numpy as np
 
-from pts_engine.arrays import Floats
 from pts_engine.problems.base import Risk
 from pts_engine.problems.program import Program
 from pts_engine.scenarios import Scenarios
@@ -16,6 +15,7 @@ from pts_engine.solving import kelley
 from pts_engine.solving.bases import Bases, Factored, FixedRecourse
 from pts_engine.solving.first_stage import FirstStage
 from pts_engine.solving.stages import Stages
+from pts_engine.support.arrays import Floats
 
 # Beyond these sizes the extensive form is the faster.
 MAX_DECISIONS = 16
@@ -24,8 +24,8 @@ MAX_RECOURSE = 1000
 MAX_PLANE_SIZE = 4000
 MAX_BASES = 600
 MAX_NEW_BASES_PER_SOLVE = 25
-LESSONS = 300
-MAX_FAILED_LESSONS = 40
+SAMPLES = 300
+MAX_FAILED_SAMPLES = 40
 
 
 def applies_to(stages: Stages) -> bool:
@@ -81,7 +81,7 @@ class CuttingPlanes:
         planes, random = cls(stages, risk, first), np.random.default_rng(0)
         failures = 0
         # With many decisions the bases serve only to price, which finds its own.
-        for lesson in range(LESSONS if len(decision) <= MAX_DECISIONS else 0):
+        for lesson in range(SAMPLES if len(decision) <= MAX_DECISIONS else 0):
             # Scenarios that lie close together lead to other bases than those that lie far apart.
             picked = outcomes[random.integers(len(outcomes), size=(1, 3, 8, 20)[lesson % 4])]
             picked = picked[0] + (picked - picked[0]) * random.choice([1, 0.1])
@@ -93,7 +93,7 @@ class CuttingPlanes:
             if len(planes.bases) >= MAX_BASES:
                 return None
             failures += bool(np.isnan(cost))
-            if failures > MAX_FAILED_LESSONS:
+            if failures > MAX_FAILED_SAMPLES:
                 break
         return planes
 

@@ -4,7 +4,6 @@ from contextlib import suppress
 
 import numpy as np
 
-from pts_engine.arrays import Bools, Floats, Ints
 from pts_engine.errors import InfeasibleError, InputError, SolverError, listing
 from pts_engine.problems.program import Program
 from pts_engine.solving import highs
@@ -12,6 +11,7 @@ from pts_engine.solving.extensive import extensive_form
 from pts_engine.solving.first_stage import FirstStage
 from pts_engine.solving.linear_program import LinearProgram
 from pts_engine.solving.stages import Stages
+from pts_engine.support.arrays import Bools, Floats, Ints
 
 # An explanation is not worth a longer wait. When time runs out, it is only less specific.
 SECONDS = 1.0

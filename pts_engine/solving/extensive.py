@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pts_engine.arrays import Floats
 from pts_engine.problems.base import Risk
 from pts_engine.solving.linear_program import LinearProgram
 from pts_engine.solving.stages import Stages
+from pts_engine.support.arrays import Floats
 
 
 def extensive_form(

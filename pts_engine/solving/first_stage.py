@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pts_engine.arrays import Bools, Floats
 from pts_engine.solving.linear_program import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE
 from pts_engine.solving.stages import Stages
+from pts_engine.support.arrays import Bools, Floats
 
 
 class FirstStage:

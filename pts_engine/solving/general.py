@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pts_engine.arrays import Bools, Floats
 from pts_engine.errors import SolverError, TimeLimitError
 from pts_engine.problems.base import Risk
 from pts_engine.solving import diagnosis, highs
@@ -15,6 +14,7 @@ from pts_engine.solving.first_stage import FirstStage
 from pts_engine.solving.linear_program import LinearProgram, Result
 from pts_engine.solving.risk import value_at_risk
 from pts_engine.solving.stages import Stages
+from pts_engine.support.arrays import Bools, Floats
 
 # With more weight on CVaR than this, nothing makes the recourse outside the tail optimal.
 MOSTLY_CVAR = 0.99

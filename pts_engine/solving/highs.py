@@ -13,9 +13,9 @@ from typing import Any
 import highspy
 import numpy as np
 
-from pts_engine.arrays import Bools, Floats
 from pts_engine.errors import SolverError, TimeLimitError
 from pts_engine.solving.linear_program import LinearProgram, Result
+from pts_engine.support.arrays import Bools, Floats
 
 __all__ = ["Clock", "LinearProgram", "Result", "optimal_basis", "solve"]
 

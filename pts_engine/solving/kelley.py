@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pts_engine.arrays import Bools, Floats, Ints
-from pts_engine.jit import jit
 from pts_engine.solving.bases import Factored
+from pts_engine.support.arrays import Bools, Floats, Ints
+from pts_engine.support.jit import jit
 
 MAX_CUTS = 1500
 MAX_NODES = 3000

@@ -7,12 +7,12 @@ Whole orders add branch and bound on the one item that the limit cuts in two.
 
 import numpy as np
 
-from pts_engine.arrays import Bools, Floats, Ints, collapsed
-from pts_engine.jit import jit
 from pts_engine.problems.newsvendor import Newsvendor
 from pts_engine.problems.program import Program
 from pts_engine.scenarios import Scenarios
 from pts_engine.solving.first_stage import FirstStage
+from pts_engine.support.arrays import Bools, Floats, Ints, collapsed
+from pts_engine.support.jit import jit
 
 MAX_NODES = 20_000
 MAX_OPEN_NODES = 400

@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from pts_engine.arrays import Bools, Floats, Ints
+from pts_engine.support.arrays import Bools, Floats, Ints
 
 # HiGHS's own feasibility tolerance, and room for the rounding error of a long sum.
 ABSOLUTE_TOLERANCE = 1e-7

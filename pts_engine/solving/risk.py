@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pts_engine.arrays import Floats
 from pts_engine.problems.base import Risk
+from pts_engine.support.arrays import Floats
 
 
 def value_at_risk(costs: Floats, weights: Floats, level: float) -> float:

@@ -7,7 +7,6 @@ from typing import Protocol
 
 import numpy as np
 
-from pts_engine.arrays import Bools, Floats, distinct_rows
 from pts_engine.errors import InfeasibleError
 from pts_engine.problems import Problem
 from pts_engine.problems.newsvendor import Newsvendor
@@ -20,6 +19,7 @@ from pts_engine.solving.general import GeneralMethod, Solution
 from pts_engine.solving.knapsack import Knapsack
 from pts_engine.solving.risk import value_at_risk
 from pts_engine.solving.stages import Stages
+from pts_engine.support.arrays import Bools, Floats, distinct_rows
 
 # Learning bases starts from a row that has a feasible decision, if one of this many has.
 STARTING_ROWS = 5
@@ -27,8 +27,8 @@ STARTING_ROWS = 5
 INSTANT_CELLS, INSTANT_BASES = 8000, 100
 
 
-class WouldWaitError(Exception):
-    """An impatient solver met a case that may take long."""
+class WouldBlockError(Exception):
+    """A non-blocking solver met a case that may take long."""
 
 
 class Shortcut(Protocol):
@@ -60,7 +60,7 @@ class Solver:
         self.problem, self.program, self.bases = problem, program, bases
         self._time_limit = problem.time_limit
         self._risk = problem.aversion
-        self._impatient = False
+        self._non_blocking = False
         self.stages = Stages(program)
         self.first_stage = FirstStage(self.stages, program.parameter_values())
         self._shortcut: Shortcut | None = None
@@ -69,7 +69,7 @@ class Solver:
         elif bases:
             self._shortcut = cutting_planes.CuttingPlanes(self.stages, self._risk, bases)
 
-    def under(
+    def with_parameters(
         self, parameters: Mapping[str, float] | None, time_limit: float | None = None
     ) -> "Solver":
         """The same problem, with some parameters or the time limit changed from their defaults."""
@@ -78,10 +78,10 @@ class Solver:
         changed.first_stage = FirstStage(self.stages, self.program.parameter_values(parameters))
         return changed
 
-    def impatient(self) -> "Solver":
-        """The same solver, but raising `WouldWaitError` rather than starting on anything long."""
+    def non_blocking(self) -> "Solver":
+        """The same solver, but raising `WouldBlockError` rather than starting on anything long."""
         changed = copy.copy(self)
-        changed._impatient = True
+        changed._non_blocking = True
         return changed
 
     def prepared_for(self, outcomes: Floats) -> "Solver":
@@ -110,10 +110,10 @@ class Solver:
 
     def solve(self, scenarios: Scenarios) -> Solutions:
         """The best decision for each context, checked against every first-stage constraint."""
-        if self._impatient and not (
+        if self._non_blocking and not (
             self.usually_instant and scenarios.values.size <= INSTANT_CELLS
         ):
-            raise WouldWaitError
+            raise WouldBlockError
         count = len(scenarios)
         scenarios = self._projected(scenarios)
         if self._shortcut:
@@ -174,8 +174,8 @@ class Solver:
         )
 
     def _general(self) -> GeneralMethod:
-        if self._impatient:
-            raise WouldWaitError
+        if self._non_blocking:
+            raise WouldBlockError
         return GeneralMethod(
             self.stages,
             self.first_stage,

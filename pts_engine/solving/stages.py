@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pts_engine.arrays import Bools, Floats, Ints
 from pts_engine.problems.program import Program
+from pts_engine.support.arrays import Bools, Floats, Ints
 
 
 class Block:

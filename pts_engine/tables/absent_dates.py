@@ -5,7 +5,6 @@ demand of zero, and only the pattern of the dates can tell.
 """
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,9 +13,7 @@ from pts_engine.errors import listing
 from pts_engine.tables.field import Field
 from pts_engine.tables.gaps import Gaps
 from pts_engine.tables.limits import require_shape
-
-if TYPE_CHECKING:
-    from pts_engine.tables.table import Table
+from pts_engine.tables.table import Table
 
 _ADD_ROWS = (
     "If nothing was sold then, add a row with 0 for each, or the decisions will be too high."
@@ -27,7 +24,7 @@ _UNEVEN = (
 )
 
 
-def settle_absent_dates(table: "Table", keys: list[str], items: list[str], zero: bool) -> "Table":
+def settle_absent_dates(table: Table, keys: list[str], items: list[str], zero: bool) -> Table:
     """The pivoted table with a note on such dates, and with rows of zeros if they plainly are."""
     dated = [f for f in map(table.field, keys) if f.column.type == "date" and not f.fault]
     if len(dated) != 1:
@@ -71,7 +68,7 @@ def settle_absent_dates(table: "Table", keys: list[str], items: list[str], zero:
     return replace(table, notes=(*table.notes, *notes))
 
 
-def _with_zeros(table: "Table", date: str, added: pd.DatetimeIndex, items: list[str]) -> "Table":
+def _with_zeros(table: Table, date: str, added: pd.DatetimeIndex, items: list[str]) -> Table:
     """In the order of the dates. The added rows are numbered on from the last."""
     require_shape(len(table) + len(added), len(table.fields))
     given = pd.DatetimeIndex(table.frame[date])

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pts_engine.arrays import Bools, Floats, Ints
 from pts_engine.errors import InputError
-from pts_engine.specification import LARGEST_NUMBER
+from pts_engine.support.arrays import Bools, Floats, Ints
+from pts_engine.support.specification import LARGEST_NUMBER
 from pts_engine.tables.columns import CLOCK, MISSING, Column, ColumnType, label
 from pts_engine.tables.matching import fold
 from pts_engine.tables.numerals import NUMBER, OTHER_MARK, PERCENT, TWO_WAYS, AmbiguousError

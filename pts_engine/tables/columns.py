@@ -10,8 +10,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from pts_engine.packing import storable
-from pts_engine.specification import LARGEST_NUMBER
+from pts_engine.storage.packing import storable
+from pts_engine.support.specification import LARGEST_NUMBER
 from pts_engine.tables.dates import iso, read_date, read_hours, read_month
 from pts_engine.tables.matching import fold
 from pts_engine.tables.numerals import (

@@ -7,9 +7,9 @@ from typing import Any, Self
 
 import pandas as pd
 
-from pts_engine.arrays import Ints
 from pts_engine.errors import InputError
-from pts_engine.specification import LARGEST_NUMBER
+from pts_engine.support.arrays import Ints
+from pts_engine.support.specification import LARGEST_NUMBER
 from pts_engine.tables.cells import Cells, own_type
 from pts_engine.tables.columns import Column
 from pts_engine.tables.dates import iso

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from pts_engine.arrays import Bools, Ints
+from pts_engine.support.arrays import Bools, Ints
 from pts_engine.tables.dates import iso
 from pts_engine.tables.limits import MAX_ROWS
 

@@ -1,27 +1,23 @@
 """Turns a long table (date, item, quantity) into a wide one, with a column for each item."""
 
-from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from pts_engine.arrays import Floats, Ints
 from pts_engine.errors import InputError, listing
-from pts_engine.specification import require_distinct
+from pts_engine.support.arrays import Floats, Ints
+from pts_engine.support.specification import require_distinct
 from pts_engine.tables.absent_dates import settle_absent_dates
 from pts_engine.tables.columns import Column
 from pts_engine.tables.field import Field
 from pts_engine.tables.limits import require_shape
-from pts_engine.tables.matching import Matcher, fold
+from pts_engine.tables.matching import Matcher
 from pts_engine.tables.options import TableOptions
-
-if TYPE_CHECKING:
-    from pts_engine.tables.table import Table
+from pts_engine.tables.table import Table
 
 
-def pivot(table: "Table", options: TableOptions) -> "Table":
+def pivot(table: Table, options: TableOptions) -> Table:
     """New columns come in the order of their first mention, as do rows unless dates are added."""
     if options.pivot_names is None or options.pivot_values is None:
         return table
@@ -63,21 +59,7 @@ def pivot(table: "Table", options: TableOptions) -> "Table":
     return settle_absent_dates(pivoted, keys, list(items), options.pivot_absent == "zero")
 
 
-def require_not_long(fields: Iterable[Field], absent: str) -> None:
-    """Raises if the name of an absent column is a label in another, as in a long table."""
-    for field in fields:
-        if field.column.type == "category" or absent.isdecimal():  # Items may be numbered.
-            labels = map(str, field.cells.dropna().unique().tolist())
-            if fold(absent) in map(fold, labels):
-                raise InputError(
-                    f"The table has no column {absent!r}, but that is a value in its column "
-                    f"{field.column.name!r}. If it is a long table, set the options pivot_names "
-                    "(--pivot-names) and pivot_values (--pivot-values). A model does not remember "
-                    "them, so every file needs them."
-                )
-
-
-def _keys(table: "Table", options: TableOptions, names: Column, values: Column) -> list[str]:
+def _keys(table: Table, options: TableOptions, names: Column, values: Column) -> list[str]:
     keys = [table.column(name).name for name in options.pivot_keys]
     keys = keys or [c.name for c in table.columns if c.type == "date" and c != names]
     if not keys:
@@ -89,7 +71,7 @@ def _keys(table: "Table", options: TableOptions, names: Column, values: Column) 
     return keys
 
 
-def _require_filled(table: "Table", frame: pd.DataFrame) -> None:
+def _require_filled(table: Table, frame: pd.DataFrame) -> None:
     for row, column in np.argwhere(frame.isna().to_numpy())[:1]:
         raise InputError(
             f"Row {table.row_numbers[row]}, column {frame.columns[column]!r} is empty, so the "
@@ -98,7 +80,7 @@ def _require_filled(table: "Table", frame: pd.DataFrame) -> None:
 
 
 def _combined(
-    table: "Table", places: Ints, values: Column, options: TableOptions
+    table: Table, places: Ints, values: Column, options: TableOptions
 ) -> tuple[Ints, Floats]:
     """The places that have a row, and the quantity of each. One unknown part leaves it unknown."""
     rule = options.pivot_duplicates

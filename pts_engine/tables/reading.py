@@ -11,8 +11,9 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from pts_engine.errors import InputError
-from pts_engine.specification import parse
+from pts_engine.support.specification import parse
 from pts_engine.tables import limits
+from pts_engine.tables.building import as_table
 from pts_engine.tables.formats.delimited import read_delimited
 from pts_engine.tables.formats.parquet import read_parquet
 from pts_engine.tables.formats.records import LOOKS_LIKE_JSON, read_records
@@ -41,7 +42,7 @@ def read_table(
         with Path(file).open("rb") as stream:
             file = stream.read(limits.MAX_BYTES + 1)
     limits.require_bytes(len(file))
-    return Table.of(_source(_gunzip(file) if file[:2] == b"\x1f\x8b" else file, options), options)
+    return as_table(_source(_gunzip(file) if file[:2] == b"\x1f\x8b" else file, options), options)
 
 
 def _source(content: bytes, options: ReadOptions) -> Source:

@@ -10,8 +10,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from pts_engine.arrays import Bools, Ints
 from pts_engine.errors import InputError, listing
+from pts_engine.support.arrays import Bools, Ints
 from pts_engine.tables.cells import Cells, standardize
 from pts_engine.tables.limits import require_shape
 from pts_engine.tables.matching import fold

@@ -13,8 +13,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pts_engine.arrays import Ints
 from pts_engine.errors import ArtifactError
+from pts_engine.support.arrays import Ints
 from pts_engine.tables.cells import DTYPES, NESTED, standardize
 from pts_engine.tables.columns import Column
 from pts_engine.tables.field import Field

@@ -1,28 +1,19 @@
 """A table whose columns have known types."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import pandas as pd
-from pydantic import TypeAdapter
 
-from pts_engine.arrays import Ints
 from pts_engine.errors import InputError, listing, suggestion
-from pts_engine.specification import parse
+from pts_engine.support.arrays import Ints
 from pts_engine.tables import stored
 from pts_engine.tables.cells import Cells
 from pts_engine.tables.columns import Column
 from pts_engine.tables.field import Field
-from pts_engine.tables.inference import dash_notes, infer_fields
-from pts_engine.tables.matching import Matcher
-from pts_engine.tables.options import TableOptions
-from pts_engine.tables.pivot import pivot, require_not_long
-from pts_engine.tables.source import Source
-from pts_engine.tables.totals import find_totals
-
-_OPTIONS = TypeAdapter(TableOptions)
+from pts_engine.tables.matching import Matcher, fold
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,26 +24,6 @@ class Table:
     row_numbers: Ints
     """What the user calls each row: its row in a spreadsheet, or its place in a list from 1."""
     notes: tuple[str, ...] = ()
-
-    @classmethod
-    def of(
-        cls,
-        data: "Table | Source | pd.DataFrame | Sequence[Mapping[str, Any]]",
-        options: TableOptions | Mapping[str, Any] | None = None,
-    ) -> "Table":
-        """Type the columns of a DataFrame or a list of rows, or apply options to a table."""
-        options = parse(_OPTIONS, options or {})
-        if isinstance(data, Table):
-            table = data._read_again(options)
-        elif isinstance(data, Source):
-            table = cls._of_source(data, options)
-        elif isinstance(data, pd.DataFrame):
-            table = cls._of_source(Source.of_frame(data), options)
-        elif isinstance(data, Iterable) and not isinstance(data, str | bytes | Mapping):
-            table = cls._of_source(Source.of_records(list(data)), options)
-        else:
-            raise InputError("Give a DataFrame or a list of rows. `read_table` reads a file.")
-        return pivot(table, options)
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -86,8 +57,8 @@ class Table:
 
     def field(self, name: str) -> Field:
         if self._matcher.find(name) is None:
-            require_not_long(self.fields, name)
-        return self._by_name[_find(name, self._by_name, self._matcher)]
+            _require_not_long(self.fields, name)
+        return self._by_name[find_column(name, self._by_name, self._matcher)]
 
     def column(self, name: str) -> Column:
         return self.field(name).column
@@ -136,34 +107,22 @@ class Table:
     def _matcher(self) -> Matcher:
         return Matcher(self._by_name)
 
-    @classmethod
-    def _of_source(cls, source: Source, options: TableOptions) -> Self:
-        matcher = Matcher(source.cells)
-        declared = {_find(name, source.cells, matcher) for name in options.categories}
-        columns = {name: Cells(cells, source.row_numbers) for name, cells in source.cells.items()}
-        fields = infer_fields(columns, options, {*declared, *source.categories}, source.delimiter)
-        notes = source.notes
-        if source.may_have_totals:
-            totals, said = find_totals(fields, source.row_numbers)
-            notes += tuple(said)
-            if totals.any():  # Their labels and sums must have no say in the types.
-                return cls._of_source(replace(source.without(totals), notes=notes), options)
-        return cls(tuple(fields), source.row_numbers, (*notes, *dash_notes(fields)))
 
-    def _read_again(self, options: TableOptions) -> Self:
-        """Only the columns that the options bear on."""
-        declared = {self.column(name).name for name in options.categories}
-        stated = {"number": options.decimal, "date": options.date_order}
-        columns = {
-            name: Cells(field.cells, self.row_numbers)
-            for name, field in self._by_name.items()
-            if name in declared or stated.get(field.column.type)
-        }
-        fields = {field.column.name: field for field in infer_fields(columns, options, declared)}
-        return replace(self, fields=tuple((self._by_name | fields).values())) if fields else self
-
-
-def _find(name: str, known: Iterable[str], matcher: Matcher) -> str:
+def find_column(name: str, known: Iterable[str], matcher: Matcher) -> str:
     if (found := matcher.find(name)) is None:
         raise InputError(f"The table has no column {name!r}. {suggestion(name, known)}")
     return found
+
+
+def _require_not_long(fields: Iterable[Field], absent: str) -> None:
+    """Raises if the name of an absent column is a label in another, as in a long table."""
+    for field in fields:
+        if field.column.type == "category" or absent.isdecimal():  # Items may be numbered.
+            labels = map(str, field.cells.dropna().unique().tolist())
+            if fold(absent) in map(fold, labels):
+                raise InputError(
+                    f"The table has no column {absent!r}, but that is a value in its column "
+                    f"{field.column.name!r}. If it is a long table, set the options pivot_names "
+                    "(--pivot-names) and pivot_values (--pivot-values). A model does not remember "
+                    "them, so every file needs them."
+                )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pts_engine.arrays import Bools, Floats, Ints
+from pts_engine.support.arrays import Bools, Floats, Ints
 from pts_engine.tables.columns import CLOCK
 from pts_engine.tables.field import Field
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from pts_engine.parallel import Runner
 from pts_engine.policies.library import Library
 from pts_engine.policies.protocol import BatchPolicy, Composite, FittedPolicy, History, Policy
+from pts_engine.support.parallel import Runner
 
 
 def fit_library(

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pts_engine.arrays import Bools, Ints
 from pts_engine.method import Method
-from pts_engine.parallel import seed_for
+from pts_engine.support.arrays import Bools, Ints
+from pts_engine.support.parallel import seed_for
 
 # The share of a history that is never held out, since the first fold has to learn from something.
 FIRST_TRAINING_SHARE = 0.4

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pts_engine.arrays import Ints
 from pts_engine.errors import InputError
+from pts_engine.features.encoding import Encoder
+from pts_engine.features.observations import Observations, choose_covariates
+from pts_engine.features.suspects import covariate_warnings
 from pts_engine.method import Method
-from pts_engine.observations import Observations, choose_covariates
-from pts_engine.parallel import seed_for
 from pts_engine.policies.library import Library, choose_library
 from pts_engine.policies.protocol import History, Policy
 from pts_engine.problems import Problem
 from pts_engine.solving.checks import require_solvable
 from pts_engine.solving.solver import Solver
-from pts_engine.tables.encoding import Encoder
-from pts_engine.tables.suspects import covariate_warnings
+from pts_engine.support.arrays import Ints
+from pts_engine.support.parallel import seed_for
 from pts_engine.tables.table import Table
 from pts_engine.training.budget import context_budget
 from pts_engine.training.folds import Fold, blind_spot_folds, forward_folds, random_folds

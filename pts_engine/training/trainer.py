@@ -8,22 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pts_engine.arrays import Floats
-from pts_engine.binning import Binned
+from pts_engine.deciding.fitted import Fitted
 from pts_engine.errors import InputError
+from pts_engine.evaluation.report import build_report
+from pts_engine.evaluation.scoring import perfect_information, score
 from pts_engine.method import Method, parse_method
-from pts_engine.model import Fitted, MetaPolicy
-from pts_engine.parallel import Progress, Runner, one_blas_thread
+from pts_engine.model import MetaPolicy
 from pts_engine.policies.conformance import require_valid
 from pts_engine.policies.library import safe_policies
 from pts_engine.policies.protocol import FittedPolicy, History, Policy
 from pts_engine.policies.saa import SampleAverage
 from pts_engine.problems import Problem, parse_problem
-from pts_engine.report import build_report
-from pts_engine.scoring import perfect_information, score
 from pts_engine.selection.bagged import select_bagged
 from pts_engine.selection.cost_table import CostTable
 from pts_engine.selection.fold_wise import select_fold_wise
+from pts_engine.support.arrays import Floats
+from pts_engine.support.binning import Binned
+from pts_engine.support.parallel import Progress, Runner, one_blas_thread
+from pts_engine.tables.building import as_table
 from pts_engine.tables.table import Table
 from pts_engine.training.budget import full_budget
 from pts_engine.training.fitting import fit_library
@@ -51,7 +53,7 @@ def train(
     and never changes the model. `progress` is called with the share of the work that is done.
     """
     problem, method = parse_problem(problem), parse_method(method)
-    plan = make_plan(Table.of(data), problem, method, covariates, time_column, extra_policies)
+    plan = make_plan(as_table(data), problem, method, covariates, time_column, extra_policies)
     with one_blas_thread():
         plan = replace(plan, solver=plan.solver.prepared_for(plan.rows.outcomes))
         return _carry_out(plan, list(extra_policies or {}), Runner(workers, progress))

@@ -3,10 +3,10 @@ import re
 
 import pytest
 
-from app.api import examples
-from app.api.application import create_app
-from app.keys import Keyring
 from pts_engine import InputError
+from pts_service.api import examples
+from pts_service.application import create_app
+from pts_service.keys import Keyring
 from tests.support.server import assert_problem, serve
 
 ADMIN, CLERK, SCRAPER = "admin-5f1c9a77", "clerk-0b6e2d41", "scraper-93ac7e10"

@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from app.api import examples
-from app.api.application import create_app
 from pts_engine import example_problem, generate
+from pts_service.api import examples
+from pts_service.application import create_app
 from tests.support.server import assert_problem, serve
 
 CONTEXT = examples.PRESCRIBE["covariates"]

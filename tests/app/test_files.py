@@ -8,9 +8,9 @@ import sys
 
 import pytest
 
-from app.cli.output import write_csv
-from app.cli.reading import _FLAGS
 from pts_engine.tables.options import ReadOptions
+from pts_service.cli.output import write_csv
+from pts_service.cli.reading import _FLAGS
 from tests.support.server import run_pts
 
 DEMAND = {"1": {"=steak": 1200, "lamb": 30}, "2": {"=steak": 40, "lamb": 5}}
@@ -133,7 +133,7 @@ def test_the_commands_read_files_alike(tmp_path):
 
 
 def test_serving_loads_no_table_library():
-    check = "import sys, app.api.application; print({'pandas', 'pyarrow'} & sys.modules.keys())"
+    check = "import sys, pts_service.application; print({'pandas', 'pyarrow'} & sys.modules.keys())"
     loaded = subprocess.run([sys.executable, "-c", check], capture_output=True, text=True)
     assert loaded.stdout == "set()\n"
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from app.api import examples
+from pts_service.api import examples
 from tests.support.registry import QUICK
 from tests.support.server import serve
 

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from app.api.examples import TRAIN
+from pts_service.api.examples import TRAIN
 from tests.support.server import run_pts
 
 ORDER = TRAIN | {"name": "insight", "promote": False}

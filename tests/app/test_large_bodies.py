@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from app.api.large_bodies import LARGE_BYTES
+from pts_service.api.large_bodies import LARGE_BYTES
 from tests.support.registry import QUICK
 from tests.support.server import assert_problem
 

@@ -8,8 +8,8 @@ import httpx
 import psutil
 import pytest
 
-from app.api import examples
-from app.curl import curl_line
+from pts_service.api import examples
+from pts_service.curl import curl_line
 from tests.support.registry import enqueue, register, wire
 from tests.support.server import eventually, free_port, has_ended, run_pts, serve, trainer_of
 

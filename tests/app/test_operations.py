@@ -12,9 +12,9 @@ from pathlib import Path
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from app.api import examples
-from app.api.prescribe import MOST_CONTEXTS
-from app.settings import Settings
+from pts_service.api import examples
+from pts_service.api.prescribe import MOST_CONTEXTS
+from pts_service.settings import Settings
 from tests.support.registry import QUICK, register, wire
 from tests.support.server import assert_problem, eventually, serve, spawned
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from app.api import examples
 from benchmarks.postgres_cluster import Cluster, programs
+from pts_service.api import examples
 from tests.support.registry import QUICK
 from tests.support.server import assert_problem, eventually, serve, trainer_of
 
@@ -27,7 +27,7 @@ def test_decisions_and_jobs_outlast_the_database(tmp_path):
 
             database.kill()
             trainer.resume()
-            eventually(lambda: '"app.jobs.worker", "message": "The database' in log.read_text())
+            eventually(lambda: 'jobs.worker", "message": "The database' in log.read_text())
             assert service.post("/prescribe", json=examples.PRESCRIBE).json()["version"] == 1
             for refused in (service.get("/models"), service.post("/train", json=QUICK)):
                 assert_problem(refused, 503, "database is unavailable")

@@ -5,8 +5,8 @@ from contextlib import closing
 
 import pytest
 
-from app.processes import Child
 from pts_engine import InputError
+from pts_service.runtime.processes import Child
 from tests.support.registry import wire
 
 

@@ -5,12 +5,12 @@ from datetime import timedelta
 
 import pytest
 
-from app.errors import BusyError
-from app.jobs import leases
-from app.jobs.leases import ClaimLostError
-from app.jobs.queue import Idempotency
-from app.registry.tables import now
 from pts_engine import InputError
+from pts_service.errors import BusyError
+from pts_service.jobs import leases
+from pts_service.jobs.leases import ClaimLostError
+from pts_service.jobs.queue import Idempotency
+from pts_service.registry.tables import now
 from tests.support.registry import at_once, enqueue, trained
 from tests.support.server import eventually
 

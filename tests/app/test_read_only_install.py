@@ -8,7 +8,7 @@ import pts_engine
 
 def test_hot_loops_compile_where_no_cache_can_be_written(tmp_path):
     (tmp_path / "loop.py").write_text(
-        "from pts_engine.jit import jit\n@jit\ndef double(x): return 2 * x\n"
+        "from pts_engine.support.jit import jit\n@jit\ndef double(x): return 2 * x\n"
         "print(double(21), double.stats.cache_path)"
     )
     (blocked := tmp_path / "__pycache__").touch()  # A file in a folder's place stops root too.

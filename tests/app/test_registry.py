@@ -10,12 +10,12 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import text
 
-from app.errors import ConflictError, NotFoundError, UnavailableError
-from app.keys import ANONYMOUS, Caller
-from app.registry.migrate import migrate
-from app.registry.orphans import remove_orphans
-from app.registry.tables import ModelRow, Row, now
 from pts_engine import InputError, PrescribeError
+from pts_service.errors import ConflictError, NotFoundError, UnavailableError
+from pts_service.keys import ANONYMOUS, Caller
+from pts_service.registry.migrate import migrate
+from pts_service.registry.orphans import remove_orphans
+from pts_service.registry.tables import ModelRow, Row, now
 from tests.support.registry import at_once, enqueue, register, table, trained, wire
 from tests.support.server import run_pts
 

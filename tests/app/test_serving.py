@@ -10,10 +10,10 @@ import zipfile
 import pytest
 from sqlalchemy import event
 
-from app import serving
-from app.errors import ConflictError, NotFoundError
-from app.keys import ANONYMOUS
 from pts_engine import ArtifactError
+from pts_service import serving
+from pts_service.errors import ConflictError, NotFoundError
+from pts_service.keys import ANONYMOUS
 from tests.support.registry import at_once, register, trained
 from tests.support.server import eventually
 

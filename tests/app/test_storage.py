@@ -7,9 +7,9 @@ import boto3
 import pytest
 from moto.server import ThreadedMotoServer
 
-from app.api import examples
-from app.errors import StorageError, UnavailableError
 from pts_engine import ArtifactError, InputError
+from pts_service.api import examples
+from pts_service.errors import StorageError, UnavailableError
 from tests.support.registry import QUICK, wire
 from tests.support.server import free_port, run_pts, serve
 

@@ -9,7 +9,7 @@ import signal
 import threading
 from contextlib import contextmanager
 
-from app.processes import Child
+from pts_service.runtime.processes import Child
 from tests.support.registry import enqueue, register, trained
 from tests.support.server import be_killed, eventually, has_ended, running, spawned
 
@@ -82,8 +82,8 @@ def test_a_worker_that_is_stopped_hands_its_job_back(services):
 
 
 def test_a_job_whose_trainer_keeps_being_killed_fails_for_want_of_memory(replica, monkeypatch):
-    monkeypatch.setattr("app.jobs.worker.train_order", be_killed)
-    monkeypatch.setattr("app.jobs.worker.import_trainers", None)
+    monkeypatch.setattr("pts_service.jobs.worker.train_model", be_killed)
+    monkeypatch.setattr("pts_service.jobs.worker.import_trainers", None)
     services = replica(job_attempts=2)
     with working(services):
         done = ended(services, enqueue(services))

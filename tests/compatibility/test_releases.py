@@ -9,7 +9,7 @@ from operator import getitem
 
 import pytest
 
-from app.api.application import create_app
+from pts_service.application import create_app
 from tests.compatibility.breaks import breaking_changes
 from tests.compatibility.freeze import RELEASES
 from tests.support.server import serve

@@ -1,7 +1,7 @@
 import pytest
 
 from pts_engine import InfeasibleError, example_problem, generate, train
-from pts_engine.generators import OUTCOMES
+from pts_engine.generators.paper import OUTCOMES
 
 CONTEXTS = generate("newsvendor", 30, seed=1).drop(columns=OUTCOMES).to_dict("records")
 METHOD = {"policies": ["saa", "pp_knn", "sharp_mixture"], "folds": 2}

@@ -5,7 +5,7 @@ import pytest
 from distributed import LocalCluster
 
 from pts_engine import PrescribeError, example_problem, generate, train
-from pts_engine.parallel import cluster
+from pts_engine.support.parallel import cluster
 from tests.support.server import free_port, run_pts
 
 TABLE, PROBLEM = generate("shipment", 120), example_problem("shipment")

@@ -10,17 +10,17 @@ from threading import Barrier
 import pytest
 from sqlalchemy import create_engine, make_url
 
-from app.api import examples
-from app.jobs.order import TrainingOrder
-from app.jobs.training import train_order
-from app.registry.datasets import DatasetDescription, PackedTable
-from app.registry.migrate import migrate
-from app.services import Services
-from app.settings import Settings
-from pts_engine.tables.table import Table
+from pts_engine.tables.building import as_table
+from pts_service.api import examples
+from pts_service.jobs.spec import TrainingSpec
+from pts_service.jobs.training import train_model
+from pts_service.registry.datasets import DatasetDescription, PackedTable
+from pts_service.registry.migrate import migrate
+from pts_service.services import Services
+from pts_service.settings import Settings
 
 QUICK = examples.TRAIN | {"method": {"policies": ["saa"]}}
-ORDER = TrainingOrder(**{name: value for name, value in QUICK.items() if name != "data"})
+ORDER = TrainingSpec(**{name: value for name, value in QUICK.items() if name != "data"})
 
 
 @contextmanager
@@ -50,12 +50,12 @@ def wire(home, **settings):
 def table():
     rows = QUICK["data"]["rows"]
     description = DatasetDescription(rows=len(rows), columns=[], warnings=[])
-    return PackedTable(Table.of(rows).to_parquet(), description)
+    return PackedTable(as_table(rows).to_parquet(), description)
 
 
 @cache
 def trained():
-    return train_order(ORDER, table().content, None, lambda _: None)
+    return train_model(ORDER, table().content, None, lambda _: None)
 
 
 def register(services, name="kitchen", promote=True, artifact=None):

@@ -12,7 +12,7 @@ from contextlib import contextmanager, nullcontext, suppress
 import httpx
 import psutil
 
-PTS = [sys.executable, "-m", "app"]
+PTS = [sys.executable, "-m", "pts_service"]
 PATIENCE = 600
 """In seconds. It only guards against hangs, and must outlast compiling on a slow machine."""
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pts_engine.arrays import Bools, Floats, Ints
-from pts_engine.jit import jit
-from pts_engine.packing import storable
 from pts_engine.policies.protocol import History
 from pts_engine.policies.regression.cross_fit import CrossFit
+from pts_engine.storage.packing import storable
+from pts_engine.support.arrays import Bools, Floats, Ints
+from pts_engine.support.jit import jit
 
 PENALTIES = np.geomspace(0.1, 1e4, 11)
 # A feature with at most this many values gets a knot at each; any other gets `PIECES` pieces.

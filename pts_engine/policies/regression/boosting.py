@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pts_engine.arrays import Floats, Ints, spread
-from pts_engine.packing import storable
 from pts_engine.policies.regression.cross_fit import CrossFit, Predictor
 from pts_engine.policies.regression.tree_growing import CUT, FEATURE, NEVER, add_trees, boost
+from pts_engine.storage.packing import storable
+from pts_engine.support.arrays import Floats, Ints, spread
 
 MAX_ROUNDS = 200
 SMALL_TABLE, MAX_RATE = 700, 0.35

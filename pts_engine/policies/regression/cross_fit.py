@@ -7,10 +7,10 @@ from typing import Protocol
 
 import numpy as np
 
-from pts_engine.arrays import Floats, Ints
-from pts_engine.binning import Binned
-from pts_engine.packing import storable
 from pts_engine.policies.protocol import History
+from pts_engine.storage.packing import storable
+from pts_engine.support.arrays import Floats, Ints
+from pts_engine.support.binning import Binned
 
 FOLDS = 5
 BLOCKS_PER_FOLD = 5

@@ -10,8 +10,8 @@ A round takes O(depth x rows x features x outcomes).
 
 import numpy as np
 
-from pts_engine.arrays import Floats, Ints
-from pts_engine.jit import jit
+from pts_engine.support.arrays import Floats, Ints
+from pts_engine.support.jit import jit
 
 NEVER = 255
 FEATURE_SHARE = 0.8

@@ -10,7 +10,7 @@ import numpy as np
 import orjson
 
 from pts_engine.errors import InputError
-from pts_engine.specification import read_json
+from pts_engine.support.specification import read_json
 from pts_engine.tables import limits
 from pts_engine.tables.source import Source
 

@@ -12,8 +12,8 @@ from typing import IO, Any
 import numpy as np
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
-from pts_engine.arrays import Ints
 from pts_engine.errors import InputError, listing, suggestion
+from pts_engine.support.arrays import Ints
 from pts_engine.tables import limits
 from pts_engine.tables.formats.grid import read_grid
 from pts_engine.tables.matching import Matcher

@@ -8,10 +8,10 @@ import sys
 
 import pytest
 
-from app.api.examples import TRAIN
-from app.console.charts import Axis
-from pts_engine.report import Estimate
+from pts_engine.evaluation.report import Estimate
 from pts_engine.tables.options import ReadOptions
+from pts_service.api.examples import TRAIN
+from pts_service.console.charts import Axis
 
 QUICK = {"preset": "paper", "policies": ["saa"]}
 ORDER = TRAIN | {"name": "pages", "method": QUICK}
@@ -33,7 +33,7 @@ def trained(service):
 
 
 @pytest.fixture(scope="module")
-def order_page(service):
+def setup_page(service):
     return service.post("/console/train", files={"file": ("t.csv", CSV)}).headers["location"]
 
 
@@ -65,16 +65,16 @@ def test_an_error_is_a_page_that_names_the_cause(trained, path, status, cause):
         (STEAK | {"kind": "json", "problem": '{"cap": 1, "cap": 2}'}, "repeats the key 'cap'"),
     ],
 )
-def test_a_faulty_order_comes_back_as_it_was_filled_in(service, order_page, fields, cause):
-    response = service.post(order_page, data=fields)
+def test_a_faulty_order_comes_back_as_it_was_filled_in(service, setup_page, fields, cause):
+    response = service.post(setup_page, data=fields)
     assert (response.status_code, cause in alert(response)) == (422, True), alert(response)
     assert f'name="name" type="text" value="{fields["name"]}"' in response.text
 
 
-def test_a_pasted_problem_names_its_own_outcomes(service, order_page):
+def test_a_pasted_problem_names_its_own_outcomes(service, setup_page):
     fields = {f"role-{at}": "covariate" for at in range(3)} | {"name": "pasted", "kind": "json"}
     fields |= {"problem": json.dumps(TRAIN["problem"]), "method": json.dumps(QUICK)}
-    job = service.post(order_page, data=fields).headers["location"].rpartition("/")[2]
+    job = service.post(setup_page, data=fields).headers["location"].rpartition("/")[2]
     assert service.finished(job)["status"] == "succeeded"
     version = service.get("/models/pasted/versions/1").json()
     assert [covariate["name"] for covariate in version["covariates"]] == ["rain"]
@@ -142,9 +142,9 @@ def test_the_upload_offers_every_reading_option(service):
 
 
 def test_explanations_and_pages_bring_no_heavy_library_into_the_server():
-    script = "import sys, app.api.application, app.serving; print(*sys.modules)"
+    script = "import sys, pts_service.application, pts_service.serving; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert {"app.console", "pts_engine.insight.backtest"} <= set(modules)
+    assert {"pts_service.console", "pts_engine.evaluation.backtest"} <= set(modules)
     assert {"pandas", "pyarrow", "pyomo", "sklearn", "torch"}.isdisjoint(modules)
 
 

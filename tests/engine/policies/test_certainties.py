@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from pts_engine import History, MetaPolicy, train
-from pts_engine.parallel import Runner
-from pts_engine.policies.certainties import Overruled, WithCertainties
+from pts_engine.policies.certainties import CertainOutcomes, WithCertainties
 from pts_engine.policies.neighbours import Neighbours
+from pts_engine.support.parallel import Runner
 from pts_engine.training.fitting import fit_library
 
 ROWS = np.arange(400)
@@ -62,19 +62,21 @@ def test_conditions_that_disagree_settle_nothing():
 def test_the_temperature_of_one_closed_day_in_many_shops_settles_nothing():
     random, day = np.random.default_rng(0), ROWS % 80
     temperature = np.where(day == 40, -9, random.integers(20, size=80)[day])
-    assert not isinstance(fit([temperature], [random.poisson(30, 400) * (day != 40)]), Overruled)
+    assert not isinstance(
+        fit([temperature], [random.poisson(30, 400) * (day != 40)]), CertainOutcomes
+    )
 
 
 def test_the_time_before_a_launch_settles_nothing():
     sales = np.random.default_rng(0).poisson(30, 400) * (ROWS >= 60)
     january, old_offer = ROWS < 31, np.isin(ROWS, range(0, 60, 4))
-    assert not isinstance(fit([january, old_offer], [sales]), Overruled)
+    assert not isinstance(fit([january, old_offer], [sales]), CertainOutcomes)
 
 
 @pytest.mark.parametrize("rate", [0.05, 0.3, 1, 5])
 def test_sparse_sales_seldom_show_a_certainty_by_chance(rate):
     def fooled(random):
         features = [ROWS % 7, ROWS % 31, *(random.random((10, 400)) < 0.02)]
-        return isinstance(fit(features, random.poisson(rate, (3, 400))), Overruled)
+        return isinstance(fit(features, random.poisson(rate, (3, 400))), CertainOutcomes)
 
     assert sum(fooled(np.random.default_rng(seed)) for seed in range(40)) <= 1

@@ -13,8 +13,8 @@ from pts_engine import (
     storable,
     train,
 )
-from pts_engine.parallel import Runner
 from pts_engine.policies.library import auto_library, paper_library
+from pts_engine.support.parallel import Runner
 from pts_engine.training.fitting import fit_library
 
 BUILT_IN = paper_library() | auto_library(timed=True)

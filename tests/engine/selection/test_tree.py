@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from pts_engine.binning import Binned
 from pts_engine.selection.tree import PolicyTree, TreeSettings
+from pts_engine.support.binning import Binned
 
 
 @pytest.fixture(params=["local search", "exact"])

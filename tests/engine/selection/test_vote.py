@@ -14,14 +14,14 @@ def vote_of(*policies, seed=0):
 
 
 def test_the_majority_wins():
-    winners, votes = vote_of(2, 0, 2).hold(CONTEXTS)
+    winners, votes = vote_of(2, 0, 2).predict(CONTEXTS)
     assert (winners == 2).all()
     assert votes[0].tolist() == [1, 0, 2]
 
 
 def test_ties_are_broken_uniformly_and_repeatably():
-    winners, _ = vote_of(0, 2).hold(CONTEXTS)
+    winners, _ = vote_of(0, 2).predict(CONTEXTS)
     assert set(winners) == {0, 2}
     assert 0.45 < (winners == 0).mean() < 0.55
-    assert (vote_of(0, 2).hold(CONTEXTS[::-1].copy())[0][::-1] == winners).all()
-    assert (vote_of(0, 2, seed=1).hold(CONTEXTS)[0] != winners).any()
+    assert (vote_of(0, 2).predict(CONTEXTS[::-1].copy())[0][::-1] == winners).all()
+    assert (vote_of(0, 2, seed=1).predict(CONTEXTS)[0] != winners).any()

@@ -56,9 +56,9 @@ def general_calls(monkeypatch):
 def solvers_for(case):
     """The general method, and whatever training would use."""
     problem = parse_problem(case.problem)
-    general = Solver(problem, problem.compile()).under(case.parameters)
+    general = Solver(problem, problem.compile()).with_parameters(case.parameters)
     general._shortcut = None
-    return general, Solver(problem, general.program).prepared_for(case.draw(40)).under(
+    return general, Solver(problem, general.program).prepared_for(case.draw(40)).with_parameters(
         case.parameters
     )
 
@@ -106,7 +106,7 @@ def check(case, seed, solver, calls):
 @pytest.mark.parametrize("family", ANY_METHOD)
 def test_the_shortcuts_and_the_general_method_find_the_optimum(family, general_calls, monkeypatch):
     # A small pool is quick to learn, and leaves solves to find bases of their own.
-    monkeypatch.setattr(cutting_planes, "LESSONS", 12)
+    monkeypatch.setattr(cutting_planes, "SAMPLES", 12)
     tally = Counter()
     for seed in range(CASES):
         case = ANY_METHOD[family](seed)
@@ -142,7 +142,7 @@ def test_items_may_have_weights_of_their_own(seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_huge_penalties_do_not_blunt_the_cutting_planes(seed, monkeypatch):
-    monkeypatch.setattr(cutting_planes, "LESSONS", 12)
+    monkeypatch.setattr(cutting_planes, "SAMPLES", 12)
     random = np.random.default_rng(seed)
     problem = linear(
         "x + 1.1*z + 1e9*missed + 3*short + over",

@@ -69,4 +69,6 @@ def test_a_facility_capacity_is_a_parameter():
     demand = Scenarios.certain(np.array([[50.0]]))
     for each in (solver, solver.prepared_for(np.arange(10.0, 90)[:, None])):
         assert each.solve(demand).decisions.tolist() == [[30, 20]]
-        assert each.under({"capacity_near": 45}).solve(demand).decisions.tolist() == [[45, 5]]
+        assert each.with_parameters({"capacity_near": 45}).solve(demand).decisions.tolist() == [
+            [45, 5]
+        ]

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from pts_engine import InfeasibleError, InputError, SolverError
-from pts_engine.observations import Observations
+from pts_engine.evaluation.scoring import perfect_information, score
+from pts_engine.features.observations import Observations
 from pts_engine.policies.saa import FixedScenarios
-from pts_engine.scoring import perfect_information, score
 from pts_engine.solving import checks
 from pts_engine.solving.checks import require_solvable
 from tests.engine.solving.cases import linear, market_split, solve, solver_for
@@ -96,7 +96,7 @@ def test_what_cannot_be_disproven_in_time_passes(monkeypatch):
     solver = solver_for(market_split(slack=False, time_limit=600))
     require_solvable(solver, np.zeros((20, 1)))
     with pytest.raises(SolverError, match=r"No feasible decision was found in 0\.1 s"):
-        solve(solver.under(None, 0.1), [[0]])
+        solve(solver.with_parameters(None, 0.1), [[0]])
 
 
 def test_a_row_without_recourse_is_named_with_the_remedy():
@@ -131,7 +131,9 @@ def test_of_scenarios_in_conflict_the_likelier_is_served():
 
 def test_a_stated_cost_never_excuses_a_first_stage_constraint():
     problem = linear("x", ["x <= most", "x >= d"], "x", most=9) | {"infeasible_cost": 0}
-    assert np.isinf(solve(solver_for(problem).under({"most": -1}), [[1]]).expected_costs[0])
+    assert np.isinf(
+        solve(solver_for(problem).with_parameters({"most": -1}), [[1]]).expected_costs[0]
+    )
 
 
 def test_predictions_are_projected_onto_the_domain():
@@ -160,7 +162,7 @@ def test_dividing_by_an_outcome_or_a_parameter_of_zero_is_an_error(history):
     for attempt in (
         lambda: solve(solver, [[0], [1]]),
         lambda: solver.costs(np.ones((1, 1)), np.zeros((1, 1))),
-        lambda: solver.under({"p": 0}),
+        lambda: solver.with_parameters({"p": 0}),
     ):
         with pytest.raises(InputError, match="'need' divides by zero"):
             attempt()

@@ -22,7 +22,7 @@ def test_threads_share_a_solver_and_print_nothing(problem, capfd):
     solver = solver_for(problem)
 
     def acres(land):
-        return solve(solver.under({"land": land}), HARVESTS).decisions[0].tolist()
+        return solve(solver.with_parameters({"land": land}), HARVESTS).decisions[0].tolist()
 
     lands = range(100, 900, 50)
     with ThreadPoolExecutor(4) as pool:
@@ -119,7 +119,7 @@ def test_tied_optima_do_not_depend_on_earlier_requests(prepared):
 
     def answers(order):
         solver = solver_for(problem, rows[0] if prepared else None)
-        found = {at: solve(solver.under({"most": 10 + 3 * at}), rows[at]) for at in order}
+        found = {at: solve(solver.with_parameters({"most": 10 + 3 * at}), rows[at]) for at in order}
         return {at: solved.decisions.tolist() for at, solved in found.items()}
 
     assert (

@@ -4,12 +4,13 @@ import pandas as pd
 import pytest
 
 from pts_engine import InputError
+from pts_engine.tables.building import as_table
 from pts_engine.tables.reading import read_table
 from pts_engine.tables.table import Table
 
 
 def table_of(*cells, **options):
-    return Table.of([{"x": cell} for cell in cells], options)
+    return as_table([{"x": cell} for cell in cells], options)
 
 
 @pytest.mark.parametrize(
@@ -128,7 +129,7 @@ def test_two_readings_are_both_named_with_the_option_that_settles_them(cells, op
     for setting, value in readings.items():
         assert str(value) in fault
         kept = Table.from_parquet(undecided.to_parquet())
-        for table in (table_of(*cells, **{option: setting}), Table.of(kept, {option: setting})):
+        for table in (table_of(*cells, **{option: setting}), as_table(kept, {option: setting})):
             assert (table.faults, table.records()[0]["x"]) == ((), value)
 
 
@@ -146,21 +147,21 @@ def test_a_point_before_three_digits_is_trusted_as_far_as_the_file_allows():
     (warning,) = ungrouped.warnings
     assert "316.307 or 316307" in warning
     assert "'b'" in warning
-    assert Table.of(ungrouped, {"decimal": "."}).warnings == ()
+    assert as_table(ungrouped, {"decimal": "."}).warnings == ()
 
 
 def test_a_code_can_be_declared_a_category_before_or_after_storage():
     content = b"Shop,sold\n007,1\n12,2\nA3,3\n"
     kept = Table.from_parquet(read_table(content).to_parquet())
     options = {"categories": ["shop"]}
-    for table in (read_table(content, options), Table.of(kept, options)):
+    for table in (read_table(content, options), as_table(kept, options)):
         assert table.frame.Shop.tolist() == ["007", "12", "A3"]
     with pytest.raises(InputError, match="no column 'shoop'"):
         read_table(content, {"categories": ["shoop"]})
 
 
 def test_a_categorical_of_a_data_frame_is_a_category():
-    table = Table.of(pd.DataFrame({"shop": pd.Categorical([1, 2, None])}))
+    table = as_table(pd.DataFrame({"shop": pd.Categorical([1, 2, None])}))
     assert table.records() == [{"shop": "1"}, {"shop": "2"}, {"shop": None}]
 
 
@@ -195,7 +196,7 @@ def test_labels_that_look_like_values_get_a_warning_until_they_are_declared(cell
     table = Table.from_parquet(table_of(*cells).to_parquet())
     (warning,) = table.warnings
     assert f"{cells[0]!r}, which looks like {kind}" in warning
-    assert Table.of(table, {"categories": ["x"]}).warnings == ()
+    assert as_table(table, {"categories": ["x"]}).warnings == ()
 
 
 @pytest.mark.parametrize(

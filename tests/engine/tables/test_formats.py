@@ -14,6 +14,7 @@ import pytest
 
 from pts_engine import InputError
 from pts_engine.tables import stored
+from pts_engine.tables.building import as_table
 from pts_engine.tables.reading import read_table
 from pts_engine.tables.table import Table
 
@@ -248,7 +249,7 @@ def test_a_nested_cell_spoils_only_its_column():
 
 def test_a_time_zone_is_dropped_and_the_local_clock_kept():
     moment = pd.Timestamp(datetime(2024, 3, 1, 0, 30), tz="Europe/Berlin")
-    for table in (Table.of(pd.DataFrame({"at": [moment]})), read(f"at\n{moment}\n")):
+    for table in (as_table(pd.DataFrame({"at": [moment]})), read(f"at\n{moment}\n")):
         assert table.records() == [{"at": "2024-03-01T00:30:00"}]
 
 
@@ -258,7 +259,7 @@ def test_a_time_zone_is_dropped_and_the_local_clock_kept():
 def test_a_part_of_a_stored_table_is_read_alone(monkeypatch, rows):
     monkeypatch.setattr(stored, "GROUP_ROWS", 4)
     records = [{"n": n, "day": f"2024-01-{n + 1:02}"} for n in range(10)]
-    part = Table.from_parquet(Table.of(records).to_parquet(), rows)
+    part = Table.from_parquet(as_table(records).to_parquet(), rows)
     assert part.records() == records[rows.start : rows.stop]
 
 

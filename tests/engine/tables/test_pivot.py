@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 from pts_engine import InputError
+from pts_engine.tables.building import as_table
 from pts_engine.tables.reading import read_table
 from pts_engine.tables.table import Table
 
@@ -20,7 +21,7 @@ def pivoted(text, **options):
 
 def test_items_become_columns_and_what_belongs_to_the_key_stays():
     kept = Table.from_parquet(read_table(LONG.encode()).to_parquet())
-    for table in (pivoted(LONG), Table.from_parquet(Table.of(kept, PIVOT).to_parquet())):
+    for table in (pivoted(LONG), Table.from_parquet(as_table(kept, PIVOT).to_parquet())):
         assert table.records() == [
             {"date": "2024-01-02", "rain": 0.5, "Steak": 5, "lamb": 7},
             {"date": "2024-01-01", "rain": 0, "Steak": 1, "lamb": 2},

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pts_engine.tables.building import as_table
 from pts_engine.tables.reading import read_table
-from pts_engine.tables.table import Table
 
 DAYS = "".join(f"2024-01-{day:02},{day % 4}.5,{day}\n" for day in range(1, 11))
 SHOPS = "".join(f"{shop},1.5,{at}\n" for at, shop in enumerate("abcdefghij", start=1))
@@ -90,7 +90,7 @@ def test_one_column_of_many_that_adds_up_is_chance():
 
 
 def test_a_data_frame_keeps_every_row():
-    assert len(Table.of(pd.DataFrame({"sold": [*range(1, 11), 55]}))) == 11
+    assert len(as_table(pd.DataFrame({"sold": [*range(1, 11), 55]}))) == 11
 
 
 def test_ordinary_tables_have_no_totals():

@@ -1,0 +1,43 @@
+from typing import Annotated
+
+from fastapi import APIRouter, Header, Response
+from pydantic import ConfigDict
+
+from pts_service.api import examples
+from pts_service.api.dependencies import CallerDep, ServicesDep
+from pts_service.api.large_bodies import TableRoute
+from pts_service.jobs.data import Data
+from pts_service.jobs.queue import Job
+from pts_service.jobs.spec import TrainingSpec
+from pts_service.names import IdempotencyKey
+
+router = APIRouter(tags=["training"], route_class=TableRoute)
+
+KeyInHeader = Annotated[
+    IdempotencyKey | None,
+    Header(
+        alias="Idempotency-Key",
+        description="Sending the same request with the same key again returns the first job.",
+    ),
+]
+
+
+class TrainRequest(TrainingSpec):
+    model_config = ConfigDict(json_schema_extra={"examples": [examples.TRAIN]})
+
+    data: Data
+
+
+@router.post("/train", status_code=202)
+def train(
+    request: TrainRequest,
+    response: Response,
+    services: ServicesDep,
+    caller: CallerDep,
+    idempotency_key: KeyInHeader = None,
+) -> Job:
+    """Check the request and queue a job, which the `Location` header points to."""
+    spec = TrainingSpec(**{name: getattr(request, name) for name in TrainingSpec.model_fields})
+    job = services.submit(spec, request.data, caller, idempotency_key)
+    response.headers["Location"] = f"/jobs/{job.id}"
+    return job

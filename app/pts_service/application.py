@@ -1,0 +1,85 @@
+"""Builds the FastAPI application. Run as a module, it prints the OpenAPI contract."""
+
+import gc
+import json
+import logging
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+from typing import Any
+
+from anyio.to_thread import current_default_thread_limiter
+from fastapi import FastAPI
+
+from pts_service import console
+from pts_service.api import (
+    datasets,
+    health,
+    housekeeping,
+    insight,
+    jobs,
+    models,
+    prescribe,
+    problems,
+    train,
+)
+from pts_service.api.access import Access
+from pts_service.api.body_limit import BodyLimit
+from pts_service.api.observing import Observer
+from pts_service.services import Services
+from pts_service.settings import Settings
+
+THREADS = 128
+"""Enough that requests which wait for a child process or the database leave some for decisions."""
+
+
+class _Application(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """Adds the keys, which FastAPI cannot see since middleware checks them."""
+        contract = super().openapi()
+        contract["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+        contract["security"] = [{"key": []}, {}]  # A service without PTS_API_KEYS needs none.
+        return contract
+
+
+def create_app(settings: Settings | None = None) -> FastAPI:
+    settings = settings or Settings.from_environment()
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        app.state.services = services = Services(settings)
+        current_default_thread_limiter().total_tokens = THREADS
+        services.cache.start()
+        gc.freeze()  # A large batch would otherwise make the collector walk every imported module.
+        logging.getLogger(__name__).info("The API is ready")
+        yield
+        services.cache.stop()
+        services.close()
+
+    app = _Application(
+        title="Prescribe-then-Select",
+        summary="Feasible decisions from a table of history and a constrained problem.",
+        description="Costs are always minimised: a negative cost is a profit.",
+        version=version("prescribe-then-select"),
+        lifespan=lifespan,
+        docs_url=None,  # The console serves a copy that works offline.
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+        responses=problems.RESPONSES,
+        separate_input_output_schemas=False,
+    )
+    # Routes are matched in order, so the busiest come first.
+    for resource in (prescribe, train, jobs, models, insight, datasets, housekeeping, health):
+        app.include_router(resource.router)
+    console.install(app)
+    problems.install(app)
+    # The last one added sees a request first.
+    app.add_middleware(BodyLimit, upload_mb=settings.max_upload_mb)
+    app.add_middleware(Access, settings=settings)
+    app.add_middleware(Observer)
+    app.add_middleware(console.ErrorPages)
+    return app
+
+
+if __name__ == "__main__":
+    print(json.dumps(create_app().openapi(), indent=2))

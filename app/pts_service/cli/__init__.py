@@ -1,0 +1,24 @@
+"""The `pts` command. Commands import what they need when they run, so that `--help` is instant."""
+
+import sys
+
+import typer
+
+from pts_engine.errors import PrescribeError
+from pts_service.cli import decide, evaluate, problem, registry, serve, train
+
+
+def main() -> None:
+    pts = typer.Typer(
+        help="Prescribe-then-Select: feasible decisions from a table of history.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for group in (serve, train, decide, evaluate, registry, problem):
+        pts.add_typer(group.commands)
+    try:
+        pts(prog_name="pts")
+    except PrescribeError as error:
+        sys.exit(f"Error: {error}")

@@ -1,0 +1,42 @@
+"""`pts evaluate`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pts_service.cli.output import print_report
+from pts_service.cli.reading import read_file, with_reading_flags
+from pts_service.cli.shared import TableFile, VersionOption, open_services, progress_bar, warn
+
+if TYPE_CHECKING:
+    from pts_engine.tables.options import ReadOptions
+
+commands = typer.Typer()
+
+
+@commands.command()
+@with_reading_flags
+def evaluate(
+    name: str,
+    file: TableFile,
+    version: VersionOption = "champion",
+    against: Annotated[
+        str | None, typer.Option(help="Compare with this version, row by row.")
+    ] = None,
+    *,
+    options: "ReadOptions",
+) -> None:
+    """Backtest a version on a file of new rows, which holds the outcomes too."""
+    cache = open_services().cache
+    own, other = cache.get(name, version), None if against is None else cache.get(name, against)
+    table = read_file(file, options)
+    with progress_bar("Evaluating") as progress:
+        backtest = own.model.evaluate(
+            table, against=other.model if other else None, progress=progress
+        )
+    print(f"Backtest of {name} version {own.version}.")
+    print_report(backtest.report)
+    if other and backtest.comparison:
+        print(f"\nAgainst version {other.version}: {backtest.comparison.summary}")
+    for warning in backtest.report.warnings:
+        warn(warning)

@@ -1,0 +1,72 @@
+"""Tables on standard output: CSV for programs, and aligned text for people."""
+
+import csv
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pts_engine.evaluation.report import Report
+
+# Where a spreadsheet could start a cell, whichever delimiter it expects, and find a formula.
+_FORMULA = re.compile(r"""(^|[;\t\n])(?=[\s"]*[=+\-@])""")
+_SIGNED_NUMBER = re.compile(r" *[+-][.,]?[0-9][0-9.,]*(?:[eE][+-]?[0-9]+)?%? *")
+
+
+def write_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerows(map(_inert, row) for row in chain([header], rows))
+
+
+def _inert(cell: Any) -> Any:
+    """An apostrophe keeps text from being run as a formula. Numbers stay as they are."""
+    if not isinstance(cell, str) or _SIGNED_NUMBER.fullmatch(cell):
+        return cell
+    return _FORMULA.sub(r"\1'", cell.replace("\r", "\n"))
+
+
+def print_table(
+    header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1
+) -> None:
+    lines = [header, *rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = (
+            cell.ljust(width) if at < text_columns else cell.rjust(width)
+            for at, (cell, width) in enumerate(zip(line, widths, strict=True))
+        )
+        print("  ".join(cells).rstrip())
+
+
+def print_report(report: "Report") -> None:
+    from pts_engine.evaluation.report import amount
+
+    print(report.summary, end="\n\n")
+    print_table(
+        [
+            "policy",
+            f"mean {report.measure.replace('_', ' ')}",
+            "95% interval",
+            "gap closed",
+            "selected",
+            "against best",
+        ],
+        (
+            [
+                each.name,
+                amount(each.cost.mean),
+                f"{amount(each.cost.low)} to {amount(each.cost.high)}",
+                "-" if each.gap_closed is None else f"{each.gap_closed:.1%}",
+                "-" if each is report.meta_policy else f"{each.selected:.0%}",
+                amount(each.difference_from_best.mean),
+            ]
+            for each in [report.meta_policy, *report.policies]
+        ),
+    )
+    print(f"\nFrom {report.rows:,} held-out rows ({report.validation.replace('_', ' ')}).")
+    print("meta_policy is this model, and saa plans from all history alike. Lower cost is better;")
+    print("below zero it is a profit. The gap runs from saa to knowing the outcome beforehand.")
+    if report.rows_left_out:
+        print(f"Rows left out for a missing outcome: {report.rows_left_out:,}.")

@@ -1,0 +1,41 @@
+"""What several commands need."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from pts_service.services import Services
+
+TableFile = Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="The table.")]
+VersionOption = Annotated[str, typer.Option(help="A number or an alias.")]
+
+
+def open_services() -> "Services":
+    """The registry that the settings name, migrated."""
+    from pts_service.registry.migrate import migrate
+    from pts_service.services import Services
+    from pts_service.settings import Settings
+
+    services = Services(Settings.from_environment())
+    migrate(services.database)
+    return services
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """A bar on standard error, and the function that moves it from 0 to 1."""
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), redirect_stdout=False) as bar:
+        task = bar.add_task(escape(label), total=1)
+        yield lambda share: bar.update(task, completed=share)
+
+
+def warn(message: str) -> None:
+    typer.echo(f"Warning: {message}", err=True)

@@ -1,0 +1,100 @@
+"""`pts train` and `pts generate`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from pts_engine.errors import InputError
+from pts_service.cli.output import print_report, write_csv
+from pts_service.cli.reading import read_file, split_names, with_reading_flags
+from pts_service.cli.shared import TableFile, open_services, progress_bar, warn
+
+if TYPE_CHECKING:
+    from pts_engine.tables.options import ReadOptions
+    from pts_engine.tables.table import Table
+    from pts_service.registry.descriptions import Version
+    from pts_service.services import Services
+
+commands = typer.Typer()
+
+
+@commands.command()
+@with_reading_flags
+def train(
+    file: TableFile,
+    name: Annotated[str, typer.Option(help="The model to add a version to.")],
+    problem: Annotated[
+        Path, typer.Option(exists=True, dir_okay=False, help="The problem, as JSON.")
+    ],
+    covariates: Annotated[
+        str | None, typer.Option(help="Comma-separated. By default, all columns but the outcomes.")
+    ] = None,
+    time_column: Annotated[str | None, typer.Option(help="Sorts the rows in time.")] = None,
+    preset: Annotated[Literal["auto", "paper"] | None, typer.Option(help="Default: auto.")] = None,
+    policies: Annotated[str | None, typer.Option(help="The library, comma-separated.")] = None,
+    seed: Annotated[int | None, typer.Option(help="Default: 0.")] = None,
+    method: Annotated[str, typer.Option(help='Further settings, such as {"folds": 3}.')] = "{}",
+    promote: Annotated[bool, typer.Option("--promote", help="Make it the champion.")] = False,
+    *,
+    options: "ReadOptions",
+) -> None:
+    """Train on a file, register a version and print its report."""
+    from pts_engine.support.specification import read_json
+
+    settings = read_json(method, "--method")
+    if not isinstance(settings, dict):
+        raise InputError('--method must be a JSON object, such as {"folds": 3}.')
+    flags = {"preset": preset, "policies": split_names(policies), "seed": seed}
+    spec = {
+        "name": name,
+        "problem": read_json(problem.read_bytes(), problem.name),
+        "covariates": split_names(covariates),
+        "time_column": time_column,
+        "method": settings | {key: value for key, value in flags.items() if value is not None},
+        "promote": promote,
+    }
+    version = train_and_register(open_services(), spec, read_file(file, options))
+    print_report(version.report)
+    for warning in version.report.warnings:
+        warn(warning)
+    aliases = "".join(f", {alias}" for alias in version.aliases)
+    print(f"Registered {name} version {version.version}{aliases}.")
+
+
+@commands.command()
+def generate(
+    name: Literal["newsvendor", "shipment"],
+    rows: Annotated[int, typer.Option(min=1)] = 1000,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    problem: Annotated[
+        Path | None,
+        typer.Option(dir_okay=False, help="Also write the paper's problem to this file."),
+    ] = None,
+) -> None:
+    """Write the paper's data as CSV: six calendar covariates, and then the outcomes."""
+    import pts_engine
+
+    table = pts_engine.generate(name, rows, seed)
+    if problem:
+        stated = pts_engine.example_problem(name).model_dump_json(indent=2, exclude_none=True)
+        problem.write_text(stated + "\n")
+    write_csv(list(table.columns), table.itertuples(index=False))
+
+
+def train_and_register(services: "Services", fields: dict[str, Any], table: "Table") -> "Version":
+    from pydantic import TypeAdapter
+
+    from pts_engine.support.specification import parse
+    from pts_service.jobs.spec import TrainingSpec
+    from pts_service.jobs.training import train_model
+
+    spec = parse(TypeAdapter(TrainingSpec), fields)
+    with progress_bar(f"Training {spec.name}") as progress:
+        trained = train_model(spec, table, services.settings.dask_address, progress)
+    artifact = services.files.put(trained.artifact)
+    with services.database.write() as session:
+        number = services.models.register(
+            session, spec.name, artifact, trained.description, spec.promote
+        )
+    return services.models.version(spec.name, number)

@@ -1,0 +1,142 @@
+"""Reads and checks users' tables. The work is done in a child process.
+
+That keeps pandas and Pyomo out of the serving process, and a large table from stalling requests.
+So this module imports them only inside its functions.
+"""
+
+import math
+from typing import TYPE_CHECKING
+
+from pydantic import InstanceOf
+
+from pts_engine.errors import InputError
+from pts_engine.tables.limits import require_bytes
+from pts_engine.tables.options import ReadOptions, TableOptions
+from pts_service.jobs.data import Data, Row
+from pts_service.jobs.spec import TrainingSpec
+from pts_service.registry.datasets import (
+    ColumnSummary,
+    Dataset,
+    DatasetDescription,
+    DatasetRegistry,
+    PackedTable,
+)
+from pts_service.registry.paging import Page
+from pts_service.runtime.processes import ChildPool
+
+if TYPE_CHECKING:
+    from pts_engine.tables.table import Table
+
+FAULTS_SHOWN = 3
+
+
+class _ReadData(Data):
+    """Stands in for rows that have been read already."""
+
+    table: InstanceOf[PackedTable]
+    original_digest: str
+
+    def digest(self) -> str:
+        return self.original_digest
+
+
+class Intake:
+    def __init__(self, datasets: DatasetRegistry, children: ChildPool) -> None:
+        self._datasets, self._children = datasets, children
+
+    def upload(
+        self, content: bytes, options: ReadOptions | None = None, lenient: bool = False
+    ) -> Dataset:
+        """Read a file and store its table. With `lenient`, a column that cannot be read is kept
+        as it was written, and is an error only where it is used."""
+        require_bytes(len(content))
+        return self._datasets.add(self._children.run(_pack_file, content, options, lenient))
+
+    def rows(self, dataset_id: str, limit: int, offset: int) -> Page[Row]:
+        """A dataset's rows as they were understood, with dates in ISO form."""
+        total, content = self._datasets.get(dataset_id).rows, self._datasets.content(dataset_id)
+        items = self._children.run(_records, content, range(offset, offset + limit))
+        return Page(items=items, total=total, limit=limit, offset=offset)
+
+    def table_of(self, data: Data) -> PackedTable:
+        if isinstance(data, _ReadData):
+            return data.table
+        if data.dataset is None:
+            try:
+                return self._children.run(_pack_rows, data.rows or [], data.options)
+            except RecursionError:  # From pickling them.
+                raise InputError(
+                    "data.rows is nested too deeply. A cell is a number, text, a boolean or null."
+                ) from None
+        dataset = self._datasets.get(data.dataset)
+        content = self._datasets.content(dataset.id)
+        if data.options in (None, TableOptions()):
+            return PackedTable(content, dataset, dataset.id)
+        return self._children.run(_pack_again, content, data.options)
+
+    def check(self, spec: TrainingSpec, table: PackedTable) -> list[str]:
+        """Raise what training would raise before it fits anything. Returns its warnings."""
+        return self._children.run(_check_spec, spec, table.content)
+
+
+def read_ahead(data: Data) -> Data:
+    """The same data, in a form that is cheap to send from a child to the serving process."""
+    if data.rows is None:
+        return data
+    table = _pack_rows(data.rows, data.options)
+    return _ReadData(rows=[], table=table, original_digest=data.digest())
+
+
+def _pack_file(content: bytes, options: ReadOptions | None, lenient: bool) -> PackedTable:
+    from pts_engine.tables.reading import read_table
+
+    table = read_table(content, options)
+    if table.faults and not lenient:
+        raise InputError(" ".join(table.faults[:FAULTS_SHOWN]))
+    return _pack(table)
+
+
+def _pack_rows(rows: list[Row], options: TableOptions | None) -> PackedTable:
+    from pts_engine.tables.building import as_table
+
+    for number, row in enumerate(rows, start=1):
+        for name, cell in row.items():
+            if isinstance(cell, float) and not math.isfinite(cell):
+                raise InputError(
+                    f"Row {number}, column {name!r} is {cell}, not a finite number. "
+                    "Send null for a missing value."
+                )
+    return _pack(as_table(rows, options))
+
+
+def _pack_again(table: bytes, options: TableOptions | None) -> PackedTable:
+    from pts_engine.tables.building import as_table
+    from pts_engine.tables.table import Table
+
+    return _pack(as_table(Table.from_parquet(table), options))
+
+
+def _records(table: bytes, rows: range) -> list[Row]:
+    from pts_engine.tables.table import Table
+
+    return Table.from_parquet(table, rows).records()
+
+
+def _check_spec(spec: TrainingSpec, table: bytes) -> list[str]:
+    from pts_engine.tables.table import Table
+    from pts_engine.training.plan import make_plan
+
+    return make_plan(
+        Table.from_parquet(table), spec.problem, spec.method, spec.covariates, spec.time_column
+    ).warnings
+
+
+def _pack(table: "Table") -> PackedTable:
+    columns = [
+        ColumnSummary(name=f.column.name, type=f.column.type, missing=f.values.isna().sum())
+        for f in table.fields
+    ]
+    description = DatasetDescription(
+        rows=len(table), columns=columns, warnings=[*table.warnings, *table.faults]
+    )
+    return PackedTable(table.to_parquet(), description)

@@ -1,0 +1,154 @@
+"""The job queue as clients see it. Every change of a job's status is one transaction."""
+
+import hashlib
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal, Self, get_args
+
+from pydantic import BaseModel, ConfigDict
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
+
+from pts_engine.errors import InputError
+from pts_service.errors import BusyError, ConflictError, NotFoundError
+from pts_service.jobs.data import Data, digest_of
+from pts_service.jobs.spec import TrainingSpec
+from pts_service.registry.database import Database, Lock, acquire
+from pts_service.registry.datasets import DatasetRegistry, PackedTable, find_dataset
+from pts_service.registry.paging import Page, count, page_of
+from pts_service.registry.tables import JobRow, now
+
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+
+
+class RegisteredVersion(BaseModel):
+    name: str
+    version: int
+
+
+class Job(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    id: str
+    status: Status
+    progress: float
+    name: str
+    model: RegisteredVersion | None
+    error: str | None
+    warnings: list[str]
+    dataset: str | None
+    """The table that it trains on, unless that has been deleted since."""
+    attempts: int
+    """More than one if a worker died while running it."""
+    submitted_by: str
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+
+
+@dataclass(frozen=True)
+class Idempotency:
+    """A client's name for a request, which makes sending it again harmless."""
+
+    key: str
+    request_hash: str
+
+    @classmethod
+    def of(cls, key: str, spec: TrainingSpec, data: Data) -> Self:
+        return cls(key, hashlib.sha256((digest_of(spec) + data.digest()).encode()).hexdigest())
+
+
+class JobQueue:
+    def __init__(self, database: Database, datasets: DatasetRegistry, capacity: int) -> None:
+        self._database, self._datasets, self._capacity = database, datasets, capacity
+
+    def admit(self, idempotency: Idempotency | None) -> Job | None:
+        """The job that this request made before, if any. Raises if there is no room for one."""
+        with self._database.read() as session:
+            return self._admit(session, idempotency)
+
+    def submit(
+        self,
+        spec: TrainingSpec,
+        table: PackedTable,
+        warnings: list[str],
+        by: str,
+        idempotency: Idempotency | None = None,
+    ) -> Job:
+        """Queue a job. A table that is not yet a dataset becomes one with it, or not at all."""
+        new_dataset = None if table.dataset else self._datasets.stage(table)
+        with self._database.write() as session:
+            acquire(session, Lock.SUBMISSION)
+            if earlier := self._admit(session, idempotency):
+                return earlier
+            dataset = new_dataset or find_dataset(session, str(table.dataset), lock=True)
+            session.add(dataset)
+            session.flush()
+            row = JobRow(
+                name=spec.name,
+                spec=spec.model_dump(mode="json"),
+                dataset=dataset.id,
+                warnings=warnings,
+                submitted_by=by,
+                idempotency_key=idempotency and idempotency.key,
+                request_hash=idempotency and idempotency.request_hash,
+            )
+            session.add(row)
+        return _job(row)
+
+    def get(self, job_id: str) -> Job:
+        with self._database.read() as session:
+            return _job(_find(session, job_id))
+
+    def page(self, limit: int, offset: int) -> Page[Job]:
+        newest_first = select(JobRow).order_by(JobRow.created_at.desc(), JobRow.id)
+        with self._database.read() as session:
+            return page_of(session, newest_first, _job, limit, offset)
+
+    def cancel(self, job_id: str) -> Job:
+        with self._database.write() as session:
+            row = _find(session, job_id, lock=True)
+            if row.status in ("succeeded", "failed"):
+                raise ConflictError(f"The job has already {row.status}, so it cannot be cancelled.")
+            row.status, row.finished_at = "cancelled", row.finished_at or now()
+            return _job(row)
+
+    def census(self) -> tuple[dict[str, int], float]:
+        """The number of jobs in each status, and the seconds that the oldest queued has waited."""
+        counts = dict.fromkeys(get_args(Status), 0)
+        with self._database.read() as session:
+            for status, jobs in session.execute(
+                select(JobRow.status, func.count()).group_by(JobRow.status)
+            ):
+                counts[status] = jobs
+            oldest = session.scalar(select(func.min(JobRow.created_at)).filter_by(status="queued"))
+        return counts, (now() - oldest).total_seconds() if oldest else 0.0
+
+    def _admit(self, session: Session, idempotency: Idempotency | None) -> Job | None:
+        if idempotency and (
+            row := session.scalar(select(JobRow).filter_by(idempotency_key=idempotency.key))
+        ):
+            if row.request_hash != idempotency.request_hash:
+                raise InputError(
+                    f"This Idempotency-Key came with a different request before, for job {row.id}. "
+                    "Use a new key for a new request."
+                )
+            return _job(row)
+        if count(session, select(JobRow.id).filter_by(status="queued")) >= self._capacity:
+            raise BusyError(
+                f"The queue is full: PTS_MAX_QUEUED_JOBS is {self._capacity}. "
+                "Wait, cancel a job, or add workers."
+            )
+        return None
+
+
+def _find(session: Session, job_id: str, lock: bool = False) -> JobRow:
+    if row := session.get(JobRow, job_id, with_for_update=lock):
+        return row
+    raise NotFoundError(f"There is no job {job_id!r}. GET /jobs lists them.")
+
+
+def _job(row: JobRow) -> Job:
+    model = row.version and RegisteredVersion(name=row.name, version=row.version)
+    columns = {name: getattr(row, name) for name in Job.model_fields if name != "model"}
+    return Job(**columns, model=model or None)

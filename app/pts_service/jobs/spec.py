@@ -1,0 +1,20 @@
+"""What to train."""
+
+from pydantic import Field, StrictBool
+
+from pts_engine.method import Method
+from pts_engine.problems import Problem
+from pts_engine.support.specification import Name, Specification
+from pts_service.names import ModelName
+
+
+class TrainingSpec(Specification):
+    name: ModelName
+    problem: Problem
+    covariates: list[Name] | None = Field(default=None, max_length=2000)
+    """By default, every column that is not an outcome."""
+    time_column: Name | None = None
+    """Says that the rows are a history in time."""
+    method: Method = Method()
+    promote: StrictBool = False
+    """Make the new version the champion. A model's first version always is."""

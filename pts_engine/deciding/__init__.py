@@ -1,0 +1,1 @@
+"""A fitted model's parts, and the steps from features to decisions."""

@@ -1,0 +1,1 @@
+"""What decisions cost: scores, intervals, reports and backtests."""

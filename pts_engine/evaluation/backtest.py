@@ -1,0 +1,169 @@
+"""Scores a model on new rows, alone or row by row against another."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal, Protocol
+
+import numpy as np
+
+from pts_engine.deciding.fitted import Fitted
+from pts_engine.errors import InputError, listing
+from pts_engine.evaluation.report import (
+    Estimate,
+    Report,
+    amount,
+    build_report,
+    estimate,
+    rounding_noise,
+)
+from pts_engine.evaluation.scoring import perfect_information, score
+from pts_engine.features.observations import Observations
+from pts_engine.problems import Problem
+from pts_engine.solving.solver import Solver
+from pts_engine.support.arrays import Floats, Ints
+from pts_engine.support.parallel import Progress
+from pts_engine.support.records import record
+
+if TYPE_CHECKING:
+    from pts_engine.tables.table import Table
+
+
+class Model(Protocol):
+    """What a backtest needs of a `MetaPolicy`."""
+
+    problem: Problem
+    fitted: Fitted
+    provenance: Mapping[str, Any]
+
+    def solver(self, parameters: None, time_limit: None) -> Solver: ...
+
+
+@record
+class Comparison:
+    summary: str
+    verdict: Literal["better", "worse", "unclear"]
+    """Whether the interval of the saving lies above zero, below it, or across it."""
+    saving: Estimate
+    """The other model's cost less this one's, row by row."""
+    other_cost: Estimate
+
+
+@record
+class Backtest:
+    report: Report
+    comparison: Comparison | None
+
+
+def backtest(
+    model: Model, table: "Table", against: Model | None, progress: Progress | None
+) -> Backtest:
+    if against:
+        _require_same_problem(model, against)
+    fitted, solver = model.fitted, model.solver(None, None)
+    rows, in_time_order = _observe(model, table), model.provenance["time_column"] is not None
+    if len(rows) < 2:
+        raise InputError(
+            f"A backtest needs at least 2 rows that have all outcomes; the table has {len(rows)}."
+        )
+    costs = {}
+    for name, policy in fitted.policies.items():
+        costs[name] = score(name, policy, solver, rows)
+        if progress:
+            progress(len(costs) / (len(fitted.policies) + 1))
+    chosen, _ = fitted.vote.predict(rows.features)
+    warnings = [*_reading_doubts(model, table), *_seen_before(model, rows, "The model")]
+    comparison = None
+    if against:
+        theirs = _observe(against, table)
+        warnings += _seen_before(against, theirs, "The other model")
+        theirs = theirs.take(_places(rows.row_numbers, theirs.row_numbers))
+        own = np.column_stack(list(costs.values()))[np.arange(len(rows)), chosen]
+        comparison = _compare(own, _realised_costs(against, theirs), in_time_order)
+    report = build_report(
+        costs,
+        chosen,
+        saa=score("saa", fitted.baseline, solver, rows),
+        perfect=perfect_information(solver, rows),
+        validation="backtest",
+        in_time_order=in_time_order,
+        risk_averse=model.problem.aversion is not None,
+        rows_left_out=rows.rows_left_out,
+        warnings=warnings,
+    )
+    if progress:
+        progress(1)
+    return Backtest(report, comparison)
+
+
+def _require_same_problem(model: Model, other: Model) -> None:
+    own, theirs = (each.problem.model_dump(exclude={"time_limit"}) for each in (model, other))
+    if differing := [field for field in own if own[field] != theirs.get(field)]:
+        raise InputError(
+            f"The two models solve different problems (they differ in {listing(differing)}), so "
+            "their costs cannot be compared. Train both on one problem, or evaluate each alone."
+        )
+
+
+def _observe(model: Model, table: "Table") -> Observations:
+    fitted = model.fitted
+    return Observations.of(table, fitted.encoder, fitted.program.outcomes, _time_feature(model))
+
+
+def _time_feature(model: Model) -> int | None:
+    """That of the time column, if it is a covariate."""
+    return model.fitted.encoder.first_feature(model.provenance["time_column"])
+
+
+def _places(wanted: Ints, among: Ints) -> Ints:
+    order = np.argsort(among)
+    return order[np.searchsorted(among, wanted, sorter=order)]
+
+
+def _realised_costs(model: Model, rows: Observations) -> Floats:
+    """Each row's cost under the policy that the vote gives it."""
+    chosen, _ = model.fitted.vote.predict(rows.features)
+    costs, solver = np.empty(len(rows)), model.solver(None, None)
+    for index, (name, policy) in enumerate(model.fitted.policies.items()):
+        if len(own := np.flatnonzero(chosen == index)):
+            costs[own] = score(name, policy, solver, rows.take(own))
+    return costs
+
+
+def _reading_doubts(model: Model, table: "Table") -> list[str]:
+    """The table's warnings, less those that the model's own spelling settles or has no use for."""
+    encoder = model.fitted.encoder
+    columns = [each.column for each in encoder.covariates]
+    columns += map(encoder.outcome, model.fitted.program.outcomes.names)
+    return [*table.notes, *table.doubts_under(columns)]
+
+
+def _seen_before(model: Model, rows: Observations, subject: str) -> list[str]:
+    """A warning if the model was, or seems to have been, trained on these rows."""
+    fitted, advice = model.fitted, "so the figures may flatter it. Use rows that it has not seen."
+    if rows.digest() == model.provenance.get("data_hash"):
+        return [f"{subject} was trained on these very rows, {advice}"]
+    features = fitted.encoder.features
+    dates = [at for at, feature in enumerate(features) if feature.part == "time"]
+    time = dates[0] if len(dates) == 1 else _time_feature(model)
+    if time is not None:
+        extents = {each.column.name: each.extent for each in fitted.encoder.covariates}
+        first, last = extents[features[time].covariate] or (0, 0)
+        if seen := int(
+            ((first <= rows.features[:, time]) & (rows.features[:, time] <= last)).sum()
+        ):
+            return [f"{subject} was trained on the period of {seen:,} of these rows, {advice}"]
+    return []
+
+
+def _compare(own: Floats, other: Floats, in_time_order: bool) -> Comparison:
+    saving, noise = estimate(other - own, in_time_order), rounding_noise(other)
+    interval = f"95% interval of the saving {amount(saving.low)} to {amount(saving.high)}"
+    verdict: Literal["better", "worse", "unclear"] = "unclear"
+    finding = "There is no clear difference from"
+    if saving.low > noise:
+        verdict, finding = "better", f"It saves {amount(saving.mean)} per decision against"
+    elif saving.high < -noise:
+        verdict, finding = "worse", f"It loses {amount(-saving.mean)} per decision against"
+    summary = f"{finding} the other model ({interval})."
+    if (np.abs(other - own) <= noise).all():
+        summary = "It costs the same as the other model on every row."
+    return Comparison(summary, verdict, saving, estimate(other, in_time_order))

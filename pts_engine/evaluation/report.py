@@ -1,0 +1,146 @@
+"""How well each policy and the meta-policy do on rows that they never saw."""
+
+from collections.abc import Mapping, Sequence
+from typing import Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from pts_engine.support.arrays import Floats, Ints
+from pts_engine.support.uncertainty import independent_samples, standard_error
+
+Validation = Literal["random_folds", "forward_in_time", "backtest"]
+
+
+class _Figures(BaseModel):
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+
+class Estimate(_Figures):
+    """A mean per decision, with its 95% interval."""
+
+    mean: float
+    low: float
+    high: float
+
+
+class PolicyFigures(_Figures):
+    name: str
+    cost: Estimate
+    gap_closed: float | None
+    """The share of the gap from SAA to perfect information that it closes; null with no gap."""
+    selected: float
+    """The share of rows for which the vote chose it."""
+    difference_from_best: Estimate
+    """Its cost less the best single policy's, row by row."""
+
+
+class Report(_Figures):
+    summary: str
+    measure: Literal["cost", "risk_adjusted_cost"]
+    validation: Validation
+    rows: int
+    """The rows that the figures come from."""
+    rows_left_out: int
+    """Rows with a missing outcome."""
+    meta_policy: PolicyFigures
+    policies: list[PolicyFigures]
+    best_policy: str
+    saving: Estimate
+    """SAA's cost less the meta-policy's, row by row."""
+    saa_cost: float
+    perfect_information_cost: float
+    warnings: list[str]
+
+
+def build_report(
+    costs: Mapping[str, Floats],
+    chosen: Ints,
+    *,
+    saa: Floats,
+    perfect: Floats,
+    validation: Validation,
+    in_time_order: bool,
+    risk_averse: bool,
+    rows_left_out: int,
+    warnings: Sequence[str],
+) -> Report:
+    """`chosen` is the meta-policy's choice for each row, as an index into `costs`."""
+    table = np.column_stack(list(costs.values()))
+    meta = table[np.arange(len(table)), chosen]
+    best = list(costs)[table.mean(axis=0).argmin()]
+    gap = float((saa - perfect).mean())
+
+    def figures(name: str, own: Floats, selected: float) -> PolicyFigures:
+        return PolicyFigures(
+            name=name,
+            cost=estimate(own, in_time_order),
+            gap_closed=(saa - own).mean() / gap if gap > rounding_noise(saa) else None,
+            selected=selected,
+            difference_from_best=estimate(own - costs[best], in_time_order),
+        )
+
+    meta_policy, saving = figures("meta_policy", meta, 1), estimate(saa - meta, in_time_order)
+    saves = _saving_clause(saving, rounding_noise(saa), risk_averse)
+    selects = _selection_clause(
+        meta_policy.difference_from_best, rounding_noise(saa), best, len(costs)
+    )
+    return Report(
+        summary=f"{saves}; {selects}.",
+        measure="risk_adjusted_cost" if risk_averse else "cost",
+        validation=validation,
+        rows=len(table),
+        rows_left_out=rows_left_out,
+        meta_policy=meta_policy,
+        policies=[figures(n, costs[n], (chosen == at).mean()) for at, n in enumerate(costs)],
+        best_policy=best,
+        saving=saving,
+        saa_cost=saa.mean(),
+        perfect_information_cost=perfect.mean(),
+        warnings=list(warnings),
+    )
+
+
+def estimate(values: Floats, in_time_order: bool = False) -> Estimate:
+    """The mean, with a t interval."""
+    from scipy.special import stdtrit
+
+    samples = independent_samples(values, in_time_order)
+    margin = stdtrit(len(samples) - 1, 0.975) * standard_error(samples, in_time_order=False)
+    return Estimate(mean=values.mean(), low=values.mean() - margin, high=values.mean() + margin)
+
+
+def amount(value: float) -> str:
+    """A sum of money for people: whole above 100, else three significant digits."""
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{round(value, 9) + 0.0:.3g}"
+
+
+def _saving_clause(saving: Estimate, noise: float, risk_averse: bool) -> str:
+    unit = "in risk-adjusted cost per decision" if risk_averse else "per decision"
+    interval = f"95% interval {amount(saving.low)} to {amount(saving.high)}"
+    if saving.low > noise:
+        return f"The model saves {amount(saving.mean)} {unit} against SAA ({interval})"
+    if saving.high < -noise:
+        return f"The model loses {amount(-saving.mean)} {unit} against SAA"
+    if max(abs(saving.low), abs(saving.high)) <= noise:
+        return "The model costs the same as SAA, so the covariates bring no gain"
+    return f"The model shows no clear gain over SAA ({amount(saving.mean)} {unit}, {interval})"
+
+
+def _selection_clause(difference: Estimate, noise: float, best: str, policies: int) -> str:
+    if policies == 1:
+        return f"with {best} alone there was nothing to select"
+    if difference.high < -noise:
+        return (
+            f"selection helped, by {amount(-difference.mean)} over the best single policy, {best}"
+        )
+    if difference.low > noise:
+        return (
+            f"selection did worse than the best single policy, {best}, by {amount(difference.mean)}"
+        )
+    return f"selection made no clear difference from the best single policy, {best}"
+
+
+def rounding_noise(costs: Floats) -> float:
+    """Differences below this are the solver's rounding."""
+    return float(1e-9 * np.abs(costs).mean())

@@ -1,0 +1,1 @@
+"""Why a decision was made, and the policy trees in words."""

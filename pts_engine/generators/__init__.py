@@ -1,0 +1,1 @@
+"""Made-up tables with known distributions, for demos, tests and benchmarks."""

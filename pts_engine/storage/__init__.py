@@ -1,0 +1,1 @@
+"""The artifact file, and how fitted state is packed into it."""

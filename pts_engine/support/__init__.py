@@ -1,0 +1,1 @@
+"""Array types, numba and parallel helpers, and the bases of settings and results."""
