@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pts_engine import InputError, MetaPolicy, artifact, train
+from pts_engine import InputError, MetaPolicy, train
 from pts_engine.features.encoding import Encoder, Feature
+from pts_engine.storage import artifact
 from pts_engine.tables.building import as_table
 from pts_engine.tables.reading import read_table
 from pts_engine.tables.table import Table
