@@ -9,7 +9,9 @@ from pydantic import TypeAdapter
 
 from pts_engine.errors import InputError
 from pts_engine.support.specification import parse
+from pts_engine.tables.blanks import blanks_as_zeros
 from pts_engine.tables.cells import Cells
+from pts_engine.tables.headers import DATE, PERIOD, period_headers
 from pts_engine.tables.inference import dash_notes, infer_fields
 from pts_engine.tables.matching import Matcher
 from pts_engine.tables.options import TableOptions
@@ -17,8 +19,10 @@ from pts_engine.tables.pivot import pivot
 from pts_engine.tables.source import Source
 from pts_engine.tables.table import Table, find_column
 from pts_engine.tables.totals import find_totals
+from pts_engine.tables.unpivot import unpivot
 
 _OPTIONS = TypeAdapter(TableOptions)
+_RESHAPING = {"blanks", *(name for name in TableOptions.model_fields if "pivot" in name)}
 
 
 def as_table(
@@ -37,6 +41,56 @@ def as_table(
         table = _of_source(Source.of_records(list(data)), options)
     else:
         raise InputError("Give a DataFrame or a list of rows. `read_table` reads a file.")
+    return _reshaped(table, options)
+
+
+def reshaped_like(table: Table, reshaping: TableOptions | None) -> Table:
+    """Reshape a later table as an earlier one was, if it is still in that one's original layout.
+
+    Args:
+        table: The later table.
+        reshaping: The earlier table's `reshaping`.
+
+    Returns:
+        The table after the steps that it still lacks. One that has the reshaped columns already,
+        or neither layout (as a request with no quantities has), comes back unchanged.
+
+    Raises:
+        InputError: It is in the original layout, but cannot be reshaped.
+    """
+    if reshaping is None:
+        return table
+    steps, values = _steps(reshaping), reshaping.pivot_values or reshaping.unpivot_values
+    if reshaping.unpivot_values and not _has_periods_as_columns(table, reshaping.unpivot_values):
+        del steps["unpivot_values"]
+        if not reshaping.pivot_names:
+            return table
+        steps["pivot_values"] = values
+    if reshaping.pivot_names and "unpivot_values" not in steps:
+        counted = reshaping.pivot_duplicates == "count"
+        if not (table.has(reshaping.pivot_names) and (counted or table.has(values or ""))):
+            return table
+    return _reshaped(table, TableOptions(**steps))
+
+
+def _has_periods_as_columns(table: Table, values: str) -> bool:
+    if any(map(table.has, (values, DATE, PERIOD))):
+        return False
+    return period_headers((column.name for column in table.columns), TableOptions()) is not None
+
+
+def _steps(options: TableOptions | None) -> dict[str, Any]:
+    return options.model_dump(include=_RESHAPING, exclude_defaults=True) if options else {}
+
+
+def _reshaped(table: Table, options: TableOptions) -> Table:
+    if not (steps := _steps(options)):
+        return table
+    table = replace(table, reshaping=TableOptions(**_steps(table.reshaping) | steps))
+    if options.unpivot_values:
+        table = unpivot(table, options.unpivot_values, options)
+    if options.blanks == "zero" and options.pivot_duplicates != "count":
+        table = blanks_as_zeros(table, options.pivot_values or options.unpivot_values)
     return pivot(table, options)
 
 
@@ -51,7 +105,9 @@ def _of_source(source: Source, options: TableOptions) -> Table:
         notes += tuple(said)
         if totals.any():  # Their labels and sums must have no say in the types.
             return _of_source(replace(source.without(totals), notes=notes), options)
-    return Table(tuple(fields), source.row_numbers, (*notes, *dash_notes(fields)))
+    if options.blanks == "missing":
+        notes += tuple(dash_notes(fields))
+    return Table(tuple(fields), source.row_numbers, notes)
 
 
 def _read_again(table: Table, options: TableOptions) -> Table:

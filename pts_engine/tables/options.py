@@ -19,23 +19,32 @@ class TableOptions(Specification):
     """Settles dates such as 01/02/2024."""
     categories: list[Name] = Field(default=[], max_length=2000)
     """Columns that hold labels, even if those look like numbers."""
+    blanks: Literal["missing", "zero"] = "missing"
+    """What an empty cell among numbers means. With a pivot or an unpivot, only among its values."""
+    unpivot_values: Name | None = None
+    """For a table whose columns are periods: a name for their values, such as `units`. The periods
+    become a column `date`, or `period` if they are plain numbers."""
     pivot_names: Name | None = None
     """For a long table: the column whose values become columns, such as `item`."""
     pivot_values: Name | None = None
     """For a long table: the column that fills the new columns, such as `quantity`."""
     pivot_keys: list[Name] = Field(default=[], max_length=2000)
     """The columns that identify a row after the pivot. By default, the date columns."""
-    pivot_duplicates: Literal["error", "sum", "mean", "first", "last"] = "error"
-    """What to do with several rows for one key and name."""
+    pivot_duplicates: Literal["error", "sum", "mean", "first", "last", "count"] = "error"
+    """What to do with several rows for one key and name. `count` needs no `pivot_values`."""
     pivot_absent: Literal["missing", "zero"] = "missing"
     """What it means that a key has no row for a name."""
 
     @model_validator(mode="after")
     def _check_pivot(self) -> Self:
         rules = (self.pivot_duplicates, self.pivot_absent) != ("error", "missing")
-        named = (self.pivot_names, self.pivot_values)
-        if (any(named) or self.pivot_keys or rules) and not all(named):
-            raise ValueError("a pivot needs both pivot_names and pivot_values")
+        asked = self.pivot_names or self.pivot_values or self.pivot_keys or rules
+        filled = self.pivot_values or self.unpivot_values or self.pivot_duplicates == "count"
+        if asked and not (self.pivot_names and filled):
+            raise ValueError(
+                "a pivot needs both pivot_names and pivot_values; or pivot_names alone, with "
+                "unpivot_values or with pivot_duplicates set to count"
+            )
         return self
 
 

@@ -1,6 +1,7 @@
 """Turns a long table (date, item, quantity) into a wide one, with a column for each item."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from pts_engine.support.specification import require_distinct
 from pts_engine.tables.absent_dates import settle_absent_dates
 from pts_engine.tables.columns import Column
 from pts_engine.tables.field import Field
+from pts_engine.tables.headers import DATE, PERIOD
 from pts_engine.tables.limits import require_shape
 from pts_engine.tables.matching import Matcher
 from pts_engine.tables.options import TableOptions
@@ -19,10 +21,13 @@ from pts_engine.tables.table import Table
 
 def pivot(table: Table, options: TableOptions) -> Table:
     """New columns come in the order of their first mention, as do rows unless dates are added."""
-    if options.pivot_names is None or options.pivot_values is None:
+    if options.pivot_names is None:
         return table
-    names, values = table.column(options.pivot_names), table.column(options.pivot_values)
+    names, values = table.column(options.pivot_names), _values(table, options)
     keys = _keys(table, options, names, values)
+    if options.pivot_duplicates in ("sum", "count"):
+        table = _by_day(table, keys)
+    zero = options.pivot_absent == "zero" or values is None  # No row is a count of 0.
     labels = table.read_as(Column(names.name, "category", labels=names.labels))
     _require_filled(table, table.frame[keys].assign(**{names.name: labels}))
     rows = table.frame.groupby(keys, sort=False).ngroup().to_numpy()
@@ -31,10 +36,10 @@ def pivot(table: Table, options: TableOptions) -> Table:
     require_shape(len(first_rows), len(table.fields) - 2 + len(items))
 
     notes = list(table.notes)
-    wide = np.full((len(first_rows), len(items)), 0.0 if options.pivot_absent == "zero" else np.nan)
+    wide = np.full((len(first_rows), len(items)), 0.0 if zero else np.nan)
     places, quantities = _combined(table, rows * len(items) + columns, values, options)
     wide.flat[places] = quantities
-    if (absent := wide.size - len(places)) and options.pivot_absent == "missing":
+    if (absent := wide.size - len(places)) and not zero:
         notes.append(
             f"{absent:,} pairs of {listing(keys)} and {names.name!r} have no row, so they are "
             "missing. If no row means none, set the option pivot_absent (--pivot-absent) to zero."
@@ -49,26 +54,60 @@ def pivot(table: Table, options: TableOptions) -> Table:
         )
     kept = [field for field in per_key.values() if field]
     _require_new(list(items), [field.column.name for field in kept])
-    doubt = table.field(values.name).doubt
+    doubt = table.field(values.name).doubt if values else None
+    spelling = values or Column("", "number")
     new = [
-        Field(replace(values, name=item, type="number"), pd.Series(wide[:, at]), doubt=doubt)
+        Field(replace(spelling, name=item, type="number"), pd.Series(wide[:, at]), doubt=doubt)
         for at, item in enumerate(items)
     ]
     row_numbers = table.row_numbers[first_rows]
+    if not pd.Index(row_numbers).is_unique:  # They were columns of the file, so count them anew.
+        row_numbers = np.arange(1, len(first_rows) + 1)
     pivoted = replace(table, fields=(*kept, *new), row_numbers=row_numbers, notes=tuple(notes))
-    return settle_absent_dates(pivoted, keys, list(items), options.pivot_absent == "zero")
+    return settle_absent_dates(pivoted, keys, list(items), zero)
 
 
-def _keys(table: Table, options: TableOptions, names: Column, values: Column) -> list[str]:
+def _values(table: Table, options: TableOptions) -> Column | None:
+    """The column that fills the new ones, or None if the rows are counted."""
+    name = options.pivot_values or options.unpivot_values
+    return table.column(name) if name and options.pivot_duplicates != "count" else None
+
+
+def _keys(table: Table, options: TableOptions, names: Column, values: Column | None) -> list[str]:
     keys = [table.column(name).name for name in options.pivot_keys]
+    if table.reshaping and table.reshaping.unpivot_values:
+        keys = keys or list(filter(table.has, (DATE, PERIOD)))[:1]
     keys = keys or [c.name for c in table.columns if c.type == "date" and c != names]
     if not keys:
         raise InputError(
             "The table has no date column to pivot on. Name the columns that identify a row in "
             "the option pivot_keys (--pivot-keys)."
         )
-    require_distinct("pivot_keys, pivot_names and pivot_values", [*keys, names.name, values.name])
+    named = [*keys, *(column.name for column in (names, values) if column)]
+    require_distinct("pivot_keys, pivot_names and pivot_values", named)
     return keys
+
+
+def _by_day(table: Table, keys: list[str]) -> Table:
+    """The table with days in place of the times of single sales, which no two rows would share."""
+    fields, notes = {field.column.name: field for field in table.fields}, list(table.notes)
+    for name in keys:
+        field = fields[name]
+        if field.column.type == "date" and not field.fault and _are_moments(field.values):
+            fields[name] = Field(field.column, field.values.dt.normalize())
+            notes.append(
+                f"The times in {name!r} keep to no period, so the rows were added up by day. For "
+                "shorter periods, round the times down, as to the hour."
+            )
+    return replace(table, fields=tuple(fields.values()), notes=tuple(notes))
+
+
+def _are_moments(column: "pd.Series[Any]") -> bool:
+    """Whether they fall anywhere in the day, unlike those of a meter or a timetable."""
+    times = pd.DatetimeIndex(column.dropna().unique()).sort_values()
+    if len(times) < 3 or (times == times.floor("5min")).all():
+        return False
+    return bool(times.diff().value_counts(normalize=True).iloc[0] <= 0.5)
 
 
 def _require_filled(table: Table, frame: pd.DataFrame) -> None:
@@ -80,9 +119,12 @@ def _require_filled(table: Table, frame: pd.DataFrame) -> None:
 
 
 def _combined(
-    table: Table, places: Ints, values: Column, options: TableOptions
+    table: Table, places: Ints, values: Column | None, options: TableOptions
 ) -> tuple[Ints, Floats]:
     """The places that have a row, and the quantity of each. One unknown part leaves it unknown."""
+    if values is None:
+        counted, counts = np.unique(places, return_counts=True)
+        return counted, counts.astype(np.float64)
     rule = options.pivot_duplicates
     if rule == "error":
         for row in np.flatnonzero(pd.Index(places).duplicated())[:1]:
@@ -90,7 +132,8 @@ def _combined(
             raise InputError(
                 f"Rows {earlier} and {later} are duplicates: they have the same key and the same "
                 f"{options.pivot_names!r}. Set the option pivot_duplicates (--pivot-duplicates) to "
-                "sum, mean, first or last, or add the column that tells them apart to pivot_keys."
+                "sum, mean, first, last or count, or add the column that tells them apart to "
+                "pivot_keys."
             )
     groups = table.read_as(Column(values.name, "number")).groupby(places)
     combined = groups.agg("first" if rule == "error" else rule, skipna=False)

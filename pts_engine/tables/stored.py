@@ -18,6 +18,7 @@ from pts_engine.support.arrays import Ints
 from pts_engine.tables.cells import DTYPES, NESTED, standardize
 from pts_engine.tables.columns import Column
 from pts_engine.tables.field import Field
+from pts_engine.tables.options import TableOptions
 
 FORMAT_VERSION = 1
 GROUP_ROWS = 65_536
@@ -25,7 +26,9 @@ GROUP_ROWS = 65_536
 _KEY = b"prescribe-then-select"
 
 
-def dump(fields: Sequence[Field], row_numbers: Ints, notes: Sequence[str]) -> bytes:
+def dump(
+    fields: Sequence[Field], row_numbers: Ints, notes: Sequence[str], reshaping: TableOptions | None
+) -> bytes:
     arrays, mixed = {"row": pa.array(row_numbers, pa.int64())}, []
     for at, field in enumerate(fields):
         for key, series in [(f"values_{at}", field.values), (f"written_{at}", field.written)]:
@@ -43,6 +46,8 @@ def dump(fields: Sequence[Field], row_numbers: Ints, notes: Sequence[str]) -> by
         "mixed": mixed,
         "notes": notes,
     }
+    if reshaping:
+        description["reshaping"] = reshaping.model_dump(exclude_defaults=True)
     table, sink = (
         pa.table(arrays, metadata={_KEY: json.dumps(description)}),
         pa.BufferOutputStream(),
@@ -51,7 +56,9 @@ def dump(fields: Sequence[Field], row_numbers: Ints, notes: Sequence[str]) -> by
     return bytes(sink.getvalue())
 
 
-def load(content: bytes, rows: range | None) -> tuple[tuple[Field, ...], Ints, tuple[str, ...]]:
+def load(
+    content: bytes, rows: range | None
+) -> tuple[tuple[Field, ...], Ints, tuple[str, ...], TableOptions | None]:
     file = pq.ParquetFile(pa.BufferReader(content))
     description = json.loads(file.schema_arrow.metadata[_KEY])
     if description["format_version"] > FORMAT_VERSION:
@@ -74,7 +81,8 @@ def load(content: bytes, rows: range | None) -> tuple[tuple[Field, ...], Ints, t
         fields.append(
             Field(column, values, written, entry["fault"], entry["assumed"], entry["doubt"])
         )
-    return tuple(fields), arrays["row"].to_numpy(), tuple(description["notes"])
+    reshaping = TableOptions(**description["reshaping"]) if "reshaping" in description else None
+    return tuple(fields), arrays["row"].to_numpy(), tuple(description["notes"]), reshaping
 
 
 def _read_part(file: pq.ParquetFile, rows: range) -> pa.Table:

@@ -13,7 +13,9 @@ from pts_engine.tables import stored
 from pts_engine.tables.cells import Cells
 from pts_engine.tables.columns import Column
 from pts_engine.tables.field import Field
-from pts_engine.tables.matching import Matcher, fold
+from pts_engine.tables.layouts import layout_advice
+from pts_engine.tables.matching import Matcher
+from pts_engine.tables.options import TableOptions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,8 +24,11 @@ class Table:
 
     fields: tuple[Field, ...]
     row_numbers: Ints
-    """What the user calls each row: its row in a spreadsheet, or its place in a list from 1."""
+    """What the user calls each row: its row in a spreadsheet, or its place in a list from 1.
+    The rows that an unpivot makes of one row share its number."""
     notes: tuple[str, ...] = ()
+    reshaping: TableOptions | None = None
+    """The options of the unpivot, the blanks and the pivot that made it, if any did."""
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -55,9 +60,12 @@ class Table:
     def faults(self) -> tuple[str, ...]:
         return tuple(field.fault for field in self.fields if field.fault)
 
+    def has(self, name: str) -> bool:
+        return self._matcher.find(name) is not None
+
     def field(self, name: str) -> Field:
-        if self._matcher.find(name) is None:
-            _require_not_long(self.fields, name)
+        if not self.has(name) and (advice := layout_advice(self.fields, name)):
+            raise InputError(f"The table has no column {name!r}, {advice}")
         return self._by_name[find_column(name, self._by_name, self._matcher)]
 
     def column(self, name: str) -> Column:
@@ -92,7 +100,7 @@ class Table:
         return [dict(zip(self._by_name, row, strict=True)) for row in zip(*columns, strict=True)]
 
     def to_parquet(self) -> bytes:
-        return stored.dump(self.fields, self.row_numbers, self.notes)
+        return stored.dump(self.fields, self.row_numbers, self.notes, self.reshaping)
 
     @classmethod
     def from_parquet(cls, content: bytes, rows: range | None = None) -> Self:
@@ -112,17 +120,3 @@ def find_column(name: str, known: Iterable[str], matcher: Matcher) -> str:
     if (found := matcher.find(name)) is None:
         raise InputError(f"The table has no column {name!r}. {suggestion(name, known)}")
     return found
-
-
-def _require_not_long(fields: Iterable[Field], absent: str) -> None:
-    """Raises if the name of an absent column is a label in another, as in a long table."""
-    for field in fields:
-        if field.column.type == "category" or absent.isdecimal():  # Items may be numbered.
-            labels = map(str, field.cells.dropna().unique().tolist())
-            if fold(absent) in map(fold, labels):
-                raise InputError(
-                    f"The table has no column {absent!r}, but that is a value in its column "
-                    f"{field.column.name!r}. If it is a long table, set the options pivot_names "
-                    "(--pivot-names) and pivot_values (--pivot-values). A model does not remember "
-                    "them, so every file needs them."
-                )

@@ -78,6 +78,17 @@ def find_totals(fields: Sequence[Field], row_numbers: Ints) -> tuple[Bools, list
     return totals, notes
 
 
+def sums_up(field: Field, terms: Floats) -> bool:
+    """Whether a column holds the sum or the mean of each row of `terms`."""
+    stated, sums = field.values.to_numpy(), np.nansum(terms, axis=1)
+    means = sums / np.maximum((~np.isnan(terms)).sum(axis=1), 1)
+    if terms.shape[1] < 2 or np.count_nonzero(np.nan_to_num(terms)) < FEW_TERMS:
+        return False
+    stated = np.nan_to_num(stated)
+    is_sum = np.allclose(sums, stated, rtol=ROUNDING)
+    return is_sum or np.allclose(means, stated, rtol=MEAN_ROUNDING, atol=MEAN_ROUNDING)
+
+
 def _labels(fields: Sequence[Field]) -> Iterator[_Labels]:
     for at, field in enumerate(fields[:LABEL_COLUMNS]):
         empty = field.values.isna().to_numpy()

@@ -22,10 +22,12 @@ _FLAGS = {
     "decimal": ("MARK", "The decimal mark, which settles numbers such as 1,234."),
     "date_order": ("ORDER", "day_first, month_first or year_first."),
     "categories": ("COLUMNS", "Columns that hold labels, comma-separated."),
+    "blanks": ("RULE", "What an empty cell among numbers means: missing (the default) or zero."),
+    "unpivot_values": ("NAME", "For a table whose columns are periods: a name for their values."),
     "pivot_names": ("COLUMN", "For a long table: its values become columns."),
     "pivot_values": ("COLUMN", "For a long table: it fills the new columns."),
     "pivot_keys": ("COLUMNS", "They identify a row after the pivot. Default: the dates."),
-    "pivot_duplicates": ("RULE", "error (the default), sum, mean, first or last."),
+    "pivot_duplicates": ("RULE", "error (the default), sum, mean, first, last or count."),
     "pivot_absent": ("RULE", "What no row for a name means: missing (the default) or zero."),
 }
 
