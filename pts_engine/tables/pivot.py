@@ -61,8 +61,6 @@ def pivot(table: Table, options: TableOptions) -> Table:
         for at, item in enumerate(items)
     ]
     row_numbers = table.row_numbers[first_rows]
-    if not pd.Index(row_numbers).is_unique:  # They were columns of the file, so count them anew.
-        row_numbers = np.arange(1, len(first_rows) + 1)
     pivoted = replace(table, fields=(*kept, *new), row_numbers=row_numbers, notes=tuple(notes))
     return settle_absent_dates(pivoted, keys, list(items), zero)
 

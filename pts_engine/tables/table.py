@@ -24,8 +24,7 @@ class Table:
 
     fields: tuple[Field, ...]
     row_numbers: Ints
-    """What the user calls each row: its row in a spreadsheet, or its place in a list from 1.
-    The rows that an unpivot makes of one row share its number."""
+    """What the user calls each row: its row in a spreadsheet, or its place in a list from 1."""
     notes: tuple[str, ...] = ()
     reshaping: TableOptions | None = None
     """The options of the unpivot, the blanks and the pivot that made it, if any did."""

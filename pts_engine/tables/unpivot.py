@@ -21,10 +21,7 @@ from pts_engine.tables.totals import sums_up
 
 
 def unpivot(table: Table, name: str, options: TableOptions) -> Table:
-    """The other columns, then the period, then the values under `name`.
-
-    Each new row keeps the number of the row that it came from, which is where a user finds it.
-    """
+    """The other columns, then the period, then the values under `name`."""
     names = [column.name for column in table.columns]
     if (headers := period_headers(names, options)) is None:
         raise InputError(
@@ -36,13 +33,18 @@ def unpivot(table: Table, name: str, options: TableOptions) -> Table:
     _require_new([headers.periods.column.name, name], others)
     require_shape(len(table) * len(periods), len(others) + 2)
 
-    values, notes = _stacked(table, periods, name), table.notes
+    values = _stacked(table, periods, name)
+    notes = (
+        *table.notes,
+        f"Each row became {len(periods):,} rows, for the columns from {headers.names[0]!r} to "
+        f"{headers.names[-1]!r}. Later messages count these new rows, from 1.",
+    )
     if totals := _totals(others, values, len(periods)):
         notes += (f"The total or mean over the periods in {listing(totals)} was left out.",)
     rows, columns = np.divmod(np.arange(len(table) * len(periods)), len(periods))
     kept = [field.take(rows) for field in others if field.column.name not in totals]
     fields = (*kept, headers.periods.take(columns), values)
-    return replace(table, fields=fields, row_numbers=table.row_numbers[rows], notes=notes)
+    return replace(table, fields=fields, row_numbers=np.arange(1, len(rows) + 1), notes=notes)
 
 
 def _require_new(added: Sequence[str], others: Sequence[Field]) -> None:

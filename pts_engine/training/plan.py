@@ -17,6 +17,7 @@ from pts_engine.solving.checks import require_solvable
 from pts_engine.solving.solver import Solver
 from pts_engine.support.arrays import Ints
 from pts_engine.support.parallel import seed_for
+from pts_engine.tables.blanks import missing_outcome_warnings
 from pts_engine.tables.table import Table
 from pts_engine.training.budget import context_budget
 from pts_engine.training.folds import Fold, blind_spot_folds, forward_folds, random_folds
@@ -80,8 +81,8 @@ def make_plan(
 ) -> Plan:
     solver = Solver(problem, problem.compile())
     outcomes = solver.program.outcomes
-    _require_rows(len(table), 0, method)
     names = choose_covariates(table, outcomes.names, covariates)
+    _require_rows(len(table), 0, method)
     time_column = _time_column(table, time_column, names if method.forward else [])
     if time_column in {table.column(name).name for name in outcomes.names}:
         raise InputError(
@@ -100,6 +101,7 @@ def make_plan(
     if forward and len(library) > 1:
         folds += blind_spot_folds(folds)
     warnings = covariate_warnings(table, names, outcomes.names)
+    warnings += missing_outcome_warnings(table, outcomes.names)
     if copies := rows.copies():
         warnings.append(
             f"{copies:,} rows repeat another in every covariate and outcome. If they are copies, "

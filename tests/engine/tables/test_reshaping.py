@@ -36,7 +36,8 @@ def test_periods_as_columns_become_a_long_table():
         ["tea", 8, "2024-02-01", 1],
         ["tea", 8, "2024-03-01", None],
     ]
-    assert (table.row_numbers.tolist(), table.warnings) == ([2, 2, 2, 3, 3, 3], ())
+    assert table.row_numbers.tolist() == [1, 2, 3, 4, 5, 6]
+    assert "3 rows, for the columns from '2024-01' to '2024-03'" in table.warnings[0]
 
 
 MONTHS = ["2024-01-01", "2024-02-01", "2024-03-01"]
@@ -70,7 +71,7 @@ def test_a_frame_with_timestamps_for_columns_keeps_its_booleans():
 def test_a_column_of_totals_does_not_give_the_outcomes_away():
     table = read("item,2024-01,2024-02,Year\nbun,3,4,7\ntea,2,,2\n", unpivot_values="units")
     assert not table.has("Year")
-    assert "'Year' was left out" in table.warnings[0]
+    assert "'Year' was left out" in table.warnings[1]
 
 
 def test_a_wrong_cell_is_named_by_its_place_in_the_file():
