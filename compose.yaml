@@ -37,6 +37,8 @@ services:
     environment:
       <<: *database
       PTS_API_KEYS: ${PTS_API_KEYS:?set it in .env, as admin:KEY}
+      # A proxy on the host or in a container reaches the API from an address of Docker's networks.
+      PTS_TRUSTED_PROXIES: ${PTS_TRUSTED_PROXIES:-172.16.0.0/12,192.168.0.0/16}
     ports:
       - 127.0.0.1:8000:8000
 

@@ -26,6 +26,7 @@ from pts_service.api import (
 from pts_service.api.access import Access
 from pts_service.api.body_limit import BodyLimit
 from pts_service.api.observing import Observer
+from pts_service.api.proxies import Proxies, public_address
 from pts_service.services import Services
 from pts_service.settings import Settings
 
@@ -35,11 +36,12 @@ THREADS = 128
 
 class _Application(FastAPI):
     def openapi(self) -> dict[str, Any]:
-        """Adds the keys, which FastAPI cannot see since middleware checks them."""
+        """Adds the keys and a proxy's prefix, which only the middleware knows of."""
         contract = super().openapi()
         contract["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
         contract["security"] = [{"key": []}, {}]  # A service without PTS_API_KEYS needs none.
-        return contract
+        prefix = public_address().path("")
+        return contract | {"servers": [{"url": prefix}]} if prefix else contract
 
 
 def create_app(settings: Settings | None = None) -> FastAPI:
@@ -78,6 +80,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     app.add_middleware(Access, settings=settings)
     app.add_middleware(Observer)
     app.add_middleware(console.ErrorPages)
+    app.add_middleware(Proxies, trusted=settings.proxy_networks)
     return app
 
 

@@ -1,12 +1,15 @@
 """Settings, each read from the environment variable `PTS_<NAME>`. docs/operations.md has more."""
 
+from ipaddress import IPv4Network, IPv6Network, ip_network
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import Field, ValidationError
+from pydantic import Field, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from pts_engine.errors import InputError
+
+Network = IPv4Network | IPv6Network
 
 
 class Settings(BaseSettings):
@@ -23,6 +26,8 @@ class Settings(BaseSettings):
     api_keys: str = Field(default="", repr=False)
     allowed_hosts: str = ""
     """Comma-separated names, besides localhost, by which browsers reach the service."""
+    trusted_proxies: str = "127.0.0.1,::1"
+    """Comma-separated addresses and networks whose `X-Forwarded-*` headers count, or `*`."""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     max_loaded_models: int = Field(default=16, ge=1)
@@ -38,6 +43,16 @@ class Settings(BaseSettings):
     drain_seconds: int = Field(default=25, ge=0)
     """How long requests in flight may take to finish after SIGTERM."""
 
+    @property
+    def proxy_networks(self) -> list[Network]:
+        return _networks(self.trusted_proxies)
+
+    @field_validator("trusted_proxies")
+    @classmethod
+    def _check_proxies(cls, text: str) -> str:
+        _networks(text)
+        return text
+
     @classmethod
     def from_environment(cls) -> Self:
         try:
@@ -45,3 +60,8 @@ class Settings(BaseSettings):
         except ValidationError as error:
             faults = (f"PTS_{str(f['loc'][0]).upper()}: {f['msg']}" for f in error.errors())
             raise InputError("; ".join(faults)) from None
+
+
+def _networks(text: str) -> list[Network]:
+    entries = ["0.0.0.0/0", "::/0"] if text.strip() == "*" else text.replace(",", " ").split()
+    return [ip_network(entry, strict=False) for entry in entries]

@@ -59,6 +59,19 @@ def test_a_browser_signs_in_with_the_key_as_its_password(locked):
     assert locked.get("/models", headers=bearer(ADMIN) | FOREIGN).status_code == 200
 
 
+@pytest.mark.parametrize(
+    ("headers", "scheme"),
+    [
+        ({"Accept": "text/css", "Sec-Fetch-Dest": "style"}, "Basic"),
+        ({"Referer": "http://10.0.0.5/console/jobs/1"}, "Basic"),  # Plain HTTP has no Sec-Fetch.
+        ({"Sec-Fetch-Dest": "empty", **bearer("wrong")}, "Bearer"),
+    ],
+)
+def test_what_a_page_asks_for_is_challenged_as_the_page_was(locked, headers, scheme):
+    for path in ("/console/static/console.css", "/jobs"):
+        assert locked.get(path, headers=headers).headers["www-authenticate"].startswith(scheme)
+
+
 def test_a_browser_that_is_refused_gets_a_page_that_needs_no_other_file(locked):
     page = locked.get("/", headers={"Accept": "text/html,*/*"})
     assert (page.status_code, page.headers["content-type"]) == (401, "text/html; charset=utf-8")
@@ -98,6 +111,8 @@ def test_the_history_names_the_key_by_its_fingerprint(locked, monkeypatch):
         ({"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "script"}, 403),
         ({"Host": "shop.example", "Origin": "http://shop.example"}, 403),
         ({"Host": "localhost.shop.example", "Sec-Fetch-Site": "same-origin"}, 403),
+        ({"Host": "shop.example", "X-Forwarded-Host": "localhost"}, 403),
+        ({"X-Forwarded-Host": "shop.example", **FOREIGN}, 200),
     ],
 )
 def test_without_keys_a_foreign_page_is_refused(service, headers, status):

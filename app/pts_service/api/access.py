@@ -8,6 +8,7 @@ from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from pts_service.api.problems import problem
+from pts_service.api.proxies import public_address
 from pts_service.keys import ANONYMOUS, Keyring, Role
 from pts_service.settings import Settings
 
@@ -53,7 +54,7 @@ class Access:
 
     def _foreign_host(self, headers: Headers) -> Response | None:
         """A page can point its own DNS name at this machine, and then counts as the same origin."""
-        host = headers.get(b"host", b"localhost")
+        host = headers.get(b"host", b"localhost")  # Such a page could forge X-Forwarded-Host.
         if _cannot_be_rebound(host) or _name(host) in self._hosts:
             return None
         return problem(
@@ -71,7 +72,9 @@ class Access:
             own = site in (None, b"none") or link
         else:
             host = origin.partition(b"://")[2]
-            own = host == headers.get(b"host") or _name(host) in self._hosts
+            own = (
+                host in (headers.get(b"host"), public_address().host) or _name(host) in self._hosts
+            )
         if own:
             return None
         return problem(403, "The request comes from another site's page, as its Origin shows.")
@@ -88,12 +91,24 @@ def _key(scheme: bytes, credentials: bytes) -> bytes:
 
 def _challenge(headers: Headers) -> Response:
     fault = "The key is not known." if b"authorization" in headers else "A key is needed."
-    if b"text/html" in headers.get(b"accept", b""):
+    if _signs_in(headers):
         scheme, remedy = "Basic", "Sign in with any name, and a key as the password."
     else:
         scheme, remedy = "Bearer", "Send the header `Authorization: Bearer KEY`."
     challenge = {"WWW-Authenticate": f'{scheme} realm="Prescribe-then-Select"'}
     return problem(401, f"{fault} {remedy}", challenge)
+
+
+def _signs_in(headers: Headers) -> bool:
+    """Whether a browser asks, for a page or on a page's behalf.
+
+    Unasked, it sends its credentials only below the path where it signed in. Anywhere else, as for
+    the stylesheet of a bookmarked page, it takes a Basic challenge to make it send them.
+    """
+    if b"text/html" in headers.get(b"accept", b""):
+        return True
+    from_page = b"referer" in headers or b"sec-fetch-dest" in headers
+    return from_page and not headers.get(b"authorization", b"").lower().startswith(b"bearer")
 
 
 def _name(host: bytes) -> bytes:

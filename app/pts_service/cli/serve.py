@@ -80,6 +80,7 @@ def serve(
             ws="none",
             log_config=None,
             access_log=False,
+            proxy_headers=False,  # The application reads them, and more than uvicorn does.
             timeout_graceful_shutdown=settings.drain_seconds,
             timeout_keep_alive=75,  # Beyond a load balancer's usual 60, so that it closes first.
             timeout_worker_healthcheck=60,

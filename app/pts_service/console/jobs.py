@@ -21,4 +21,4 @@ def job_page(id: IdInPath, services: ServicesDep) -> Response:
 
 @router.post("/{id}/cancel")
 def cancel(id: IdInPath, services: ServicesDep) -> Response:
-    return see_other(f"/console/jobs/{services.jobs.cancel(id).id}")
+    return see_other("/console/jobs", services.jobs.cancel(id).id)

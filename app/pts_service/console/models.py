@@ -73,7 +73,7 @@ def promote(
     alias: Annotated[AliasName, Form()] = CHAMPION,
 ) -> Response:
     services.promote(name, alias, version, caller)
-    return see_other(f"/console/models/{name}/versions/{version}")
+    return see_other("/console/models", name, "versions", version)
 
 
 @router.post("/console/models/{name}/rollback")
@@ -88,7 +88,7 @@ def roll_back(
     if _previous(services, name, alias) != version:
         raise ConflictError(f"The alias {alias!r} has moved since that page was shown. Reload it.")
     services.roll_back(name, alias, caller)
-    return see_other(f"/console/models/{name}/versions/{version}")
+    return see_other("/console/models", name, "versions", version)
 
 
 def _previous(services: Services, name: str, alias: str) -> int | None:

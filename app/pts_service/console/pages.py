@@ -1,11 +1,13 @@
 """Renders pages."""
 
 from typing import Any
+from urllib.parse import quote, urlencode
 
 from fastapi import APIRouter, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from pts_service.api.proxies import public_address
 from pts_service.console import charts, formats
 from pts_service.names import CHAMPION
 
@@ -20,6 +22,16 @@ HEADERS = {
     "Cache-Control": "private, no-cache",
 }
 
+
+def url(path: str, /, *segments: object, **query: object) -> str:
+    """The address of a page, file or route. Templates write every address with this.
+
+    `url("/console/models", name, offset=25)` is `/console/models/NAME?offset=25`, after a proxy's
+    prefix. `segments` and `query` are escaped, and a query value of None is left out.
+    """
+    return public_address().path(_path(path, segments, query))
+
+
 _templates = Environment(
     loader=PackageLoader(__package__),
     autoescape=True,
@@ -28,7 +40,7 @@ _templates = Environment(
     lstrip_blocks=True,
 )
 _templates.filters |= formats.FILTERS
-_templates.globals |= {"CHAMPION": CHAMPION, "Axis": charts.Axis, "zip": zip}
+_templates.globals |= {"CHAMPION": CHAMPION, "Axis": charts.Axis, "url": url, "zip": zip}
 
 
 def render(template: str, status: int = 200, /, **context: Any) -> Response:
@@ -36,9 +48,16 @@ def render(template: str, status: int = 200, /, **context: Any) -> Response:
     return HTMLResponse(html.encode(errors="replace"), status, HEADERS)
 
 
-def see_other(path: str) -> Response:
-    return RedirectResponse(path, 303)
+def see_other(path: str, /, *segments: object, **query: object) -> Response:
+    """A redirect. It takes the arguments of `url`, not its result, or a prefix would come twice."""
+    return RedirectResponse(_path(path, segments, query), 303)
 
 
 def page_router(prefix: str = "") -> APIRouter:
     return APIRouter(prefix=prefix, include_in_schema=False)
+
+
+def _path(path: str, segments: tuple[object, ...], query: dict[str, object]) -> str:
+    path = "/".join([path, *(quote(str(segment), safe="") for segment in segments)])
+    given = {name: value for name, value in query.items() if value is not None}
+    return f"{path}?{urlencode(given)}" if given else path

@@ -40,7 +40,7 @@ def upload(form: Submitted, services: ServicesDep, like: Like = None) -> Respons
         dataset = form.upload(services, lenient=bool(form["lenient"]))
     except InputError as error:
         return render("upload", 422, form=form, error=error)
-    return see_other(f"/console/train/{dataset.id}" + (f"?like={like}" if like else ""))
+    return see_other("/console/train", dataset.id, like=like)
 
 
 @router.get("/{id}")
@@ -60,7 +60,7 @@ def train(id: IdInPath, form: Submitted, services: ServicesDep, caller: CallerDe
         job = services.submit(_spec(form, dataset), Data(dataset=id), caller)
     except InputError as error:
         return _page(services, dataset, form, 422, error=error)
-    return see_other(f"/console/jobs/{job.id}")
+    return see_other("/console/jobs", job.id)
 
 
 def _page(

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fastapi import Request, Response
+from fastapi import Response
 from pydantic import TypeAdapter
 
 from pts_engine.errors import InputError, SolverError
@@ -11,6 +11,7 @@ from pts_engine.tables.columns import CLOCK
 from pts_engine.tables.numerals import PERCENT
 from pts_service.api.dependencies import NameInPath, ServicesDep, VersionInPath
 from pts_service.api.prescribe import PrescribeRequest
+from pts_service.api.proxies import public_address
 from pts_service.console.formats import cell
 from pts_service.console.forms import Form, Submitted
 from pts_service.console.pages import page_router, render
@@ -35,11 +36,7 @@ def try_page(name: NameInPath, version: VersionInPath, services: ServicesDep) ->
 
 @router.post("")
 def try_it(
-    name: NameInPath,
-    version: VersionInPath,
-    form: Submitted,
-    request: Request,
-    services: ServicesDep,
+    name: NameInPath, version: VersionInPath, form: Submitted, services: ServicesDep
 ) -> Response:
     found = services.models.version(name, version)
     try:
@@ -48,7 +45,7 @@ def try_it(
         (answer,) = services.prescriber.decide(question, [question.covariates]).prescriptions
     except (InputError, SolverError) as error:
         return _page(services, found, form, 422, error=error)
-    curl = curl_line(f"{request.base_url}prescribe", body, bool(services.settings.api_keys))
+    curl = curl_line(public_address().url("/prescribe"), body, bool(services.settings.api_keys))
     return _page(services, found, form, answer=answer, curl=curl)
 
 

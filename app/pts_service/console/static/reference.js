@@ -1,5 +1,5 @@
 SwaggerUIBundle({
-  url: `${location.origin}/openapi.json`,
+  url: location.origin + document.currentScript.dataset.source,
   dom_id: "#reference",
   deepLinking: true,
   defaultModelsExpandDepth: 0,
