@@ -2,30 +2,31 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import compress
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
-import numpy as np
 from pydantic import TypeAdapter, with_config
 
-from pts_engine.deciding.contexts import decide, gather
+from pts_engine.deciding.answers import Decider
 from pts_engine.deciding.fitted import Fitted
-from pts_engine.errors import ArtifactError, InfeasibleError, InputError, suggestion
+from pts_engine.deciding.outlook import Outlook, outlooks
+from pts_engine.errors import ArtifactError, InputError, suggestion
 from pts_engine.evaluation.backtest import Backtest, backtest
 from pts_engine.evaluation.report import Report
-from pts_engine.explaining.explanation import Explanation, explain_prescription
+from pts_engine.explaining.explanation import Explanation, explain_all
 from pts_engine.explaining.trees import Trees, describe_trees
 from pts_engine.features.covariates import CovariateSchema
+from pts_engine.features.inputs import Dicts
+from pts_engine.features.parameters import untied_warnings
+from pts_engine.features.requests import ContextReader, Contexts
 from pts_engine.method import Method
-from pts_engine.policies.saa import FixedScenarios
 from pts_engine.problems import Problem, parse_problem
 from pts_engine.problems.base import TimeLimit
-from pts_engine.solving.solver import Solutions, Solver, WouldBlockError
+from pts_engine.solving.solver import Solver, WouldBlockError
 from pts_engine.storage import artifact
-from pts_engine.support.arrays import Floats, Ints
 from pts_engine.support.parallel import Progress
 from pts_engine.support.specification import parse
 
@@ -34,9 +35,6 @@ if TYPE_CHECKING:
 
     from pts_engine.tables.table import Table
 
-PROGRESS_ROWS = 500
-
-_FIRST_ROW = np.zeros(1, dtype=np.int64)
 _TIME_LIMIT: TypeAdapter[float] = TypeAdapter(TimeLimit)
 
 
@@ -55,15 +53,8 @@ class Prescription:
     warnings: list[str]
     explanation: Explanation | None = None
     """Only when it was asked for."""
-
-
-class _Contexts(NamedTuple):
-    features: Floats
-    warnings: dict[int, list[str]]
-    numbers: Sequence[int] | Ints
-    """What the user calls each row."""
-    chosen: Ints
-    votes: Ints
+    outcomes: dict[str, Outlook] | None = None
+    """What the policy expects of each outcome. For series, or when it was asked for."""
 
 
 class MetaPolicy:
@@ -83,7 +74,9 @@ class MetaPolicy:
         self.fitted = fitted
         self._solver = Solver(problem, fitted.program, fitted.bases)
         self._non_blocking = self._solver.non_blocking()
-        self._fixed: dict[str, Solutions] = {}
+        self._decider = Decider(fitted, (self._solver, self._non_blocking))
+        self._reader = ContextReader(problem, fitted.encoder)
+        self._tied = problem.tied_parameters()
 
     def prescribe(
         self,
@@ -116,35 +109,22 @@ class MetaPolicy:
         policy: str | None = None,
         time_limit: float | None = None,
         explain: bool = False,
+        outlook: bool = False,
         progress: Progress | None = None,
     ) -> list[Prescription]:
         """A decision for each row, in order. A table may hold other columns too."""
-        solver = self.solver(parameters, time_limit)
-        asked = self._vote(covariates, policy)
-        features = asked.features
-        answers: dict[int, Prescription] = {}
-        for index in set(asked.chosen.tolist()):
-            own = np.flatnonzero(asked.chosen == index)
-            step = PROGRESS_ROWS if progress else len(own)
-            for rows in (own[start : start + step] for start in range(0, len(own), step)):
-                answers.update(zip(rows.tolist(), self._answer(asked, rows, solver), strict=True))
-                if progress:
-                    progress(len(answers) / len(features))
+        contexts = self._reader.read(_dicts_or_table(covariates), parameters)
+        solver = self.solver(parameters if contexts.instances is None else None, time_limit)
+        answers = self._answer(contexts, solver, policy, explain or outlook, progress)
         if explain:
             forced, seconds = policy is not None, time_limit or self.problem.time_limit
-            for row, answer in answers.items():
-                why = explain_prescription(
-                    self.fitted,
-                    solver,
-                    features[row],
-                    answer.policy,
-                    answer.votes,
-                    answer.decision,
-                    forced=forced,
-                    time_limit=seconds,
-                )
-                answers[row] = replace(answer, explanation=why)
-        return [answers[row] for row in range(len(features))]
+            reasons = explain_all(
+                self.fitted, solver, contexts, answers, forced=forced, time_limit=seconds
+            )
+            for answer, explanation in zip(answers, reasons, strict=True):
+                answer.explanation = explanation
+                answer.outcomes = answer.outcomes if outlook else None
+        return answers
 
     def evaluate(
         self,
@@ -161,12 +141,14 @@ class MetaPolicy:
     @property
     def covariates(self) -> list[CovariateSchema]:
         """What a row must hold to be decided."""
-        return [each.schema() for each in self.fitted.encoder.covariates]
+        own = [each.schema() for each in self.fitted.encoder.covariates]
+        tied = self._reader.parameter_columns
+        return own + [CovariateSchema(name, "number", [], role="parameter") for name in tied]
 
     @property
     def outcomes(self) -> tuple[str, ...]:
         """The columns that hold what is uncertain."""
-        return self.fitted.program.outcomes.names
+        return self.fitted.outcomes
 
     @property
     def decisions(self) -> tuple[str, ...]:
@@ -175,17 +157,22 @@ class MetaPolicy:
 
     @property
     def parameters(self) -> dict[str, float]:
-        """The numbers that a request may override, with their defaults."""
-        return dict(self.fitted.program.parameters)
+        """The numbers that a request may override and no column sets, with their defaults."""
+        defaults = self.fitted.program.parameters
+        return {name: value for name, value in defaults.items() if name not in self._tied}
 
     def example(self) -> dict[str, Any]:
         """The covariates of a training row, in a form that `prescribe` takes."""
-        return self.fitted.encoder.decode(self.fitted.examples[-1])
+        values = self.fitted.program.parameters
+        tied = {str(each.column): values[name] for name, each in self._tied.items()}
+        only_tied = {name: tied[name] for name in self._reader.parameter_columns}
+        return self.fitted.encoder.decode(self.fitted.examples[-1]) | only_tied
 
     def reading_warnings(self, table: "Table") -> list[str]:
         """Internal: the table's warnings, less those that the model's own spelling settles."""
         columns = [each.column for each in self.fitted.encoder.covariates]
-        return [*table.notes, *table.doubts_under(columns)]
+        untied = untied_warnings(self.problem, (column.name for column in table.columns))
+        return [*table.notes, *table.doubts_under(columns), *untied]
 
     def trees(self) -> Trees:
         """The trees that vote, and the covariates that they depend on."""
@@ -238,13 +225,13 @@ class MetaPolicy:
         policy: str | None,
     ) -> Prescription | None:
         """Internal: what `prescribe` answers, or None if that may take over a few milliseconds."""
-        if not self._non_blocking.usually_instant:
+        if self._tied or not self._non_blocking.usually_instant:
             return None
         solver = (
             self._non_blocking.with_parameters(parameters) if parameters else self._non_blocking
         )
         try:
-            return self._answer(self._vote([covariates], policy), _FIRST_ROW, solver)[0]
+            return self._answer(self._reader.read([covariates], parameters), solver, policy)[0]
         except WouldBlockError:
             return None
 
@@ -256,22 +243,6 @@ class MetaPolicy:
             time_limit = parse(_TIME_LIMIT, time_limit)
         return self._solver.with_parameters(parameters, time_limit)
 
-    def _vote(self, covariates: Any, policy: str | None) -> _Contexts:
-        numbers: Sequence[int] | Ints
-        if isinstance(covariates, Sequence):
-            features, warnings = self.fitted.encoder.encode_rows(covariates)
-            numbers = range(1, len(features) + 1)
-        else:
-            from pts_engine.tables.building import as_table
-
-            table = as_table(covariates)
-            features, warnings = self.fitted.encoder.encode_table(table)
-            numbers = table.row_numbers
-        chosen, votes = self.fitted.vote.predict(features)
-        if policy is not None:
-            chosen[:] = self._index_of(policy)
-        return _Contexts(features, warnings, numbers, chosen, votes)
-
     def _index_of(self, policy: str) -> int:
         if policy not in self.policies:
             raise InputError(
@@ -279,46 +250,52 @@ class MetaPolicy:
             )
         return self.policies.index(policy)
 
-    def _decide(self, name: str, solver: Solver, features: Floats) -> Solutions:
-        """SAA has the most scenarios and the same decision for everyone, so that one is kept."""
-        policy = self.fitted.policies[name]
-        if not isinstance(policy, FixedScenarios) or solver not in (
-            self._solver,
-            self._non_blocking,
-        ):
-            return decide(policy, solver, features)
-        solved = self._fixed.get(name) or decide(policy, solver, features[:1])
-        if solved.optimal[0]:
-            self._fixed[name] = solved
-        return gather([solved], np.zeros(len(features), dtype=np.int64))
-
-    def _answer(self, asked: _Contexts, rows: Ints, solver: Solver) -> list[Prescription]:
-        """The prescriptions of some contexts that chose the same policy."""
-        name, program = self.policies[asked.chosen[rows[0]]], self.fitted.program
-        solved = self._decide(name, solver, asked.features.take(rows, axis=0))
-        answers = []
-        for row, counts, decision, cost, optimal, gap in zip(
-            rows.tolist(),
-            asked.votes.take(rows, axis=0).tolist(),
-            (solved.decisions * program.units + 0.0).tolist(),
+    def _answer(
+        self,
+        contexts: Contexts,
+        solver: Solver,
+        policy: str | None,
+        outlook: bool = False,
+        progress: Progress | None = None,
+    ) -> list[Prescription]:
+        chosen, votes = self.fitted.vote.predict(contexts.features)
+        if policy is not None:
+            chosen[:] = self._index_of(policy)
+        if not len(chosen):
+            return []
+        found = self._decider.answer(contexts, chosen, solver, outlook, progress)
+        solved, names, policies = found.solutions, self.decisions, self.policies
+        columns = zip(
+            chosen.tolist(),
+            votes.tolist(),
+            solver.amounts(solved.decisions, contexts.instances).tolist(),
             solved.expected_costs.tolist(),
             solved.optimal.tolist(),
             solved.gaps.tolist(),
             strict=True,
-        ):
-            if cost == math.inf:
-                scenarios = self.fitted.policies[name].scenarios(asked.features[[row]])
-                place = f"Row {asked.numbers[row]}: " if len(asked.features) > 1 else ""
-                raise InfeasibleError(f"{place}{solver.infeasibility(scenarios, 0)}")
-            answers.append(
-                Prescription(
-                    name,
-                    dict(compress(zip(self.policies, counts, strict=True), counts)),
-                    dict(zip(program.decisions.names, decision, strict=True)),
-                    cost,
-                    "optimal" if optimal else "feasible",
-                    None if optimal or not math.isfinite(gap) else gap,
-                    asked.warnings.get(row, []),
-                )
+        )
+        answers = [
+            Prescription(
+                policies[index],
+                dict(compress(zip(policies, counts, strict=True), counts)),
+                dict(zip(names, decision, strict=True)),
+                cost,
+                "optimal" if optimal else "feasible",
+                None if optimal or not math.isfinite(gap) else gap,
+                contexts.warnings.get(row, []),
             )
+            for row, (index, counts, decision, cost, optimal, gap) in enumerate(columns)
+        ]
+        if found.outlooks is not None:
+            for answer, each in zip(answers, outlooks(self.outcomes, found.outlooks), strict=True):
+                answer.outcomes = each
         return answers
+
+
+def _dicts_or_table(data: "Dicts | pd.DataFrame | Table") -> "Dicts | Table":
+    """Dicts are left as they are, since a serving process has no pandas."""
+    if isinstance(data, Sequence):
+        return data
+    from pts_engine.tables.building import as_table
+
+    return as_table(data)

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from pts_engine.support.arrays import Floats, distinct_rows
+from pts_engine.support.arrays import Floats, Ints, distinct_rows
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,9 +61,23 @@ class Scenarios:
     def __len__(self) -> int:
         return len(self.values)
 
+    def take(self, contexts: Ints) -> Self:
+        return type(self)(self.values[contexts], self.weights[contexts])
+
     def mean(self) -> Floats:
         mean: Floats = (self.values * self.weights).sum(axis=1)
         return mean
+
+    def quantiles(self, levels: Floats) -> Floats:
+        """(contexts, levels, outcomes): the least values at which the weight reaches each level."""
+        values, weights = self.values, np.broadcast_to(self.weights, self.values.shape)
+        if (weights == weights[:, :1]).all():
+            places = np.ceil(levels * values.shape[1] - 1e-9).astype(int) - 1
+            return np.sort(values, axis=1)[:, places]
+        ranked = np.argsort(values, axis=1)
+        reached = np.take_along_axis(weights, ranked, axis=1).cumsum(axis=1)
+        places = np.stack([(reached[:, :-1] < level - 1e-12).sum(axis=1) for level in levels], 1)
+        return np.take_along_axis(values, np.take_along_axis(ranked, places, axis=1), axis=1)
 
     def support(self, context: int) -> tuple[Floats, Floats]:
         """One context's values and weights, without padding and with equal scenarios merged."""

@@ -7,7 +7,7 @@ sample of held-out rows and extrapolated. The policy trees are left out, in this
 import time
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -97,7 +97,7 @@ def _newsvendor(problem: Newsvendor, parts: list[Weighted]) -> Floats:
     model.sold = pyo.Var(cases, bounds=lambda _, j, s: (0, parts[j][0][s, 0]))
     model.stocked = pyo.Constraint(cases, rule=lambda m, j, s: m.sold[j, s] <= m.x[j])
     model.room = pyo.Constraint(
-        expr=sum(items[j].storage * model.x[j] for j in items) <= (problem.capacity or 0)
+        expr=sum(items[j].storage * model.x[j] for j in items) <= cast(float, problem.capacity)
     )
     sales = sum(parts[j][1][s] * items[j].price * model.sold[j, s] for j, s in cases)
     return _solved(model, sum(items[j].cost * model.x[j] for j in items) - sales)
@@ -126,7 +126,9 @@ def _shipment(
     freight = sum(
         weights[s] * problem.shipping_cost[i][j] * model.ship[s, i, j] for s, i, j in model.ship
     )
-    return _solved(model, problem.production_cost * sum(model.x.values()) + late + freight)
+    return _solved(
+        model, cast(float, problem.production_cost) * sum(model.x.values()) + late + freight
+    )
 
 
 def _solved(model: Any, cost: Any) -> Floats:

@@ -1,33 +1,111 @@
 """One policy's decisions for many contexts."""
 
-from dataclasses import fields
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from pts_engine.errors import InfeasibleError
 from pts_engine.policies.protocol import FittedPolicy
-from pts_engine.solving.solver import Solutions, Solver
+from pts_engine.problems.parameters import Instances, take_instances
+from pts_engine.scenarios import Scenarios
+from pts_engine.solving.solutions import Solutions
+from pts_engine.solving.solver import Solver
 from pts_engine.support.arrays import Floats, Ints, distinct_rows
 
 # Scenarios are dense, so contexts go through in chunks of this many outcome cells.
 CHUNK_CELLS = 1024
+ROWS_NAMED = 5
+
+Watcher = Callable[[Ints, Scenarios], None]
+"""Is shown some of the contexts, and their scenarios, once they are solved."""
 
 
-def decide(policy: FittedPolicy, solver: Solver, features: Floats) -> Solutions:
+def decide(
+    policy: FittedPolicy,
+    solver: Solver,
+    features: Floats,
+    instances: Instances | None = None,
+    watcher: Watcher | None = None,
+) -> Solutions:
     """Equal contexts are solved once, and so are all contexts of a policy that ignores them."""
-    if len(features) == 1:
-        return solver.solve(policy.scenarios(features))
-    first, inverse = distinct_rows(features)
-    size = max(CHUNK_CELLS // len(solver.program.outcomes), 16)
+    if len(features) == 1 and watcher is None:
+        return solver.solve(policy.scenarios(features), instances)
+    if instances is None and watcher is None:
+        distinct, places = distinct_rows(features)
+    else:
+        distinct = np.arange(len(features))
+        if instances is not None and instances.groups is not None:
+            distinct = np.argsort(instances.groups, kind="stable")
+        places = np.argsort(distinct)
     parts = []
-    for start in range(0, len(first), size):
-        contexts = features[first[start : start + size]]
-        parts.append(solver.solve(policy.scenarios(contexts)))
-        if len(parts[-1].decisions) < len(contexts):
-            return gather(parts[-1:], np.zeros_like(inverse))
-    return gather(parts, inverse)
+    for rows in _chunks(distinct, max(CHUNK_CELLS // len(solver.program.outcomes), 16), instances):
+        scenarios = policy.scenarios(features[rows])
+        parts.append(solver.solve(scenarios, take_instances(instances, rows)))
+        if len(parts[-1].decisions) < len(rows):
+            if watcher:
+                watcher(distinct, scenarios)
+            return Solutions.gather(parts[-1:], np.zeros_like(places))
+        if watcher:
+            watcher(rows, scenarios)
+    return Solutions.gather(parts, places)
 
 
-def gather(parts: list[Solutions], rows: Ints) -> Solutions:
-    """The given rows of the parts, counted one part after another."""
-    columns = ([getattr(part, field.name) for part in parts] for field in fields(Solutions))
-    return Solutions(*(np.concatenate(column)[rows] for column in columns))
+def _chunks(rows: Ints, size: int, instances: Instances | None) -> Iterator[Ints]:
+    """A group is never cut."""
+    groups = None if instances is None or instances.groups is None else instances.groups[rows]
+    start = 0
+    while start < len(rows):
+        stop = min(start + size, len(rows))
+        if groups is not None:
+            stop = int(np.searchsorted(groups, groups[stop - 1], side="right"))
+        yield rows[start:stop]
+        start = stop
+
+
+def infeasibility(
+    policy: FittedPolicy,
+    solver: Solver,
+    features: Floats,
+    instances: Instances | None,
+    at: int,
+    row_numbers: Sequence[int] | Ints | None,
+) -> InfeasibleError:
+    """The error for a context that `decide` found infeasible. It names the row, or its group."""
+    rows, name = np.array([at]), ""
+    if instances is not None and instances.groups is not None:
+        rows = np.flatnonzero(instances.groups == instances.groups[at])
+        name = f" ({instances.group_names[instances.groups[at]]})"
+    error = solver.infeasibility(policy.scenarios(features[[at]]), take_instances(instances, rows))
+    if row_numbers is None:
+        return error
+    numbers = ", ".join(str(row_numbers[row]) for row in rows[:ROWS_NAMED])
+    rest = f" and {len(rows) - ROWS_NAMED:,} more" if len(rows) > ROWS_NAMED else ""
+    return InfeasibleError(f"Row{'s' * (len(rows) > 1)} {numbers}{rest}{name}: {error}")
+
+
+@dataclass(frozen=True)
+class Routed:
+    """Gives each context the scenarios of the policy whose number is its last feature.
+
+    Rows that share a limit can then be solved together, whichever policies they chose.
+    """
+
+    policies: Sequence[FittedPolicy]
+
+    def scenarios(self, features: Floats) -> Scenarios:
+        chosen = features[:, -1].astype(int)
+        rows = {index: np.flatnonzero(chosen == index) for index in set(chosen.tolist())}
+        parts = {at: self.policies[at].scenarios(features[:, :-1][own]) for at, own in rows.items()}
+        if len(parts) == 1:
+            return parts[int(chosen[0])]
+        # Only models of series mix policies, and all of theirs give as many scenarios.
+        first = parts[chosen[0]]
+        values = np.empty((len(features), *first.values.shape[1:]))
+        for index, part in parts.items():
+            values[rows[index]] = part.values
+        return Scenarios.equally_likely(values)
+
+    @staticmethod
+    def features(features: Floats, chosen: Ints) -> Floats:
+        return np.column_stack([features, chosen])

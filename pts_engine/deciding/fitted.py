@@ -25,3 +25,8 @@ class Fitted:
     """SAA, which backtests compare with even if the library lacks it."""
     examples: Floats
     """The features of a few training rows."""
+
+    @property
+    def outcomes(self) -> tuple[str, ...]:
+        """The columns that hold what is uncertain."""
+        return self.program.outcomes.names

@@ -19,7 +19,7 @@ from pts_engine.evaluation.scoring import perfect_information, score
 from pts_engine.features.observations import Observations
 from pts_engine.problems import Problem
 from pts_engine.solving.solver import Solver
-from pts_engine.support.arrays import Floats, Ints
+from pts_engine.support.arrays import Floats, places_of
 from pts_engine.support.parallel import Progress
 from pts_engine.support.records import record
 
@@ -70,12 +70,16 @@ def backtest(
         if progress:
             progress(len(costs) / (len(fitted.policies) + 1))
     chosen, _ = fitted.vote.predict(rows.features)
-    warnings = [*_reading_doubts(model, table), *_seen_before(model, rows, "The model")]
+    warnings = [
+        *_reading_doubts(model, table),
+        *rows.warnings,
+        *_seen_before(model, rows, "The model"),
+    ]
     comparison = None
     if against:
         theirs = _observe(against, table)
         warnings += _seen_before(against, theirs, "The other model")
-        theirs = theirs.take(_places(rows.row_numbers, theirs.row_numbers))
+        theirs = theirs.take(places_of(rows.row_numbers, theirs.row_numbers))
         own = np.column_stack(list(costs.values()))[np.arange(len(rows)), chosen]
         comparison = _compare(own, _realised_costs(against, theirs), in_time_order)
     report = build_report(
@@ -105,17 +109,13 @@ def _require_same_problem(model: Model, other: Model) -> None:
 
 def _observe(model: Model, table: "Table") -> Observations:
     fitted = model.fitted
-    return Observations.of(table, fitted.encoder, fitted.program.outcomes, _time_feature(model))
+    rows = Observations.of(table, fitted.encoder, fitted.program.outcomes, _time_feature(model))
+    return rows.with_parameters(model.problem, table, fitted.encoder)
 
 
 def _time_feature(model: Model) -> int | None:
     """That of the time column, if it is a covariate."""
     return model.fitted.encoder.first_feature(model.provenance["time_column"])
-
-
-def _places(wanted: Ints, among: Ints) -> Ints:
-    order = np.argsort(among)
-    return order[np.searchsorted(among, wanted, sorter=order)]
 
 
 def _realised_costs(model: Model, rows: Observations) -> Floats:

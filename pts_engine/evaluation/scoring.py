@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from pts_engine.deciding.contexts import decide
+from pts_engine.deciding.contexts import decide, infeasibility
 from pts_engine.errors import InfeasibleError
 from pts_engine.features.observations import Observations
 from pts_engine.policies.protocol import FittedPolicy
+from pts_engine.problems.parameters import take_instances
 from pts_engine.scenarios import Scenarios
 from pts_engine.solving.diagnosis import REMEDY
 from pts_engine.solving.risk import risk_scores
@@ -15,14 +16,16 @@ from pts_engine.support.arrays import Floats
 
 def score(name: str, policy: FittedPolicy, solver: Solver, rows: Observations) -> Floats:
     """Each row's realised cost; for a risk-averse problem, its risk score."""
-    solutions = decide(policy, solver, rows.features)
+    solutions = decide(policy, solver, rows.features, rows.instances)
     decided = np.isfinite(solutions.expected_costs)
     if not decided.all() and solver.problem.infeasible_cost is None:
         at = int(decided.argmin())
-        cause = solver.infeasibility(policy.scenarios(rows.features[[at]]), 0)
+        numbers = rows.row_numbers if rows.instances else None
+        cause = infeasibility(policy, solver, rows.features, rows.instances, at, numbers)
         raise InfeasibleError(f"The scenarios of {name!r} leave no decision. {cause}")
     costs = np.full(len(rows), np.inf)
-    costs[decided] = solver.costs(solutions.decisions[decided], rows.outcomes[decided])
+    instances = take_instances(rows.instances, np.flatnonzero(decided))
+    costs[decided] = solver.costs(solutions.decisions[decided], rows.outcomes[decided], instances)
     costs = _charge_infeasible(costs, solver, rows, f"the decision of {name!r}")
     risk = solver.problem.aversion
     if risk is None:
@@ -32,8 +35,18 @@ def score(name: str, policy: FittedPolicy, solver: Solver, rows: Observations) -
 
 def perfect_information(solver: Solver, rows: Observations) -> Floats:
     """Each row's least cost, had its outcome been known. With nothing uncertain, it has no risk."""
-    costs = solver.solve(Scenarios.certain(rows.outcomes)).expected_costs
+    costs = decide(_Oracle(), solver, rows.outcomes, rows.instances).expected_costs
+    if rows.instances and np.isinf(costs).any() and solver.problem.infeasible_cost is None:
+        at = int(np.where(np.isinf(costs), rows.row_numbers, np.inf).argmin())
+        raise infeasibility(_Oracle(), solver, rows.outcomes, rows.instances, at, rows.row_numbers)
     return _charge_infeasible(costs, solver, rows, "any decision")
+
+
+class _Oracle:
+    """A policy whose features are the outcomes themselves."""
+
+    def scenarios(self, features: Floats) -> Scenarios:
+        return Scenarios.certain(features)
 
 
 def _charge_infeasible(costs: Floats, solver: Solver, rows: Observations, subject: str) -> Floats:

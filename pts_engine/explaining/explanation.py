@@ -1,29 +1,33 @@
 """Why one context got its decision."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Protocol
+
 import numpy as np
 
+from pts_engine.deciding.contexts import decide
 from pts_engine.deciding.fitted import Fitted
+from pts_engine.deciding.outlook import Outlook
 from pts_engine.errors import PrescribeError
 from pts_engine.explaining.constraints import BindingConstraint, binding_constraints
 from pts_engine.explaining.trees import Rule, rules_for
-from pts_engine.policies.protocol import FittedPolicy
+from pts_engine.features.requests import Contexts
+from pts_engine.problems.parameters import take_instances
 from pts_engine.scenarios import Scenarios
-from pts_engine.solving.risk import value_at_risk
 from pts_engine.solving.solver import Solver
-from pts_engine.support.arrays import Floats
 from pts_engine.support.records import record
 
 MOST_RULES = 4
 
 
-@record
-class Outlook:
-    """What a policy assumed of one outcome: its mean, and its 10%, 50% and 90% quantiles."""
+class Answer(Protocol):
+    """What is explained of a `Prescription`."""
 
-    mean: float
-    p10: float
-    p50: float
-    p90: float
+    policy: str
+    votes: dict[str, int]
+    decision: dict[str, float]
+    outcomes: dict[str, Outlook] | None
 
 
 @record
@@ -46,37 +50,40 @@ class Explanation:
     """What each other policy would have decided."""
 
 
-def explain_prescription(
+def explain_all(
     fitted: Fitted,
     solver: Solver,
-    context: Floats,
-    chosen: str,
-    votes: dict[str, int],
-    amounts: dict[str, float],
+    contexts: Contexts,
+    answers: Sequence[Answer],
     *,
     forced: bool,
     time_limit: float,
-) -> Explanation:
-    program = fitted.program
-    raw = fitted.policies[chosen].scenarios(context[None])
-    values, weights = Scenarios(program.outcomes.project(raw.values), raw.weights).support(0)
-    by_outcome = zip(values.T, np.broadcast_to(weights, values.shape).T, strict=True)
-    decision = np.array(list(amounts.values())) / program.units
-    rules = rules_for(fitted, context, chosen)
-    return Explanation(
-        _summary(chosen, votes, forced, rules),
-        rules[:MOST_RULES],
-        {
-            name: _outlook(*own)
-            for name, own in zip(program.outcomes.names, by_outcome, strict=True)
-        },
-        binding_constraints(solver, decision, values, weights, time_limit),
-        [
-            _alternative(name, policy, solver, context)
-            for name, policy in fitted.policies.items()
-            if name != chosen
-        ],
-    )
+) -> Iterator[Explanation]:
+    """An explanation for each context. They go together, since they may share limits."""
+    others = {
+        name: _alternatives(name, fitted, solver, contexts, answers) for name in fitted.policies
+    }
+    for row, answer in enumerate(answers):
+        rules = rules_for(fitted, contexts.features[row], answer.policy)
+        yield Explanation(
+            _summary(answer.policy, answer.votes, forced, rules),
+            rules[:MOST_RULES],
+            answer.outcomes or {},
+            _binding(fitted, solver, contexts, row, answer, time_limit),
+            [each[row] for name, each in others.items() if name != answer.policy],
+        )
+
+
+def _binding(
+    fitted: Fitted, solver: Solver, contexts: Contexts, row: int, answer: Answer, time_limit: float
+) -> list[BindingConstraint]:
+    if contexts.instances is not None:
+        solver = solver.at(contexts.instances.parameters[row])
+    raw = fitted.policies[answer.policy].scenarios(contexts.features[[row]])
+    values, weights = Scenarios(fitted.program.outcomes.project(raw.values), raw.weights).support(0)
+    units = fitted.program.units_under(solver.first_stage.parameters)
+    decision = np.array(list(answer.decision.values())) / units
+    return binding_constraints(solver, decision, values, weights, time_limit)
 
 
 def _summary(chosen: str, votes: dict[str, int], forced: bool, rules: list[Rule]) -> str:
@@ -93,18 +100,22 @@ def _summary(chosen: str, votes: dict[str, int], forced: bool, rules: list[Rule]
     return summary
 
 
-def _outlook(values: Floats, weights: Floats) -> Outlook:
-    quantiles = (value_at_risk(values, weights, level) for level in (0.1, 0.5, 0.9))
-    return Outlook(float(values @ weights), *quantiles)
-
-
-def _alternative(name: str, policy: FittedPolicy, solver: Solver, context: Floats) -> Alternative:
-    try:
-        solved = solver.solve(policy.scenarios(context[None]))
-    except PrescribeError:
-        return Alternative(name, None, None)
-    if np.isinf(cost := solved.expected_costs[0]):
-        return Alternative(name, None, None)
-    program = solver.program
-    amounts = (solved.decisions[0] * program.units + 0.0).tolist()
-    return Alternative(name, dict(zip(program.decisions.names, amounts, strict=True)), float(cost))
+def _alternatives(
+    name: str, fitted: Fitted, solver: Solver, contexts: Contexts, answers: Sequence[Answer]
+) -> dict[int, Alternative]:
+    """By row, what the policy would decide where it was not chosen."""
+    instances, found = contexts.instances, dict[int, Alternative]()
+    groups = (
+        np.arange(len(answers)) if not instances or instances.groups is None else instances.groups
+    )
+    for group in {groups[row] for row, answer in enumerate(answers) if answer.policy != name}:
+        rows = np.flatnonzero(groups == group)
+        found |= dict.fromkeys(rows.tolist(), Alternative(name, None, None))
+        own = take_instances(instances, rows)
+        with suppress(PrescribeError):
+            solved = decide(fitted.policies[name], solver, contexts.features[rows], own)
+            amounts, costs = solver.amounts(solved.decisions, own).tolist(), solved.expected_costs
+            for at in np.flatnonzero(np.isfinite(costs)):
+                decision = dict(zip(solver.program.decisions.names, amounts[at], strict=True))
+                found[int(rows[at])] = Alternative(name, decision, float(costs[at]))
+    return found

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import compress
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -53,6 +53,8 @@ class CovariateSchema:
     """Whether a date has a time of day."""
     unit: str = ""
     """A currency or percent sign that the numbers carried, or `:` for times of day."""
+    role: Literal["covariate", "parameter", "key", "time"] = "covariate"
+    """A `parameter` only sets a number of the problem. Keys and the time name a series' row."""
 
 
 @storable("covariate")

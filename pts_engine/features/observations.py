@@ -9,9 +9,14 @@ import numpy as np
 
 from pts_engine.errors import InputError
 from pts_engine.features.encoding import Encoder
+from pts_engine.features.inputs import as_rows
+from pts_engine.features.parameters import read_parameters, untied_warnings
+from pts_engine.problems.base import BaseProblem
+from pts_engine.problems.parameters import Instances, take_instances
 from pts_engine.problems.program import Domains
-from pts_engine.support.arrays import Floats, Ints, distinct_rows
+from pts_engine.support.arrays import Floats, Ints, distinct_rows, places_of
 from pts_engine.support.specification import require_distinct
+from pts_engine.tables.matching import Matcher
 
 if TYPE_CHECKING:
     from pts_engine.tables.table import Table
@@ -28,6 +33,11 @@ class Observations:
     """What the user calls each row: its row in a spreadsheet, or its place in a list from 1."""
     rows_left_out: int
     """Those with a missing outcome."""
+    instances: Instances | None = None
+    """Only if the rows have parameters of their own."""
+    periods: Ints | None = None
+    """For series: each row's period. Rows of one period are not independent."""
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, table: "Table", encoder: Encoder, domains: Domains, time: int | None) -> Self:
@@ -42,6 +52,23 @@ class Observations:
             rows = rows[np.argsort(features[rows, time], kind="stable")]
         return cls(features[rows], outcomes[rows], table.row_numbers[rows], len(table) - len(rows))
 
+    def with_parameters(self, problem: BaseProblem, table: "Table", encoder: Encoder) -> Self:
+        """The same rows of the table, each with its own values of the problem's parameters."""
+        source = as_rows(table)
+        values, notices = read_parameters(
+            problem,
+            source,
+            encoder.outcome,
+            rows=places_of(self.row_numbers, table.row_numbers),
+            historical=True,
+        )
+        said = [notice.summary(self.row_numbers) for notice in notices]
+        return replace(
+            self,
+            instances=Instances(values) if problem.tied_parameters() else None,
+            warnings=(*self.warnings, *said, *untied_warnings(problem, source.names)),
+        )
+
     def __len__(self) -> int:
         return len(self.features)
 
@@ -51,6 +78,8 @@ class Observations:
             features=self.features[rows],
             outcomes=self.outcomes[rows],
             row_numbers=self.row_numbers[rows],
+            instances=take_instances(self.instances, rows),
+            periods=None if self.periods is None else self.periods[rows],
         )
 
     def copies(self) -> int:
@@ -66,12 +95,17 @@ class Observations:
 
 
 def choose_covariates(
-    table: "Table", outcomes: Sequence[str], covariates: Sequence[str] | None
+    table: "Table",
+    outcomes: Sequence[str],
+    covariates: Sequence[str] | None,
+    tied: Sequence[str] = (),
 ) -> list[str]:
-    """The table's own names for the covariates: by default, all columns but the outcomes."""
+    """The table's own names for the covariates: by default, all columns but the outcomes and
+    those that are `tied` to the problem."""
     taken = {table.column(name).name for name in outcomes}
     if covariates is None:
-        return [column.name for column in table.columns if column.name not in taken]
+        names, is_tied = [column.name for column in table.columns], Matcher(tied).find
+        return [name for name in names if name not in taken and not is_tied(name)]
     if isinstance(covariates, str):
         raise InputError(f"covariates must be a list, such as [{covariates!r}].")
     names = [table.column(name).name for name in covariates]

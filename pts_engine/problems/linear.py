@@ -11,9 +11,16 @@ from pts_engine.errors import InputError
 from pts_engine.problems.algebra import Expression
 from pts_engine.problems.base import BaseProblem
 from pts_engine.problems.formulation import Domain, Formulation
+from pts_engine.problems.parameters import NumberOrColumn, Parameter
 from pts_engine.problems.parsing import NAME, Parser
 from pts_engine.problems.program import Program
-from pts_engine.support.specification import Name, Number, Specification, require_distinct
+from pts_engine.support.specification import (
+    LARGEST_NUMBER,
+    Name,
+    Number,
+    Specification,
+    require_distinct,
+)
 
 MAX_CHARACTERS = 1_000_000
 
@@ -55,7 +62,7 @@ class Outcome(_Quantity):
 class Linear(BaseProblem):
     kind: Literal["linear"] = "linear"
     outcomes: dict[Name, Outcome] = Field(min_length=1, max_length=1000)
-    parameters: dict[Name, Number] = Field(default_factory=dict, max_length=1000)
+    parameters: dict[Name, NumberOrColumn] = Field(default_factory=dict, max_length=1000)
     """Defaults, which a request for a decision may override."""
     decisions: dict[Name, Variable] = Field(min_length=1, max_length=2000)
     """Chosen before the outcomes are known."""
@@ -86,6 +93,9 @@ class Linear(BaseProblem):
             )
         return self
 
+    def parameter_list(self) -> dict[str, Parameter]:
+        return {name: Parameter(each, -LARGEST_NUMBER) for name, each in self.parameters.items()}
+
     def compile(self) -> Program:
         parser = Parser(
             {name: Expression.symbol(name) for name in [*self.outcomes, *self.parameters]}
@@ -93,7 +103,7 @@ class Linear(BaseProblem):
         )
         return Formulation(
             outcomes={name: outcome.domain for name, outcome in self.outcomes.items()},
-            parameters=dict(self.parameters),
+            parameters={name: each.placeholder for name, each in self.parameter_list().items()},
             decisions={name: variable.domain for name, variable in self.decisions.items()},
             recourse={name: variable.domain for name, variable in self.recourse.items()},
             objective=_read("The objective (minimize)", parser.objective, self.minimize),

@@ -1,122 +1,230 @@
 """The multi-product newsvendor: order before demand is known, within shared limits."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, StrictBool, model_validator
+from pydantic import Field, model_validator
 
-from pts_engine.problems.base import BaseProblem
+from pts_engine.problems.base import Finding
+from pts_engine.problems.orders import (
+    LIMITS,
+    SMALLEST_PACK,
+    CostCurves,
+    OrderingProblem,
+    OrderRules,
+    PackSize,
+    Values,
+)
+from pts_engine.problems.parameters import AmountOrColumn, FromColumn, NumberOrColumn, Parameter
 from pts_engine.problems.program import Program
-from pts_engine.support.specification import Amount, Name, Number, Specification, require_distinct
+from pts_engine.scenarios import Scenarios
+from pts_engine.support.arrays import Floats
+from pts_engine.support.specification import LARGEST_NUMBER, Name, Specification, require_distinct
 
 
 class Item(Specification):
     outcome: Name
     """The column that holds this item's demand."""
-    price: Amount
-    cost: Amount
-    storage: Amount = 1
+    price: AmountOrColumn
+    cost: AmountOrColumn
+    storage: AmountOrColumn = 1
     """The capacity that one unit takes."""
-    salvage: Number = 0
+    salvage: NumberOrColumn = 0
     """What an unsold unit brings in; negative for a cost of disposal."""
-    shortage_penalty: Amount = 0
+    shortage_penalty: AmountOrColumn = 0
     """The cost of a unit of unmet demand, beyond the lost sale."""
-    min: Amount = 0
-    max: Amount | None = None
-    pack_size: Amount | None = Field(default=None, ge=1e-6)
+    min: AmountOrColumn = 0
+    max: AmountOrColumn | None = None
+    pack_size: PackSize | None = None
     """Orders are whole multiples of this."""
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.salvage > min(self.cost, self.price + self.shortage_penalty):
-            raise ValueError("salvage must not exceed the cost or the price")
-        if self.max is not None and self.min > self.max:
-            raise ValueError("min must not exceed max")
-        return self
+    on_hand: AmountOrColumn = 0
+    """Stock that is already paid for. It takes up capacity, and the decision is what to add."""
 
 
-class Newsvendor(BaseProblem):
+_NUMBERS = [field for field in Item.model_fields if field != "outcome"]
+
+
+class Newsvendor(OrderingProblem):
     kind: Literal["newsvendor"] = "newsvendor"
     items: list[Item] = Field(min_length=1, max_length=1000)
-    capacity: Amount | None = None
-    """The limit on total storage; a parameter."""
-    budget: Amount | None = None
-    """The limit on total purchase cost; a parameter."""
-    integer: StrictBool = False
-    """Order whole units."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         require_distinct("items", (item.outcome for item in self.items))
+        if self.aversion and self.shares_limits:
+            raise ValueError("risk cannot be combined with shared_by; leave out one of them")
         for item in self.items:
-            step = item.pack_size or float(self.integer)
-            if self.integer and not step.is_integer():
+            if self.integer and isinstance(item.pack_size, float) and item.pack_size % 1:
                 raise ValueError(
                     f"the pack_size of {item.outcome!r} must be whole, as integer is set"
                 )
-            if step and item.max is not None:
-                least = math.ceil(item.min / step - 1e-9)
-                if least > item.max / step + 1e-9:
-                    raise ValueError(f"no whole order of {item.outcome!r} lies between min and max")
+        # Comparisons with NaN are false, which leaves the tied numbers to be checked by row.
+        for finding in self.findings(dict.fromkeys(self.parameter_list(), np.array([math.nan]))):
+            if finding.fatal and finding.rows[0]:
+                raise ValueError(finding.text)
         return self
 
     @property
     def separable(self) -> bool:
         return self.aversion is None
 
-    def limits(self) -> dict[str, tuple[float, list[float]]]:
-        """For each shared limit that is set: its default, and what a unit of each item uses."""
-        limits = {
-            "capacity": (self.capacity, [item.storage for item in self.items]),
-            "budget": (self.budget, [item.cost for item in self.items]),
+    def parameter_list(self) -> dict[str, Parameter]:
+        """An item's number is a parameter if it comes from a column."""
+        least = {"salvage": -LARGEST_NUMBER, "pack_size": SMALLEST_PACK}
+        return self._limit_parameters() | {
+            self._name(item, field): Parameter(
+                stated,
+                least.get(field, 0),
+                whole=self.integer and field == "pack_size",
+                stock=field == "on_hand",
+            )
+            for item in self.items
+            for field in _NUMBERS
+            if isinstance(stated := getattr(item, field), FromColumn)
         }
-        return {name: (most, use) for name, (most, use) in limits.items() if most is not None}
+
+    def tieable_names(self) -> list[str]:
+        return [*LIMITS, *_NUMBERS]
+
+    def findings(self, values: Values) -> Iterator[Finding]:
+        rows = max(map(len, values.values()), default=1)
+        own = {field: self._by_item(field, values, rows) for field in _NUMBERS}
+        worth = own["price"] + own["shortage_penalty"]
+        step = np.where(own["pack_size"] == np.inf, float(self.integer), own["pack_size"])
+        with np.errstate(all="ignore"):
+            no_multiple = np.ceil(own["min"] / step - 1e-9) > own["max"] / step + 1e-9
+        checks = [
+            (
+                (own["salvage"] > own["cost"]) | (own["salvage"] > worth),
+                ("salvage", "cost", "price"),
+                "the salvage of {!r} must not exceed the cost or the price",
+            ),
+            (own["min"] > own["max"], ("min", "max"), "the min of {!r} must not exceed max"),
+            (
+                no_multiple,
+                ("min", "max", "pack_size"),
+                "no whole order of {!r} lies between min and max",
+            ),
+        ]
+        for at, item in enumerate(self.items):
+            for broken, fields, text in checks:
+                names = tuple(self._name(item, field) for field in fields)
+                yield Finding(broken[:, at], names, text.format(item.outcome))
+            yield Finding(
+                worth[:, at] < own["cost"][:, at],
+                (self._name(item, "price"), self._name(item, "cost")),
+                f"the price of {item.outcome!r} is below its cost, so ordering it never pays",
+                fatal=False,
+            )
+
+    def curves(self, scenarios: Scenarios, values: Values) -> CostCurves:
+        price, cost, salvage, penalty, stock = (
+            self._by_item(field, values, len(scenarios))[:, :, None]
+            for field in ("price", "cost", "salvage", "shortage_penalty", "on_hand")
+        )
+        demand, weights = scenarios.values.swapaxes(1, 2), scenarios.weights.swapaxes(1, 2)
+        unmet, unsold = np.maximum(demand - stock, 0), np.maximum(stock - demand, 0)
+        without_order = (price + penalty) * unmet - price * demand - salvage * unsold
+        return CostCurves(
+            constant=(weights * without_order).sum(axis=(1, 2)),
+            slope=(cost - price - penalty)[:, :, 0],
+            breaks=unmet,
+            rises=weights * (price + penalty - salvage),
+        )
+
+    def rules(self, values: Values, rows: int) -> OrderRules:
+        lower, upper, pack, storage, cost, stock = (
+            self._by_item(field, values, rows)
+            for field in ("min", "max", "pack_size", "storage", "cost", "on_hand")
+        )
+        return OrderRules(
+            lower,
+            upper,
+            step=np.where(pack == np.inf, float(self.integer), pack),
+            least=np.zeros_like(lower),
+            use=np.array([storage, cost]),
+            taken=np.array([(storage * stock).sum(axis=1), np.zeros(rows)]),
+            limits=self._limits(values, rows),
+        )
 
     def compile(self) -> Program:
         import pyomo.core as pyo
 
         from pts_engine.problems.pyomo_bridge import formulate
 
-        items, limits = self.items, self.limits()
-        index = range(len(items))
-        pack = [item.pack_size or 1.0 for item in items]
-
+        items, index, parameters = self.items, range(len(self.items)), self.parameter_list()
         model = pyo.ConcreteModel()
         model.demand = pyo.Param(index, within=pyo.NonNegativeReals, mutable=True, initialize=0)
-        model.limit = pyo.Param(list(limits), mutable=True, initialize=lambda _, n: limits[n][0])
+        defaults = [each.placeholder for each in parameters.values()]
+        model.number = pyo.Param(range(len(defaults)), mutable=True, initialize=defaults)
+        symbols = {name: model.number[at] for at, name in enumerate(parameters)}
+        price, cost, storage, salvage, penalty, least, most, pack, stock = (
+            [symbols.get(self._name(item, field), getattr(item, field)) for item in items]
+            for field in _NUMBERS
+        )
+        pack = [1.0 if size is None else size for size in pack]
+
         model.packs = pyo.Var(index)
         model.unsold = pyo.Var(index, within=pyo.NonNegativeReals)
         model.unmet = pyo.Var(index, within=pyo.NonNegativeReals)
-        for i, item in enumerate(items):
-            model.packs[i].domain = pyo.Integers if self.integer or item.pack_size else pyo.Reals
-            model.packs[i].bounds = item.min / pack[i], item.max and item.max / pack[i]
         order = [pack[i] * model.packs[i] for i in index]
+        for i, item in enumerate(items):
+            whole = self.integer or item.pack_size
+            model.packs[i].domain = pyo.NonNegativeIntegers if whole else pyo.NonNegativeReals
+            model.packs[i].bounds = (
+                least[i] / pack[i] if item.min else 0,
+                None if item.max is None else most[i] / pack[i],
+            )
 
         model.balance = pyo.Constraint(
-            index, rule=lambda m, i: order[i] - m.unsold[i] + m.unmet[i] == m.demand[i]
+            index, rule=lambda m, i: stock[i] + order[i] - m.unsold[i] + m.unmet[i] == m.demand[i]
         )
-        for name, (_, use) in limits.items():
-            used = pyo.quicksum(use[i] * order[i] for i in index)
-            model.add_component(name, pyo.Constraint(expr=used <= model.limit[name]))
+        used: dict[str, Any] = {
+            "capacity": pyo.quicksum(storage[i] * (stock[i] + order[i]) for i in index),
+            "budget": pyo.quicksum(cost[i] * order[i] for i in index),
+        }
+        for name in self._limit_parameters():
+            model.add_component(name, pyo.Constraint(expr=used[name] <= symbols[name]))
         model.cost = pyo.Objective(
             expr=pyo.quicksum(
-                (item.cost - item.price) * order[i]
-                + (item.price - item.salvage) * model.unsold[i]
-                + item.shortage_penalty * model.unmet[i]
-                for i, item in enumerate(items)
+                (cost[i] - price[i]) * order[i]
+                - price[i] * stock[i]
+                + (price[i] - salvage[i]) * model.unsold[i]
+                + penalty[i] * model.unmet[i]
+                for i in index
             )
         )
 
-        labels = {model.limit[name].name: name for name in limits}
+        labels = {symbol.name: name for name, symbol in symbols.items()}
         for i, item in enumerate(items):
             labels[model.demand[i].name] = labels[model.packs[i].name] = item.outcome
         program = formulate(
             model,
             decisions=[model.packs],
             outcomes=[model.demand],
-            parameters=[model.limit],
+            parameters=[model.number],
             labels=labels,
         ).compile()
-        return replace(program, units=np.array(pack), owners=np.tile(index, 2))
+        names = [self._name(item, "pack_size") for item in items]
+        return replace(
+            program,
+            units=np.array([1.0 if n in symbols else pack[i] for i, n in enumerate(names)]),
+            unit_parameters=tuple((i, name) for i, name in enumerate(names) if name in symbols),
+            owners=np.tile(index, 2),
+        )
+
+    def _name(self, item: Item, field: str) -> str:
+        return field if len(self.items) == 1 else f"{item.outcome}.{field}"
+
+    def _by_item(self, field: str, values: Values, rows: int) -> Floats:
+        """(rows, items), infinite where an item leaves the field out."""
+        table = np.empty((rows, len(self.items)))
+        for at, item in enumerate(self.items):
+            stated = getattr(item, field)
+            if isinstance(stated, FromColumn):
+                stated = values[self._name(item, field)]
+            table[:, at] = np.inf if stated is None else stated
+        return table

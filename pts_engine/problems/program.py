@@ -78,6 +78,8 @@ class Program:
     """Per decision, what one unit of the variable is to the user, such as a pack size."""
     owners: Ints | None = None
     """Where the cost is a sum over outcomes: per recourse variable, its outcome."""
+    unit_parameters: tuple[tuple[int, str], ...] = ()
+    """The decisions whose unit is a parameter instead, each with its name."""
 
     @property
     def objective_row(self) -> int:
@@ -108,6 +110,15 @@ class Program:
                 "Check the outcomes and parameters in it."
             )
         return np.add.reduceat(terms, self.term_starts, axis=1)
+
+    def units_under(self, parameters: Floats) -> Floats:
+        """`units`, for one vector of parameters or a row of them each."""
+        if not self.unit_parameters:
+            return self.units
+        units = np.tile(self.units, (*parameters.shape[:-1], 1))
+        for decision, name in self.unit_parameters:
+            units[..., decision] = parameters[..., list(self.parameters).index(name)]
+        return units
 
     def parameter_values(self, overrides: Mapping[str, float] | None = None) -> Floats:
         """The parameters in order: their defaults, unless overridden."""

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from pts_engine.problems.base import Risk
+from pts_engine.problems.base import BaseProblem, Risk
 from pts_engine.problems.program import Program
 from pts_engine.scenarios import Scenarios
 from pts_engine.solving import kelley
@@ -26,17 +26,6 @@ MAX_BASES = 600
 MAX_NEW_BASES_PER_SOLVE = 25
 SAMPLES = 300
 MAX_FAILED_SAMPLES = 40
-
-
-def applies_to(stages: Stages) -> bool:
-    program = stages.program
-    return (
-        0 < len(program.recourse) <= MAX_RECOURSE
-        and len(program.factors) * (len(program.decisions) + 1) <= MAX_PLANE_SIZE
-        and not program.recourse.discrete
-        and 0 < len(stages.second) <= MAX_ROWS
-        and not (recourse_symbols(program) < len(program.outcomes)).any()
-    )
 
 
 def recourse_symbols(program: Program) -> np.ndarray:
@@ -58,6 +47,19 @@ class CuttingPlanes:
         self._sides, self._own_cost = _linking_tensors(stages)
         self.bases = bases
         self._pool = self._costs(self._recourse.factor(bases))
+
+    @staticmethod
+    def accepts(problem: BaseProblem, stages: Stages) -> bool:
+        """A small continuous recourse, whose coefficients are the same in every row."""
+        program, tied = stages.program, problem.tied_parameters()
+        varies = np.array([True] * len(program.outcomes) + [n in tied for n in program.parameters])
+        return (
+            0 < len(program.recourse) <= MAX_RECOURSE
+            and len(program.factors) * (len(program.decisions) + 1) <= MAX_PLANE_SIZE
+            and not program.recourse.discrete
+            and 0 < len(stages.second) <= MAX_ROWS
+            and not varies[recourse_symbols(program)].any()
+        )
 
     @classmethod
     def learn(

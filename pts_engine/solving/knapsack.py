@@ -7,6 +7,7 @@ Whole orders add branch and bound on the one item that the limit cuts in two.
 
 import numpy as np
 
+from pts_engine.problems.base import BaseProblem
 from pts_engine.problems.newsvendor import Newsvendor
 from pts_engine.problems.program import Program
 from pts_engine.scenarios import Scenarios
@@ -27,8 +28,20 @@ class Knapsack:
 
     def __init__(self, problem: Newsvendor, program: Program) -> None:
         self._units, self._domains = collapsed(program.units), program.decisions
-        rates = [(i.cost - i.price, i.price - i.salvage, i.shortage_penalty) for i in problem.items]
-        self._rates = np.ascontiguousarray(np.transpose(rates) * program.units)
+        price, cost, salvage, penalty = np.transpose(
+            [(item.price, item.cost, item.salvage, item.shortage_penalty) for item in problem.items]
+        )
+        self._rates = np.array([cost - price, price - salvage, penalty]) * program.units
+
+    @staticmethod
+    def accepts(problem: BaseProblem) -> bool:
+        """A risk-neutral newsvendor with no stock, whose numbers are the same for every row."""
+        return (
+            isinstance(problem, Newsvendor)
+            and problem.separable
+            and not (problem.tied_parameters() or problem.shares_limits)
+            and not any(item.on_hand for item in problem.items)
+        )
 
     def costs(self, orders: Floats, outcomes: Floats, parameters: Floats) -> Floats:
         """The realised cost of each row of orders under its row of outcomes."""

@@ -1,25 +1,28 @@
 """Solves one problem under many sets of scenarios, by the fastest exact method that applies."""
 
 import copy
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Iterator, Mapping
+from typing import Protocol, cast
 
 import numpy as np
 
 from pts_engine.errors import InfeasibleError
 from pts_engine.problems import Problem
 from pts_engine.problems.newsvendor import Newsvendor
+from pts_engine.problems.orders import OrderingProblem
+from pts_engine.problems.parameters import Instances
 from pts_engine.problems.program import Program
 from pts_engine.scenarios import Scenarios
 from pts_engine.solving import cutting_planes, diagnosis
+from pts_engine.solving.allocation import Allocation
 from pts_engine.solving.bases import Bases
 from pts_engine.solving.first_stage import FirstStage
 from pts_engine.solving.general import GeneralMethod, Solution
 from pts_engine.solving.knapsack import Knapsack
 from pts_engine.solving.risk import value_at_risk
+from pts_engine.solving.solutions import Solutions
 from pts_engine.solving.stages import Stages
-from pts_engine.support.arrays import Bools, Floats, distinct_rows
+from pts_engine.support.arrays import Bools, Floats, Ints, distinct_rows
 
 # Learning bases starts from a row that has a feasible decision, if one of this many has.
 STARTING_ROWS = 5
@@ -39,20 +42,6 @@ class Shortcut(Protocol):
     def costs(self, decisions: Floats, outcomes: Floats, parameters: Floats) -> Floats: ...
 
 
-@dataclass(frozen=True, slots=True)
-class Solutions:
-    """One row per context. Decisions are in the program's units."""
-
-    decisions: Floats
-    expected_costs: Floats
-    """Infinite where no decision is feasible under the scenarios."""
-    optimal: Bools
-    gaps: Floats
-    """The relative gap to the best bound, where a time limit ended the search."""
-    thresholds: Floats
-    """For a risk-averse problem, each decision's value at risk under its scenarios."""
-
-
 class Solver:
     """A problem under fixed parameters. Solving changes nothing in it, so threads may share it."""
 
@@ -64,8 +53,11 @@ class Solver:
         self.stages = Stages(program)
         self.first_stage = FirstStage(self.stages, program.parameter_values())
         self._shortcut: Shortcut | None = None
-        if isinstance(problem, Newsvendor) and problem.separable:
-            self._shortcut = Knapsack(problem, program)
+        self._allocation: Allocation | None = None
+        if Knapsack.accepts(problem):
+            self._shortcut = Knapsack(cast(Newsvendor, problem), program)
+        elif Allocation.accepts(problem):
+            self._allocation = Allocation(cast(OrderingProblem, problem), program)
         elif bases:
             self._shortcut = cutting_planes.CuttingPlanes(self.stages, self._risk, bases)
 
@@ -73,9 +65,14 @@ class Solver:
         self, parameters: Mapping[str, float] | None, time_limit: float | None = None
     ) -> "Solver":
         """The same problem, with some parameters or the time limit changed from their defaults."""
-        changed = copy.copy(self)
+        changed = self.at(self.program.parameter_values(parameters))
         changed._time_limit = time_limit or self.problem.time_limit
-        changed.first_stage = FirstStage(self.stages, self.program.parameter_values(parameters))
+        return changed
+
+    def at(self, parameters: Floats) -> "Solver":
+        """The same solver, under one value for each of the program's parameters."""
+        changed = copy.copy(self)
+        changed.first_stage = FirstStage(self.stages, parameters)
         return changed
 
     def non_blocking(self) -> "Solver":
@@ -86,7 +83,7 @@ class Solver:
 
     def prepared_for(self, outcomes: Floats) -> "Solver":
         """A solver that has learned the recourse bases for outcomes like these, if that helps."""
-        if self._shortcut or not cutting_planes.applies_to(self.stages):
+        if self.has_shortcut or not cutting_planes.CuttingPlanes.accepts(self.problem, self.stages):
             return self
         for row in range(min(STARTING_ROWS, len(outcomes))):
             start = self.solve(Scenarios.certain(outcomes[[row]]))
@@ -101,21 +98,37 @@ class Solver:
     def has_shortcut(self) -> bool:
         """Whether solves are usually done without HiGHS."""
         few = len(self.program.decisions) <= cutting_planes.MAX_DECISIONS
-        return isinstance(self._shortcut, Knapsack) or (self._shortcut is not None and few)
+        orders = self._allocation is not None or isinstance(self._shortcut, Knapsack)
+        return orders or (self._shortcut is not None and few)
 
     @property
     def usually_instant(self) -> bool:
         few_bases = self.bases is None or len(self.bases) <= INSTANT_BASES
-        return self.has_shortcut and few_bases and not self.program.decisions.discrete
+        simple = self._allocation is None and not self.program.decisions.discrete
+        return self.has_shortcut and few_bases and simple
 
-    def solve(self, scenarios: Scenarios) -> Solutions:
-        """The best decision for each context, checked against every first-stage constraint."""
+    def solve(self, scenarios: Scenarios, instances: Instances | None = None) -> Solutions:
+        """The best decision for each context, checked against every first-stage constraint.
+
+        `instances` gives each context its own parameters, in place of this solver's.
+        """
         if self._non_blocking and not (
             self.usually_instant and scenarios.values.size <= INSTANT_CELLS
         ):
             raise WouldBlockError
+        if instances is not None and len(scenarios) < len(instances):
+            scenarios = scenarios.take(np.zeros(len(instances), np.int64))
         count = len(scenarios)
         scenarios = self._projected(scenarios)
+        if self._allocation:
+            instances = instances or self._own_instances(count)
+            return self._allocation.solve(scenarios, instances, self._time_limit)
+        if instances is not None:
+            solvers, rows = zip(*self._by_parameters(instances), strict=True)
+            parts = [
+                each.solve(scenarios.take(own)) for each, own in zip(solvers, rows, strict=True)
+            ]
+            return Solutions.gather(parts, np.argsort(np.concatenate(rows)))
         if self._shortcut:
             decisions, costs = self._shortcut.solve(scenarios, self.first_stage)
         else:
@@ -140,8 +153,18 @@ class Solver:
             self._solve_in_general(scenarios, unsolved, solutions)
         return solutions
 
-    def costs(self, decisions: Floats, outcomes: Floats) -> Floats:
+    def costs(
+        self, decisions: Floats, outcomes: Floats, instances: Instances | None = None
+    ) -> Floats:
         """Each decision's total cost under its row of outcomes; infinite with no recourse."""
+        if self._allocation:
+            instances = instances or self._own_instances(len(decisions))
+            return self._allocation.costs(decisions, outcomes, instances)
+        if instances is not None:
+            costs = np.empty(len(decisions))
+            for solver, own in self._by_parameters(instances):
+                costs[own] = solver.costs(decisions[own], outcomes[own])
+            return costs
         if self._shortcut:
             decisions, outcomes = np.ascontiguousarray(decisions), np.ascontiguousarray(outcomes)
             costs = self._shortcut.costs(decisions, outcomes, self.first_stage.parameters)
@@ -155,16 +178,38 @@ class Solver:
             costs[unpriced] = np.array(priced)[inverse]
         return costs
 
+    def amounts(self, decisions: Floats, instances: Instances | None = None) -> Floats:
+        """Decisions in the user's units."""
+        parameters = self.first_stage.parameters if instances is None else instances.parameters
+        return decisions * self.program.units_under(parameters) + 0.0
+
     def warm_up(self, scenarios: Scenarios) -> None:
-        if self._shortcut:
+        if self._allocation:
+            self.solve(scenarios)
+        elif self._shortcut:
             scenarios = self._projected(scenarios)
             decisions, _ = self._shortcut.solve(scenarios, self.first_stage)
             self._shortcut.costs(decisions, scenarios.mean(), self.first_stage.parameters)
 
-    def infeasibility(self, scenarios: Scenarios, context: int) -> InfeasibleError:
-        """The error for a context that `solve` found infeasible."""
-        values, _ = self._projected(scenarios).support(context)
-        return diagnosis.infeasibility(self.stages, self.first_stage, values)
+    def infeasibility(
+        self, scenarios: Scenarios, group: Instances | None = None
+    ) -> InfeasibleError:
+        """The error for one context, or one group of them, that `solve` found infeasible."""
+        if self._allocation:
+            return self._allocation.infeasibility(group or self._own_instances(1))
+        values, _ = self._projected(scenarios).support(0)
+        limits = self.first_stage if group is None else self.at(group.parameters[0]).first_stage
+        return diagnosis.infeasibility(self.stages, limits, values)
+
+    def _own_instances(self, count: int) -> Instances:
+        return Instances(np.tile(self.first_stage.parameters, (count, 1)))
+
+    def _by_parameters(self, instances: Instances) -> Iterator[tuple["Solver", Ints]]:
+        """A solver for each distinct row of parameters, and the rows that have them."""
+        first, inverse = distinct_rows(instances.parameters)
+        alike = np.split(np.argsort(inverse, kind="stable"), np.bincount(inverse).cumsum()[:-1])
+        for row, rows in zip(first, alike, strict=False):
+            yield self.at(instances.parameters[row]), rows
 
     def _projected(self, scenarios: Scenarios) -> Scenarios:
         """Scenarios within the outcomes' domains, in the one layout that is compiled for."""

@@ -27,3 +27,9 @@ def spread(matrix: Floats) -> Floats:
 def collapsed(vector: Floats) -> Floats:
     """One number in place of equal ones. NumPy broadcasts that far faster than a short vector."""
     return np.asarray(vector[0]) if len(vector) and (vector == vector[0]).all() else vector
+
+
+def places_of(wanted: Ints, among: Ints) -> Ints:
+    """Where each wanted value stands among the others, which hold it once."""
+    ranked = np.argsort(among)
+    return ranked[np.searchsorted(among, wanted, sorter=ranked)]

@@ -1,13 +1,14 @@
 """All that can be settled and checked before any model is fitted."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pts_engine.errors import InputError
 from pts_engine.features.encoding import Encoder
 from pts_engine.features.observations import Observations, choose_covariates
+from pts_engine.features.parameters import tied_columns
 from pts_engine.features.suspects import covariate_warnings
 from pts_engine.method import Method
 from pts_engine.policies.library import Library, choose_library
@@ -81,7 +82,7 @@ def make_plan(
 ) -> Plan:
     solver = Solver(problem, problem.compile())
     outcomes = solver.program.outcomes
-    names = choose_covariates(table, outcomes.names, covariates)
+    names = choose_covariates(table, outcomes.names, covariates, tied_columns(problem))
     _require_rows(len(table), 0, method)
     time_column = _time_column(table, time_column, names if method.forward else [])
     if time_column in {table.column(name).name for name in outcomes.names}:
@@ -93,14 +94,15 @@ def make_plan(
     encoder = Encoder.fit(table, names, outcomes.names)
     rows = Observations.of(table, encoder, outcomes, None)
     _require_rows(len(rows), rows.rows_left_out, method)
-    require_solvable(solver, rows.outcomes)
+    rows = rows.with_parameters(problem, table, encoder)
+    solver = checked_solver(solver, rows)
 
     if time_column is not None and forward:
         rows = _in_time_order(rows, table, time_column)
     folds = (forward_folds if forward else random_folds)(len(rows), method)
     if forward and len(library) > 1:
         folds += blind_spot_folds(folds)
-    warnings = covariate_warnings(table, names, outcomes.names)
+    warnings = [*covariate_warnings(table, names, outcomes.names), *rows.warnings]
     warnings += missing_outcome_warnings(table, outcomes.names)
     if copies := rows.copies():
         warnings.append(
@@ -118,6 +120,16 @@ def make_plan(
         folds=folds,
         warnings=warnings,
     )
+
+
+def checked_solver(solver: Solver, rows: Observations) -> Solver:
+    """Refuses a problem that no policy could solve. Where rows have parameters of their own, it
+    is for training to name the infeasible ones, and the first row's become the solver's."""
+    if rows.instances is None:
+        require_solvable(solver, rows.outcomes)
+        return solver
+    own = dict(zip(solver.program.parameters, rows.instances.parameters[0].tolist(), strict=True))
+    return Solver(solver.problem, replace(solver.program, parameters=own))
 
 
 def _require_rows(rows: int, left_out: int, method: Method) -> None:

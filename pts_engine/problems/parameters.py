@@ -1,0 +1,87 @@
+"""A problem's numbers that may differ from one decision to the next."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple, Self
+
+import numpy as np
+from pydantic import Discriminator, Tag
+
+from pts_engine.support.arrays import Floats, Ints
+from pts_engine.support.specification import LARGEST_NUMBER, Amount, Name, Number, Specification
+
+
+class FromColumn(Specification):
+    """In place of a number: each row brings its own."""
+
+    column: Name
+    default: Number | None = None
+    """Stands in, with a warning, for an absent column or an empty cell."""
+
+
+def _form(value: Any) -> str:
+    return "<column>" if isinstance(value, dict | FromColumn) else "<number>"
+
+
+# The tags keep a fault from being reported once for each member of the union.
+AS_NUMBER, EITHER = Tag("<number>"), Discriminator(_form)
+Tied = Annotated[FromColumn, Tag("<column>")]
+AmountOrColumn = Annotated[Annotated[Amount, AS_NUMBER] | Tied, EITHER]
+NumberOrColumn = Annotated[Annotated[Number, AS_NUMBER] | Tied, EITHER]
+
+
+class Parameter(NamedTuple):
+    """A number as the user stated it, and the values that it may take."""
+
+    stated: float | FromColumn
+    least: float = 0.0
+    most: float = LARGEST_NUMBER
+    whole: bool = False
+    stock: bool = False
+    """It describes today's stock, which a table of history need not have kept."""
+
+    @property
+    def column(self) -> str | None:
+        return self.stated.column if isinstance(self.stated, FromColumn) else None
+
+    @property
+    def default(self) -> float | None:
+        return self.stated.default if isinstance(self.stated, FromColumn) else self.stated
+
+    @property
+    def placeholder(self) -> float:
+        """Its value in the compiled program, until a row brings one."""
+        return 1.0 if self.default is None else float(self.default)
+
+    @property
+    def expected(self) -> str:
+        kind = "a whole number" if self.whole else "a number"
+        if self.most < LARGEST_NUMBER:
+            return f"{kind} from {self.least:g} to {self.most:g}"
+        return f"{kind} of at least {self.least:g}" if self.least > -LARGEST_NUMBER else kind
+
+    def allows(self, values: Floats | float) -> Any:
+        within = (self.least <= values) & (values <= self.most)
+        return within & (values == np.round(values)) if self.whole else within
+
+
+@dataclass(frozen=True, slots=True)
+class Instances:
+    """What makes each row's instance of the problem its own."""
+
+    parameters: Floats
+    """(rows, the program's parameters)"""
+    groups: Ints | None = None
+    """Rows with the same number share the limits, and are solved together."""
+    group_names: Sequence[str] = ()
+
+    def __len__(self) -> int:
+        return len(self.parameters)
+
+    def take(self, rows: Ints) -> Self:
+        groups = None if self.groups is None else self.groups[rows]
+        return type(self)(self.parameters[rows], groups, self.group_names)
+
+
+def take_instances(instances: Instances | None, rows: Ints) -> Instances | None:
+    return None if instances is None else instances.take(rows)
