@@ -68,6 +68,7 @@ def auto_library(timed: bool) -> Library:
     contextual: Library = {
         "knn": Neighbours(scaled=True),
         "forest": forest,
+        "linear": Residuals((Additive(straight=True),)),
         "boosting": boosting,
         "log_boosting": log_boosting,
         "shallow_boosting": shallow,

@@ -10,7 +10,7 @@ import numpy as np
 from pts_engine.policies.protocol import History
 from pts_engine.policies.regression.cross_fit import CrossFit
 from pts_engine.storage.packing import storable
-from pts_engine.support.arrays import Bools, Floats, Ints
+from pts_engine.support.arrays import Bools, Floats, Ints, spread
 from pts_engine.support.jit import jit
 
 PENALTIES = np.geomspace(0.1, 1e4, 11)
@@ -39,6 +39,8 @@ class _Ramp(NamedTuple):
 class Additive:
     compounding: bool = False
     """The targets are logarithms, so a line that is carried too far does more harm."""
+    straight: bool = False
+    """One line for each feature, and one penalty for all targets: plain ridge regression."""
 
     def improve(self, fit: CrossFit) -> "Ramps":
         ramps = [
@@ -58,6 +60,9 @@ class Additive:
             ).sum(axis=1)
             for k, (slopes, levels) in enumerate(paths)
         )
+        if self.straight:
+            together = (losses / spread(fit.targets) ** 2).sum(axis=1, keepdims=True)
+            losses = np.broadcast_to(together, np.shape(losses))
         best, targets = np.argmin(losses, axis=0), np.arange(fit.targets.shape[1])
         slopes = np.array([path[best, :, targets].T for path, _ in paths])
         levels = np.array([path[best, :, targets].T for _, path in paths])
@@ -79,6 +84,8 @@ class Additive:
         else:
             beyond = OVERHANG * span if many and not self.compounding else 0.0
             yield _Ramp(column, low - beyond, high + beyond, SLOPE_SCALE / span)
+        if self.straight:
+            return
         if many:
             knots = np.unique(np.quantile(cells, np.linspace(0, 1, PIECES + 1)))
         for start, stop in pairwise(knots if len(knots) > 2 else []):
@@ -90,15 +97,24 @@ class Additive:
 def _ridge_path(basis: Floats, targets: Floats, bends: Bools) -> tuple[Floats, Floats]:
     """Slopes (settings, ramps, targets) and levels (settings, 1, targets)."""
     centre = basis.mean(axis=0)
-    centred = basis - centre
-    gram, pulls, paths = centred.T @ centred, centred.T @ targets, []
+    paths = []
     for bend in BEND_SCALES if bends.any() else BEND_SCALES[:1]:
-        sizes = np.where(bends, bend, 1.0)[:, None]
-        strengths, directions = np.linalg.eigh(sizes * gram * sizes.T)
-        shrunk = directions.T @ (sizes * pulls) / (strengths + PENALTIES[:, None])[:, :, None]
-        paths.append(sizes * (directions @ shrunk))
+        sizes = np.where(bends, bend, 1.0)
+        paths.append(sizes[:, None] * _ridge((basis - centre) * sizes, targets))
     slopes = np.concatenate(paths)
     return slopes, targets.mean(axis=0) - centre[None] @ slopes
+
+
+def _ridge(basis: Floats, targets: Floats) -> Floats:
+    """The slopes under each penalty, from the smaller of the centred basis's two Gram matrices."""
+    if len(basis) >= basis.shape[1]:
+        strengths, directions = np.linalg.eigh(basis.T @ basis)
+        pulls = directions.T @ (basis.T @ targets)
+    else:
+        strengths, rows = np.linalg.eigh(basis @ basis.T)
+        directions, pulls = basis.T @ rows, rows.T @ (targets - targets.mean(axis=0))
+    slopes: Floats = directions @ (pulls / (strengths + PENALTIES[:, None])[:, :, None])
+    return slopes
 
 
 @storable("ramps")

@@ -38,20 +38,18 @@ class Boosting:
         rate = min(self.rate * max(rows / SMALL_TABLE, 1) ** 0.5, MAX_RATE)
         splits = np.empty((MAX_ROUNDS, folds, self.depth, 2), np.int32)
         leaves = np.empty((MAX_ROUNDS, folds, 2**self.depth, targets))
+        fit.residuals /= scale
         rounds = boost(
-            np.ascontiguousarray(fit.binned.bins.T), fit.residuals / scale, weights, fit.folds,
+            np.ascontiguousarray(fit.binned.bins.T), fit.residuals, weights, fit.folds,
             rate * _sharing(fit.targets), splits, leaves, self.patience,
             min(ROW_SHARE, max(ENOUGH_ROWS / rows, LEAST_SHARE)), self.ridge,
             int(fit.random.integers(2**31)),
         )  # fmt: skip
+        fit.residuals *= scale
 
         columns, cuts = splits[:rounds, :, :, FEATURE], splits[:rounds, :, :, CUT]
         thresholds = np.where(cuts == NEVER, np.inf, fit.binned.thresholds[columns, cuts % NEVER])
-        leaves = leaves[:rounds] * scale
-        for fold, residuals in enumerate(fit.residuals):
-            undo = Trees.of(columns[:, fold], thresholds[:, fold], -leaves[:, fold])
-            undo.add_to(residuals, fit.history.features)
-        return Trees.of(columns, thresholds, leaves / folds)
+        return Trees.of(columns, thresholds, leaves[:rounds] * scale / folds)
 
 
 def error_sizes(fit: CrossFit, depth: int) -> tuple[Predictor, Floats]:
