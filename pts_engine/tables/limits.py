@@ -1,5 +1,8 @@
 """How large a table may be. Readers check these before they spend the memory."""
 
+import re
+from itertools import islice
+
 from pts_engine.errors import InputError
 
 MAX_BYTES = 512 * 2**20
@@ -8,6 +11,8 @@ MAX_ROWS = 5_000_000
 MAX_COLUMNS = 2_000
 MAX_CELLS = 100_000_000
 MAX_LINE = 1_000_000
+
+_FILLED_LINE = re.compile(rb'[^\s,;|"][^\r\n]*')
 
 
 def require_bytes(size: int, what: str = "The file", limit: int | None = None) -> None:
@@ -26,3 +31,16 @@ def require_shape(rows: int, columns: int, cells: int = 0) -> None:
     ]:
         if count > limit:
             raise InputError(f"The table has more than the limit of {limit:,} {what}. Send fewer.")
+
+
+def count_lines(text: bytes) -> int:
+    """With any line ends, and whether or not the last line has one."""
+    ends = text.count(b"\n")
+    if b"\r" in text:
+        ends += text.count(b"\r") - text.count(b"\r\n")
+    return ends + (text[-1:] not in b"\r\n")
+
+
+def count_filled_lines(text: bytes) -> int:
+    """Those with more than spaces and delimiters, up to the first that is well over the limit."""
+    return sum(1 for _ in islice(_FILLED_LINE.finditer(text), 2 * MAX_ROWS))

@@ -4,10 +4,12 @@ Numbers add up by chance, and shops may be called Total. So a row is left out on
 and its numbers say that it is a total. Either of them alone gives at most a warning.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from pts_engine.support.arrays import Bools, Floats, Ints
 from pts_engine.tables.columns import CLOCK
@@ -78,6 +80,10 @@ def find_totals(fields: Sequence[Field], row_numbers: Ints) -> tuple[Bools, list
     return totals, notes
 
 
+def says_total(text: str) -> bool:
+    return bool(re.search(_TOTAL, text, re.IGNORECASE))
+
+
 def sums_up(field: Field, terms: Floats) -> bool:
     """Whether a column holds the sum or the mean of each row of `terms`."""
     stated, sums = field.values.to_numpy(), np.nansum(terms, axis=1)
@@ -94,10 +100,11 @@ def _labels(fields: Sequence[Field]) -> Iterator[_Labels]:
         empty = field.values.isna().to_numpy()
         worded = unique = np.zeros_like(empty)
         if field.fault or field.column.type == "category":  # A word among dates is a fault.
-            texts = field.values.astype("str")
-            empty = empty | (texts.str.strip() == "").to_numpy()
-            worded = texts.str.contains(_TOTAL, case=False).to_numpy()
-            unique = ~texts.duplicated(keep=False).to_numpy()
+            codes, distinct = field.values.astype("str").factorize(use_na_sentinel=False)
+            texts = pd.Series(distinct)
+            empty = empty | (texts.str.strip() == "").to_numpy()[codes]
+            worded = texts.str.contains(_TOTAL, case=False).to_numpy()[codes]
+            unique = (np.bincount(codes) == 1)[codes]
         elif at > 0 and field.column.type == "number":
             continue
         yield _Labels(field.column.name, worded, empty, unique)

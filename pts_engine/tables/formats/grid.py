@@ -1,18 +1,20 @@
 """Finds the table in rows of cells, as a text file or a sheet has them."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from itertools import chain, islice
-from statistics import multimode
-from typing import Any, NamedTuple
+from itertools import chain, groupby, islice
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
-from pts_engine.errors import InputError
-from pts_engine.tables.columns import MISSING, label
-from pts_engine.tables.inference import type_of_cell
+from pts_engine.errors import InputError, listing
+from pts_engine.support.arrays import Ints
+from pts_engine.tables.columns import label
+from pts_engine.tables.formats.margins import TAIL_ROWS, Row, are_units, find_header, find_notes
 from pts_engine.tables.limits import require_shape
+from pts_engine.tables.options import ReadOptions
 from pts_engine.tables.source import Source
 
 HEAD_ROWS = 200
@@ -21,124 +23,179 @@ CHUNK_CELLS = 500_000
 _HEADER_REMEDY = "If another row names the columns, set the option header_row (--header-row)."
 
 
-class Row(NamedTuple):
-    number: int
-    cells: list[Any]
+class Block(NamedTuple):
+    """Rows of one width, held as columns."""
 
-    @property
-    def texts(self) -> list[str]:
-        return [label(cell) for cell in self.cells]
+    numbers: Ints
+    columns: list["pd.Series[Any]"]
 
-    @property
-    def filled(self) -> int:
-        """An empty corner counts, since that is how the header of an index column looks."""
-        first, *others = self.texts
-        return sum(map(bool, others)) + bool(first or all(others))
+    def rows(self) -> Iterator[Row]:
+        for number, *cells in zip(self.numbers.tolist(), *self.columns, strict=True):
+            yield Row(number, cells)
 
-    @property
-    def is_prose(self) -> bool:
-        """Whether a space follows each delimiter, as it does the commas of a title."""
-        return len(self.cells) > 1 and all(str(cell).startswith(" ") for cell in self.cells[1:])
 
-    @property
-    def has_values(self) -> bool:
-        return any(type_of_cell(text) != "category" for text in self.texts)
+class Grid(NamedTuple):
+    names: list[str]
+    body: Block
+    notes: list[str]
+
+    def source(self, earlier_notes: Iterable[str]) -> Source:
+        columns = zip(self.names, self.body.columns, strict=True)
+        source = Source.of_columns(columns, self.body.numbers, [*earlier_notes, *self.notes])
+        return replace(source, may_have_totals=True)
+
+
+def head_rows(options: ReadOptions) -> int:
+    """How many rows are looked at to find the header."""
+    return HEAD_ROWS + (options.header_row or 0)
 
 
 def read_grid(
-    rows: Iterator[tuple[int, list[Any]]], header_row: int | None, dtype: Any, notes: Iterable[str]
-) -> Source:
-    """`rows` are numbered, and leave out the empty ones. `dtype` holds any of their cells."""
-    notes = list(notes)
-    head = [Row(*row) for row in islice(rows, HEAD_ROWS + (header_row or 0))]
+    parts: Iterator[Row | Block],
+    options: ReadOptions,
+    dtype: Any,
+    require_room: Callable[[int, int], None] | None = None,
+) -> Grid:
+    """`parts` leave out the empty rows, and start with `head_rows` single ones. `dtype` holds any
+    of their cells. `require_room` can refuse a table before it is read, given its width and the
+    number of rows above its data."""
+    head = cast(list[Row], list(islice(parts, head_rows(options))))
     if not head:
         raise InputError("The file is empty. It needs a row of column names, and rows of data.")
     require_shape(0, max(len(row.cells) for row in head))
-    if header_row is None:
-        at = _find_header(head)
-        notes += _header_notes(head, at)
-    elif (at := next((i for i, r in enumerate(head) if r.number == header_row), -1)) < 0:
-        raise InputError(f"header_row is {header_row}, but that row is empty.")
-    header = head[at]
-    numbers, columns = _columns(header, chain(head[at + 1 :], rows), dtype)
-    if not numbers:
+    at, notes = _header(head, options)
+    header, first = head[at], at + 1
+    if are_units(head[first:]):
+        notes.append(f"Row {head[first].number} was left out, as units: {_quoted(head[first])}.")
+        first += 1
+    if first == len(head):
         raise InputError(f"The table has no rows below its header, row {header.number}.")
+    if require_room:
+        require_room(len(header.cells), first)
+    body = _Body(header, dtype)
+    body.add(_without_notes(chain(head[first:], parts), notes))
+    block = body.joined()
     names = [cell if isinstance(cell, str) else label(cell) for cell in header.cells]
-    source = Source.of_columns(zip(names, columns, strict=True), np.array(numbers), notes)
-    return replace(source, may_have_totals=True)
+    return Grid(names, block, notes + body.notes_on_short_rows(block))
 
 
-def _find_header(head: Sequence[Row]) -> int:
-    """A title fills few cells. The header fills most, and stands above the values."""
-    counts = [row.filled for row in head]
-    usual = max(multimode(counts))
-    at = next(at for at, count in enumerate(counts) if 2 * count > usual)
-    # Above it may also be longer lines, such as `Exported;2024-05-01`, or names of column groups.
-    for below in range(at + 1, min(at + 10, len(head) - 1)):
-        apart = head[below].number > head[below - 1].number + 1
-        if head[below].has_values:
-            if counts[below] >= usual:
-                break
-        elif head[below + 1].has_values and _outranks(head[below], head[at], apart):
-            return below
-    return at
-
-
-def _outranks(row: Row, above: Row, apart: bool) -> bool:
-    if any(text and text.lower() in MISSING for text in row.texts):
-        return False
-    if above.is_prose and not row.is_prose:
-        return 2 * row.filled > above.filled
-    return row.filled > above.filled or (apart and row.filled == above.filled)
-
-
-def _header_notes(head: Sequence[Row], at: int) -> list[str]:
-    header, notes = head[at], []
+def _header(head: list[Row], options: ReadOptions) -> tuple[int, list[str]]:
+    """Its place in `head`, and the doubts about it."""
+    if options.header_row is not None:
+        for at, row in enumerate(head):
+            if row.number == options.header_row:
+                return at, []
+        raise InputError(f"header_row is {options.header_row}, but that row is empty.")
+    at, notes = find_header(head), []
+    header = head[at]
     if at:
         notes.append(
             f"Row {header.number} was taken for the header, and what stands above it for a title. "
             + _HEADER_REMEDY
         )
-    if at + 1 < len(head) and header.has_values:
-        names, below = ([type_of_cell(t) for t in row.texts] for row in head[at : at + 2])
+    if at + 1 < len(head) and header.has_values and not options.unpivot_values:
+        names, below = ([kind or "category" for kind in row.types] for row in head[at : at + 2])
         if names == below:
             doubt = f"Row {header.number} looks like data, but it should name the columns."
             if "date" in names:
                 raise InputError(f"{doubt} Add a header, or confirm it with the option header_row.")
             notes.append(f"{doubt} It was taken for the header.")
-    return notes
+    return at, notes
 
 
-def _columns(
-    header: Row, rows: Iterable[tuple[int, list[Any]]], dtype: Any
-) -> tuple[list[int], list["pd.Series[Any]"]]:
-    width, numbers = len(header.cells), list[int]()
-    named = max(at for at, text in enumerate(header.texts, start=1) if text)
-    chunks: list[list[pd.Series[Any]]] = [[] for _ in range(width)]
-    rows, done = iter(rows), False
-    while not done:
-        flat: list[Any] = []
-        for number, cells in islice(rows, CHUNK_CELLS // width):
-            numbers.append(number)
-            flat += cells if len(cells) == width else _fitted(Row(number, cells), header, named)
-        require_shape(len(numbers), width)
-        done = len(flat) < CHUNK_CELLS // width * width
-        for at, chunk in enumerate(chunks):
-            chunk.append(pd.Series(flat[at::width], dtype=dtype))
-    return numbers, [pd.concat(chunk, ignore_index=True) for chunk in chunks]
+def _without_notes(parts: Iterable[Row | Block], said: list[str]) -> Iterator[Row | Block]:
+    """Holds back the last rows until it is known which of them are notes, and says so in `said`."""
+    tail: deque[Row] = deque()
+    for part in parts:
+        if isinstance(part, Row):
+            tail.append(part)
+            if len(tail) > TAIL_ROWS:
+                yield tail.popleft()
+            continue
+        # The end of a block is held back as well, in case only empty rows follow it.
+        numbers, columns = part
+        yield from tail
+        yield Block(numbers[:-TAIL_ROWS], [column.iloc[:-TAIL_ROWS] for column in columns])
+        end = Block(numbers[-TAIL_ROWS:], [column.iloc[-TAIL_ROWS:] for column in columns])
+        tail = deque(end.rows())
+    rows = list(tail)
+    start = find_notes(rows)
+    yield from rows[:start]
+    if notes := rows[start:]:
+        first, last = notes[0].number, notes[-1].number
+        which = f"Row {first} was" if first == last else f"Rows {first} to {last} were"
+        said.append(f"{which} left out, as a note below the table: {_quoted(notes[0])}.")
 
 
-def _fitted(row: Row, header: Row, named: int) -> list[Any]:
-    """Only empty cells at the end may be added or dropped: otherwise the columns have shifted."""
-    width = len(header.cells)
-    if len(row.cells) < named or any(row.texts[width:]):
-        cause = (
-            "Put a delimiter for each empty cell, or remove the row."
-            if len(row.cells) < named
-            else "Put double quotes around a cell that holds the delimiter."
+def _quoted(row: Row) -> str:
+    return repr(", ".join(filter(None, row.texts))[:80])
+
+
+class _Body:
+    """Gathers the rows below a header into columns."""
+
+    def __init__(self, header: Row, dtype: Any) -> None:
+        self._header, self._dtype, self._width = header, dtype, len(header.cells)
+        self._named = max((at for at, text in enumerate(header.texts, 1) if text), default=0)
+        self._blocks: list[Block] = []
+        self._rows = self._short_rows = 0
+        self._first_short: Row | None = None
+
+    def add(self, parts: Iterable[Row | Block]) -> None:
+        for kind, alike in groupby(parts, type):
+            if kind is Row:
+                self._add_rows(cast(Iterator[Row], alike))
+                continue
+            for block in cast(Iterator[Block], alike):
+                if len(block.columns) == self._width:
+                    self._add_block(block)
+                else:
+                    self._add_rows(block.rows())
+
+    def joined(self) -> Block:
+        pieces = zip(*(block.columns for block in self._blocks), strict=True)
+        return Block(
+            np.concatenate([block.numbers for block in self._blocks]),
+            [pd.concat(each, ignore_index=True) for each in pieces],
         )
-        raise InputError(
-            f"Row {row.number} has {len(row.cells)} cells, but the header in row {header.number} "
-            f"has {named}. {cause} {_HEADER_REMEDY}"
+
+    def notes_on_short_rows(self, body: Block) -> list[str]:
+        """Rows may omit their empty last cells. But if only one row ever lacks the last cell, it
+        is more likely cut off, or has lost a cell further left."""
+        if (row := self._first_short) is None:
+            return []
+        if (body.columns[self._named - 1].str.strip() == "").sum() == 1:
+            raise self._misfit(row, "Put a delimiter for each empty cell, or remove the row.")
+        lacking = listing(self._header.texts[len(row.cells) : self._named])
+        return [
+            f"Some rows have fewer cells than the header ({self._short_rows:,} in all), and their "
+            f"last cells were taken to be empty: in row {row.number}, {lacking}."
+        ]
+
+    def _add_rows(self, rows: Iterator[Row]) -> None:
+        width = self._width
+        while chunk := list(islice(rows, CHUNK_CELLS // width)):
+            flat: list[Any] = []
+            for row in chunk:
+                flat += row.cells if len(row.cells) == width else self._fitted(row)
+            columns = [pd.Series(flat[at::width], dtype=self._dtype) for at in range(width)]
+            self._add_block(Block(np.array([row.number for row in chunk]), columns))
+
+    def _add_block(self, block: Block) -> None:
+        self._rows += len(block.numbers)
+        require_shape(self._rows, self._width)
+        self._blocks.append(block)
+
+    def _fitted(self, row: Row) -> list[Any]:
+        if "".join(row.cells[self._width :]).strip():
+            raise self._misfit(row, "Put double quotes around a cell that holds the delimiter.")
+        if len(row.cells) < self._named:
+            self._short_rows += 1
+            self._first_short = self._first_short or row
+        return row.cells[: self._width] + [""] * (self._width - len(row.cells))
+
+    def _misfit(self, row: Row, remedy: str) -> InputError:
+        return InputError(
+            f"Row {row.number} has {len(row.cells)} cells, but the header in row "
+            f"{self._header.number} has {self._named}. {remedy} {_HEADER_REMEDY}"
         )
-    return row.cells[:width] + [""] * (width - len(row.cells))

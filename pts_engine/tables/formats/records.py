@@ -17,14 +17,15 @@ from pts_engine.tables.source import Source
 LOOKS_LIKE_JSON = re.compile(rb'\s*(?:\[\s*(?:[\[{]|\]\s*$)|\{\s*["}])')
 
 _SEVERAL_OBJECTS = re.compile(rb"\s*\{[^\r\n]*\}[ \t]*[\r\n]\s*\{")
+_WRAPPER = re.compile(rb"\s*\{")
 _SPACED_COLON = re.compile(rb'"\s+:')
 
 
 def read_records(content: bytes, notes: Iterable[str]) -> Source:
     """`content` is UTF-8."""
-    limits.require_shape(content.count(b"{") + content.count(b"[") - 2, 1)
-    limits.require_shape(1, 1, cells=content.count(b","))
-    if _SEVERAL_OBJECTS.match(content):
+    by_line = bool(_SEVERAL_OBJECTS.match(content))
+    _require_limits(content, by_line)
+    if by_line:
         records = {number: _parse(line, number) for number, line in _lines(content)}
         rows = list(records.values())
         source = Source.of_records(rows, np.array(list(records)))
@@ -39,6 +40,19 @@ def read_records(content: bytes, notes: Iterable[str]) -> Source:
     if not source.cells:
         raise InputError("The file has no rows with values.")
     return replace(source, notes=(*notes, *source.notes))
+
+
+def _require_limits(content: bytes, by_line: bool) -> None:
+    """Judged by the punctuation, since parsing takes many times the memory of the text."""
+    rows, commas = content.count(b"{") + content.count(b"["), content.count(b",")
+    if by_line:
+        if limits.count_lines(content) > limits.MAX_ROWS >= rows:
+            rows = limits.count_filled_lines(content)
+        cells = commas + rows
+    else:
+        rows -= 2 if _WRAPPER.match(content) else 1
+        cells = commas + 1
+    limits.require_shape(rows, content.count(b'":') // (max(rows, 0) + 2), cells)
 
 
 def _lines(content: bytes) -> Iterator[tuple[int, str]]:

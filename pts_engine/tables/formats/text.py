@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections import deque
 from itertools import islice
 
 import charset_normalizer
@@ -53,7 +54,7 @@ def _require_text(content: bytes) -> None:
     if b"\0" in content:
         raise InputError(
             "The file is not a table in a known format: it holds binary data. Send CSV, TSV, xlsx, "
-            "Parquet, JSON or JSON Lines."
+            "xls, ods, Parquet, JSON or JSON Lines."
         )
 
 
@@ -67,10 +68,14 @@ def _unmarked_utf16(content: bytes) -> str | None:
 
 
 def _is_utf8(content: bytes) -> bool:
+    if content.isascii():
+        return True
+    pieces = (content[at : at + 2**20] for at in range(0, len(content), 2**20))
     try:
-        return content.isascii() or bool(content.decode())
+        deque(codecs.iterdecode(pieces, "utf-8"), maxlen=0)  # Whole, it could take 4 bytes for 1.
     except UnicodeDecodeError:
         return False
+    return True
 
 
 def _code_page(content: bytes) -> tuple[str, str]:

@@ -16,6 +16,7 @@ from pts_engine.errors import InputError, listing, suggestion
 from pts_engine.support.arrays import Ints
 from pts_engine.tables import limits
 from pts_engine.tables.formats.grid import read_grid
+from pts_engine.tables.formats.margins import Row
 from pts_engine.tables.matching import Matcher
 from pts_engine.tables.options import ReadOptions
 from pts_engine.tables.source import Source
@@ -33,7 +34,7 @@ def read_workbook(content: bytes, options: ReadOptions) -> Source:
     except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
         raise InputError(f"The workbook cannot be read ({error}). Save it again as xlsx.") from None
     merges = sheet.merged_cell_ranges or []
-    source = read_grid(_rows(sheet, merges), options.header_row, object, notes)
+    source = read_grid(_rows(sheet, merges), options, object).source(notes)
     return replace(source, notes=(*source.notes, *_merged_across(merges, source.row_numbers)))
 
 
@@ -88,7 +89,7 @@ def _choose_sheet(book: CalamineWorkbook, options: ReadOptions) -> tuple[Calamin
     ]
 
 
-def _rows(sheet: CalamineSheet, merges: list[Merge]) -> Iterator[tuple[int, list[Any]]]:
+def _rows(sheet: CalamineSheet, merges: list[Merge]) -> Iterator[Row]:
     """A cell that is merged downwards stands in each of its rows, unless the row is empty."""
     if sheet.start is None:
         return
@@ -104,7 +105,7 @@ def _rows(sheet: CalamineSheet, merges: list[Merge]) -> Iterator[tuple[int, list
             for column, (bottom, value) in merged.items():
                 if at <= bottom:
                     cells[column] = value
-            yield at + 1, cells
+            yield Row(at + 1, cells)
 
 
 def _merged_across(merges: list[Merge], row_numbers: Ints) -> list[str]:
