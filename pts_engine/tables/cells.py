@@ -118,9 +118,10 @@ class Cells:
         signed = self.texts.str.normalize("NFKC").str.contains(PERCENT).to_numpy()
         bare = ~signed & (np.abs(values) > 0)
         if signed.any() and bare.any():
-            code = int(bare.argmax())
+            code, other = int(bare.argmax()), int(signed.argmax())
             raise InputError(
-                f"{self.place(code, name)} needs a percent sign, as the other cells have: "
+                f"{self.place(code, name)} needs a percent sign, as the {self.texts[other]} in row "
+                f"{self.row_numbers[np.argmax(self.codes == other)]} has: "
                 f"{values[code]:g} may be {values[code]:g}% or {100 * values[code]:g}%. Add one."
             )
 

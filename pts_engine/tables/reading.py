@@ -15,6 +15,7 @@ from pts_engine.support.specification import parse
 from pts_engine.tables import limits
 from pts_engine.tables.building import as_table
 from pts_engine.tables.formats.delimited import read_delimited
+from pts_engine.tables.formats.outlines import XLS_MARK, ZIP_MARK
 from pts_engine.tables.formats.parquet import read_parquet
 from pts_engine.tables.formats.records import LOOKS_LIKE_JSON, read_records
 from pts_engine.tables.formats.text import as_utf8
@@ -25,7 +26,6 @@ from pts_engine.tables.table import Table
 
 _OPTIONS = TypeAdapter(ReadOptions)
 _REFUSED = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
     b"%PDF-": "a PDF document",
     b"<?xml": "XML",
     b"<!DOCTYPE": "a web page",
@@ -36,7 +36,27 @@ _REFUSED = {
 def read_table(
     file: bytes | str | PathLike[str], options: ReadOptions | Mapping[str, Any] | None = None
 ) -> Table:
-    """Read CSV, TSV, xlsx, Parquet, JSON or JSON Lines, gzipped or not, from bytes or a path."""
+    """Read a file into a table of typed columns.
+
+    The format, the encoding, the place of the header and the spelling of numbers and dates are
+    worked out from the content. docs/files.md has the rules.
+
+    Args:
+        file: A path, or a file's bytes: CSV, TSV, xlsx, xls, ods, Parquet, JSON or JSON Lines,
+            gzipped or not.
+        options: What the content cannot tell, such as `{"date_order": "day_first"}`, and how to
+            reshape the table, such as `{"unpivot_values": "units"}`. `ReadOptions` has them all.
+
+    Returns:
+        The table, which `train`, `prescribe` and `backtest` accept. Its `frame` holds the values,
+        and its `warnings` say what was guessed, changed or left out. A column that cannot be read
+        is listed in its `faults`, and is an error only where it is used.
+
+    Raises:
+        InputError: An option is invalid; or the file is no table, is damaged, is over a limit, or
+            cannot be reshaped as asked. The message names the place, and the option that helps.
+        OSError: The path cannot be read.
+    """
     options = parse(_OPTIONS, options or {})
     if not isinstance(file, bytes):
         with Path(file).open("rb") as stream:
@@ -46,10 +66,10 @@ def read_table(
 
 
 def _source(content: bytes, options: ReadOptions) -> Source:
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith((ZIP_MARK, XLS_MARK)):
         return read_workbook(content, options)
     if options.sheet is not None:
-        raise InputError("The option sheet is set, but the file is not an xlsx workbook.")
+        raise InputError("The option sheet is set, but the file is not a workbook.")
     if content.startswith(b"PAR1\x15"):
         return read_parquet(content)
     for start, kind in _REFUSED.items():

@@ -73,11 +73,11 @@ class Source:
     def of_frame(cls, frame: pd.DataFrame) -> Self:
         """An index that has a name or holds dates is a column too."""
         require_shape(*frame.shape)
-        columns = [(str(name), series) for name, series in frame.items()]
+        columns = [(str(name), dated(series)) for name, series in frame.items()]
         taken = {fold(name) for name, _ in columns}
         levels = []
         for index in map(frame.index.get_level_values, range(frame.index.nlevels)):
-            series = pd.Series(index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index)
+            series = dated(pd.Series(index))
             name = "" if index.name is None else str(index.name)
             name = name or (DATE_INDEX if holds_dates(series) else "")
             if name and fold(name) not in taken:  # Otherwise it is a copy of that column.
@@ -103,6 +103,11 @@ class Source:
             for name in counts
         )
         return cls.of_columns(columns, numbers, notes)
+
+
+def dated(series: "pd.Series[Any]") -> "pd.Series[Any]":
+    """A pandas period stands for its first moment."""
+    return series.dt.start_time if isinstance(series.dtype, pd.PeriodDtype) else series
 
 
 def holds_dates(series: "pd.Series[Any]") -> bool:

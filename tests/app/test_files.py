@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from pts_engine.tables.options import ReadOptions
-from pts_service.cli.output import write_csv
+from pts_service.cli.output import escape_unprintable, print_table, write_csv
 from pts_service.cli.reading import _FLAGS
 from tests.support.server import run_pts
 
@@ -148,3 +148,21 @@ def test_text_in_csv_output_cannot_be_a_formula(capsys):
         ["'=a", "' +b", "'@c", "'\t'-d", "e;'=f", "g\n'=h", "i-j"],
         ["-1.5", "-5", "+2", "'-2+3"],
     ]
+
+
+@pytest.mark.parametrize(("text", "encoding"), [("Köln", "cp1252"), ("東京", "utf-8")])
+def test_csv_output_loses_no_text_where_the_output_is_cp1252(monkeypatch, capsys, text, encoding):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", output := io.TextIOWrapper(io.BytesIO(), encoding="cp1252"))
+        write_csv(["shop"], [[text]])
+        output.flush()
+    assert output.buffer.getvalue() == f"shop\n{text}\n".encode(encoding)
+    assert ("The output is UTF-8" in capsys.readouterr().err) == (encoding == "utf-8")
+
+
+def test_text_for_people_is_escaped_where_the_output_is_cp1252(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", output := io.TextIOWrapper(io.BytesIO(), encoding="cp1252"))
+    escape_unprintable()
+    print_table(["東"], [])
+    output.flush()
+    assert output.buffer.getvalue() == b"\\u6771\n"

@@ -45,7 +45,7 @@ async def upload_dataset(
     response: Response,
     services: ServicesDep,
 ) -> Dataset:
-    """Read a CSV, TSV, xlsx, Parquet, JSON or JSON Lines file, which may be gzipped."""
+    """Read a CSV, TSV, xlsx, xls, ods, Parquet, JSON or JSON Lines file, which may be gzipped."""
     if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         async with request.form(max_files=1) as form:
             content, options = await _file_in(form).read(), _with_fields(options, form)

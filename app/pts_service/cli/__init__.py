@@ -6,6 +6,7 @@ import typer
 
 from pts_engine.errors import PrescribeError
 from pts_service.cli import decide, evaluate, problem, registry, serve, train
+from pts_service.cli.output import escape_unprintable
 
 
 def main() -> None:
@@ -18,6 +19,7 @@ def main() -> None:
     )
     for group in (serve, train, decide, evaluate, registry, problem):
         pts.add_typer(group.commands)
+    escape_unprintable()
     try:
         pts(prog_name="pts")
     except PrescribeError as error:

@@ -1,11 +1,14 @@
 """Tables on standard output: CSV for programs, and aligned text for people."""
 
 import csv
+import io
 import re
 import sys
 from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import TYPE_CHECKING, Any
+
+from pts_service.cli.shared import warn
 
 if TYPE_CHECKING:
     from pts_engine.evaluation.report import Report
@@ -16,8 +19,23 @@ _SIGNED_NUMBER = re.compile(r" *[+-][.,]?[0-9][0-9.,]*(?:[eE][+-]?[0-9]+)?%? *")
 
 
 def write_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    writer = csv.writer(sys.stdout, lineterminator="\n")
+    """In the encoding of standard output; or in UTF-8, if that one would lose characters."""
+    writer = csv.writer(buffer := io.StringIO(), lineterminator="\n")
     writer.writerows(map(_inert, row) for row in chain([header], rows))
+    text = buffer.getvalue()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        try:
+            text.encode(sys.stdout.encoding)
+        except UnicodeEncodeError:
+            warn(f"The output is UTF-8, since {sys.stdout.encoding} lacks some of its characters.")
+            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    sys.stdout.write(text)
+
+
+def escape_unprintable() -> None:
+    """Text for people shows an escape for a character that the output's encoding lacks."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def _inert(cell: Any) -> Any:

@@ -1,6 +1,9 @@
-"""Parquet files."""
+"""Parquet files, with what pandas notes in them about indexes, periods and categories."""
 
+import re
+from collections.abc import Iterator
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 import pandas as pd
@@ -12,10 +15,15 @@ from pts_engine.errors import InputError
 from pts_engine.tables.cells import NESTED
 from pts_engine.tables.limits import require_bytes, require_shape
 from pts_engine.tables.matching import fold
-from pts_engine.tables.source import DATE_INDEX, Source, holds_dates
+from pts_engine.tables.source import DATE_INDEX, Source, dated, holds_dates
+
+BATCH_ROWS = 65_536
+DELTA_BATCH_ROWS = 1024
 
 _UNPACKED = "The file, unpacked,"
-_SAVED_INDEX = "__index_level_0__"
+_UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
+
+Named = tuple[str, "pd.Series[Any]"]
 
 
 def read_parquet(content: bytes) -> Source:
@@ -23,42 +31,97 @@ def read_parquet(content: bytes) -> Source:
         file = pq.ParquetFile(pa.BufferReader(content))
         metadata, schema = file.metadata, file.schema_arrow
         require_shape(metadata.num_rows, metadata.num_columns)
-        groups = map(metadata.row_group, range(metadata.num_row_groups))
-        require_bytes(sum(group.total_byte_size for group in groups), _UNPACKED)
-        # Text is read as a dictionary, so that its size is known before it is spelt out.
-        flat = [field.name for field in schema if not pa.types.is_nested(field.type)]
-        table = pq.ParquetFile(pa.BufferReader(content), read_dictionary=flat).read(flat)
-        require_bytes(sum(map(_text_bytes, table.columns)), _UNPACKED)
-        arrays = iter(table.columns)
+        if not metadata.num_rows:
+            raise InputError("The file has no rows.")
+        saved = schema.pandas_metadata or {}
+        described = {each.get("field_name"): each for each in saved.get("columns", [])}
+        arrays = _flat_arrays(content, metadata)
         columns = [
-            (field.name, _series(next(arrays), field.type))
-            if field.name in flat
-            else (field.name, pd.Series([NESTED] * metadata.num_rows, dtype=object))
+            (field.name, pd.Series([NESTED] * metadata.num_rows, dtype=object))
+            if pa.types.is_nested(_stored(field.type))
+            else (field.name, _series(next(arrays), field.type, described.get(field.name, {})))
             for field in schema
         ]
-    except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
+        columns = _with_indexes(columns, saved.get("index_columns", []), metadata.num_rows)
+    except InputError:
+        raise
+    except (
+        pa.ArrowException,
+        OSError,
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+    ) as error:
         raise InputError(f"The Parquet file cannot be read: {error}") from None
-    if not metadata.num_rows:
-        raise InputError("The file has no rows.")
-    if DATE_INDEX not in map(fold, schema.names):
-        columns = [
-            (DATE_INDEX if name == _SAVED_INDEX and holds_dates(series) else name, series)
-            for name, series in columns
-        ]
     return Source.of_columns(columns, np.arange(1, metadata.num_rows + 1))
 
 
-def _text_bytes(array: pa.ChunkedArray) -> int:
-    if not pa.types.is_dictionary(array.type):
-        return 0
-    lengths = (pc.binary_length(c.dictionary).take(c.indices) for c in array.chunks)
-    return sum(pc.sum(each).as_py() or 0 for each in lengths)
+def _flat_arrays(content: bytes, metadata: pq.FileMetaData) -> Iterator[pa.ChunkedArray]:
+    """The columns that are not nested. They are chosen by position: by name, `a.b` could also be
+    the member `b` of a struct `a`.
+
+    A few bytes can stand for much text. So text is read as a dictionary, whose size is known
+    before it is spelt out; or in small batches if its encoding does not allow that.
+    """
+    groups = [metadata.row_group(at) for at in range(metadata.num_row_groups)]
+    require_bytes(sum(group.total_byte_size for group in groups), _UNPACKED)
+    leaves = map(metadata.schema.column, range(metadata.num_columns))
+    flat = [at for at, c in enumerate(leaves) if c.name == c.path and not c.max_repetition_level]
+    delta = {at for at in flat for g in groups if any("DELTA" in e for e in g.column(at).encodings)}
+    reader = pq.ParquetReader()
+    reader.open(pa.BufferReader(content), read_dictionary=[at for at in flat if at not in delta])
+    size = 0
+    for at in flat:
+        rows, chunks = DELTA_BATCH_ROWS if at in delta else BATCH_ROWS, []
+        for batch in reader.iter_batches(rows, range(len(groups)), [at], use_threads=False):
+            chunks.append(batch.column(0))
+            require_bytes(size := size + _text_bytes(chunks[-1]), _UNPACKED)
+        yield pa.chunked_array(chunks)
 
 
-def _series(array: pa.ChunkedArray, declared: pa.DataType) -> "pd.Series[Any]":
-    if pa.types.is_dictionary(array.type) and not pa.types.is_dictionary(declared):
+def _text_bytes(array: pa.Array) -> int:
+    if pa.types.is_dictionary(array.type):
+        return pc.sum(pc.binary_length(array.dictionary).take(array.indices)).as_py() or 0
+    return 0 if pa.types.is_primitive(array.type) else int(array.nbytes)
+
+
+def _stored(declared: pa.DataType) -> pa.DataType:
+    """An extension type is what it is stored as, whether or not this process knows it."""
+    return getattr(declared, "storage_type", declared)
+
+
+def _series(
+    array: pa.ChunkedArray, declared: pa.DataType, described: dict[str, Any]
+) -> "pd.Series[Any]":
+    if array.type != _stored(array.type):
+        array = pa.chunked_array([chunk.storage for chunk in array.chunks])
+    if (dtype := str(described.get("numpy_type"))).startswith("period["):
+        ordinals = array.fill_null(np.iinfo(np.int64).min).to_numpy()  # That is NaT.
+        return dated(pd.Series(pd.PeriodIndex.from_ordinals(ordinals, freq=dtype[7:-1])))
+    if declared == pa.uuid():
+        texts = [cell and str(UUID(bytes=cell)) for cell in array.to_pylist()]
+        return pd.Series(texts, dtype="str")
+    is_category = pa.types.is_dictionary(declared) or described.get("pandas_type") == "categorical"
+    if pa.types.is_dictionary(array.type) or array.type in (pa.binary(), pa.large_binary()):
         array = array.cast(pa.large_string())
     elif pa.types.is_float32(declared):
         array = array.cast(pa.string()).cast(pa.float64())  # 0.1, and not 0.10000000149.
     series: pd.Series[Any] = array.to_pandas(integer_object_nulls=True, date_as_object=False)
-    return series
+    return series.astype("category") if is_category and not holds_dates(series) else series
+
+
+def _with_indexes(columns: list[Named], indexes: list[Any], rows: int) -> list[Named]:
+    """As in a DataFrame, an index is a column if it has a name or holds dates."""
+    taken = {fold(name) for name, _ in columns}
+    ranges = []
+    for index in indexes:  # Of a range, only the bounds are saved.
+        if isinstance(index, dict) and index["name"] and fold(str(index["name"])) not in taken:
+            values = range(index["start"], index["stop"], index["step"])
+            if len(values) == rows:  # Otherwise another program has since changed the rows.
+                ranges.append((str(index["name"]), pd.Series(values)))
+    for at, (name, series) in enumerate(columns):
+        if DATE_INDEX not in taken and _UNNAMED_INDEX.fullmatch(name) and holds_dates(series):
+            taken.add(DATE_INDEX)
+            columns[at] = (DATE_INDEX, series)
+    return [*ranges, *columns]

@@ -84,3 +84,29 @@ def test_no_row_is_lost_between_chunks(monkeypatch, rows):
     monkeypatch.setattr(grid, "CHUNK_CELLS", 9)
     frame = pd.DataFrame({"a": range(rows), "b": 1})
     assert read_table(saved(frame, "csv")).frame.a.tolist() == list(range(rows))
+
+
+def test_a_text_file_over_a_limit_is_refused_before_it_is_parsed(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_ROWS", 1000)
+    monkeypatch.setattr(limits, "MAX_CELLS", 3000)
+    broken = '"\n'  # Parsing would stop here, with another message.
+    for text, limit in [
+        ("a,b,c,d\n" + "1,2,3,4\n" * 750 + "1," + broken, "3,000 cells"),
+        ("a,b,c,d\n" + "1\n" * 750 + "1," + broken, "3,000 cells"),
+        ("a\n" + "1\n" * 1000 + "1" + broken, "1,000 rows"),
+        ('{"a": 1}\n' * 1000 + "{" + broken, "1,000 rows"),
+        ("[" + '{"a": 1},' * 1000 + "{" + broken, "1,000 rows"),
+        ('{"a": 1, "b": 2, "c": 3, "d": 4}\n' * 750 + "{" + broken, "3,000 cells"),
+    ]:
+        with pytest.raises(InputError, match=limit):
+            read_table(text.encode())
+    for text in ["Title\n\na,b,c\n" + "1,2,3\n" * 1000, '{"a": 1, "b": 2, "c": 3}\n\n' * 1000]:
+        assert len(read_table(text.encode())) == 1000
+
+
+@pytest.mark.parametrize("rows_above", [1, 500])
+def test_a_long_cell_is_not_blamed_on_a_quote(rows_above):
+    text = "a,b\n" + "1,x\n" * rows_above + f"2,{'x' * 140_000}\n" + "3,x\n" * 500
+    with pytest.raises(InputError, match=f"Row {rows_above + 2} has a cell longer") as error:
+        read_table(text.encode())
+    assert "quote" not in str(error.value)
