@@ -3,7 +3,7 @@
 import gc
 import json
 import logging
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from importlib.metadata import version
 from typing import Any
@@ -30,8 +30,8 @@ from pts_service.api.proxies import Proxies, public_address
 from pts_service.services import Services
 from pts_service.settings import Settings
 
-THREADS = 128
-"""Enough that requests which wait for a child process or the database leave some for decisions."""
+THREADS = 256
+"""More than can be stuck at once on child processes, loads, the file store and the database."""
 
 
 class _Application(FastAPI):
@@ -44,19 +44,23 @@ class _Application(FastAPI):
         return contract | {"servers": [{"url": prefix}]} if prefix else contract
 
 
-def create_app(settings: Settings | None = None) -> FastAPI:
+def create_app(
+    settings: Settings | None = None, on_closed: Callable[[], None] = lambda: None
+) -> FastAPI:
+    """`on_closed` is called once the application has shut down."""
     settings = settings or Settings.from_environment()
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         app.state.services = services = Services(settings)
         current_default_thread_limiter().total_tokens = THREADS
-        services.cache.start()
+        services.cache.start(settings.max_wait_seconds)
         gc.freeze()  # A large batch would otherwise make the collector walk every imported module.
         logging.getLogger(__name__).info("The API is ready")
         yield
         services.cache.stop()
         services.close()
+        on_closed()
 
     app = _Application(
         title="Prescribe-then-Select",

@@ -16,8 +16,8 @@ class BusyError(PrescribeError):
 
 
 class UnavailableError(PrescribeError):
-    """Something that the service depends on is down. Trying again later may work."""
+    """The service or something that it needs is down or overloaded. Trying again later may work."""
 
 
 class StorageError(PrescribeError):
-    """A file cannot be stored until an operator acts, as when the disk is full."""
+    """Storage fails until an operator acts, as when the disk is full or a token has expired."""

@@ -23,6 +23,7 @@ from pts_service.runtime.processes import ChildPool
 from pts_service.settings import Settings
 
 if TYPE_CHECKING:
+    from pts_service.admission import Admission
     from pts_service.prescribing import Prescriber
     from pts_service.serving import ModelCache
 
@@ -54,6 +55,12 @@ class Services:
         from pts_service.prescribing import Prescriber
 
         return Prescriber(self.cache, self.metrics)
+
+    @cached_property
+    def admission(self) -> "Admission":
+        from pts_service.admission import Admission
+
+        return Admission(self.cache, self.settings.max_wait_seconds)
 
     def worker(self) -> Worker:
         return Worker(self.settings, self.leases, self.datasets, self.files)

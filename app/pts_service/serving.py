@@ -7,20 +7,22 @@ import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
-from weakref import WeakValueDictionary
 
 from pts_engine import MetaPolicy
 from pts_engine.errors import ArtifactError, PrescribeError
-from pts_service.errors import NotFoundError
+from pts_service.errors import NotFoundError, UnavailableError
 from pts_service.names import CHAMPION, version_or_alias
 from pts_service.registry.files import FileStore
 from pts_service.registry.models import ModelRegistry
 from pts_service.runtime.metrics import Metrics
+from pts_service.runtime.waiting import Bulkhead, SharedCalls
 
 POLL_SECONDS = 0.5
 RETRY_SECONDS = 5
 """The pause before an alias's version that did not load is tried again."""
 LOADERS = 4
+MOST_WAITING = 32
+"""Threads that may wait for loads."""
 
 Move = tuple[str, str, int]
 """A model, an alias, and the version that the registry has it pointing at."""
@@ -40,7 +42,8 @@ class ModelCache:
     """Holds the most recently used models, and follows their aliases in the background.
 
     An alias moves here only once its new version has loaded. Loading can take long, since it may
-    compile, so it holds no lock but that version's own: other models are served and move meanwhile.
+    compile, so it holds no lock: other models are served and move meanwhile. All who need a version
+    share one attempt to load it.
     """
 
     def __init__(
@@ -51,7 +54,10 @@ class ModelCache:
         self._loaded: dict[tuple[str, int], Served] = {}
         self._served: dict[tuple[str, str], int] = {}
         self._wanted: dict[tuple[str, str], int] = {}
-        self._loading: WeakValueDictionary[tuple[str, int], threading.Lock] = WeakValueDictionary()
+        self._loads: SharedCalls[Served] = SharedCalls()
+        self._waiting = Bulkhead(MOST_WAITING, 1, "Too many requests wait for models to load.")
+        self._patience: float | None = None
+        self._reported: dict[tuple[str, int], str] = {}
         # Writers of the above take `_changing`. `loaded` reads single entries, which needs no lock.
         self._changing, self._polling = threading.Lock(), threading.Lock()
         self._next_try: dict[Move, float] = {}
@@ -67,6 +73,11 @@ class ModelCache:
         return served
 
     def get(self, name: str, reference: int | str) -> Served:
+        """The model, loaded if need be.
+
+        Raises NotFoundError, ArtifactError if its file is damaged, StorageError if that may not be
+        read, and UnavailableError in an outage or when the wait is too long.
+        """
         if served := self.loaded(name, reference):
             return served
         wanted = version_or_alias(reference)
@@ -83,10 +94,20 @@ class ModelCache:
             if name in (None, move[0]):
                 self._try(move)
 
-    def start(self) -> None:
-        """Load the newest champions, and then keep following the registry."""
+    def start(self, patience: float | None = None) -> None:
+        """Load the newest champions, and then keep following the registry.
+
+        From then on, nobody waits for a load for longer than `patience` seconds.
+        """
         with suppress(PrescribeError):  # The background reports an outage, and outlasts it.
-            self.refresh()
+            for move in self._poll():
+                try:
+                    self._move(*move)
+                except UnavailableError:
+                    break  # Or else each champion would wait for it in turn.
+                except PrescribeError:
+                    continue
+        self._patience = patience
         threading.Thread(target=self._follow, name="aliases", daemon=True).start()
 
     def stop(self) -> None:
@@ -145,7 +166,7 @@ class ModelCache:
         return due
 
     def _try(self, move: Move) -> None:
-        with suppress(Exception):  # `_load` has logged it, and the next poll asks again.
+        with suppress(Exception):  # `_read` has logged it, and the next poll asks again.
             self._move(*move)
 
     def _move(self, name: str, alias: str, version: int) -> Served:
@@ -176,17 +197,21 @@ class ModelCache:
         self._served[name, alias] = version
 
     def _load(self, name: str, version: int) -> Served:
-        with self._changing:
-            own_lock = self._loading.setdefault((name, version), threading.Lock())
-        with own_lock:
-            if served := self._loaded.get((name, version)):
-                return served
-            served = Served(name, version, self._read(name, version), next(self._clock))
-            with self._changing:
-                if len(self._loaded) >= self._capacity:
-                    self._evict(*self._least_needed(name))
-                self._loaded[name, version] = served
+        if served := self._loaded.get((name, version)):
             return served
+        with self._waiting.place():
+            load = self._loads.join(self._load_once, name, version)
+            return load.result(self._patience, still_loading(name))
+
+    def _load_once(self, name: str, version: int) -> Served:
+        if served := self._loaded.get((name, version)):  # Another load has ended just now.
+            return served
+        served = Served(name, version, self._read(name, version), next(self._clock))
+        with self._changing:
+            if len(self._loaded) >= self._capacity:
+                self._evict(*self._least_needed(name))
+            self._loaded[name, version] = served
+        return served
 
     def _evict(self, name: str, version: int) -> None:
         """Its aliases go too, since they are not followed while it is out of memory."""
@@ -210,13 +235,20 @@ class ModelCache:
             model.warm_up()
         except Exception as error:
             message = f"Version {version} of {name!r} cannot be loaded. {error}"
-            logger.error(message, exc_info=not isinstance(error, PrescribeError))
+            if self._reported.get((name, version)) != message:  # It is tried every few seconds.
+                self._reported[name, version] = message
+                logger.error(message, exc_info=not isinstance(error, PrescribeError))
             self._metrics.load_failed(name)
             raise (ArtifactError(message) if _is_damage(error) else error) from None
+        self._reported.pop((name, version), None)
         logger.info("Version %d of %r is loaded", version, name)
         return model
 
 
+def still_loading(name: str) -> str:
+    return f"The model {name!r} is still loading. Try again shortly."
+
+
 def _is_damage(error: Exception) -> bool:
-    """As opposed to an outage, after which the same file will load."""
+    """As opposed to a fault of the store, after which the same file will load."""
     return isinstance(error, ArtifactError) or not isinstance(error, PrescribeError)

@@ -31,6 +31,8 @@ class Settings(BaseSettings):
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     max_loaded_models: int = Field(default=16, ge=1)
+    max_wait_seconds: float = Field(default=30, gt=0, le=3600)
+    """How long a request may wait for its model to load, and then for its turn to solve."""
     max_upload_mb: int = Field(default=512, ge=1)
     max_queued_jobs: int = Field(default=100, ge=1)
 

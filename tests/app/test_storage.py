@@ -1,6 +1,5 @@
 """Stored files in S3, against a moto server on loopback, and in a folder of one's choice."""
 
-import os
 from contextlib import closing
 
 import boto3
@@ -11,25 +10,13 @@ from pts_engine import ArtifactError, InputError
 from pts_service.api import examples
 from pts_service.errors import StorageError, UnavailableError
 from tests.support.registry import QUICK, wire
+from tests.support.s3 import point_at
 from tests.support.server import free_port, run_pts, serve
 
 
 @pytest.fixture
 def s3(monkeypatch):
-    """The client is given an endpoint and credentials, so that it looks for neither."""
-    port = free_port()
-    for name in [name for name in os.environ if name.startswith("AWS_")]:
-        monkeypatch.delenv(name)
-    for name, value in {
-        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
-        "AWS_ACCESS_KEY_ID": "testing",
-        "AWS_SECRET_ACCESS_KEY": "testing",
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "AWS_EC2_METADATA_DISABLED": "true",
-        "NO_PROXY": "127.0.0.1",
-        "no_proxy": "127.0.0.1",
-    }.items():
-        monkeypatch.setenv(name, value)
+    point_at(port := free_port(), monkeypatch)
     server = ThreadedMotoServer("127.0.0.1", port, verbose=False)
     server.start()
     bucket = boto3.Session().resource("s3").create_bucket(Bucket=f"shop-{port}")

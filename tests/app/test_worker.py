@@ -6,24 +6,11 @@ A test that needs a long job freezes the worker's trainer, so nothing depends on
 import errno
 import os
 import signal
-import threading
 from contextlib import contextmanager
 
 from pts_service.runtime.processes import Child
-from tests.support.registry import enqueue, register, trained
+from tests.support.registry import enqueue, register, trained, working
 from tests.support.server import be_killed, eventually, has_ended, running, spawned
-
-
-@contextmanager
-def working(services):
-    """A worker in a thread of this process."""
-    worker = services.worker()
-    (thread := threading.Thread(target=worker.run)).start()
-    try:
-        yield
-    finally:
-        worker.stopping.set()
-        thread.join()
 
 
 @contextmanager

@@ -6,6 +6,7 @@ import socket
 import subprocess
 from contextlib import contextmanager
 
+import psycopg
 import pytest
 
 from tests.support.server import eventually, free_port
@@ -37,6 +38,19 @@ http {{
         }}
     }}
 }}
+"""
+
+PGBOUNCER = """
+[databases]
+pts = {target}
+[pgbouncer]
+listen_addr = 127.0.0.1
+listen_port = {port}
+unix_socket_dir =
+auth_type = any
+pool_mode = transaction
+default_pool_size = 3
+server_round_robin = 1
 """
 
 
@@ -76,3 +90,21 @@ def nginx(folder, service):
     (folder / "nginx.conf").write_text(configuration)
     with listening([program("nginx"), "-p", folder, "-c", "nginx.conf", "-e", "stderr"], port):
         yield f"https://127.0.0.1:{port}{PREFIX}"
+
+
+@contextmanager
+def pgbouncer(folder, url):
+    """A pooler in transaction mode before the database at `url`. Gives its URL and its process."""
+    with psycopg.connect(url.replace("+psycopg", "")) as connection:
+        known = {
+            name: getattr(connection.info, name)
+            for name in ("host", "port", "dbname", "user", "password")
+        }
+    target = " ".join(f"{name}='{value}'" for name, value in known.items() if value)
+    (folder / "pgbouncer.ini").write_text(
+        PGBOUNCER.format(target=target, port=(port := free_port()))
+    )
+    user = ["--user", "nobody"] if os.geteuid() == 0 else []  # It refuses to run as root.
+    command = [program("pgbouncer"), "--quiet", *user, folder / "pgbouncer.ini"]
+    with listening(command, port) as process:
+        yield f"postgresql://pts@127.0.0.1:{port}/pts", process

@@ -5,7 +5,7 @@ import uuid
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from threading import Barrier
+from threading import Barrier, Thread
 
 import pytest
 from sqlalchemy import create_engine, make_url
@@ -24,14 +24,17 @@ ORDER = TrainingSpec(**{name: value for name, value in QUICK.items() if name != 
 
 
 @contextmanager
-def new_postgres_database():
+def new_postgres_database(encoding=None, **defaults):
     if not (server := os.environ.get("PTS_TEST_DATABASE_URL")):
         pytest.skip("PTS_TEST_DATABASE_URL is not set")
     url, name = make_url(server).set(drivername="postgresql+psycopg"), f"pts_{uuid.uuid4().hex}"
     engine = create_engine(url, isolation_level="AUTOCOMMIT")
     with engine.connect() as connection:
-        connection.exec_driver_sql(f"CREATE DATABASE {name}")
+        options = f"ENCODING {encoding} LOCALE 'C' TEMPLATE template0" if encoding else ""
+        connection.exec_driver_sql(f"CREATE DATABASE {name} {options}")
         try:
+            for setting, value in defaults.items():
+                connection.exec_driver_sql(f"ALTER DATABASE {name} SET {setting} = {value}")
             yield url.set(database=name).render_as_string(hide_password=False)
         finally:
             connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
@@ -67,6 +70,18 @@ def register(services, name="kitchen", promote=True, artifact=None):
 
 def enqueue(services, idempotency=None):
     return services.jobs.submit(ORDER, table(), [], "a test", idempotency).id
+
+
+@contextmanager
+def working(services):
+    """A worker in a thread of this process."""
+    worker = services.worker()
+    (thread := Thread(target=worker.run)).start()
+    try:
+        yield
+    finally:
+        worker.stopping.set()
+        thread.join()
 
 
 def at_once(function, arguments):

@@ -19,6 +19,7 @@ PATIENCE = 600
 
 def environment(home, **settings):
     clean = {name: value for name, value in os.environ.items() if not name.startswith("PTS_")}
+    settings = {"max_wait_seconds": PATIENCE} | settings
     named = {f"PTS_{name.upper()}": str(value) for name, value in settings.items()}
     return clean | named | {"PTS_HOME": str(home)}
 

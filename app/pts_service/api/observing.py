@@ -1,5 +1,6 @@
 """Gives each request an id, a line in the log and a place in the metrics."""
 
+import asyncio
 import logging
 import random
 import re
@@ -8,7 +9,7 @@ from time import perf_counter
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from pts_service.api.problems import problem
+from pts_service.api.problems import RETRY_AFTER, problem
 from pts_service.runtime import logs
 
 _SAFE_ID = re.compile(rb"[\w.:/+=-]{1,128}")
@@ -36,6 +37,15 @@ class Observer:
 
         try:
             await self._app(scope, receive, send_with_id)
+        except asyncio.CancelledError:  # By uvicorn, when the time to drain is up.
+            if status:
+                raise
+            detail = (
+                "The service shut down before it could answer. The request may or may not have "
+                "taken effect. Send it again."
+            )
+            headers = RETRY_AFTER | {"Connection": "close"}
+            await problem(503, detail, headers)(scope, receive, send_with_id)
         except Exception:
             if status:
                 raise

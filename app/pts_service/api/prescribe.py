@@ -3,7 +3,6 @@ from typing import Any, Self
 
 import orjson
 from fastapi import APIRouter, Response
-from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from pts_engine import Prescription
@@ -56,18 +55,22 @@ class BatchResponse(BaseModel):
 async def prescribe(request: PrescribeRequest, services: ServicesDep) -> Response:
     """The decision for one context."""
     # A small solve takes less time than the hop to a thread. All that could wait takes the hop.
-    prescriber = services.prescriber
-    decided = prescriber.decide_at_once(request, request.covariates) or await run_in_threadpool(
-        prescriber.decide, request, [request.covariates]
+    prescriber, admission = services.prescriber, services.admission
+    decided = prescriber.decide_at_once(request, request.covariates) or await admission.run(
+        request.model, request.version, lambda: prescriber.decide(request, [request.covariates])
     )
     (answer,) = decided.prescriptions
     return _json({"model": decided.model, "version": decided.version, **vars(answer)})
 
 
 @router.post("/batch", response_model=BatchResponse)
-def prescribe_batch(request: BatchRequest, services: ServicesDep) -> Response:
+async def prescribe_batch(request: BatchRequest, services: ServicesDep) -> Response:
     """A decision for each context, in order."""
-    return _json(services.prescriber.decide(request, request.covariates)._asdict())
+
+    def answer() -> Response:
+        return _json(services.prescriber.decide(request, request.covariates)._asdict())
+
+    return await services.admission.run(request.model, request.version, answer)
 
 
 def _json(content: dict[str, Any]) -> Response:

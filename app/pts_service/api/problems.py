@@ -33,7 +33,7 @@ _STATUSES = {
     ArtifactError: 503,
     StorageError: 507,
 }
-_RETRY_AFTER = {"Retry-After": "5"}
+RETRY_AFTER = {"Retry-After": "5"}
 
 
 class ProblemDetails(BaseModel):
@@ -75,7 +75,7 @@ async def _answer(request: Request, error: Exception) -> JSONResponse:
         return problem(error.status_code, str(error.detail), error.headers)
     if isinstance(error, PrescribeError):
         status = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), 500)
-        return problem(status, str(error), _RETRY_AFTER if status in (429, 503) else None)
+        return problem(status, str(error), RETRY_AFTER if status in (429, 503) else None)
     return problem(400, "The connection closed before the body was complete.")
 
 

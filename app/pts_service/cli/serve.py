@@ -25,6 +25,9 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
+EXIT_SECONDS = 1
+"""After the drain, how long an API process waits for solves that nobody waits for any more."""
+
 
 @commands.command()
 def serve(
@@ -43,7 +46,7 @@ def serve(
 
     from pts_service.api.protocol import HttpProtocol
     from pts_service.keys import Keyring
-    from pts_service.runtime.processes import SPAWN
+    from pts_service.runtime.processes import SPAWN, exit_within
     from pts_service.runtime.sidecar import Sidecar
 
     settings = _begin()
@@ -64,6 +67,7 @@ def serve(
                 raise typer.Exit(1)
             line = curl_line(f"{_url(host, port)}/prescribe", REQUEST, keyed)
             print(f"\nTry it:\n\n{line}\n", flush=True)
+        stack.callback(exit_within, EXIT_SECONDS)
         if worker:
             stack.enter_context(closing(Sidecar(work)))
         if workers > 1:
@@ -90,19 +94,31 @@ def serve(
 @commands.command("worker")
 def work() -> None:
     """Run training jobs from the queue."""
+    from pts_service.runtime.processes import exit_within
+    from pts_service.runtime.sidecar import STOP_SECONDS
+
     _begin()
     with closing(open_services()) as services:
         worker = services.worker()
+
+        def stop(*_: object) -> None:
+            worker.stopping.set()
+            exit_within(STOP_SECONDS)
+
         for signum in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(signum, lambda *_: worker.stopping.set())
+            signal.signal(signum, stop)
         worker.run()
 
 
 def application() -> "FastAPI":
     """What each API process runs."""
-    from pts_service.application import create_app
+    from multiprocessing import parent_process
 
-    return create_app(_begin())
+    from pts_service.application import create_app
+    from pts_service.runtime.processes import exit_within
+
+    # The only API process is `pts serve` itself, which has its worker to stop first.
+    return create_app(_begin(), lambda: exit_within(EXIT_SECONDS) if parent_process() else None)
 
 
 def _begin() -> "Settings":

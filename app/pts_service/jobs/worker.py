@@ -17,7 +17,7 @@ from pts_service.jobs.spec import TrainingSpec
 from pts_service.jobs.training import import_trainers, train_model
 from pts_service.registry.datasets import DatasetRegistry
 from pts_service.registry.files import FileStore
-from pts_service.runtime.processes import Child, ChildDiedError, TimeLimit
+from pts_service.runtime.processes import Child, ChildDiedError, TimeLimit, TimeLimitError
 from pts_service.settings import Settings
 
 Answer = TypeVar("Answer")
@@ -169,4 +169,9 @@ class Worker:
                     logger.warning(reported := str(error))
             if self.stopping.wait(OUTAGE_PAUSE_SECONDS):
                 raise _StoppingError
-            check()
+            try:
+                check()
+            except TimeLimitError:
+                raise PrescribeError(
+                    f"The job reached its time limit while it waited out an outage. {reported}"
+                ) from None

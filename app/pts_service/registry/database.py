@@ -5,24 +5,19 @@ from contextlib import AbstractContextManager, contextmanager
 from datetime import datetime
 from enum import IntEnum
 
-from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, func, make_url, select
+from sqlalchemy import URL, Engine, create_engine, exc, func, make_url, select
 from sqlalchemy.orm import Session, sessionmaker
 
 from pts_engine.errors import InputError
-from pts_service.errors import UnavailableError
-from pts_service.registry import sqlite
+from pts_service.errors import StorageError, UnavailableError
+from pts_service.registry import postgresql, sqlite
 from pts_service.registry.tables import Moment, now
+from pts_service.runtime.waiting import Bulkhead
 from pts_service.settings import Settings
 
-POOL_WAIT_SECONDS = 5
-
-# A server that vanishes is noticed in seconds, and not after the kernel's quarter of an hour.
-_POSTGRESQL_DEFAULTS = {
-    "connect_timeout": "3",
-    "keepalives_idle": "5",
-    "keepalives_interval": "2",
-    "tcp_user_timeout": "10000",
-}
+CONNECTIONS = 15
+"""As many as SQLAlchemy's pool opens."""
+STALL_SECONDS = 5
 
 
 class Lock(IntEnum):
@@ -35,16 +30,22 @@ class Lock(IntEnum):
 class Database:
     def __init__(self, settings: Settings) -> None:
         self.engine = _engine(_url(settings))
+        self._calls = Bulkhead(CONNECTIONS, STALL_SECONDS, "The database is too slow to answer.")
         self._readers = sessionmaker(self.engine, expire_on_commit=False)
         self._writers = sessionmaker(
             self.engine.execution_options(writes=True), expire_on_commit=False
         )
 
     def read(self) -> AbstractContextManager[Session]:
-        return _transaction(self._readers)
+        return self._transaction(self._readers)
 
     def write(self) -> AbstractContextManager[Session]:
-        return _transaction(self._writers)
+        return self._transaction(self._writers)
+
+    @contextmanager
+    def _transaction(self, sessions: sessionmaker[Session]) -> Iterator[Session]:
+        with self._calls.place(), _translated(), sessions.begin() as session:
+            yield session
 
 
 def is_sqlite(session: Session) -> bool:
@@ -52,7 +53,10 @@ def is_sqlite(session: Session) -> bool:
 
 
 def acquire(session: Session, lock: Lock) -> None:
-    """Take turns until the transaction ends. SQLite's writers always do."""
+    """Take turns until the transaction ends. SQLite's writers always do.
+
+    A lock must not outlast its transaction, since a pooler then gives the connection to another.
+    """
     if not is_sqlite(session):
         session.execute(select(func.pg_advisory_xact_lock(int(lock))))
 
@@ -65,17 +69,18 @@ def shared_time(session: Session) -> datetime:
 
 
 @contextmanager
-def _transaction(sessions: sessionmaker[Session]) -> Iterator[Session]:
+def _translated() -> Iterator[None]:
     try:
-        with sessions.begin() as session:
-            yield session
-    except exc.TimeoutError as error:
-        raise UnavailableError("The database is too slow to answer.") from error
+        yield
     except exc.DBAPIError as error:
+        reason = str(error.orig).partition("\n")[0]
         # InternalError: a former primary that is now read-only, or a session that timed out.
         if isinstance(error, exc.OperationalError | exc.InterfaceError | exc.InternalError):
-            reason = str(error.orig).partition("\n")[0]
             raise UnavailableError(f"The database is unavailable: {reason}") from error
+        if getattr(error.orig, "sqlstate", None) == postgresql.INSUFFICIENT_PRIVILEGE:
+            raise StorageError(
+                f"The database refuses access: {reason}. Let the service's user own the database."
+            ) from error
         raise
 
 
@@ -100,7 +105,7 @@ def _url(settings: Settings) -> URL:
     if url.get_backend_name() in ("postgresql", "postgres") and (
         settings.database_url.count("@") <= 1
     ):
-        return url.set(drivername="postgresql+psycopg", query=_POSTGRESQL_DEFAULTS | {**url.query})
+        return url.set(drivername="postgresql+psycopg", query=postgresql.DEFAULTS | {**url.query})
     raise fault
 
 
@@ -108,20 +113,4 @@ def _engine(url: URL) -> Engine:
     if url.get_backend_name() == "sqlite":
         sqlite.prepare(engine := create_engine(url, hide_parameters=True))
         return engine
-    try:
-        engine = create_engine(
-            url, pool_pre_ping=True, pool_timeout=POOL_WAIT_SECONDS, hide_parameters=True
-        )
-    except ImportError:
-        raise InputError("PostgreSQL needs the extra `postgres`. Install it.") from None
-    event.listen(engine, "begin", _begin_postgresql)
-    return engine
-
-
-def _begin_postgresql(connection: Connection) -> None:
-    if connection.get_execution_options().get("writes"):
-        # A frozen process must not keep a job's or a model's row locked.
-        connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '15s'")
-    else:
-        # As in SQLite, the queries of one reader see one state.
-        connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+    return postgresql.engine(url)

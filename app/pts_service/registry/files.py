@@ -13,7 +13,11 @@ from urllib.request import url2pathname
 from pts_engine.errors import ArtifactError, InputError
 from pts_service.errors import StorageError
 from pts_service.registry.place import Place, StoredFile
+from pts_service.runtime.waiting import Bulkhead
 from pts_service.settings import Settings
+
+MOST_CALLS = 32
+STALL_SECONDS = 2
 
 _OWN_NAME = re.compile(r"[0-9a-f]{64}|\.partial-[0-9a-f]{32}")
 
@@ -21,16 +25,19 @@ _OWN_NAME = re.compile(r"[0-9a-f]{64}|\.partial-[0-9a-f]{32}")
 class FileStore:
     def __init__(self, settings: Settings) -> None:
         self._place = _place(settings)
+        self._calls = Bulkhead(MOST_CALLS, STALL_SECONDS, "The file store is too slow to answer.")
 
     def put(self, content: bytes) -> str:
         """Writes even if the file is there, which mends it and keeps `sweep` away from it."""
         digest = hashlib.sha256(content).hexdigest()
-        self._place.write(digest, content)
+        with self._calls.place():
+            self._place.write(digest, content)
         return digest
 
     def get(self, digest: str) -> bytes:
         try:
-            content = self._place.read(digest)
+            with self._calls.place():
+                content = self._place.read(digest)
         except FileNotFoundError:
             raise ArtifactError(f"The stored file {digest} is missing. Restore it.") from None
         if hashlib.sha256(content).hexdigest() != digest:

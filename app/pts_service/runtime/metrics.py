@@ -20,15 +20,20 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
-from pts_service.errors import UnavailableError
+from pts_engine.errors import PrescribeError
+from pts_service.runtime.waiting import SharedCalls
 
 if TYPE_CHECKING:
     from pts_engine import Prescription
 
 BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 30, 120)
 
-Census = Callable[[], tuple[dict[str, int], float]]
-"""Gives the number of jobs in each status, and the age of the oldest queued one."""
+CENSUS_SECONDS = 3
+"""Well within the ten that Prometheus gives a scrape."""
+
+QueueState = tuple[dict[str, int], float]
+"""The number of jobs in each status, and the age of the oldest queued one."""
+Census = Callable[[], QueueState]
 
 
 class Metrics:
@@ -91,11 +96,12 @@ class _QueueCollector(Collector):
 
     def __init__(self, census: Census) -> None:
         self._census = census
+        self._calls: SharedCalls[QueueState] = SharedCalls()
 
     def collect(self) -> Iterator[Metric]:
         try:
-            census = self._census()
-        except UnavailableError:
+            census = self._calls.join(self._census).result(CENSUS_SECONDS, "It is too slow.")
+        except PrescribeError:
             census = None
         yield GaugeMetricFamily("pts_database_up", "Whether it answers.", int(census is not None))
         if census:

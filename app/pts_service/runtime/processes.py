@@ -39,6 +39,10 @@ class ChildDiedError(UnavailableError):
         )
 
 
+class TimeLimitError(InputError):
+    """The work asked for takes longer than is allowed."""
+
+
 @dataclass(frozen=True)
 class TimeLimit:
     seconds: float
@@ -50,7 +54,7 @@ class TimeLimit:
 
         def check() -> None:
             if time.monotonic() > deadline:
-                raise InputError(self.complaint)
+                raise TimeLimitError(self.complaint)
 
         return check
 
@@ -142,6 +146,7 @@ class ChildPool:
         self._slots, self._idle_seconds = threading.Semaphore(size), idle_seconds
         self._lock = threading.Lock()
         self._idle: dict[Child, threading.Timer] = {}
+        self._closed = False
 
     def run(
         self,
@@ -155,7 +160,8 @@ class ChildPool:
             if timer:
                 timer.cancel()
             try:
-                watch = self._time_limit.watch() if self._time_limit else None
+                watch = self._watch()
+                watch()
                 return child.call(partial(function, *arguments, **keywords), watch=watch)
             finally:
                 timer = threading.Timer(self._idle_seconds, self._retire, [child])
@@ -165,8 +171,20 @@ class ChildPool:
                 timer.start()
 
     def close(self) -> None:
+        """Calls that are running or waiting end within a moment, with UnavailableError."""
+        self._closed = True
         for child in list(self._idle):
             self._retire(child)
+
+    def _watch(self) -> Callable[[], None]:
+        check_time = self._time_limit.watch() if self._time_limit else lambda: None
+
+        def check() -> None:
+            if self._closed:
+                raise UnavailableError("The service is shutting down.")
+            check_time()
+
+        return check
 
     @contextmanager
     def _turn(self) -> Iterator[None]:
@@ -196,6 +214,13 @@ def exit_with_parent() -> None:
             os._exit(1)
 
     threading.Thread(target=wait, daemon=True).start()
+
+
+def exit_within(seconds: float) -> None:
+    """End this process by then, even if Python still waits for a thread that cannot be stopped."""
+    timer = threading.Timer(seconds, os._exit, [0])
+    timer.daemon = True
+    timer.start()
 
 
 def _serve(pipe: Connection, progress: Any, prepare: Callable[[], None] | None) -> None:

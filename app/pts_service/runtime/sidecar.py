@@ -7,7 +7,8 @@ from collections.abc import Callable
 from pts_service.runtime.processes import SPAWN, TICK_SECONDS
 
 RESTART_SECONDS = 1
-STOP_SECONDS = 10
+STOP_SECONDS = 5
+"""How long a worker gets to hand its job back. If that is not enough, its lease runs out."""
 
 logger = logging.getLogger(__name__)
 
