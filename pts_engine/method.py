@@ -31,6 +31,10 @@ class Method(Specification):
     """The number of trees for `ppt_rf` and `pp_rf`."""
     max_scenarios: int | None = Field(default=None, strict=True, ge=1, le=10_000)
     """The most scenarios per policy, or per part of a mixture. By default it suits the problem."""
+    holidays: Name | None = None
+    """The country whose public holidays matter, with or without a subdivision: `US`, `DE-BY`."""
+    keep_outliers: StrictBool = False
+    """Whether to train on wild values too. By default they are left out, with a warning."""
 
 
 _ADAPTER = TypeAdapter(Method)

@@ -8,15 +8,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pts_engine.features.covariates import EPOCH, YEAR
+from pts_engine.features.calendar import EPOCH, MONTHS, WEEKDAYS, YEAR
 from pts_engine.features.encoding import Encoder
 from pts_engine.support.arrays import Floats
-
-WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
-MONTHS = (
-    "January", "February", "March", "April", "May", "June",
-    "July", "August", "September", "October", "November", "December",
-)  # fmt: skip
 
 
 class Span(NamedTuple):
@@ -87,6 +81,8 @@ class Wording:
         match self._features[feature].part:
             case "time":
                 return _dates(span, covariate.hourly)
+            case "occasion":
+                return f"is {'' if span.holds(1) else 'not '}{self._features[feature].level}"
             case "day_of_week":
                 return f"is a {_named(WEEKDAYS, *span.whole(0, 6))}"
             case "month":

@@ -1,15 +1,17 @@
 """One covariate of a model: what training saw of it, and the features that it becomes.
 
 A number or a boolean is one feature, a category is a 0/1 feature per level, and a date is its
-calendar parts. A missing value takes the training median (no level, for a category), and sets a
-0/1 feature of its own if the training rows had gaps too.
+calendar parts and a 0/1 feature per occasion. A missing value takes the training median (no level,
+for a category), and sets a 0/1 feature of its own if the training rows had gaps too.
+
+`encode` and `warning` define all of this for one value. Requests and tables both go through them.
 """
 
 import math
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import timedelta
 from functools import cached_property
 from itertools import compress
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
@@ -17,6 +19,15 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 import numpy as np
 
 from pts_engine.errors import InputError
+from pts_engine.features.calendar import (
+    DATE_PARTS,
+    EPOCH,
+    NO_TIME_OF_DAY,
+    YEAR,
+    Calendar,
+    Occasion,
+    date_parts,
+)
 from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Floats
 from pts_engine.support.records import record
@@ -30,17 +41,16 @@ if TYPE_CHECKING:
 
 MAX_LEVELS = 100
 LARGEST_FRACTION = 2
-EPOCH = datetime(1970, 1, 1)
-YEAR = timedelta(days=365.25)
-# `time` counts years since the epoch; `day_of_week` counts from Monday at 0.
-DATE_PARTS = ("time", "day_of_week", "day_of_month", "month", "day_of_year", "hour")
+IMPLAUSIBLE = 100
+"""A number over this many times the largest in training is taken for a mistake."""
 
 
 class Feature(NamedTuple):
     covariate: str
     part: str
-    """`value`, `level`, `missing`, or one of `DATE_PARTS`."""
+    """`value`, `level`, `missing`, `occasion`, or one of `DATE_PARTS`."""
     level: str | None = None
+    """The name of the level or the occasion."""
 
 
 @record
@@ -70,7 +80,11 @@ class Covariate:
     extent: tuple[float, float] | None = None
     """The least and the greatest number in training; for a date, of its feature `time`."""
     needs_time: bool = False
-    """Training saw several times of day but never midnight, which is what a bare date means."""
+    """With no `calendar`: training saw several times of day, but never midnight."""
+    calendar: Calendar | None = None
+    """A date's. Models of release 0.1.0 have none."""
+    largest: float | None = None
+    """A number that is larger in size counts as missing."""
 
     @classmethod
     def fit(cls, column: Column, values: "pd.Series[Any]") -> Self:
@@ -83,16 +97,26 @@ class Covariate:
                 counts = counts[counts > 1].head(MAX_LEVELS)
             levels = tuple(sorted(counts.index, key=fold))
             return cls(column, levels, had_gaps=had_gaps, fill=(0.0,) * len(levels))
-        hourly = column.type == "date" and bool((present != present.dt.normalize()).any())
-        covariate = cls(column, hourly=hourly)
+        covariate = cls(column)
+        if column.type == "date":
+            calendar = Calendar.fit(present.to_numpy())
+            hourly = not calendar.period and bool((present != present.dt.normalize()).any())
+            covariate = cls(column, hourly=hourly, calendar=calendar)
         features, _ = covariate.encode_all(present)
+        low, high = float(features[:, 0].min()), float(features[:, 0].max())
         return replace(
             covariate,
             had_gaps=had_gaps,
-            needs_time=hourly and bool(0 < features[:, -1].min() < features[:, -1].max()),
             fill=tuple(np.median(features, axis=0).tolist()),
-            extent=(float(features[:, 0].min()), float(features[:, 0].max())),
+            extent=(low, high),
+            largest=IMPLAUSIBLE * max(-low, high, 1) if column.type == "number" else None,
         )
+
+    def with_occasions(self, occasions: tuple[Occasion, ...]) -> Self:
+        """This date, with a feature for each of these in place of any that it had."""
+        fill = (*self.fill[: len(self._parts)], *[0.0] * len(occasions))
+        calendar = replace(self.calendar or Calendar(), occasions=occasions)
+        return replace(self, calendar=calendar, fill=fill)
 
     @cached_property
     def features(self) -> tuple[Feature, ...]:
@@ -100,7 +124,8 @@ class Covariate:
         if self.column.type == "category":
             features = [Feature(name, "level", level) for level in self.levels]
         elif self.column.type == "date":
-            features = [Feature(name, part) for part in DATE_PARTS[: 5 + self.hourly]]
+            features = [Feature(name, DATE_PARTS[part]) for part in self._parts]
+            features += [Feature(name, "occasion", each.name) for each in self._calendar.occasions]
         else:
             features = [Feature(name, "value")]
         return (*features, *[Feature(name, "missing")] * self.had_gaps)
@@ -146,19 +171,19 @@ class Covariate:
 
     def encode(self, value: Any) -> list[float]:
         """The features of a value that the column has read."""
-        if value is None:
+        if value is None or self._is_implausible(value):
             return [*self.fill, *[1.0] * self.had_gaps]
         if self.column.type == "category":
-            features = [0.0] * len(self.features)
-            if (place := self._place_of(value)) >= 0:
-                features[place] = 1.0
-            return features
-        if self.column.type == "date":
-            day = value.timetuple()
-            parts = [(value - EPOCH) / YEAR, day.tm_wday, day.tm_mday, day.tm_mon, day.tm_yday]
-            features = parts + [day.tm_hour + day.tm_min / 60] * self.hourly
+            features, place = [0.0] * len(self.levels), self._place_of(value)
+        elif self.column.type == "date":
+            start = self._calendar.start(value)
+            parts, place = date_parts(start), self._calendar.occasion(start)
+            features = [parts[at] for at in self._parts] + [0.0] * len(self._calendar.occasions)
+            place += len(self._parts) * (place >= 0)
         else:
-            features = [value]
+            features, place = [value], -1
+        if place >= 0:
+            features[place] = 1.0
         return features + [0.0] * self.had_gaps
 
     def decode(self, features: Sequence[float]) -> Value:
@@ -189,48 +214,68 @@ class Covariate:
                 "training. It counts as none of the known ones."
             )
         if self.needs_time and value.hour == value.minute == 0:
-            return (
-                f"The covariate {name!r} has no time of day or is at midnight, an hour that "
-                "training never saw. Give the time too, as in 2026-03-31 13:00."
-            )
+            return f"The covariate {name!r} {NO_TIME_OF_DAY}"
         low, high = self.usual
         number = (value - EPOCH) / YEAR if is_date else value
         if self.extent is None or low <= number <= high:
-            return None
+            unseen = self.calendar.unseen(value) if self.calendar else None
+            return unseen and f"The covariate {name!r} {unseen}"
         shown, least, greatest = (
             _day(each) if is_date else f"{each:.10g}" for each in (number, *self.extent)
         )
-        hint = ""
+        hint = " It counts as missing." if self._is_implausible(value) else ""
         if self.takes_percent and low <= number / 100 <= high:
-            hint = f" If you mean {shown}%, give '{shown}%' or {number / 100:.10g}."
+            hint += f" If you mean {shown}%, give '{shown}%' or {number / 100:.10g}."
         return (
             f"The covariate {name!r} is {shown}, far outside the training range of {least} to "
             f"{greatest}.{hint}"
         )
 
+    @cached_property
+    def lacks_zone(self) -> bool:
+        """Whether the hour matters, and training did not show on which clock it is told."""
+        return self.hourly and self.calendar is not None and self.column.zone is None
+
+    def zone_warning(self, cell: Any) -> str | None:
+        """For a covariate that `lacks_zone`: says so if the cell is a time in UTC."""
+        with suppress(ValueError, TypeError, KeyError, OverflowError):
+            if self.column.moment(cell).utcoffset() == timedelta(0):
+                return (
+                    f"The covariate {self.column.name!r} is in UTC, but training showed no single "
+                    "time zone to convert it to. It is taken as the local time, so give that."
+                )
+        return None
+
     def encode_all(self, values: "pd.Series[Any]") -> tuple[Floats, dict[int, str]]:
-        """`encode` and `warning` for a whole column. The warnings are by position."""
-        missing = values.isna().to_numpy()
+        """`encode` and `warning` for a column, once for each distinct value. By row, from 0."""
         features = np.zeros((len(values), len(self.features)))
-        if self.column.type == "category":
-            codes, labels = values.factorize()
-            places = np.array([*(self._place_of(str(each)) for each in labels), -1])[codes]
-            unusual = places < 0
-            features[~unusual, places[~unusual]] = 1
-        else:
-            parts = _date_parts(values) if self.column.type == "date" else [values]
-            for at, part in enumerate(parts[: len(self.features) - self.had_gaps]):
-                features[:, at] = part.to_numpy(np.float64, na_value=math.nan)
-            unusual = (features[:, 0] < self.usual[0]) | (features[:, 0] > self.usual[1])
-            if self.needs_time:
-                unusual |= features[:, DATE_PARTS.index("hour")] == 0
-        if missing.any():
-            features[missing] = self.encode(None)
-        rows = np.flatnonzero(unusual & ~missing)
-        codes, distinct = values.iloc[rows].factorize()
-        texts = [self.warning(value) for value in distinct.tolist()]
-        warnings = {row: texts[code] for row, code in zip(rows.tolist(), codes, strict=True)}
-        return features, {row: text for row, text in warnings.items() if text}
+        rows = np.arange(len(values))
+        if self.column.type == "number":
+            features[:, 0] = numbers = values.to_numpy(np.float64, na_value=math.nan)
+            rows = rows[~((self.usual[0] <= numbers) & (numbers <= self.usual[1]))]
+        codes, found = values.iloc[rows].factorize()
+        plain = found.to_numpy() if self.column.type == "date" else found
+        distinct = [*plain.tolist(), None]  # A missing value has the code -1.
+        if len(rows):
+            encoded = map(self.encode, distinct if (codes < 0).any() else distinct[:-1])
+            features[rows] = np.array(list(encoded))[codes]
+        texts = list(map(self.warning, distinct))
+        unusual = np.array([text is not None for text in texts])[codes]
+        pairs = zip(rows[unusual].tolist(), codes[unusual].tolist(), strict=True)
+        return features, {row: text for row, code in pairs if (text := texts[code])}
+
+    def _is_implausible(self, value: Any) -> bool:
+        return self.largest is not None and abs(value) > self.largest
+
+    @cached_property
+    def _calendar(self) -> Calendar:
+        return self.calendar or Calendar()
+
+    @cached_property
+    def _parts(self) -> list[int]:
+        """The places in `DATE_PARTS` of those that a date has."""
+        names = ("time", "month") if self._calendar.monthly else DATE_PARTS[: 5 + self.hourly]
+        return [DATE_PARTS.index(name) for name in names]
 
     def _place_of(self, label: str) -> int:
         """The level's place, or -1."""
@@ -255,12 +300,6 @@ def _meaning(label: str) -> Hashable:
     if whole.isdecimal():
         return whole.lstrip("0"), (point + fraction).rstrip("0").rstrip(".")
     return BOOLEANS.get(word, word) if len(word) > 1 else word
-
-
-def _date_parts(dates: "pd.Series[Any]") -> list["pd.Series[Any]"]:
-    day = dates.dt
-    time = (dates - EPOCH) / YEAR
-    return [time, day.day_of_week, day.day, day.month, day.day_of_year, day.hour + day.minute / 60]
 
 
 def _day(time: float) -> str:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from pts_engine.errors import InputError, listing, suggestion
-from pts_engine.features.covariates import DATE_PARTS, EPOCH, YEAR, Covariate, Feature
+from pts_engine.features.covariates import Covariate, Feature
 from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Floats
 from pts_engine.tables.columns import Column
@@ -20,7 +20,7 @@ from pts_engine.tables.options import DecimalMark
 if TYPE_CHECKING:
     from pts_engine.tables.table import Table
 
-__all__ = ["DATE_PARTS", "EPOCH", "YEAR", "Covariate", "Encoder", "Feature"]
+__all__ = ["Covariate", "Encoder", "Feature"]
 
 Warnings = dict[int, list[str]]
 """By the row's position, from 0."""
@@ -59,6 +59,12 @@ class Encoder:
     def features(self) -> tuple[Feature, ...]:
         return tuple(feature for covariate in self.covariates for feature in covariate.features)
 
+    @cached_property
+    def occasions(self) -> tuple[int, ...]:
+        """The places of the occasions of the first date that has any. No row has two of them."""
+        flags = [(at, f.covariate) for at, f in enumerate(self.features) if f.part == "occasion"]
+        return tuple(at for at, covariate in flags if covariate == flags[0][1])
+
     def first_feature(self, covariate: str | None) -> int | None:
         """The place of a number's value or a date's time, if the name is that of a covariate."""
         owners = [feature.covariate for feature in self.features]
@@ -74,6 +80,13 @@ class Encoder:
         for covariate in self.covariates:
             covariate.require_scale_of(table.column(covariate.column.name))
             part, unusual = covariate.encode_all(table.read_as(covariate.column))
+            if (
+                covariate.lacks_zone
+                and (field := table.field(covariate.column.name)).written is not None
+            ):
+                codes, cells = field.cells.factorize()
+                texts = [*map(covariate.zone_warning, cells), None]
+                unusual |= {row: text for row, code in enumerate(codes) if (text := texts[code])}
             features[:, start : (start := start + part.shape[1])] = part
             for row, warning in unusual.items():
                 warnings.setdefault(row, []).append(warning)
@@ -173,7 +186,8 @@ def _encode_cell(covariate: Covariate, cell: Any) -> tuple[list[float], str | No
     except ValueError as error:
         remedy = f" {_PLAIN_SPELLING[column.type]}" if isinstance(error, AmbiguousError) else ""
         raise InputError(f"The covariate {column.name!r} {error}.{remedy}") from None
-    return covariate.encode(value), covariate.warning(value)
+    in_utc = covariate.zone_warning(cell) if covariate.lacks_zone else None
+    return covariate.encode(value), in_utc or covariate.warning(value)
 
 
 def _at_least_one_column(features: Floats) -> Floats:

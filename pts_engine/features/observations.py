@@ -11,6 +11,7 @@ from pts_engine.errors import InputError
 from pts_engine.features.encoding import Encoder
 from pts_engine.features.inputs import as_rows
 from pts_engine.features.parameters import read_parameters, untied_warnings
+from pts_engine.features.returns import without_returns
 from pts_engine.problems.base import BaseProblem
 from pts_engine.problems.parameters import Instances, take_instances
 from pts_engine.problems.program import Domains
@@ -45,12 +46,19 @@ class Observations:
         outcomes = np.column_stack(
             [table.read_as(encoder.outcome(name)).to_numpy(np.float64) for name in domains.names]
         )
+        outcomes, notes = without_returns(outcomes, domains, table.row_numbers)
         _require_within(domains, outcomes, table.row_numbers)
         features, _ = encoder.encode_table(table)
         rows = np.flatnonzero(~np.isnan(outcomes).any(axis=1))
         if time is not None:
             rows = rows[np.argsort(features[rows, time], kind="stable")]
-        return cls(features[rows], outcomes[rows], table.row_numbers[rows], len(table) - len(rows))
+        return cls(
+            features[rows],
+            outcomes[rows],
+            table.row_numbers[rows],
+            len(table) - len(rows),
+            warnings=tuple(notes),
+        )
 
     def with_parameters(self, problem: BaseProblem, table: "Table", encoder: Encoder) -> Self:
         """The same rows of the table, each with its own values of the problem's parameters."""

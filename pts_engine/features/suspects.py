@@ -11,6 +11,7 @@ from pts_engine.features.covariates import MAX_LEVELS, Covariate
 from pts_engine.support.arrays import Floats, spread
 from pts_engine.tables.columns import Column
 from pts_engine.tables.field import Field
+from pts_engine.tables.periods import Period
 from pts_engine.tables.table import Table
 
 MIN_ROWS = 10
@@ -18,10 +19,10 @@ SAMPLE_ROWS = 5000
 # Shares of the variance that a linear fit leaves unexplained.
 NEARLY_EXACT = 0.005
 EXACT = 1e-6
-SERIAL_OF_1980 = 29_221  # As spreadsheets count days. Unix times are larger still.
+FEW_REPEATS = 0.05
+"""As a share of the rows. When summer time ends, an hour comes twice."""
 
 _NAMED_AS_IDENTIFIER = re.compile(r"(?i:(^|[\W_])(id|key|no|nr|number|index)\.?$)|[a-z](Id|ID)$")
-_NAMED_AS_DATE = re.compile(r"(?i)(^|[\W_])(date|datum|fecha|day|timestamp)$")
 _LEAVE_OUT = "Leave it out of covariates"
 
 
@@ -41,6 +42,37 @@ def covariate_warnings(
     return warnings
 
 
+def repeated_date_warnings(
+    table: Table, covariates: Sequence[str], time_column: str | None
+) -> list[str]:
+    """Says so if the rows look like the lines of receipts, which must first be added up."""
+    if time_column is None or table.column(time_column).type != "date":
+        return []
+    times = table.field(time_column).sound_values().dropna()
+    if times.empty:
+        return []
+    period = Period.shown_by(times.to_numpy(), minutes=True)
+    # The moments of single sales keep to no period, or to none longer than the clock's.
+    moments = period is None or period == Period("m")
+    numbers = (Period.named("day") if moments or not period else period).index(times.to_numpy())
+    rows = pd.DataFrame({time_column: numbers}, times.index)
+    # Labels may tell the rows of one date apart, as shops do. Then it is a table of series.
+    for field in map(table.field, covariates):
+        if field.column.type != "date" and field.values.nunique() <= len(times) / 2:
+            rows[field.column.name] = field.values
+    repeats = rows.duplicated()
+    if repeats.mean() < FEW_REPEATS:
+        return []
+    second = repeats.idxmax()
+    first = rows.index[numbers == rows.loc[second, time_column]][0]
+    return [
+        f"The dates in {time_column!r} repeat: {repeats.sum():,} rows fall on the date of another, "
+        f"such as rows {table.row_numbers[first]} and {table.row_numbers[second]}. Each row is "
+        "taken for a whole period's outcome. If they are single sales, add them up: train with "
+        'series {"keys": [], "repeated": "sum"' + (', "period": "day"}.' if moments else "}.")
+    ]
+
+
 def _uselessness(field: Field) -> str | None:
     name, values = field.column.name, field.values.dropna()
     if values.empty:
@@ -53,11 +85,6 @@ def _uselessness(field: Field) -> str | None:
     )
     if field.column.type == "category":
         return identifier if values.nunique() > 0.9 * len(values) else None
-    if _NAMED_AS_DATE.search(name) and values.min() > SERIAL_OF_1980:
-        return (
-            f"The covariate {name!r} looks like dates stored as plain numbers, which give no "
-            "weekday or month. Save them as dates, such as 2026-03-31."
-        )
     if (values % 1).any() or values.nunique() < 0.99 * len(values):
         return None
     if np.median(np.diff(np.sort(values))) == 1:

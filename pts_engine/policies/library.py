@@ -9,6 +9,7 @@ from pts_engine.policies.forest import Forest
 from pts_engine.policies.mixture import Mixture
 from pts_engine.policies.neighbours import Neighbours
 from pts_engine.policies.network import Network
+from pts_engine.policies.occasions import WithOccasions
 from pts_engine.policies.point import PointPrediction
 from pts_engine.policies.protocol import Composite, Policy
 from pts_engine.policies.recent import Recent
@@ -38,10 +39,14 @@ def choose_library(method: Method, timed: bool, extra: Mapping[str, Policy]) -> 
 
 def safe_policies(library: Library) -> list[int]:
     """The places of the policies that overfit least: SAA, and mixtures."""
-    kinds = (
-        each.policy if isinstance(each, WithCertainties) else each for each in library.values()
-    )
+    kinds = map(_unwrapped, library.values())
     return [at for at, kind in enumerate(kinds) if isinstance(kind, SampleAverage | Mixture)]
+
+
+def _unwrapped(policy: Policy | Composite) -> Policy | Composite:
+    return (
+        _unwrapped(policy.policy) if isinstance(policy, WithCertainties | WithOccasions) else policy
+    )
 
 
 def paper_library(neighbours: int = 5, trees: int = 5) -> Library:
@@ -79,4 +84,6 @@ def auto_library(timed: bool) -> Library:
     }
     if timed:
         contextual["recent"] = Recent(shallow, share=0.25)
-    return {"saa": SampleAverage()} | {n: WithCertainties(p) for n, p in contextual.items()}
+    return {"saa": SampleAverage()} | {
+        n: WithCertainties(WithOccasions(p)) for n, p in contextual.items()
+    }

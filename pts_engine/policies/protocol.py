@@ -26,6 +26,8 @@ class History:
     """If the rows are in time order, the feature that tells time, if one does."""
     within_a_year: bool = False
     """Whether the rows span too little time to tell a season from a trend."""
+    occasions: tuple[int, ...] = ()
+    """The 0/1 features of rare days, such as a yearly peak. No row has two."""
 
     def __len__(self) -> int:
         return len(self.features)

@@ -16,6 +16,7 @@ from pts_engine.support.specification import LARGEST_NUMBER
 from pts_engine.tables.columns import CLOCK, MISSING, Column, ColumnType, label
 from pts_engine.tables.matching import fold
 from pts_engine.tables.numerals import NUMBER, OTHER_MARK, PERCENT, TWO_WAYS, AmbiguousError
+from pts_engine.tables.zones import zone_named
 
 DTYPES: dict[ColumnType, Any] = {
     "number": "float64",
@@ -28,7 +29,8 @@ NESTED = ()
 
 _SETTLING = {
     "number": "Set the option decimal (--decimal) to '.' or ','.",
-    "date": "Set the option date_order (--date-order) to day_first, month_first or year_first.",
+    "date": "Set the option date_order (--date-order) to day_first, month_first or year_first; "
+    "or, for a year and a number, to year_week or year_month.",
 }
 
 
@@ -80,6 +82,10 @@ class Cells:
     def read(self, column: Column) -> "pd.Series[Any]":
         """The values. Raises InputError for the first cell that the column cannot read."""
         dtype = DTYPES[column.type]
+        if zoned(self.series):
+            moments = pd.DatetimeIndex(self.series)
+            moments = moments.tz_convert(zone_named(column.zone)) if column.zone else moments
+            return Cells(pd.Series(moments.tz_localize(None)), self.row_numbers).read(column)
         if own_type(self.series) == column.type and self._within_bounds():
             return self.series.astype(dtype)
         if column.type == "number":
@@ -170,11 +176,16 @@ def own_type(series: "pd.Series[Any]") -> ColumnType | None:
     return "number" if series.dtype.kind in "iuf" else kinds.get(series.dtype.kind)
 
 
+def zoned(series: "pd.Series[Any]") -> bool:
+    """Whether the cells are stored as dates with a time zone."""
+    return isinstance(series.dtype, pd.DatetimeTZDtype)
+
+
 def standardize(series: "pd.Series[Any]") -> "pd.Series[Any]":
     """The cells as text, numbers, booleans or dates; or, if they are mixed, as JSON scalars."""
     series = series.reset_index(drop=True)
     if series.dtype.kind == "M":
-        return pd.Series(pd.DatetimeIndex(pd.to_datetime(series)).tz_localize(None))
+        return pd.Series(pd.DatetimeIndex(pd.to_datetime(series)))
     if own_type(series):
         return series
     if isinstance(series.dtype, pd.StringDtype):

@@ -14,6 +14,7 @@ from pts_engine.storage.packing import storable
 from pts_engine.support.specification import LARGEST_NUMBER
 from pts_engine.tables.dates import iso, read_date, read_hours, read_month
 from pts_engine.tables.matching import fold
+from pts_engine.tables.notations import Notation, read_notation
 from pts_engine.tables.numerals import (
     ACCOUNTING_ZERO,
     DASHES,
@@ -24,6 +25,7 @@ from pts_engine.tables.numerals import (
     split_unit,
 )
 from pts_engine.tables.options import DateOrder, DecimalMark
+from pts_engine.tables.zones import on_clock
 
 ColumnType = Literal["number", "boolean", "category", "date"]
 Value = float | bool | str | datetime | None
@@ -55,6 +57,10 @@ class Column:
     """Words of `MISSING` that are values in this category, such as `na` beside `eu`."""
     monthly: bool = False
     """Whether `Jan-24` and `01.2024` are months, rather than a day and a number."""
+    notation: Notation | None = None
+    """What a date means that is written as a number, such as `202101` or `45000`."""
+    zone: str | None = None
+    """The time zone on whose clock the dates are. A date with an offset is converted to it."""
 
     def read(self, cell: Any) -> Value:
         """The cell's value, or None if it is missing.
@@ -72,13 +78,22 @@ class Column:
                 case "boolean":
                     return _boolean(cell)
                 case "date":
-                    return self._date(cell)
+                    return on_clock(self.moment(cell), self.zone)
                 case "category":
                     return label(cell)
         except AmbiguousError as error:
             raise AmbiguousError(f"has {_shown(cell)}, which may be {error}") from None
         except (ValueError, TypeError, KeyError, OverflowError):
             raise ValueError(f"needs {self._expected()}, not {_shown(cell)}") from None
+
+    def moment(self, cell: Any) -> datetime:
+        """A date as it is written, with its offset from UTC if it has one."""
+        text = cell if isinstance(cell, str) else label(cell)
+        return (
+            (self.notation and read_notation(text, self.notation))
+            or (self.monthly and read_month(text))
+            or read_date(text, self.date_order)
+        )
 
     def _is_missing(self, text: str) -> bool:
         word = text.strip().lower()
@@ -98,10 +113,6 @@ class Column:
         if not abs(number := float(cell)) <= LARGEST_NUMBER:
             raise ValueError
         return number
-
-    def _date(self, cell: Any) -> datetime:
-        text = cell if isinstance(cell, str) else label(cell)
-        return (self.monthly and read_month(text)) or read_date(text, self.date_order)
 
     def _expected(self) -> str:
         if self.unit == CLOCK:

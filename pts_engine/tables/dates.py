@@ -1,9 +1,9 @@
-"""Dates as people write them. A time zone is dropped: demand follows the local clock."""
+"""Dates as people write them. A week, a month or a quarter is its first day."""
 
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta, timezone
 from functools import lru_cache
 
 from pts_engine.tables.matching import fold
@@ -11,6 +11,8 @@ from pts_engine.tables.numerals import AmbiguousError
 from pts_engine.tables.options import DateOrder
 
 YEARS = range(1800, 2200)
+"""Those by which a date is recognised. Among dates, any other year is read as it is written."""
+PERIODS_PER_YEAR = {"week": 53, "month": 12, "quarter": 4}
 FIRST_SHORT_YEAR = 1969
 LONGEST = 80
 
@@ -46,26 +48,50 @@ _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday",
 _FILLERS = {day[:length] for day in _WEEKDAYS for length in (3, 4, 5, None)}
 _FILLERS |= {"st", "nd", "rd", "th", "of", "de", "年", "月", "日", "년", "월", "일"}
 
-_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]|$)|(?:19|20)\d{6}(?:T|$)")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]|$)|\d{8}(?:T|$)")
 _CLOCK = re.compile(
     r"(?:t|,? +)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?(?:([ap])\.? ?m\.?)?"
-    r" ?(?:z|utc|gmt)? ?(?:[+-]\d\d(?::?\d\d)?)?$"
+    r" ?(z|utc|gmt)? ?(?:([+-])(\d\d):?(\d\d)?)?$"
 )
 _DOTTED_CLOCK = re.compile(r"(\d+[./-]\d+[./-]\d+,? +)(?:klo )?(\d\d?(?:\.\d\d){1,2})")
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(?::\d\d)?(?: ?[ap]\.? ?m\.?)?")
 _SHORT_MONTH = re.compile(r"([^\W\d]+)\.?[ /'-]{1,2}(\d\d)|(\d\d?)\.((?:19|20)\d\d)")
 _MONTH_ALONE = re.compile(r"\d{4}[-/]\d\d|\d\d?/\d{4}")
+_WEEK_OR_MONTH = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])")
+_PERIOD_MARKS = {
+    "week": r"w|wk|week|cw|kw|woche|semaine|semana|[週周주]",
+    "month": r"m|month|[月월]",
+    "quarter": r"q|qtr|quarter|quartal|trimestre|t(?=\d)|四半期|季度|분기",
+}
+_GAP = r"[ ,./_'-]*"
+_PERIOD_SPELLINGS = [
+    (period, re.compile(spelling))
+    for period, mark in _PERIOD_MARKS.items()
+    for numbered in (
+        rf"(?:{mark}){_GAP}(?P<number>\d\d?)",
+        rf"第?(?P<number>\d\d?)(?:st|nd|rd|th|\.)? ?(?:{mark})",
+    )
+    for spelling in (
+        rf"(?P<year>\d{{4}})[年년]?{_GAP}{numbered}",
+        rf"{numbered}(?:(?<=\D)|(?=\D)){_GAP}(?P<year>\d{{4}})",
+    )
+]
+_SHORT_QUARTER = re.compile(r"q(?P<number>[1-4])[ /'-]{1,2}(?P<year>\d\d)")
+_WEEK_DATE = re.compile(r"(\d{4})-w(\d\d)-([1-7])")
+_LETTER = re.compile(r"[^\W\d]")
 _TOKEN = re.compile(r"\d+|[^\d\s,./-]+")
 
 
 def read_date(text: str, order: DateOrder | None) -> datetime:
-    """Raises ValueError or KeyError if it is no date, or none in that order."""
+    """With its offset from UTC, if it has one.
+
+    Raises ValueError or KeyError if it is no date, or none in that order.
+    """
     if _ISO.match(text):
-        try:
-            moment = datetime.fromisoformat(text)
-            return moment.replace(tzinfo=None) if moment.tzinfo else moment
-        except ValueError:
-            pass
+        with suppress(ValueError):
+            return datetime.fromisoformat(text)
+    if code := _WEEK_OR_MONTH.fullmatch(text):
+        raise AmbiguousError(f"week {int(code[2])} or month {int(code[2])} of {code[1]}")
     day, clock = _split_clock(text)
     readings = _days(day)
     if order is not None:
@@ -77,11 +103,24 @@ def read_date(text: str, order: DateOrder | None) -> datetime:
 
 
 def is_date(text: str) -> bool:
-    try:
-        read_date(text, None)
-    except ValueError as error:
-        return isinstance(error, AmbiguousError)
-    return True
+    with suppress(ValueError):
+        if _ISO.match(text):
+            return datetime.fromisoformat(text).year in YEARS or "-" in text
+    with suppress(ValueError):
+        return any(day.year in YEARS for day in _days(_split_clock(text)[0]).values())
+    return False
+
+
+def start_of(period: str, year: int, number: int) -> datetime:
+    """The first day of a year's week, month or quarter. Raises ValueError if there is none such.
+
+    Weeks are those of ISO 8601. Other systems' weeks 0 and 53 are the ones before and after.
+    """
+    if period != "week":
+        return datetime(year, number if period == "month" else 3 * number - 2, 1)
+    if number > PERIODS_PER_YEAR[period]:
+        raise ValueError
+    return datetime.fromisocalendar(year, 1, 1) + timedelta(weeks=number - 1)
 
 
 def read_month(text: str) -> datetime | None:
@@ -140,20 +179,37 @@ def _split_clock(text: str) -> tuple[str, time]:
         text = dotted[1] + dotted[2].replace(".", ":")
     if not (found := _CLOCK.search(text)):
         return text, time()
-    hour, minute, second, fraction, half = found.groups("")
+    hour, minute, second, fraction, half, utc, sign, zone_hours, zone_minutes = found.groups("")
+    offset = timedelta(hours=int(zone_hours or 0), minutes=int(zone_minutes or 0))
+    zone = timezone(-offset if sign == "-" else offset) if utc or sign else None
     hours = int(hour) % 12 + 12 * (half == "p") if half and int(hour) <= 12 else int(hour)
     microseconds = int(fraction.ljust(6, "0")[:6])
-    return text[: found.start()], time(hours, int(minute), int(second or 0), microseconds)
+    return text[: found.start()], time(hours, int(minute), int(second or 0), microseconds, zone)
 
 
 @lru_cache(maxsize=8192)  # A table of hours or receipts spells each day many times.
 def _days(text: str) -> Mapping[DateOrder, date]:
     """What the text means in each order that fits it. If it shows its own order, all agree."""
+    with suppress(ValueError, OverflowError):
+        if first_day := _period(text):
+            return dict.fromkeys(_PLACES, first_day.date())
     readings = {}
     for order, (year, month, day) in _arrangements(text).items():
         with suppress(ValueError, OverflowError):
             readings[order] = date(_year(year), int(month), int(day))
     return readings
+
+
+def _period(text: str) -> datetime | None:
+    """A period whose kind is spelt out, as in `2021-W01`, `Q1 2008` or `2019年1月`."""
+    if not _LETTER.search(text):
+        return None
+    if found := _WEEK_DATE.fullmatch(text):
+        return datetime.fromisocalendar(*map(int, found.groups()))
+    for period, spelling in [*_PERIOD_SPELLINGS, ("quarter", _SHORT_QUARTER)]:
+        if found := spelling.fullmatch(text):
+            return start_of(period, _year(found["year"]), int(found["number"]))
+    return None
 
 
 def _arrangements(text: str) -> dict[DateOrder, tuple[str, ...]]:
@@ -183,6 +239,6 @@ def _arrangements(text: str) -> dict[DateOrder, tuple[str, ...]]:
 def _year(digits: str) -> int:
     if len(digits) == 2:
         return FIRST_SHORT_YEAR + (int(digits) - FIRST_SHORT_YEAR) % 100
-    if int(digits) not in YEARS:
+    if len(digits) != 4:
         raise ValueError
     return int(digits)

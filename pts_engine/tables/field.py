@@ -10,7 +10,7 @@ import pandas as pd
 from pts_engine.errors import InputError
 from pts_engine.support.arrays import Ints
 from pts_engine.support.specification import LARGEST_NUMBER
-from pts_engine.tables.cells import Cells, own_type
+from pts_engine.tables.cells import Cells, own_type, zoned
 from pts_engine.tables.columns import Column
 from pts_engine.tables.dates import iso
 
@@ -35,8 +35,8 @@ class Field:
             values = cells.read(column)
         except InputError as error:
             return cls(column, cells.series, fault=str(error))
-        written = None if own_type(cells.series) == column.type else cells.series
-        return cls(column, values, written)
+        as_written = own_type(cells.series) == column.type and not zoned(cells.series)
+        return cls(column, values, None if as_written else cells.series)
 
     @property
     def cells(self) -> "pd.Series[Any]":

@@ -1,6 +1,6 @@
 """Works out the calendar that a column of dates follows, and the gaps that it leaves in it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -9,8 +9,9 @@ import pandas as pd
 from pts_engine.support.arrays import Bools, Ints
 from pts_engine.tables.dates import iso
 from pts_engine.tables.limits import MAX_ROWS
+from pts_engine.tables.periods import Period
 
-SHORTEST_PERIOD = pd.Timedelta(minutes=15)
+SHORTEST_MINUTES = 15
 MOST_HOLIDAYS = 0.1
 """As a share of the dates."""
 CLOSURE = 10
@@ -67,28 +68,28 @@ def _grid(dates: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
     rhythm of their own; None if they show neither."""
     if len(dates) < 3:
         return dates
-    first, last = dates[0], dates[-1]
-    monthly = dates.is_month_end.all() or dates.day.nunique() == 1
-    if monthly and (dates == dates.normalize()).all():
-        steps = np.diff(12 * dates.year + dates.month)
-        if _shows_period(steps):
-            months = pd.DateOffset(months=int(steps.min()), day=int(dates.day.max()))
-            return pd.date_range(first, last, freq=months)
-    else:
-        steps = np.diff(dates.to_numpy()).astype(int)
-        period = pd.Timedelta(microseconds=int(np.gcd.reduce(steps)))
-        if period < max(SHORTEST_PERIOD, (last - first) / MAX_ROWS):  # The moments of single sales.
-            return dates
-        if _shows_period(steps):
-            grid = pd.date_range(first, last, freq=period)
-            return grid[_in_opening_hours(grid, dates)]
-    return dates if _keeps_rhythm(steps) else None
+    times = dates.to_numpy()
+    period = Period.shown_by(times, minutes=True)
+    if period is None or (period.unit == "m" and period.length < SHORTEST_MINUTES):
+        return dates  # The moments of single sales.
+    numbers = period.index(times)
+    if numbers[-1] - numbers[0] > MAX_ROWS:
+        return dates
+    if _shows_period(np.diff(numbers)):
+        every = np.arange(numbers[0], numbers[-1] + 1)
+        # A quarter may be named from the start of any of its months, or from its end.
+        for later in range(period.length + 1 if period.unit == "M" else 1):
+            edges = replace(period, origin=period.origin + later).start(every)
+            grid = pd.DatetimeIndex(edges + (times[0] - edges[0]))
+            if dates.isin(grid).all():
+                return grid[_in_opening_hours(grid, dates)]
+    return dates if _keeps_rhythm(np.diff(times).astype(int)) else None
 
 
 def _shows_period(steps: Ints) -> bool:
-    """Whether the smallest step is a common one, and all others are multiples of it."""
+    """Whether a step of one period is a common one."""
     sizes, counts = np.unique(steps, return_counts=True)
-    return bool(counts[0] >= max(2, COMMON * counts.max()) and not (sizes % sizes[0]).any())
+    return bool(sizes[0] == 1 and counts[0] >= max(2, COMMON * counts.max()))
 
 
 def _keeps_rhythm(steps: Ints) -> bool:

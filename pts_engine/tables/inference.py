@@ -8,24 +8,25 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from pts_engine.errors import listing
-from pts_engine.tables.cells import Cells, own_type
+from pts_engine.tables.cells import Cells, own_type, zoned
 from pts_engine.tables.columns import CLOCK, Column, ColumnType, label
-from pts_engine.tables.dates import find_order, is_date, read_hours, read_month
+from pts_engine.tables.dates import YEARS, find_order, is_date, read_hours, read_month
 from pts_engine.tables.field import Field
 from pts_engine.tables.lookalikes import lookalike_doubt
 from pts_engine.tables.marks import number_fields
+from pts_engine.tables.notations import CONSECUTIVE, NEARLY_ALL, Notation, find_notation
 from pts_engine.tables.numerals import ACCOUNTING_ZERO, DASHES, is_numeral, split_unit
 from pts_engine.tables.options import DateOrder, TableOptions
+from pts_engine.tables.zones import UTC, find_zone
 
 SAMPLE_CELLS = 1000
-CONSECUTIVE = 0.75
-"""The share of a column's months that must follow on another."""
 
+_STATED_NOTATIONS: dict[str | None, Notation] = {"year_week": "week", "year_month": "month"}
 _CODE = re.compile(r"\d{15,}")
 _COMPACT_DATE = re.compile(r"(19|20)\d{6}")
 _ONLY_A_TIME = re.compile(r"^\s*0\d|:0\d|:.*:|[mM]")
@@ -42,7 +43,8 @@ def infer_fields(
     for name, cells in columns.items():
         stored = own_type(cells.series) in ("boolean", "date")
         sample = Counter([] if stored else cells.sample(SAMPLE_CELLS))
-        match "declared" if name in categories else _kind_of(cells, sample):
+        notation = None if name in categories else _notation(name, cells, sample, options)
+        match "declared" if name in categories else "date" if notation else _kind_of(cells, sample):
             case "number":
                 numbers[name] = cells
             case "clock":
@@ -50,8 +52,7 @@ def infer_fields(
             case "month":
                 fields[name] = Field.read(Column(name, "date", monthly=True), cells)
             case "date":
-                order = options.date_order or _date_order(cells)
-                fields[name] = Field.read(Column(name, "date", date_order=order), cells)
+                fields[name] = Field.read(_date_column(name, cells, notation, options), cells)
             case "boolean":
                 fields[name] = Field.read(Column(name, "boolean"), cells)
             case "declared":
@@ -111,7 +112,7 @@ def _kind_of(cells: Cells, sample: Counter[Any]) -> ColumnType | Literal["month"
     if 2 * votes["number"] >= sample.total():
         if votes["category"] and _is_boolean(cells):
             return "boolean"
-        return "date" if all(map(_is_compact_date, sample)) else "number"
+        return "date" if _are_compact_dates(sample) else "number"
     if 2 * votes["date"] >= sample.total():
         return "date"
     return "boolean" if _is_boolean(cells) else "category"
@@ -133,9 +134,15 @@ def _run_through_months(cells: Cells, padded: bool) -> bool:
     return padded or len({m.month for m in months}) > len({m.year for m in months})
 
 
-def _is_compact_date(cell: Any) -> bool:
-    text = str(cell).strip().removesuffix(".0")
-    return bool(_COMPACT_DATE.fullmatch(text) and is_date(text))
+def _are_compact_dates(sample: Counter[Any]) -> bool:
+    """Such as 20240331. A stray 99991231 does not turn the others into numbers."""
+    texts = [_text(cell) for cell in sample.elements()]
+    dates = sum(bool(_COMPACT_DATE.fullmatch(text) and is_date(text)) for text in texts)
+    return dates >= NEARLY_ALL * len(texts)
+
+
+def _text(cell: Any) -> str:
+    return str(cell).strip().removesuffix(".0")
 
 
 def _is_boolean(cells: Cells) -> bool:
@@ -158,6 +165,41 @@ def _labels(cells: Cells) -> tuple[str, ...]:
     if others.empty:
         return ()
     return ("none", "na") if others.str.fullmatch("[A-Z]{2}").any() else ("none",)
+
+
+def _notation(
+    name: str, cells: Cells, sample: Counter[Any], options: TableOptions
+) -> Notation | Literal["unclear"] | None:
+    texts: Counter[str] = Counter()
+    for cell, count in sample.items():
+        texts[_text(cell)] += count
+    stated = _STATED_NOTATIONS.get(options.date_order)
+    return find_notation(name, texts, map(_text, cells.distinct), stated)
+
+
+def _date_column(
+    name: str, cells: Cells, notation: Notation | Literal["unclear"] | None, options: TableOptions
+) -> Column:
+    if notation:  # Without one, each unclear cell is a fault that names both readings.
+        zone = UTC if notation == "unix" else None
+        return Column(name, "date", notation=None if notation == "unclear" else notation, zone=zone)
+    stated = next((order for order in get_args(DateOrder) if order == options.date_order), None)
+    column = Column(name, "date", date_order=stated or _date_order(cells))
+    return replace(column, zone=_zone(column, cells))
+
+
+def _zone(column: Column, cells: Cells) -> str | None:
+    """The zone that the cells are stored in, or else one that has the offsets of most of them."""
+    if own_type(cells.series) == "date" and not zoned(cells.series):
+        return None
+    if stored := getattr(getattr(cells.series.dtype, "tz", None), "key", None):
+        return str(stored)
+    moments, sample = [], cells.sample(SAMPLE_CELLS)
+    for cell in sample:
+        with suppress(ValueError, TypeError, KeyError, OverflowError):
+            if (moment := column.moment(cell)).tzinfo and moment.year in YEARS:
+                moments.append(moment)
+    return find_zone(moments) if 2 * len(moments) > len(sample) else None
 
 
 def _date_order(cells: Cells) -> DateOrder | None:

@@ -15,8 +15,8 @@ class TableOptions(Specification):
 
     decimal: DecimalMark | None = None
     """The decimal mark, which settles numbers such as 1,234."""
-    date_order: DateOrder | None = None
-    """Settles dates such as 01/02/2024."""
+    date_order: Literal[DateOrder, "year_week", "year_month"] | None = None
+    """Settles dates such as 01/02/2024, or whether 202401 is a week or a month."""
     categories: list[Name] = Field(default=[], max_length=2000)
     """Columns that hold labels, even if those look like numbers."""
     blanks: Literal["missing", "zero"] = "missing"

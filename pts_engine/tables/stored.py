@@ -20,7 +20,7 @@ from pts_engine.tables.columns import Column
 from pts_engine.tables.field import Field
 from pts_engine.tables.options import TableOptions
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 GROUP_ROWS = 65_536
 
 _KEY = b"prescribe-then-select"

@@ -75,12 +75,24 @@ class Table:
         table does not show its own."""
         field = self.field(column.name)
         own = field.column
-        if own.type == column.type != "category":
+        relative = column.notation or column.zone or own.zone
+        if own.type == column.type == "date" and own != column and relative:
+            # A short table may not show what its codes mean, and its times may be another zone's.
+            column = replace(
+                column,
+                date_order=(None if field.fault else own.date_order) or column.date_order,
+                monthly=own.monthly or column.monthly,
+                notation=own.notation or column.notation,
+            )
+        elif own.type == column.type != "category":
             shown = (own.decimal or own.date_order) and not (field.assumed or field.fault)
             if shown or not (column.decimal or column.date_order):
                 return field.sound_values()
             column = replace(
-                column, unit=own.unit or column.unit, monthly=own.monthly or column.monthly
+                column,
+                unit=own.unit or column.unit,
+                monthly=own.monthly or column.monthly,
+                notation=own.notation,
             )
         elif (own.type, column.type) == ("boolean", "number"):
             return field.sound_values().astype("float64")

@@ -9,7 +9,8 @@ from pts_engine.errors import InputError
 from pts_engine.features.encoding import Encoder
 from pts_engine.features.observations import Observations, choose_covariates
 from pts_engine.features.parameters import tied_columns
-from pts_engine.features.suspects import covariate_warnings
+from pts_engine.features.screening import screen
+from pts_engine.features.suspects import covariate_warnings, repeated_date_warnings
 from pts_engine.method import Method
 from pts_engine.policies.library import Library, choose_library
 from pts_engine.policies.protocol import History, Policy
@@ -69,6 +70,7 @@ class Plan:
             in_time_order=self.forward,
             time=time,
             within_a_year=bool(short),
+            occasions=self.encoder.occasions,
         )
 
 
@@ -91,7 +93,7 @@ def make_plan(
         )
     forward = time_column is not None and method.forward and method.preset == "auto"
     library = choose_library(method, forward, extra_policies or {})
-    encoder = Encoder.fit(table, names, outcomes.names)
+    table, encoder = screen(table, names, outcomes, time_column, method)
     rows = Observations.of(table, encoder, outcomes, None)
     _require_rows(len(rows), rows.rows_left_out, method)
     rows = rows.with_parameters(problem, table, encoder)
@@ -103,6 +105,7 @@ def make_plan(
     if forward and len(library) > 1:
         folds += blind_spot_folds(folds)
     warnings = [*covariate_warnings(table, names, outcomes.names), *rows.warnings]
+    warnings += repeated_date_warnings(table, names, time_column)
     warnings += missing_outcome_warnings(table, outcomes.names)
     if copies := rows.copies():
         warnings.append(

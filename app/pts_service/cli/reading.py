@@ -20,7 +20,7 @@ _FLAGS = {
     "delimiter": ("MARK", "One of , ; | and tab."),
     "header_row": ("N", "The row that names the columns."),
     "decimal": ("MARK", "The decimal mark, which settles numbers such as 1,234."),
-    "date_order": ("ORDER", "day_first, month_first or year_first."),
+    "date_order": ("ORDER", "day_first, month_first, year_first, year_week or year_month."),
     "categories": ("COLUMNS", "Columns that hold labels, comma-separated."),
     "blanks": ("RULE", "What an empty cell among numbers means: missing (the default) or zero."),
     "unpivot_values": ("NAME", "For a table whose columns are periods: a name for their values."),

@@ -34,6 +34,9 @@ def train(
     preset: Annotated[Literal["auto", "paper"] | None, typer.Option(help="Default: auto.")] = None,
     policies: Annotated[str | None, typer.Option(help="The library, comma-separated.")] = None,
     seed: Annotated[int | None, typer.Option(help="Default: 0.")] = None,
+    holidays: Annotated[
+        str | None, typer.Option(help="Learn a country's public holidays, such as US or DE-BY.")
+    ] = None,
     method: Annotated[str, typer.Option(help='Further settings, such as {"folds": 3}.')] = "{}",
     promote: Annotated[bool, typer.Option("--promote", help="Make it the champion.")] = False,
     *,
@@ -45,7 +48,12 @@ def train(
     settings = read_json(method, "--method")
     if not isinstance(settings, dict):
         raise InputError('--method must be a JSON object, such as {"folds": 3}.')
-    flags = {"preset": preset, "policies": split_names(policies), "seed": seed}
+    flags = {
+        "preset": preset,
+        "policies": split_names(policies),
+        "seed": seed,
+        "holidays": holidays,
+    }
     spec = {
         "name": name,
         "problem": read_json(problem.read_bytes(), problem.name),

@@ -42,7 +42,6 @@ def test_strong_but_honest_covariates_get_no_warning():
         ("receipt", np.cumsum(RANDOM.integers(1, 50, ROWS)), "identifier"),
         ("orderId", HONEST.visitors + 1, "identifier"),
         ("code", [f"A-{n}" for n in range(ROWS)], "identifier"),
-        ("Order date", 45_000 + np.arange(ROWS), "dates stored as plain numbers"),
         ("notes", None, "is empty"),
     ],
 )

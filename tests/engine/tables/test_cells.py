@@ -186,7 +186,7 @@ def test_dashes_where_there_is_never_a_zero_get_a_warning():
         (["Jan-01", "Jan-15", "Feb-01", "Mar-15"], "a date"),
         (["13-Jan", "14-Jan"], "a date"),
         (["13/1/2567", "14/1/2567"], "a date"),
-        (["2024-W01", "2024-W02"], "a date"),
+        (["FY24 Q1", "FY24 Q2"], "a date"),
         (["12.5 °C", "9 °C"], "a number"),
         (["Rs12.50", "Rs9.00"], "a number"),
         (["45:10", "12:30"], "a number"),

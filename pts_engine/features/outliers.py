@@ -1,0 +1,141 @@
+"""Tells wild values, such as a barcode in a column of sales, from large ones that are real.
+
+Each rule looks for a gap: a very few values that lie far beyond all the others. Values that come
+again and again leave no such gap, and neither does a long tail.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pts_engine.support.arrays import Bools, Floats, Ints
+
+FEWEST_ROWS = 10
+FEW = 2
+"""More values than this that are alike recur, unless they are absurd."""
+ABSURD_FEW, ABSURD_SHARE = 5, 0.01
+WILD, ABSURD, IMPOSSIBLE = 3.0, 20.0, 100.0
+"""How many times further out than all the others a value must lie to be each."""
+APART = 0.5
+"""As a share of the others' range."""
+TAIL, TAIL_GAPS = 15, 6.0
+"""The next `TAIL` values show how long the tail is. A gap must be that many of its own."""
+STRAY_SHARE, STRAY_GAPS = 0.25, 10
+"""A stray date lies off by this share of the others' span, and by so many of their widest gaps."""
+MOST_GROUPS, BINS = 100, 8
+LONELY_SHARE = 0.1
+"""A covariate that sets more rows than this apart, each on its own, explains nothing."""
+
+
+def wild_outcomes(outcomes: Floats, groupings: Sequence[Ints]) -> Floats:
+    """How far beyond the others each outcome lies, as the logarithm of a factor; 0 if not wild.
+
+    Each grouping numbers the rows by a covariate. An outcome is judged by what its groups leave
+    unexplained, so a promotion may sell ten times as much, and a small shop may not.
+    """
+    if len(outcomes) < FEWEST_ROWS:
+        return np.zeros(len(outcomes))
+    values = relative(outcomes)
+    excess = _beyond_gap(values, {1: math.log(IMPOSSIBLE)})
+    kept = excess == 0
+    errors = values[kept] - np.median(values[kept])
+    for groups in [*groupings, *groupings]:
+        errors -= group_medians(errors, groups[kept])
+    gaps = dict.fromkeys(range(1, _most(len(errors)) + 1), math.log(ABSURD))
+    gaps |= dict.fromkeys(range(1, FEW + 1), math.log(WILD))
+    excess[kept] = _beyond_gap(errors, gaps) + _beyond_gap(-errors, gaps)
+    return excess
+
+
+def wild_numbers(values: Floats) -> Floats:
+    """By how many times the others' range each value lies outside it; 0 if it is not wild."""
+    excess = np.zeros(len(values))
+    if len(values) < FEWEST_ROWS:
+        return excess
+    most = _most(len(values))
+    for signed in (values, -values):
+        ranked = np.sort(signed)[::-1]
+        floor = ranked[-1 - min(most, FEW)]  # Wild values on the other side must not hide these.
+        for count in range(most, 0, -1):
+            top = ranked[count]
+            # A column that is nearly always the same, as snow is, has no range to go by.
+            varied = (ranked[count:] != ranked[len(ranked) // 2]).sum() >= FEWEST_ROWS // 2
+            needed = (WILD if count <= FEW else ABSURD) if varied else IMPOSSIBLE
+            if top > floor and ranked[count - 1] - top > needed * (top - floor):
+                excess = np.maximum(excess, (signed - top) / (top - floor))
+                break
+    return excess
+
+
+def stands_apart(values: Floats) -> Bools:
+    """Those clearly outside the range of nearly all others, but not absurdly."""
+    if len(values) < FEWEST_ROWS:
+        return np.zeros(len(values), dtype=bool)
+    low, high = np.partition(values, (FEW, -1 - FEW))[[FEW, -1 - FEW]]
+    beyond = np.maximum(values - high, low - values)
+    return np.asarray((beyond > APART * (high - low)) & (beyond < ABSURD * (high - low)))
+
+
+def stray_times(times: Floats) -> Bools:
+    """The very few times that lie long before or after all the others."""
+    distinct, places, counts = np.unique(times, return_inverse=True, return_counts=True)
+    if len(distinct) < FEWEST_ROWS:
+        return np.zeros(len(times), dtype=bool)
+    most, gaps = _most(len(times)), np.diff(distinct)
+    before = counts.cumsum()[:-1]
+    early, late = before <= most, len(times) - before <= most
+    inner = gaps[~early & ~late] if (~early & ~late).any() else gaps
+    wide = gaps > max(STRAY_SHARE * inner.sum(), STRAY_GAPS * np.quantile(inner, 0.9))
+    first = np.flatnonzero(wide & early).max(initial=-1) + 1
+    last = np.flatnonzero(wide & late).min(initial=len(gaps))
+    return np.asarray((places < first) | (places > last))
+
+
+def grouping(values: Floats, discrete: bool = False) -> Ints | None:
+    """Numbers the rows by a feature: by its values if they are few, or else by ranges of them.
+
+    None if that would explain nothing, or everything.
+    """
+    distinct, groups = np.unique(values, return_inverse=True)
+    if not discrete and len(distinct) > min(MOST_GROUPS, len(values) / BINS):
+        bins = min(BINS, len(values) // FEWEST_ROWS)
+        groups = np.searchsorted(np.quantile(values, np.arange(1, bins) / bins), values)
+    lonely = (np.bincount(groups) == 1).sum()
+    return groups if groups.any() and lonely <= LONELY_SHARE * len(values) else None
+
+
+def relative(values: Floats) -> Floats:
+    """Logarithms, in which effects add up, but defined at zero and below."""
+    sizes = np.abs(values[values != 0])
+    small = np.quantile(sizes, 0.1, method="lower") / 2 if len(sizes) else 1
+    return np.arcsinh(values / small)
+
+
+def group_medians(values: Floats, groups: Ints) -> Floats:
+    """For each row, its group's median; of two middle values, that which is nearer to zero."""
+    ranked, counts = values[np.lexsort((values, groups))], np.bincount(groups)
+    starts = counts.cumsum() - counts
+    lower, upper = (
+        ranked[(starts + (counts - 1) // 2)[groups]],
+        ranked[(starts + counts // 2)[groups]],
+    )
+    medians: Floats = np.clip(0, lower, upper)
+    return medians
+
+
+def _most(rows: int) -> int:
+    return min(max(ABSURD_FEW, int(ABSURD_SHARE * rows)), max(rows // FEWEST_ROWS, 1))
+
+
+def _beyond_gap(values: Floats, least_gaps: dict[int, float]) -> Floats:
+    """How far each value lies above the lowest gap that is wide enough for the count above it."""
+    ranked = np.sort(values)[::-1]
+    gaps = -np.diff(ranked)
+    for count in sorted(least_gaps, reverse=True):
+        below = gaps[count : count + min(TAIL, len(gaps) // 2)]
+        # In an exponential tail the nth gap is 1/n of the first, on average.
+        usual = (below * np.arange(1, len(below) + 1)).mean()
+        if gaps[count - 1] > max(least_gaps[count], min(TAIL_GAPS * usual, math.log(IMPOSSIBLE))):
+            return np.maximum(values - ranked[count], 0)
+    return np.zeros(len(values))
