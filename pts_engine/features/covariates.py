@@ -254,7 +254,7 @@ class Covariate:
             features[:, 0] = numbers = values.to_numpy(np.float64, na_value=math.nan)
             rows = rows[~((self.usual[0] <= numbers) & (numbers <= self.usual[1]))]
         codes, found = values.iloc[rows].factorize()
-        plain = found.to_numpy() if self.column.type == "date" else found
+        plain = np.asarray(found) if self.column.type == "date" else found
         distinct = [*plain.tolist(), None]  # A missing value has the code -1.
         if len(rows):
             encoded = map(self.encode, distinct if (codes < 0).any() else distinct[:-1])

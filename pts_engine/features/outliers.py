@@ -109,7 +109,8 @@ def relative(values: Floats) -> Floats:
     """Logarithms, in which effects add up, but defined at zero and below."""
     sizes = np.abs(values[values != 0])
     small = np.quantile(sizes, 0.1, method="lower") / 2 if len(sizes) else 1
-    return np.arcsinh(values / small)
+    logarithms: Floats = np.arcsinh(values / small)
+    return logarithms
 
 
 def group_medians(values: Floats, groups: Ints) -> Floats:

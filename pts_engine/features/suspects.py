@@ -63,8 +63,8 @@ def repeated_date_warnings(
     repeats = rows.duplicated()
     if repeats.mean() < FEW_REPEATS:
         return []
-    second = repeats.idxmax()
-    first = rows.index[numbers == rows.loc[second, time_column]][0]
+    again = repeats.to_numpy().argmax()
+    first, second = rows.index[[(numbers == numbers[again]).argmax(), again]].tolist()
     return [
         f"The dates in {time_column!r} repeat: {repeats.sum():,} rows fall on the date of another, "
         f"such as rows {table.row_numbers[first]} and {table.row_numbers[second]}. Each row is "
