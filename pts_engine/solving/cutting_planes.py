@@ -46,7 +46,7 @@ class CuttingPlanes:
         self._risk = (float(risk.cvar), float(risk.weight)) if risk else (0.0, 0.0)
         self._sides, self._own_cost = _linking_tensors(stages)
         self.bases = bases
-        self._pool = self._costs(self._recourse.factor(bases))
+        self._pool = self._pool_of(self._recourse.factor(bases))
 
     @staticmethod
     def accepts(problem: BaseProblem, stages: Stages) -> bool:
@@ -82,10 +82,10 @@ class CuttingPlanes:
             return None
         planes, random = cls(stages, risk, first), np.random.default_rng(0)
         failures = 0
-        # With many decisions the bases serve only to price, which finds its own.
-        for lesson in range(SAMPLES if len(decision) <= MAX_DECISIONS else 0):
+        # With many decisions only `costs` is used, and it finds the bases that it needs itself.
+        for sample in range(SAMPLES if len(decision) <= MAX_DECISIONS else 0):
             # Scenarios that lie close together lead to other bases than those that lie far apart.
-            picked = outcomes[random.integers(len(outcomes), size=(1, 3, 8, 20)[lesson % 4])]
+            picked = outcomes[random.integers(len(outcomes), size=(1, 3, 8, 20)[sample % 4])]
             picked = picked[0] + (picked - picked[0]) * random.choice([1, 0.1])
             scenarios = Scenarios.equally_likely(picked[None])
             _, cost, planes._pool, found = planes._solve_one(
@@ -100,11 +100,11 @@ class CuttingPlanes:
         return planes
 
     def solve(self, scenarios: Scenarios, limits: FirstStage) -> tuple[Floats, Floats]:
-        if not self._holds_under(limits.parameters) or len(self._program.decisions) > MAX_DECISIONS:
+        if not self._valid_for(limits.parameters) or len(self._program.decisions) > MAX_DECISIONS:
             count = len(scenarios)
             return np.zeros((count, len(self._program.decisions))), np.full(count, np.nan)
-        decisions, costs, unfitted = self._minimise(self._pool, scenarios, limits)
-        for context in np.flatnonzero(np.isfinite(unfitted).all(axis=1)):
+        decisions, costs, uncovered = self._minimise(self._pool, scenarios, limits)
+        for context in np.flatnonzero(np.isfinite(uncovered).all(axis=1)):
             own = Scenarios(scenarios.values[[context]], scenarios.weights[[context]])
             decisions[context], costs[context], *_ = self._solve_one(
                 own, limits, MAX_NEW_BASES_PER_SOLVE
@@ -112,7 +112,7 @@ class CuttingPlanes:
         return decisions, _finite(costs)
 
     def costs(self, decisions: Floats, outcomes: Floats, parameters: Floats) -> Floats:
-        if not self._holds_under(parameters):
+        if not self._valid_for(parameters):
             return np.full(len(decisions), np.nan)
         totals, sides = kelley.price_all(self._pool, decisions, outcomes, parameters)
         unpriced = np.flatnonzero(np.isnan(totals) & np.isfinite(sides).all(axis=1))
@@ -120,19 +120,20 @@ class CuttingPlanes:
             if not len(unpriced):
                 break
             if basis := self._recourse.optimal_basis(sides[unpriced[0]]):
-                alone = self._costs(self._recourse.factor(basis))
+                alone = self._pool_of(self._recourse.factor(basis))
                 totals[unpriced], _ = kelley.price_all(
                     alone, decisions[unpriced], outcomes[unpriced], parameters
                 )
             unpriced = unpriced[1:][np.isnan(totals[unpriced[1:]])]
         return _finite(totals)
 
-    def _holds_under(self, parameters: Floats) -> bool:
+    def _valid_for(self, parameters: Floats) -> bool:
+        """The bases hold only while the recourse variables' coefficients keep their values."""
         fixed = self._fixed_parameters
         return not len(fixed) or bool((parameters[fixed] == self._defaults[fixed]).all())
 
     def _minimise(
-        self, pool: kelley.Costs, scenarios: Scenarios, limits: FirstStage
+        self, pool: kelley.BasisPool, scenarios: Scenarios, limits: FirstStage
     ) -> tuple[Floats, Floats, Floats]:
         domains = self._program.decisions
         region = kelley.Region(domains.lower, domains.upper, domains.integer, limits.half_spaces)
@@ -142,25 +143,28 @@ class CuttingPlanes:
 
     def _solve_one(
         self, scenarios: Scenarios, limits: FirstStage, most: int
-    ) -> tuple[Floats, float, kelley.Costs, list[Bases]]:
-        """Solve one context, adding bases until the answer is proven. Also returns those."""
+    ) -> tuple[Floats, float, kelley.BasisPool, list[Bases]]:
+        """Solve one context, adding bases until the answer is proven or `most` are added.
+
+        Returns the decision, its cost, the extended pool, and the new bases.
+        """
         pool = self._pool
         found: list[Bases] = []
         while True:
-            decisions, costs, unfitted = self._minimise(pool, scenarios, limits)
-            wanted = np.isfinite(unfitted).all() and len(found) < most
-            basis = self._recourse.optimal_basis(unfitted[0]) if wanted else None
+            decisions, costs, uncovered = self._minimise(pool, scenarios, limits)
+            wanted = np.isfinite(uncovered).all() and len(found) < most
+            basis = self._recourse.optimal_basis(uncovered[0]) if wanted else None
             if basis is None or (found and (basis.basic == found[-1].basic).all()):
                 return decisions[0], costs[0], pool, found
             found.append(basis)
             parts = zip(pool.bases, self._recourse.factor(basis), strict=True)
-            pool = self._costs(Factored(*map(np.concatenate, parts)))
+            pool = self._pool_of(Factored(*map(np.concatenate, parts)))
 
-    def _costs(self, bases: Factored) -> kelley.Costs:
+    def _pool_of(self, bases: Factored) -> kelley.BasisPool:
         program = self._program
         planes = self._own_cost + np.einsum("kr,prx->kpx", bases.duals, self._sides)
         planes[:, np.flatnonzero(~program.powers.any(axis=1))[0], -1] += bases.offsets
-        return kelley.Costs(
+        return kelley.BasisPool(
             program.factors, program.powers, self._sides, np.ascontiguousarray(planes), bases
         )
 
