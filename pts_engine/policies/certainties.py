@@ -1,7 +1,7 @@
 """Conditions that leave no doubt, such as a closed day, on which nothing is sold.
 
 A regression learns these only in part, since it shrinks what few rows show and then adds past
-errors. So they are found apart, and overrule another policy's scenarios.
+errors. So they are searched for separately, and replace the outcomes in a policy's scenarios.
 """
 
 from collections.abc import Iterator, Sequence
@@ -20,7 +20,7 @@ FEWEST_OCCASIONS = 3
 MOST_VALUES = 48
 """A feature with more distinct values is a measurement, and not a condition."""
 LEAST_SHARE = 0.02
-"""A flag may be rare. Another feature's rare value may just be that of one bad day."""
+"""Of the rows, for a feature of over two values, whose rare value may mark just one bad day."""
 FALSE_ALARMS = 0.01
 """About the chance that a table of independent noise shows any certainty."""
 
@@ -41,14 +41,14 @@ class WithCertainties:
 @storable("certainties")
 @dataclass(frozen=True)
 class Certainties:
-    """Conditions, each that one of `features` has its value in `values`."""
+    """Condition i holds where the feature `features[i]` equals `values[i]`."""
 
     features: Ints
     values: Floats
     outcomes: Floats
     """(conditions, outcomes), with NaN for an outcome that the condition leaves open."""
     needs: Bools
-    """(conditions, conditions). One that was never seen without another counts only with it.
+    """(conditions, conditions): true if i was never seen without j. It then counts only with j.
     If Sundays were always closed, a Sunday that is open is not certain to sell nothing."""
 
     def of(self, features: Floats) -> Floats:
@@ -79,9 +79,9 @@ class CertainOutcomes:
 class _Search:
     def fit(self, history: History) -> Certainties:
         conditions = list(_conditions(history.features))
-        # Each condition has two tries: all outcomes together, and each on its own.
-        bar = FALSE_ALARMS / max(2 * len(conditions), 1)
-        outcomes = [_certain_outcomes(history.outcomes, each.rows, bar) for each in conditions]
+        # Bonferroni's correction. A condition is tested twice: on all outcomes, and one by one.
+        level = FALSE_ALARMS / max(2 * len(conditions), 1)
+        outcomes = [_certain_outcomes(history.outcomes, each.rows, level) for each in conditions]
         telling = [not np.isnan(certain).all() for certain in outcomes]
         found = list(compress(conditions, telling))
         features = np.array([each.feature for each in found], dtype=np.int64)
@@ -109,19 +109,19 @@ def _conditions(features: Floats) -> Iterator[_Condition]:
                 yield _Condition(feature, value, rows)
 
 
-def _certain_outcomes(outcomes: Floats, rows: Ints, bar: float) -> Floats:
+def _certain_outcomes(outcomes: Floats, rows: Ints, level: float) -> Floats:
     """The outcomes that never vary on these rows, where that is no coincidence; else NaN."""
     first = outcomes[rows[0]]
     steady = (outcomes[rows] == first).all(axis=0)
     if steady.any():
         same = outcomes[:, steady] == first[steady]
-        if not (steady.all() and _chance(same.all(axis=1), rows) < bar):
-            steady[steady] = [_chance(each, rows) < bar / len(first) for each in same.T]
+        if not (steady.all() and _p_value(same.all(axis=1), rows) < level):
+            steady[steady] = [_p_value(each, rows) < level / len(first) for each in same.T]
     return np.where(steady, first, np.nan)
 
 
-def _chance(same: Bools, rows: Ints) -> float:
-    """Of the rows all agreeing by luck, given which of the table's rows have their value.
+def _p_value(same: Bools, rows: Ints) -> float:
+    """The chance that `rows` all agree by luck. `same` marks the table's rows with their value.
 
     A stretch of rows with that value is one occasion, however many of `rows` lie in it. The weeks
     before a product's launch are no evidence that it never sells on Mondays.

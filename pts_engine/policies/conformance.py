@@ -12,7 +12,15 @@ from pts_engine.support.arrays import Floats
 
 
 def check_policy(policy: Policy) -> None:
-    """Fit the policy to ordinary and awkward histories. Raises InputError naming a broken rule."""
+    """Fit a policy to ordinary and awkward histories, and check that it keeps the protocol.
+
+    Args:
+        policy: An object with `fit(history)`, whose result has `scenarios(features)`.
+
+    Raises:
+        InputError: The policy breaks a rule. The message names the rule and the history.
+        ArtifactError: The fitted policy cannot be stored. See `storable`.
+    """
     for case, history in _histories().items():
         try:
             _check(policy, history)

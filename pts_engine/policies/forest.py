@@ -78,8 +78,9 @@ def bagged_trees(
 
 @jit
 def _fill_leaves(nodes: Ints, roots: Ints, reached: Ints) -> Ints:
-    """All rows, grouped by the leaf that they reach in each tree. Each leaf is told its range."""
-    sizes, members = np.zeros(len(nodes), np.int64), np.empty(reached.size, np.int32)
+    """All rows, grouped by the leaf that they reach in each tree. Each leaf is given its range."""
+    sizes, members = np.empty(len(nodes), np.int64), np.empty(reached.size, np.int32)
+    sizes.fill(0)
     for tree, root in enumerate(roots):
         for leaf in reached[tree]:
             sizes[root + leaf] += 1
@@ -105,7 +106,7 @@ class LeafWeights:
     thresholds: Floats
     members: Ints
     outcomes: Floats
-    """In their main order, so that evenly spaced rows represent a weighted set."""
+    """Sorted by their first principal component, so that `_thin` keeps a representative few."""
     max_scenarios: int
 
     def scenarios(self, features: Floats) -> Scenarios:
@@ -120,7 +121,8 @@ def _find_leaves(
 ) -> tuple[Ints, int]:
     """Each context's leaf in each tree, and the most members that any context's leaves have."""
     leaves = np.empty((len(features), len(roots)), np.int32)
-    sizes = np.zeros(len(features), np.int64)
+    sizes, widest = np.empty(len(features), np.int64), 0
+    sizes.fill(0)
     for tree, root in enumerate(roots):
         for context in range(len(features)):
             node = root
@@ -130,16 +132,19 @@ def _find_leaves(
                 node = nodes[node, LEFT + above]
             leaves[context, tree] = node
             sizes[context] += nodes[node, END_OF_MEMBERS] - nodes[node, FIRST_MEMBER]
-    return leaves, sizes.max()
+            widest = max(widest, sizes[context])
+    return leaves, widest
 
 
 @jit
 def _weigh(
     leaves: Ints, nodes: Ints, members: Ints, outcomes: Floats, width: int
 ) -> tuple[Floats, Floats]:
+    """Each context's scenarios: its leaves' members, weighted by their shares of those leaves."""
     contexts, trees = leaves.shape
     values, weights = np.zeros((contexts, width, outcomes.shape[1])), np.zeros((contexts, width, 1))
     share, touched = np.zeros(len(outcomes)), np.empty(len(outcomes), np.int32)
+    spare = np.empty(len(outcomes), np.int32)
     for context in range(contexts):
         count = 0
         for leaf in leaves[context]:
@@ -149,14 +154,34 @@ def _weigh(
                     touched[count], count = row, count + 1
                 share[row] += 1 / (trees * len(rows))
         if count > width:
-            touched[:count].sort()
+            _sort(touched[:count], spare, len(outcomes))
             _thin(share, touched[:count], width)
         slot = 0
         for row in touched[:count]:
             if share[row] > 0:
-                values[context, slot], weights[context, slot, 0] = outcomes[row], share[row]
+                for outcome in range(outcomes.shape[1]):
+                    values[context, slot, outcome] = outcomes[row, outcome]
+                weights[context, slot, 0] = share[row]
                 share[row], slot = 0.0, slot + 1
     return values, weights
+
+
+@jit
+def _sort(rows: Ints, spare: Ints, limit: int) -> None:
+    """A radix sort of numbers below `limit`. It runs and compiles faster than numba's own sort."""
+    places, shift = np.empty(257, np.int64), 0
+    while limit >> shift:
+        places.fill(0)
+        for at in range(len(rows)):
+            spare[at] = rows[at]
+            places[1 + (rows[at] >> shift & 255)] += 1
+        for digit in range(256):
+            places[digit + 1] += places[digit]
+        for at in range(len(rows)):
+            digit = spare[at] >> shift & 255
+            rows[places[digit]] = spare[at]
+            places[digit] += 1
+        shift += 8
 
 
 @jit

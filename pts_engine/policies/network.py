@@ -51,13 +51,18 @@ class NetworkPrediction:
 def forward(features: Floats, widths: Ints, weights: Floats) -> Floats:
     """(rows, networks, outputs). Plain loops, since BLAS rounds differently by batch size."""
     outputs = np.empty((len(features), len(weights), widths[-1]))
-    signal, total = np.empty(widths.max()), np.empty(widths.max())
+    widest = 0
+    for width in widths:
+        widest = max(widest, width)
+    signal, total = np.empty(widest), np.empty(widest)
     for network, flat in enumerate(weights):
         for row in range(len(features)):
-            signal[: widths[0]], at = features[row], 0
+            for feature in range(widths[0]):
+                signal[feature] = features[row, feature]
+            at = 0
             for layer in range(len(widths) - 1):
                 inputs, units = widths[layer], widths[layer + 1]
-                total[:units] = 0.0
+                total[:units].fill(0.0)
                 for source in range(inputs + 1):
                     level = signal[source] if source < inputs else 1.0
                     if level != 0:
@@ -67,5 +72,6 @@ def forward(features: Floats, widths: Ints, weights: Floats) -> Floats:
                     at += units
                 for unit in range(units):
                     signal[unit] = max(total[unit], 0.0)
-            outputs[row, network] = total[: widths[-1]]
+            for unit in range(widths[-1]):
+                outputs[row, network, unit] = total[unit]
     return outputs

@@ -21,7 +21,7 @@ MAX_CHECKS = 40
 PATIENCE = 6
 MAX_VALIDATION_ROWS = 1000
 LEARNING_RATE = 0.02
-# Adam's decay rates, and that of the running average of the weights, which is what is kept.
+# Adam's two decay rates, and that of the weights' moving average. The average is the result.
 MOMENTUM, SQUARE_MOMENTUM, AVERAGING = 0.9, 0.99, 0.95
 
 
@@ -87,8 +87,8 @@ def _descend(sets: Sequence[TrainingSet], widths: list[int], random: np.random.G
         improved = loss < best_loss[active]
         best[active[improved]], best_loss[active[improved]] = average[improved], loss[improved]
         waited = torch.where(improved, 0, waited + 1)
-        patient = waited < PATIENCE
-        active, waited, state = active[patient], waited[patient], state[:, patient]
+        going = waited < PATIENCE
+        active, waited, state = active[going], waited[going], state[:, going]
         if not len(active):
             break
     return best

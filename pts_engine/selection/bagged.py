@@ -17,9 +17,11 @@ from pts_engine.support.parallel import Runner, seed_for
 from pts_engine.support.uncertainty import standard_error
 
 DEPTH, STARTS = 2, 3
-# In standard errors: the safe policies' head start, the penalties tried, and what splits must gain.
+# Any other policy must beat the best safe one by this many standard errors of their difference.
 HEAD_START = 1.0
+# The penalties per split that are tried, in standard errors of the two best policies' difference.
 PENALTIES = (4.0, 1.5, 0.5)
+# Trees split only if that gains this many standard errors on folds that they were not grown on.
 EVIDENCE = 1.5
 # A tree needs no more rows than this, and the time would grow with them.
 MOST_ROWS_PER_TREE = 20_000

@@ -5,6 +5,8 @@ to the rows. Depth three sweeps the root's split, adding rows to those sums as i
 in all, depth d takes O(T^d x policies). Trees and costs are laid out as in `search`.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pts_engine.selection.search import BIN, FEATURE, LEAF
@@ -12,6 +14,16 @@ from pts_engine.support.arrays import Floats, Ints
 from pts_engine.support.jit import jit
 
 MOST_BINS = 1000
+
+
+class _Layout(NamedTuple):
+    """All features' bins, numbered in one sequence. A split is known by its last left bin."""
+
+    starts: Ints
+    widths: Ints
+    """Per feature: the number of its first bin, and how many it has."""
+    features: Ints
+    """Per bin: its feature."""
 
 
 def effort(bins: Ints, depth: int) -> float:
@@ -24,61 +36,52 @@ def effort(bins: Ints, depth: int) -> float:
     return summing + pricing if depth == 2 else 2 * (features * summing + total * pricing)
 
 
-@jit
 def optimal_tree(bins: Ints, costs: Floats, depth: int, min_leaf: int, penalty: float) -> Ints:
-    widths = np.array([int(bins[:, feature].max()) + 1 for feature in range(bins.shape[1])])
-    starts = np.cumsum(widths) - widths
+    """The tree with the least objective. `depth` is 2 or 3."""
+    widths = bins.max(axis=0).astype(np.int64) + 1
+    layout = _Layout(np.cumsum(widths) - widths, widths, np.repeat(np.arange(len(widths)), widths))
     sums = np.zeros((widths.sum(), widths.sum(), costs.shape[1]))
-    for row in range(len(bins)):
-        _add(sums, starts, bins[row], costs[row])
+    _add_rows(sums, layout.starts, bins, costs, np.arange(len(bins)))
     tree = np.full((2 ** (depth + 1) - 1, 2), LEAF)
-    least = _two_levels(tree, sums, starts, widths, min_leaf, penalty)
+    least = _two_levels(tree, sums, layout, min_leaf, penalty)
 
     for feature in range(len(widths) if depth == 3 else 0):
+        groups = [np.flatnonzero(bins[:, feature] == each) for each in range(widths[feature])]
+        cuts = range(len(groups) - 1)
         # Per side and cut: the best subtree's splits, and its objective.
-        cuts, order = widths[feature] - 1, np.argsort(bins[:, feature])
-        subtrees, objectives = np.full((2, cuts, 3, 2), LEAF), np.empty((2, cuts))
+        subtrees, objectives = np.full((2, len(cuts), 3, 2), LEAF), np.empty((2, len(cuts)))
         for side in range(2):
             sums.fill(0.0)
-            at, step = (len(order) - 1, -1) if side else (0, 1)
-            for cut in np.arange(cuts)[::step]:
-                while 0 <= at < len(order) and (bins[order[at], feature] > cut) == side:
-                    _add(sums, starts, bins[order[at]], costs[order[at]])
-                    at += step
+            for cut in reversed(cuts) if side else cuts:
+                _add_rows(sums, layout.starts, bins, costs, groups[cut + side])
                 objectives[side, cut] = _two_levels(
-                    subtrees[side, cut], sums, starts, widths, min_leaf, penalty
+                    subtrees[side, cut], sums, layout, min_leaf, penalty
                 )
-        for cut in range(cuts):
-            if penalty + objectives[0, cut] + objectives[1, cut] < least:
-                least = penalty + objectives[0, cut] + objectives[1, cut]
-                _set(tree, 0, feature, cut)
-                for side in range(2):
-                    for source, node in enumerate((1 + side, 3 + 2 * side, 4 + 2 * side)):
-                        split = subtrees[side, cut, source]
-                        _set(tree, node, split[FEATURE], split[BIN])
+        for cut in cuts:
+            if (objective := penalty + objectives[0, cut] + objectives[1, cut]) < least:
+                least, tree[0] = objective, (feature, cut)
+                tree[[1, 3, 4]], tree[[2, 5, 6]] = subtrees[:, cut]
     return tree
 
 
 @jit
-def _add(sums: Floats, starts: Ints, bins: Ints, costs: Floats) -> None:
-    for first in range(len(bins)):
-        for second in range(first, len(bins)):
-            one, other = (
-                np.uint64(starts[first] + bins[first]),
-                np.uint64(starts[second] + bins[second]),
-            )
-            for column in range(len(costs)):
-                sums[one, other, column] += costs[column]
+def _add_rows(sums: Floats, starts: Ints, bins: Ints, costs: Floats, rows: Ints) -> None:
+    """Add each row's costs to the sum of every pair of its bins."""
+    for row in rows:
+        for first in range(len(starts)):
+            # Unsigned, which spares numba's check for an index from the end.
+            one = np.uint64(starts[first] + bins[row, first])
+            for second in range(first, len(starts)):
+                other = np.uint64(starts[second] + bins[row, second])
+                for column in range(costs.shape[1]):
+                    sums[one, other, column] += costs[row, column]
 
 
 @jit
-def _two_levels(
-    tree: Ints, sums: Floats, starts: Ints, widths: Ints, min_leaf: int, penalty: float
-) -> float:
+def _two_levels(tree: Ints, sums: Floats, layout: _Layout, min_leaf: int, penalty: float) -> float:
     """Write the best splits into the first three nodes, and return their objective."""
     size, columns = len(sums), sums.shape[2]
-    # A split goes by the number of its bin among all features' bins.
-    owners = np.repeat(np.arange(len(widths)), widths)
+    starts, widths, owners = layout
     below = np.empty((size, columns))
     for split in range(size):
         for column in range(columns):
@@ -87,15 +90,16 @@ def _two_levels(
     total = below[size - 1]
 
     # Per root split and side: the least objective, and the split that reaches it.
-    least, child = np.empty((size, 2)), np.full((size, 2), LEAF)
+    least, child = np.empty((size, 2)), np.empty((size, 2), np.int64)
+    child.fill(LEAF)
     for split in range(size):
         least[split, 0], _, _, least[split, 1] = _quadrants(
             below[split], below, split, split, total, min_leaf
         )
-    both, strip = np.empty((widths.max(), columns)), np.empty(columns)
+    both, strip = np.empty((size, columns)), np.empty(columns)
     for first in range(len(widths)):
         for second in range(first, len(widths)):
-            both.fill(0.0)
+            both[: widths[second]].fill(0.0)
             for one in range(starts[first], starts[first] + widths[first] - 1):
                 if sums[one, one, -1] == 0:
                     continue
@@ -119,7 +123,8 @@ def _two_levels(
             best = penalty + least[split, 0] + least[split, 1]
             for node, chosen in enumerate((split, child[split, 0], child[split, 1])):
                 feature = LEAF if chosen == LEAF else owners[chosen]
-                _set(tree, node, feature, LEAF if chosen == LEAF else chosen - starts[feature])
+                tree[node, FEATURE] = feature
+                tree[node, BIN] = LEAF if chosen == LEAF else chosen - starts[feature]
     return best
 
 
@@ -127,7 +132,7 @@ def _two_levels(
 def _quadrants(
     both: Floats, below: Floats, one: int, other: int, total: Floats, min_leaf: int
 ) -> tuple[float, float, float, float]:
-    """The leaves' costs under two splits: left of both, of the first, of the second, of none."""
+    """Leaf costs under two splits: left of both, the first only, the second only, neither."""
     ll = lr = rl = rr = np.inf
     for policy in range(len(both) - 1):
         shared, first, second = both[policy], below[one, policy], below[other, policy]
@@ -146,8 +151,3 @@ def _quadrants(
 def _offer(least: Floats, child: Ints, root: int, side: int, split: int, objective: float) -> None:
     if objective < least[root, side]:
         least[root, side], child[root, side] = objective, split
-
-
-@jit
-def _set(tree: Ints, node: int, feature: int, cut: int) -> None:
-    tree[node, FEATURE], tree[node, BIN] = feature, cut

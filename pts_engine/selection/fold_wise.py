@@ -11,6 +11,8 @@ from pts_engine.selection.tree import PolicyTree, TreeSettings
 from pts_engine.selection.vote import Vote
 from pts_engine.support.parallel import Runner, seed_for
 
+DEPTHS = (1, 2, 3)
+# Of the local search: for the trees that compare settings, and for those that vote.
 TUNING_STARTS = 2
 FINAL_STARTS = 6
 
@@ -38,7 +40,7 @@ def select_fold_wise(table: CostTable, method: Method, run: Runner) -> Selection
 def _candidates(table: CostTable, method: Method) -> list[TreeSettings]:
     """The settings to validate, simplest first so that it wins a tie."""
     rows, error = len(table) // method.folds, table.penalty_scale() * method.folds**0.5
-    depths = [1, 2, 3] if method.max_depth is None else [method.max_depth]
+    depths = DEPTHS if method.max_depth is None else [method.max_depth]
     leaves = [rows // 6 + 1, rows // 20 + 1] if method.min_leaf is None else [method.min_leaf]
     penalties = (
         [3 * error, error, error / 4] if method.split_penalty is None else [method.split_penalty]

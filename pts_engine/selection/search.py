@@ -30,11 +30,12 @@ def search(
     starts: int,
     seed: int,
 ) -> Ints:
-    np.random.seed(seed)  # numba's generator is per thread, and apart from NumPy's.
-    rows = np.arange(len(bins))
-    best = np.full((2 ** (depth + 1) - 1, 2), LEAF)
+    """The best tree of `starts` descents. A gain below `tolerance` counts as none."""
+    np.random.seed(seed)  # This seeds numba's generator for this thread, and not NumPy's.
+    best = _single_leaf(depth)
+    rows = _rows_at(best, 0, bins)
     least = _objective(best, 0, bins, costs, rows, min_leaf, penalty)
-    for _ in range(starts if depth else 0):
+    for _ in range(starts):
         tree = _random_tree(bins, depth, min_leaf)
         _descend(tree, bins, costs, min_leaf, penalty, tolerance)
         objective = _objective(tree, 0, bins, costs, rows, min_leaf, penalty)
@@ -44,15 +45,26 @@ def search(
 
 
 @jit
+def _single_leaf(depth: int) -> Ints:
+    """A tree with no splits, and room for this many levels of them."""
+    tree = np.empty(((2 << depth) - 1, 2), np.int64)
+    tree.fill(LEAF)
+    return tree
+
+
+@jit
 def _random_tree(bins: Ints, depth: int, min_leaf: int) -> Ints:
     """Splits at random rows' values. Starting from bad splits is what finds patterns like XOR."""
-    tree = np.full((2 ** (depth + 1) - 1, 2), LEAF)
-    for node in range(2**depth - 1):
+    tree = _single_leaf(depth)
+    for node in range(len(tree) // 2):
         rows = _rows_at(tree, node, bins)
         for _ in range(8 if len(rows) >= 2 * min_leaf else 0):
             feature = np.random.randint(bins.shape[1])
             cut = bins[rows[np.random.randint(len(rows))], feature]
-            if min_leaf <= (bins[rows, feature] <= cut).sum() <= len(rows) - min_leaf:
+            left = 0
+            for row in rows:
+                left += bins[row, feature] <= cut
+            if min_leaf <= left <= len(rows) - min_leaf:
                 tree[node, FEATURE], tree[node, BIN] = feature, cut
                 break
     return tree
@@ -62,17 +74,21 @@ def _random_tree(bins: Ints, depth: int, min_leaf: int) -> Ints:
 def _descend(
     tree: Ints, bins: Ints, costs: Floats, min_leaf: int, penalty: float, tolerance: float
 ) -> None:
-    pending = np.ones(len(tree) // 2, dtype=np.bool_)
-    while pending.any():
-        waiting = np.flatnonzero(pending)
+    """Improve the nodes in random order, until the tree is a local optimum."""
+    pending = np.empty(len(tree) // 2, np.int64)
+    pending.fill(1)
+    while True:
+        waiting = _nonzero(pending)
+        if len(waiting) == 0:
+            return
         node = waiting[np.random.randint(len(waiting))]
         rows = _rows_at(tree, node, bins)
         if len(rows) and _improve(tree, node, bins, costs, rows, min_leaf, penalty, tolerance):
-            # Only the node's own line of descent sees the change.
+            # Only the node's ancestors and descendants can now be improved anew.
             for other in range(len(pending)):
                 pending[other] |= _descends(other, node) or _descends(node, other)
         else:
-            pending[node] = False
+            pending[node] = 0
 
 
 @jit
@@ -93,7 +109,7 @@ def _improve(
     resplit += penalty * (1 + _splits(tree, left) + _splits(tree, right))
     only_left = _objective(tree, left, bins, costs, rows, min_leaf, penalty)
     only_right = _objective(tree, right, bins, costs, rows, min_leaf, penalty)
-    # A split that gains nothing goes, which also merges sibling leaves of the same policy.
+    # A split that gains nothing is removed, which also merges sibling leaves of the same policy.
     if tree[node, FEATURE] != LEAF and min(only_left, only_right) <= min(now, resplit) + tolerance:
         _promote(tree, left if only_left <= only_right else right, node)
         return True
@@ -108,24 +124,28 @@ def _best_split(
     tree: Ints, node: int, bins: Ints, costs: Floats, rows: Ints, min_leaf: int
 ) -> tuple[float, int, int]:
     """Sweep each feature's bins, moving rows from the right subtree's leaves to the left's."""
-    leaves = np.array([at for at in range(len(tree)) if _is_leaf_below(tree, at, node)])
-    slots = np.zeros(len(tree), np.int64)
-    slots[leaves] = np.arange(len(leaves))
+    slots, leaves = np.empty(len(tree), np.int64), 0
+    for at in range(len(tree)):
+        slots[at] = leaves
+        leaves += _is_leaf_below(tree, at, node)
     features, columns = bins.shape[1], costs.shape[1]
-    if_left = np.array([slots[_leaf(tree, 2 * node + 1, bins, row)] for row in rows])
-    if_right = np.array([slots[_leaf(tree, 2 * node + 2, bins, row)] for row in rows])
-    all_right = np.zeros((len(leaves), columns))
+    if_left, if_right = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64)
+    values, all_right = np.empty(len(rows), np.int64), np.zeros((leaves, columns))
     for at, row in enumerate(rows):
+        if_left[at] = slots[_leaf(tree, 2 * node + 1, bins, row)]
+        if_right[at] = slots[_leaf(tree, 2 * node + 2, bins, row)]
         for column in range(columns):
             all_right[if_right[at], column] += costs[row, column]
 
     best = (np.inf, LEAF, LEAF)
     for feature in range(features):
-        values = bins[rows, feature]
-        low, high = int(values.min()), int(values.max())
+        low = high = np.int64(bins[rows[0], feature])
+        for at, row in enumerate(rows):
+            values[at] = bins[row, feature]
+            low, high = min(low, values[at]), max(high, values[at])
         if low == high:
             continue
-        moves = np.zeros((high - low + 1, len(leaves), columns))
+        moves = np.zeros((high - low + 1, leaves, columns))
         for at, row in enumerate(rows):
             step, gains, loses = values[at] - low, if_left[at], if_right[at]
             for column in range(columns):
@@ -134,7 +154,7 @@ def _best_split(
         totals = all_right.copy()
         for cut in range(low, high):
             objective = 0.0
-            for slot in range(len(leaves)):
+            for slot in range(leaves):
                 for column in range(columns):
                     totals[slot, column] += moves[cut - low, slot, column]
                 objective += _leaf_cost(totals, slot, min_leaf)
@@ -154,8 +174,9 @@ def _objective(
         for column in range(costs.shape[1]):
             totals[leaf, column] += costs[row, column]
     objective = penalty * _splits(tree, root)
-    for used in np.flatnonzero(totals[:, -1]):
-        objective += _leaf_cost(totals, int(used), min_leaf)
+    for leaf in range(len(tree)):
+        if totals[leaf, -1]:
+            objective += _leaf_cost(totals, leaf, min_leaf)
     return objective
 
 
@@ -177,7 +198,8 @@ def _leaf(tree: Ints, node: int, bins: Ints, row: int) -> int:
 
 @jit
 def _rows_at(tree: Ints, node: int, bins: Ints) -> Ints:
-    reaches = np.ones(len(bins), dtype=np.bool_)
+    reaches = np.empty(len(bins), np.int64)
+    reaches.fill(1)
     while node:
         parent = (node - 1) // 2
         if tree[parent, FEATURE] == LEAF:
@@ -186,7 +208,16 @@ def _rows_at(tree: Ints, node: int, bins: Ints) -> Ints:
         for row in range(len(bins)):
             reaches[row] &= (bins[row, feature] <= cut) == left
         node = parent
-    return np.flatnonzero(reaches)
+    return _nonzero(reaches)
+
+
+@jit
+def _nonzero(flags: Ints) -> Ints:
+    found, count = np.empty(len(flags), np.int64), 0
+    for at in range(len(flags)):
+        found[count] = at
+        count += flags[at]
+    return found[:count]
 
 
 @jit
@@ -194,9 +225,11 @@ def _promote(tree: Ints, child: int, node: int) -> None:
     """Put a child's subtree in the place of its parent's, level by level."""
     width = 1
     while child < len(tree):
-        tree[node : node + width] = tree[child : child + width].copy()
+        for at in range(width):
+            tree[node + at, FEATURE] = tree[child + at, FEATURE]
+            tree[node + at, BIN] = tree[child + at, BIN]
         node, child, width = 2 * node + 1, 2 * child + 1, 2 * width
-    tree[node : node + width] = LEAF
+    tree[node : node + width].fill(LEAF)
 
 
 @jit

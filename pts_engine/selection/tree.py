@@ -11,7 +11,8 @@ from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Floats, Ints
 from pts_engine.support.binning import Binned
 
-# A start of the local search costs about this many of `exact.effort`'s units per cell and level.
+# One start of the local search takes about this many additions per row, feature and level. The
+# exact search is used where `exact.effort` says that it takes no more than all starts together.
 EFFORT_PER_START = 15
 
 
@@ -23,7 +24,7 @@ class TreeSettings:
     min_leaf: int = 1
     split_penalty: float = 0.0
     starts: int = 30
-    """Of the local search."""
+    """How many random trees the local search starts from. Each preset sets its own."""
     exact_if_cheaper: bool = True
 
 
@@ -74,6 +75,8 @@ class PolicyTree:
 
 def _splits(bins: Ints, costs: Floats, settings: TreeSettings, seed: int) -> Ints:
     depth, min_leaf = settings.max_depth, min(settings.min_leaf, len(costs))
+    if depth == 0:  # Most runs use the exact search otherwise, and so need not compile `search`.
+        return np.full((1, 2), LEAF)
     penalty = float(settings.split_penalty * len(costs))
     # Gains below this are rounding noise, and no reason to split.
     tolerance = float(1e-10 * costs[:, :-1].sum() + 1e-300)

@@ -46,7 +46,9 @@ class Vote:
 def _count(
     contexts: Floats, features: Ints, thresholds: Floats, policies: Ints, policy_count: int
 ) -> tuple[Ints, Ints, list[int]]:
-    votes = np.zeros((len(contexts), policy_count), np.int64)
+    """Each context's first leading policy, its votes, and the contexts where several lead."""
+    votes = np.empty((len(contexts), policy_count), np.int64)
+    votes.fill(0)
     winners, ties = np.empty(len(contexts), np.int64), []
     for row, context in enumerate(contexts):
         for tree in range(len(features)):
@@ -54,7 +56,13 @@ def _count(
             while features[tree, node] >= 0:
                 node = 2 * node + 1 + (context[features[tree, node]] > thresholds[tree, node])
             votes[row, policies[tree, node]] += 1
-        winners[row] = votes[row].argmax()
-        if (votes[row] == votes[row, winners[row]]).sum() > 1:
+        winner, tied = 0, False
+        for policy in range(1, policy_count):
+            if votes[row, policy] > votes[row, winner]:
+                winner, tied = policy, False
+            elif votes[row, policy] == votes[row, winner]:
+                tied = True
+        winners[row] = winner
+        if tied:
             ties.append(row)
     return winners, votes, ties
