@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pts_engine.errors import ArtifactError
+from pts_engine.errors import ArtifactError, InputError
 
 Class = TypeVar("Class", bound=type)
 
@@ -19,13 +19,33 @@ def storable(tag: str) -> Callable[[Class], Class]:
     """Let artifacts hold a dataclass of arrays, JSON values, tuples and other storable classes.
 
     The tag and the field names are the stored format: keep them, and give new fields a default.
+
+    Args:
+        tag: The class's name in artifacts, such as "mycompany.line".
+
+    Returns:
+        A class decorator, to be put above `@dataclass`.
+
+    Raises:
+        InputError: Another class holds the tag. Defining the same class again is allowed.
     """
 
     def register(cls: Class) -> Class:
+        holder = _full_name(_CLASSES.get(tag, cls))
+        if holder != _full_name(cls):
+            raise InputError(
+                f"The tag {tag!r} belongs to {holder}. Give {cls.__name__} a tag of its own, "
+                f"such as 'mycompany.{cls.__name__.lower()}'."
+            )
         _CLASSES[tag], _TAGS[cls] = cls, tag
         return cls
 
     return register
+
+
+def _full_name(cls: type) -> str:
+    # A spawned process runs its parent's script again under another name.
+    return f"{cls.__module__.replace('__mp_main__', '__main__')}.{cls.__qualname__}"
 
 
 class Packer:
