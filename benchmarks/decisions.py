@@ -7,13 +7,7 @@ import numpy as np
 from benchmarks.regret import yardstick
 from pts_engine import example_problem, generate, train
 
-TARGETS = {
-    ("newsvendor", 250): 260,
-    ("newsvendor", 1000): 80,
-    ("newsvendor", 5000): 25,
-    ("shipment", 1000): 14,
-    ("shipment", 3000): 6,
-}
+SIZES = {"newsvendor": (250, 1000, 5000), "shipment": (1000, 3000)}
 
 
 def main() -> None:
@@ -21,9 +15,9 @@ def main() -> None:
     parser.add_argument("--sets", type=int, default=12, help="training sets per cell")
     sets = parser.parse_args().sets
 
-    print("| problem | rows | SAA | paper | auto's best single policy | auto | target |")
-    print("|---" * 7 + "|")
-    for (name, rows), target in TARGETS.items():
+    print("| problem | rows | SAA | paper | auto's best single policy | auto |")
+    print("|---" * 6 + "|")
+    for name, rows in [(name, rows) for name, sizes in SIZES.items() for rows in sizes]:
         regret, problem, results = yardstick(name).regret, example_problem(name), []
         for seed in range(sets):
             table = generate(name, rows, seed)
@@ -32,8 +26,7 @@ def main() -> None:
             results.append([regret(auto, "saa"), regret(paper), single, regret(auto)])
         means, errors = np.mean(results, axis=0), np.std(results, axis=0, ddof=1) / sets**0.5
         cells = [f"{mean:.1f} ± {error:.1f}" for mean, error in zip(means, errors, strict=True)]
-        verdict = "met" if means[-1] <= target else "missed"
-        print(f"| {name} | {rows} | {' | '.join(cells)} | {target}, {verdict} |", flush=True)
+        print(f"| {name} | {rows} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

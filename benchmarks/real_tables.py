@@ -3,6 +3,7 @@
     python -m benchmarks.real_tables FOLDER
 
 The folder holds `yaz.csv` (from the ddop package) and `bike_days.csv` (UCI Bike Sharing).
+The peer is LightGBM's quantile regression, from the `benchmarks` extra.
 """
 
 import argparse
@@ -15,6 +16,8 @@ import numpy as np
 import pandas as pd
 
 from pts_engine import MetaPolicy, train
+from pts_engine.evaluation.report import estimate
+from pts_engine.support.arrays import Floats
 
 PRICE, UNIT_COSTS = 10, (2, 4, 1, 3)
 METHODS: dict[str, dict[str, Any]] = {
@@ -28,8 +31,8 @@ METHODS: dict[str, dict[str, Any]] = {
 class Case:
     file: str
     covariates: list[str]
+    """The date comes first."""
     outcomes: list[str]
-    target: float
 
     @property
     def problem(self) -> dict[str, Any]:
@@ -41,12 +44,35 @@ class Case:
         table = pd.read_csv(folder / self.file)[self.covariates + self.outcomes]
         return table[: len(table) * 3 // 4], table[len(table) * 3 // 4 :]
 
-    def loss(self, model: MetaPolicy, future: pd.DataFrame, policy: str | None = None) -> float:
-        """The mean profit lost per row against knowing the demand."""
-        orders = pd.DataFrame([a.decision for a in model.prescribe_many(future, policy=policy)])
-        surplus = orders[self.outcomes].to_numpy() - future[self.outcomes].to_numpy()
+    def losses(self, orders: Floats, future: pd.DataFrame) -> Floats:
+        """Each row's profit lost against knowing the demand."""
+        surplus = orders - future[self.outcomes].to_numpy()
         costs = np.resize(UNIT_COSTS, len(self.outcomes))
-        return float(np.maximum(costs * surplus, (costs - PRICE) * surplus).sum(axis=1).mean())
+        return np.asarray(np.maximum(costs * surplus, (costs - PRICE) * surplus).sum(axis=1))
+
+    def orders(self, model: MetaPolicy, future: pd.DataFrame) -> Floats:
+        answers = model.prescribe_many(future)
+        return np.array([[each.decision[name] for name in self.outcomes] for each in answers])
+
+    def peer_orders(self, past: pd.DataFrame, future: pd.DataFrame) -> Floats:
+        """LightGBM with default settings, predicting each item's critical quantile."""
+        from lightgbm import LGBMRegressor
+
+        table = pd.concat([past, future])[self.covariates]
+        dates = pd.to_datetime(table.pop(self.covariates[0]))
+        features = table.astype(dict.fromkeys(table.select_dtypes(exclude="number"), "category"))
+        features = features.assign(
+            days=(dates - dates.min()).dt.days,
+            day_of_week=dates.dt.day_of_week,
+            month_of_year=dates.dt.month,
+        )
+        quantiles = [
+            LGBMRegressor(objective="quantile", alpha=1 - cost / PRICE, verbose=-1, n_jobs=1)
+            .fit(features[: len(past)], past[name])
+            .predict(features[len(past) :])
+            for name, cost in zip(self.outcomes, cycle(UNIT_COSTS))
+        ]
+        return np.column_stack(quantiles).clip(0)
 
 
 YAZ = Case(
@@ -54,13 +80,11 @@ YAZ = Case(
     ["date", "weekday", "month", "year", "is_holiday", "is_closed", "weekend",
      "wind", "clouds", "rain", "sunshine", "temperature"],
     ["calamari", "fish", "shrimp", "chicken", "koefte", "lamb", "steak"],
-    target=132,
 )  # fmt: skip
 BIKES = Case(
     "bike_days.csv",
     ["dteday", "holiday", "workingday", "weathersit", "temp", "hum", "windspeed"],
     ["casual", "registered"],
-    target=3900,
 )
 
 
@@ -70,19 +94,24 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=5)
     options = parser.parse_args()
 
-    print("| table | method | mean loss | range over seeds | target |\n|---|---|---|---|---|")
+    print("| table | method | mean loss | range over seeds | less the peer's, paired by day |")
+    print("|---" * 5 + "|")
     for case in (YAZ, BIKES):
         past, future = case.split(options.folder)
+        peer = case.losses(case.peer_orders(past, future), future)
+        print(f"| {case.file} | LightGBM | {peer.mean():.1f} | | |", flush=True)
         for label, method in METHODS.items():
             models = (
-                train(past, case.problem, method={**method, "seed": s})
-                for s in range(options.seeds)
+                train(past, case.problem, method={**method, "seed": seed})
+                for seed in range(options.seeds)
             )
-            losses = [case.loss(model, future) for model in models]
-            target = f"{case.target:g}" if label == "auto" else ""
-            spread = f"{min(losses):.1f} to {max(losses):.1f}"
+            losses = np.array([case.losses(case.orders(each, future), future) for each in models])
+            by_seed = losses.mean(axis=1)
+            excess = estimate(losses.mean(axis=0) - peer, in_time_order=True)
             print(
-                f"| {case.file} | {label} | {np.mean(losses):.1f} | {spread} | {target} |",
+                f"| {case.file} | {label} | {by_seed.mean():.1f} "
+                f"| {by_seed.min():.1f} to {by_seed.max():.1f} "
+                f"| {excess.mean:.1f} ({excess.low:.1f} to {excess.high:.1f}) |",
                 flush=True,
             )
 

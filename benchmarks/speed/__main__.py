@@ -6,6 +6,7 @@ from benchmarks.speed import serving, training, tree
 PARTS = {
     "training": training.against_the_plain_way,
     "scaling": training.by_rows,
+    "compiling": training.compiling,
     "tree": tree.against_exact,
     "latency": serving.latency,
     "load": serving.under_load,

@@ -14,7 +14,7 @@ from benchmarks.speed.server import Client, running
 from pts_engine import example_problem, generate
 from pts_engine.generators.paper import OUTCOMES
 
-TARGETS = {"newsvendor": 3, "shipment": 8}
+PROBLEMS = ("newsvendor", "shipment")
 ROWS, BATCH = 5000, 10_000
 CLIENTS, LOAD_SECONDS = 8, 8
 EMPTY_SERVER = ("uvicorn", "benchmarks.speed.empty_route:app", "--no-access-log")
@@ -23,11 +23,11 @@ EMPTY_SERVER = ("uvicorn", "benchmarks.speed.empty_route:app", "--no-access-log"
 def latency() -> None:
     with tempfile.TemporaryDirectory() as home:
         with running(home=home) as service:
-            for name in TARGETS:
+            for name in PROBLEMS:
                 _train(service, name)
         with running(home=home) as service, running(*EMPTY_SERVER) as empty:
             time.sleep(10)  # The worker is still importing.
-            for name, target in TARGETS.items():
+            for name in PROBLEMS:
                 first = service.seconds("/prescribe", _questions(name, 1)[0])
                 # In alternating turns, so that both meet the same state of the machine.
                 turns = np.array_split(np.array(_questions(name, 5000), dtype=object), 50)
@@ -40,10 +40,10 @@ def latency() -> None:
                 ]
                 ours, nothing = 1e3 * np.median(times, axis=(0, 2))
                 print(
-                    f"{name}: median {ours:.3f} ms against {nothing:.3f} ms, {ours / nothing:.1f}x "
-                    f"(target {target}x); first request {1e3 * first:.1f} ms"
+                    f"{name}: median {ours:.3f} ms against {nothing:.3f} ms, "
+                    f"{ours / nothing:.1f}x; first request {1e3 * first:.1f} ms"
                 )
-            print(f"memory with both models loaded: {service.megabytes():.0f} MB (target 300)")
+            print(f"memory with both models loaded: {service.megabytes():.0f} MB")
             _batch(service)
 
 
@@ -51,21 +51,18 @@ def _batch(service: Client) -> None:
     singles = sum(service.seconds("/prescribe", body) for body in _questions("newsvendor", BATCH))
     body = orjson.dumps({"model": "newsvendor", "covariates": _contexts(BATCH)})
     batch = np.median([service.seconds("/prescribe/batch", body) for _ in range(5)])
-    print(
-        f"batch of {BATCH:,}: {batch:.2f} s against {singles:.2f} s, "
-        f"{singles / batch:.1f}x (target 10x)"
-    )
+    print(f"batch of {BATCH:,}: {batch:.2f} s against {singles:.2f} s, {singles / batch:.1f}x")
 
 
 def under_load() -> None:
     with running() as service:
-        for name in TARGETS:
+        for name in PROBLEMS:
             _train(service, name)
-        for name in TARGETS:
+        for name in PROBLEMS:
             print(f"{name}, idle worker: {_load(service, name)}")
         long_table = generate("newsvendor", 10 * ROWS)
         job = service.submit("long", long_table, example_problem("newsvendor").model_dump())
-        for name in TARGETS:
+        for name in PROBLEMS:
             print(f"{name}, while training: {_load(service, name)}")
         if not service.running(job):
             raise RuntimeError("The job ended before the measurement did.")
@@ -90,11 +87,11 @@ def _load(service: Client, name: str) -> str:
 
 def soak() -> None:
     with running() as service:
-        for name in TARGETS:
+        for name in PROBLEMS:
             _train(service, name)
         bodies = [
             body
-            for pair in zip(*(_questions(n, 10_000) for n in TARGETS), strict=True)
+            for pair in zip(*(_questions(n, 10_000) for n in PROBLEMS), strict=True)
             for body in pair
         ]
         for turn in range(1, 6):

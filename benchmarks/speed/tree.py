@@ -1,47 +1,65 @@
 """One policy tree against pystreed's exact solver, on real cost tables and the same thresholds."""
 
 import time
+from itertools import product
 
 import numpy as np
 
 from pts_engine import example_problem, generate, train
 from pts_engine.generators.paper import OUTCOMES
+from pts_engine.selection import bagged, fold_wise
 from pts_engine.selection.tree import PolicyTree, TreeSettings
-from pts_engine.support.arrays import Floats
+from pts_engine.support.arrays import Floats, Ints
 from pts_engine.support.binning import Binned
 
-ROWS, DEPTH = 5000, 3
+ROWS = 5000
+# Each preset's deepest tree, unless `max_depth` is set.
 SETTINGS = {
-    "default": TreeSettings(DEPTH),
-    "local search alone": TreeSettings(DEPTH, exact_if_cheaper=False),
+    "auto": TreeSettings(bagged.DEPTH, starts=bagged.STARTS),
+    "paper": TreeSettings(
+        max(fold_wise.DEPTHS), starts=fold_wise.FINAL_STARTS, exact_if_cheaper=False
+    ),
 }
+SEEDS = 10
 
 
 def against_exact() -> None:
-    from pystreed import STreeDInstanceCostSensitiveClassifier
-
-    for name, seed in [(name, seed) for name in ("newsvendor", "shipment") for seed in (0, 1)]:
-        features, costs = _cost_table(name, seed)
-        thresholds, rows = Binned.of(features).thresholds, np.arange(ROWS)
-        answers = (features[:, :, None] > thresholds)[:, np.isfinite(thresholds)].astype(int)
-        started = time.perf_counter()
-        exact = STreeDInstanceCostSensitiveClassifier(max_depth=DEPTH).fit(answers, costs)
-        theirs = time.perf_counter() - started
-        single = costs.mean(axis=0).min()
-        most = single - costs[rows, exact.predict(answers)].mean()
-        print(f"{name}, table {seed}, {answers.shape[1]} thresholds: pystreed {theirs:.2f} s")
-
-        for label, settings in SETTINGS.items():
-            PolicyTree.fit(Binned.of(features), costs, settings, seed)  # Loads the compiled code.
-            started = time.perf_counter()
-            tree = PolicyTree.fit(Binned.of(features), costs, settings, seed)
-            ours = time.perf_counter() - started
-            gain = single - costs[rows, tree.predict(features)].mean()
+    for name, table in product(("newsvendor", "shipment"), (0, 1)):
+        features, costs = _cost_table(name, table)
+        for preset, settings in SETTINGS.items():
+            theirs, most = _exact_gain(features, costs, settings.max_depth)
+            runs = [_our_gain(features, costs, settings, seed) for seed in range(SEEDS)]
+            seconds, gains = np.transpose(runs)
+            ours, shares = np.median(seconds), gains / most
             print(
-                f"  {label}: {ours:.3f} s, {theirs / ours:.0f}x faster (target 10x), "
-                f"with {gain / most:.2%} of the gain (target 99%)",
+                f"{name}, table {table}, {preset}: {1e3 * ours:.0f} ms against {1e3 * theirs:.0f} "
+                f"ms, {theirs / ours:.0f}x faster, with {shares.mean():.1%} of the optimal gain "
+                f"({shares.min():.1%} to {shares.max():.1%})",
                 flush=True,
             )
+
+
+def _exact_gain(features: Floats, costs: Floats, depth: int) -> tuple[float, float]:
+    from pystreed import STreeDInstanceCostSensitiveClassifier
+
+    thresholds = Binned.of(features).thresholds
+    answers = (features[:, :, None] > thresholds)[:, np.isfinite(thresholds)].astype(int)
+    started = time.perf_counter()
+    tree = STreeDInstanceCostSensitiveClassifier(max_depth=depth).fit(answers, costs)
+    return time.perf_counter() - started, _gain(costs, tree.predict(answers))
+
+
+def _our_gain(
+    features: Floats, costs: Floats, settings: TreeSettings, seed: int
+) -> tuple[float, float]:
+    started = time.perf_counter()
+    tree = PolicyTree.fit(Binned.of(features), costs, settings, seed)
+    return time.perf_counter() - started, _gain(costs, tree.predict(features))
+
+
+def _gain(costs: Floats, chosen: Ints) -> float:
+    """Over the best single policy."""
+    return float(costs.mean(axis=0).min() - costs[np.arange(len(costs)), chosen].mean())
 
 
 def _cost_table(name: str, seed: int) -> tuple[Floats, Floats]:
