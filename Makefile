@@ -4,9 +4,9 @@ BIN := .venv/bin
 
 .PHONY: install run test test-more lint lint-image openapi freeze
 
-install: .venv/.installed
+install: .venv/.for-developing
 
-run: install
+run: .venv/.for-running
 	$(BIN)/pts serve --demo --port $(PORT)
 
 test: install
@@ -32,8 +32,14 @@ freeze: install
 openapi: install
 	$(BIN)/python -m pts_service.application > openapi/openapi.json
 
-.venv/.installed: pyproject.toml constraints.txt
+.venv/.for-running: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	touch $@
+
+.venv/.for-developing: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@ .venv/.for-running
+
+$(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
-	touch $@

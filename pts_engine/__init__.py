@@ -11,26 +11,51 @@ if TYPE_CHECKING:
         PrescribeError,
         SolverError,
     )
+    from pts_engine.evaluation.backtest import Backtest
+    from pts_engine.evaluation.report import Report
+    from pts_engine.explaining.explanation import Explanation
+    from pts_engine.explaining.trees import Trees
+    from pts_engine.features.covariates import CovariateSchema
     from pts_engine.generators.paper import example_problem, generate
+    from pts_engine.method import Method
     from pts_engine.model import MetaPolicy, Prescription
     from pts_engine.policies.conformance import check_policy
-    from pts_engine.policies.protocol import History
+    from pts_engine.policies.protocol import FittedPolicy, History, Policy
+    from pts_engine.problems import Problem
     from pts_engine.problems.export import export_problem
     from pts_engine.scenarios import Scenarios
     from pts_engine.storage.packing import storable
+    from pts_engine.support.parallel import Progress
+    from pts_engine.tables.options import ReadOptions
     from pts_engine.tables.reading import read_table
+    from pts_engine.tables.table import Table
     from pts_engine.training.trainer import train
+
+    __version__: str
 
 __all__ = [
     "ArtifactError",
+    "Backtest",
+    "CovariateSchema",
+    "Explanation",
+    "FittedPolicy",
     "History",
     "InfeasibleError",
     "InputError",
     "MetaPolicy",
+    "Method",
+    "Policy",
     "PrescribeError",
     "Prescription",
+    "Problem",
+    "Progress",
+    "ReadOptions",
+    "Report",
     "Scenarios",
     "SolverError",
+    "Table",
+    "Trees",
+    "__version__",
     "check_policy",
     "example_problem",
     "export_problem",
@@ -43,20 +68,39 @@ __all__ = [
 # Loaded on first use, so that a serving process pays for neither pandas nor the trainers.
 _HOMES = {
     "errors": ("ArtifactError", "InfeasibleError", "InputError", "PrescribeError", "SolverError"),
+    "evaluation.backtest": ("Backtest",),
+    "evaluation.report": ("Report",),
+    "explaining.explanation": ("Explanation",),
+    "explaining.trees": ("Trees",),
+    "features.covariates": ("CovariateSchema",),
     "generators.paper": ("example_problem", "generate"),
+    "method": ("Method",),
     "model": ("MetaPolicy", "Prescription"),
-    "storage.packing": ("storable",),
     "policies.conformance": ("check_policy",),
-    "policies.protocol": ("History",),
+    "policies.protocol": ("FittedPolicy", "History", "Policy"),
+    "problems": ("Problem",),
     "problems.export": ("export_problem",),
     "scenarios": ("Scenarios",),
+    "storage.packing": ("storable",),
+    "support.parallel": ("Progress",),
+    "tables.options": ("ReadOptions",),
     "tables.reading": ("read_table",),
+    "tables.table": ("Table",),
     "training.trainer": ("train",),
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("prescribe-then-select")
+    if name == "storable":
+        # The built-in classes claim their tags on import, and must do so before a user's can.
+        import_module(f"{__name__}.model")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"{__name__}.{module}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *(name for name in globals() if name.startswith("__"))})

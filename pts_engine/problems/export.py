@@ -14,11 +14,22 @@ from pts_engine.problems.pyomo_bridge import formulate
 def export_problem(
     model: Any, *, decisions: Any, outcomes: Any, parameters: Any = ()
 ) -> dict[str, Any]:
-    """The JSON form of a concrete Pyomo model of one scenario.
+    """Turn a Pyomo model into a `linear` problem.
 
-    `decisions` are the first-stage `Var`s; all others are recourse. `outcomes` and `parameters`
-    are mutable `Param`s. Each is a list of components, or of single members of them.
     `demand[north, 2]` is named `demand_north_2`, and a maximised objective becomes its negative.
+
+    Args:
+        model: A concrete Pyomo model of one scenario.
+        decisions: The first-stage `Var`s; all others are recourse. Like the next two, it is a
+            list of components, or of single members of them.
+        outcomes: The mutable `Param`s that are uncertain.
+        parameters: The mutable `Param`s that a request may override.
+
+    Returns:
+        The problem as plain JSON values, which `train` and `POST /train` take.
+
+    Raises:
+        InputError: The model is not a two-stage linear or mixed-integer program.
     """
     found = formulate(model, decisions=decisions, outcomes=outcomes, parameters=parameters)
     names = _plain_names([*found.outcomes, *found.parameters, *found.decisions, *found.recourse])

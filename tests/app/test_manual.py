@@ -6,12 +6,14 @@ import pytest
 from tests.support.manual import ROOT, follow
 from tests.support.server import serve
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def test_the_readme_leads_to_decisions(tmp_path):
     with serve(tmp_path / "home", "--demo") as service:
         demo, own = follow("README.md", service, tmp_path)
+        (explained,) = follow("docs/explanations.md", service, tmp_path)
+    assert json.loads(explained)["explanation"]["summary"]
     assert len(json.loads(demo)["decision"]) == 4
     report, answer = own.rsplit("\n", 1)
     order = json.loads(answer)["decision"]
