@@ -5,6 +5,7 @@ when one of its files is damaged or cannot be written. Here any such fault costs
 """
 
 import hashlib
+import inspect
 import logging
 import pickle
 import sys
@@ -18,9 +19,12 @@ from typing import Any
 
 import numba
 from numba.core.caching import CompileResultCacheImpl, NullCache
+from numba.core.dispatcher import Dispatcher
+from numba.core.extending import _Intrinsic
 from numba.core.serialize import dumps
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_COMPILING = "Compiling numerical code for this machine, which can take half a minute. "
 
 
 def cache_for(function: Any, options: Mapping[str, Any]) -> NullCache:
@@ -97,8 +101,11 @@ def _sources(function: Any, seen: set[Any]) -> Iterator[Any]:
     for code in _nested(function.__code__):
         yield code.co_code, code.co_names, [c for c in code.co_consts if type(c) is not CodeType]
         for value in _named_values(code.co_names, function.__globals__):
-            if isinstance(value, numba.core.dispatcher.Dispatcher):
+            if isinstance(value, Dispatcher):
                 yield from _sources(value.py_func, seen)
+            elif isinstance(value, _Intrinsic):
+                # Plain Python generates its code, with the help of anything in its file.
+                yield Path(inspect.getfile(inspect.unwrap(value))).read_bytes()
             elif isinstance(value, int | float | str | tuple):
                 yield value
             elif isinstance(value, type):
@@ -126,9 +133,6 @@ def _field_names(argument_types: Any) -> list[Any]:
     """Compiled code finds a named tuple's fields by position, which its type's name leaves out."""
     named = (each for each in argument_types if isinstance(each, numba.types.BaseNamedTuple))
     return [(each.fields, _field_names(each.types)) for each in named]
-
-
-_COMPILING = "Compiling numerical code for this machine, which can take half a minute. "
 
 
 @cache

@@ -2,8 +2,6 @@
 
 numba vectorises long loops only, and a histogram is built from very many short ones. The arithmetic
 is lane by lane, so results are the same on every processor.
-
-numba's cache does not watch this file. After a change here, touch `tree_growing.py` too.
 """
 
 import operator

@@ -96,6 +96,16 @@ def test_a_file_that_can_be_neither_read_nor_written_costs_a_compile(run, tmp_pa
     assert list(tmp_path.glob("cache/*/*")) == [file]
 
 
+def test_a_change_to_an_intrinsic_is_noticed(run, tmp_path):
+    intrinsic = (
+        "from numba.extending import intrinsic\n@intrinsic\n"
+        "def double(_, x): return x(x), lambda c, builder, s, a: builder.add(a[0], a[0])\n"
+    )
+    for operation, expected in [("add", 321), ("mul", 401)]:
+        (tmp_path / "callee.py").write_text(HEAD + CALLEE + intrinsic.replace("add", operation))
+        assert run() == (expected, True)
+
+
 def test_the_cache_folder_may_be_deleted(run, tmp_path):
     run()
     shutil.rmtree(tmp_path / "cache")
