@@ -1,4 +1,7 @@
-"""How the time and memory of reading a file grow with its rows: `python -m benchmarks.reading`."""
+"""Reading a file against `pandas.read_csv`, and how its time and memory grow with the rows.
+
+Run it with `python -m benchmarks.reading`.
+"""
 
 import argparse
 import multiprocessing
@@ -11,8 +14,10 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.memory import peak_megabytes
+from pts_engine.support.arrays import Floats
 from pts_engine.tables.reading import read_table
 
+TURNS = 7
 WRITERS: dict[str, Callable[[pd.DataFrame, Path], None]] = {
     "CSV": lambda frame, path: frame.to_csv(path, index=False),
     "CSV, German": lambda frame, path: frame.to_csv(
@@ -39,6 +44,35 @@ def sales(rows: int) -> pd.DataFrame:
     )
 
 
+def chain(rows: int) -> pd.DataFrame:
+    """A long table of daily sales, with 500 days of 100 products in each store."""
+    random, row = np.random.default_rng(0), np.arange(rows)
+    return pd.DataFrame(
+        {
+            "date": pd.Timestamp("2022-01-01") + pd.to_timedelta(row % 500, unit="D"),
+            "store": [f"S{store:02}" for store in row // 50_000],
+            "product": [f"P{product:04}" for product in row // 500 % 100],
+            "units": random.poisson(20, rows),
+            "price": random.uniform(1, 20, rows).round(2),
+            "promotion": random.integers(0, 2, rows),
+        }
+    )
+
+
+def against_pandas(path: Path) -> tuple[Floats, Floats]:
+    """The median seconds of `read_table` and of `pandas.read_csv`, which take turns: on the
+    clock, and of all processors together."""
+
+    def seconds(read: Callable[[Path], object]) -> tuple[float, float]:
+        clock, processor = time.perf_counter(), time.process_time()
+        read(path)
+        return time.perf_counter() - clock, time.process_time() - processor
+
+    turns = [(seconds(read_table), seconds(pd.read_csv)) for _ in range(TURNS)]
+    ours, theirs = np.median(turns, axis=0)
+    return ours, theirs
+
+
 def measure(path: Path) -> tuple[float, float]:
     """Processor seconds, and MB added to the peak. Needs Linux, and a process of its own."""
     memory, start = peak_megabytes(), time.process_time()
@@ -46,24 +80,40 @@ def measure(path: Path) -> tuple[float, float]:
     return time.process_time() - start, peak_megabytes() - memory
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=1_000_000)
-    frame = sales(parser.parse_args().rows)
-    print(f"| {len(frame):,} rows | seconds | MB | time against a tenth | memory against a tenth |")
+def print_ratios(rows: int, path: Path) -> None:
+    print(f"| CSV of {rows:,} rows | seconds | against pandas | processor time against pandas |")
+    print("|---|---|---|---|")
+    for name, make in {"daily sales, 6 columns": chain, "readings, 10 columns": sales}.items():
+        WRITERS["CSV"](make(rows), path)
+        ours, theirs = against_pandas(path)
+        clock, processor = ours / theirs
+        print(f"| {name} | {ours[0]:.2f} | {clock:.1f}x | {processor:.1f}x |")
+
+
+def print_growth(rows: int, path: Path) -> None:
+    frame = sales(rows)
+    print(f"| {rows:,} rows | seconds | MB | time against a tenth | memory against a tenth |")
     print("|---|---|---|---|---|")
-    pool = multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1)
-    with pool, tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "table")
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         for name, write in WRITERS.items():
             figures = []
-            for part in (frame.head(len(frame) // 10), frame):
+            for part in (frame.head(rows // 10), frame):
                 write(part, path)
                 figures.append(pool.apply(measure, [path]))
             (seconds, memory), ratios = figures[1], np.divide(figures[1], figures[0])
             print(
                 f"| {name} | {seconds:.1f} | {memory:.0f} | {ratios[0]:.1f}x | {ratios[1]:.1f}x |"
             )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=1_000_000)
+    rows = parser.parse_args().rows
+    with tempfile.TemporaryDirectory() as folder:
+        print_ratios(rows, Path(folder, "table"))
+        print()
+        print_growth(rows, Path(folder, "table"))
 
 
 if __name__ == "__main__":

@@ -1,10 +1,12 @@
 """Builds a typed table from cells, and reshapes it as the options say."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 from pydantic import TypeAdapter
 
 from pts_engine.errors import InputError
@@ -20,6 +22,9 @@ from pts_engine.tables.source import Source
 from pts_engine.tables.table import Table, find_column
 from pts_engine.tables.totals import find_totals
 from pts_engine.tables.unpivot import unpivot
+
+MANY_ROWS = 50_000
+"""From here on, it pays to go through the columns side by side."""
 
 _OPTIONS = TypeAdapter(TableOptions)
 _RESHAPING = {"blanks", *(name for name in TableOptions.model_fields if "pivot" in name)}
@@ -98,10 +103,13 @@ def _of_source(source: Source, options: TableOptions) -> Table:
     matcher = Matcher(source.cells)
     declared = {find_column(name, source.cells, matcher) for name in options.categories}
     columns = {name: Cells(cells, source.row_numbers) for name, cells in source.cells.items()}
+    if len(source.row_numbers) >= MANY_ROWS:
+        with ThreadPoolExecutor(pa.cpu_count()) as threads:
+            list(threads.map(Cells.prepare, columns.values()))
     fields = infer_fields(columns, options, {*declared, *source.categories}, source.delimiter)
     notes = source.notes
     if source.may_have_totals:
-        totals, said = find_totals(fields, source.row_numbers)
+        totals, said = find_totals(fields, columns, source.row_numbers)
         notes += tuple(said)
         if totals.any():  # Their labels and sums must have no say in the types.
             return _of_source(replace(source.without(totals), notes=notes), options)

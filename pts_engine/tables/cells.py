@@ -1,6 +1,7 @@
 """A column's cells as they were written, and how all of them are read at once."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from pts_engine.errors import InputError
 from pts_engine.support.arrays import Bools, Floats, Ints
@@ -16,6 +18,7 @@ from pts_engine.support.specification import LARGEST_NUMBER
 from pts_engine.tables.columns import CLOCK, MISSING, Column, ColumnType, label
 from pts_engine.tables.matching import fold
 from pts_engine.tables.numerals import NUMBER, OTHER_MARK, PERCENT, TWO_WAYS, AmbiguousError
+from pts_engine.tables.plain import plain_values
 from pts_engine.tables.zones import zone_named
 
 DTYPES: dict[ColumnType, Any] = {
@@ -36,13 +39,32 @@ _SETTLING = {
 
 @dataclass(frozen=True)
 class Cells:
-    """The work is done once for each distinct cell, and on whole arrays for plain numbers."""
+    """The work is done once for each distinct cell, or on the whole array if they are plain."""
 
     series: "pd.Series[Any]"
     row_numbers: Ints
 
     @cached_property
+    def plain(self) -> "pd.Series[Any] | None":
+        """The values, if the cells are texts that are all plain numbers or all ISO dates."""
+        return plain_values(self.series)
+
+    @property
+    def plain_type(self) -> ColumnType | None:
+        return None if self.plain is None else own_type(self.plain)
+
+    def prepare(self) -> None:
+        """Make the passes over all cells, which release the GIL, ahead of their use."""
+        # In Python 3.11, a cached property would hold one lock for all instances meanwhile.
+        vars(self)["plain"] = plain_values(self.series)
+        if self.series.dtype == "str" and self.plain is None:
+            vars(self)["_factorized"] = self._factorize()
+
+    @cached_property
     def _factorized(self) -> tuple[Ints, "pd.Index[Any]"]:
+        return self._factorize()
+
+    def _factorize(self) -> tuple[Ints, "pd.Index[Any]"]:
         codes, distinct = self.series.factorize()
         return codes, pd.Index(distinct)
 
@@ -72,8 +94,23 @@ class Cells:
 
     def sample(self, size: int) -> list[Any]:
         """Cells that are not missing, from all over the column."""
-        present = self.codes[~np.append(self.spelt_missing, True)[self.codes]]
+        if self.plain is not None:
+            rows = (
+                np.flatnonzero(self.plain.notna()) if self.plain.hasnans else range(len(self.plain))
+            )
+            return _at(self.series, rows[:: len(rows) // size + 1])
+        present = self.codes
+        if self.spelt_missing.any() or self.series.hasnans:
+            present = present[~np.append(self.spelt_missing, True)[present]]
         return list(self.distinct[present[:: len(present) // size + 1]].tolist())
+
+    def where(self, marked: "pd.Series[bool]") -> Bools:
+        """The rows that hold one of the distinct cells that are marked."""
+        return (
+            np.append(marked, False)[self.codes]
+            if marked.any()
+            else np.zeros_like(self.codes, bool)
+        )
 
     def place(self, code: int, name: str) -> str:
         """Where a distinct cell first stands."""
@@ -88,6 +125,8 @@ class Cells:
             return Cells(pd.Series(moments.tz_localize(None)), self.row_numbers).read(column)
         if own_type(self.series) == column.type and self._within_bounds():
             return self.series.astype(dtype)
+        if self.plain is not None and self.plain_type == column.type and _is_plain(column):
+            return self.plain
         if column.type == "number":
             values: Any = self._plain_numbers(column)
             others = np.flatnonzero(~(np.abs(values) <= LARGEST_NUMBER))
@@ -100,6 +139,8 @@ class Cells:
             values = self._read_distinct(column, np.arange(len(self.distinct)))
         if column.type == "category":
             values = self._in_commonest_spelling(values)
+            if self.series.dtype == dtype and values == self.distinct.tolist():
+                return self.series
         return pd.Series(
             pd.array(values, dtype=dtype).take(self.codes, allow_fill=True), dtype=dtype
         )
@@ -153,6 +194,8 @@ class Cells:
         return values
 
     def _in_commonest_spelling(self, labels: list[str | None]) -> list[str | None]:
+        if len({fold(text) for text in labels if text is not None}) == len(labels):
+            return labels
         counts = np.bincount(self.codes[self.codes >= 0], minlength=len(labels))
         spellings: dict[str, str] = {}
         merged = list(labels)
@@ -160,6 +203,17 @@ class Cells:
             if (text := labels[code]) is not None:
                 merged[code] = spellings.setdefault(fold(text), text)
         return merged
+
+
+def _at(series: "pd.Series[Any]", rows: Iterable[int]) -> list[Any]:
+    """One by one, since taking several at once would first join all of Arrow's chunks."""
+    texts = pa.array(series)
+    return [texts[row].as_py() for row in rows]
+
+
+def _is_plain(column: Column) -> bool:
+    """Whether it reads plain numbers and ISO dates as they are."""
+    return column.decimal != "," and not column.unit
 
 
 def remedy(column: Column, error: ValueError) -> str:

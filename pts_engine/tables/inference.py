@@ -5,7 +5,7 @@ The type is the one that most cells have, so that a stray cell is a fault and ne
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Literal, get_args
@@ -27,6 +27,7 @@ from pts_engine.tables.zones import UTC, find_zone
 SAMPLE_CELLS = 1000
 
 _STATED_NOTATIONS: dict[str | None, Notation] = {"year_week": "week", "year_month": "month"}
+_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,14}(\.[0-9]+)?")
 _CODE = re.compile(r"\d{15,}")
 _COMPACT_DATE = re.compile(r"(19|20)\d{6}")
 _ONLY_A_TIME = re.compile(r"^\s*0\d|:0\d|:.*:|[mM]")
@@ -65,7 +66,7 @@ def infer_fields(
 
 def type_of_cell(cell: Any) -> ColumnType:
     """A first guess, from one cell that is not missing."""
-    if isinstance(cell, float):
+    if isinstance(cell, float) or (isinstance(cell, str) and _PLAIN_NUMBER.fullmatch(cell)):
         return "number"
     with suppress(TypeError, OverflowError):
         text = label(cell)
@@ -82,7 +83,7 @@ def dash_notes(fields: Iterable[Field]) -> list[str]:
         field.column.name
         for field in fields
         if field.column.type == "number" and field.written is not None and not field.fault
-        if not (field.values == 0).any()
+        if field.values.hasnans and not (field.values == 0).any()
         if any(str(cell).strip() in DASHES for cell in field.written[field.values.isna()].unique())
     ]
     if not names:
@@ -96,6 +97,8 @@ def dash_notes(fields: Iterable[Field]) -> list[str]:
 def _kind_of(cells: Cells, sample: Counter[Any]) -> ColumnType | Literal["month", "clock"]:
     if (stored := own_type(cells.series)) in ("boolean", "date"):
         return stored
+    if cells.plain_type == "date":
+        return "date"
     if not sample:
         return "number" if (cells.distinct == ACCOUNTING_ZERO).any() else "category"
     if months := _mostly(sample, read_month):
@@ -170,11 +173,14 @@ def _labels(cells: Cells) -> tuple[str, ...]:
 def _notation(
     name: str, cells: Cells, sample: Counter[Any], options: TableOptions
 ) -> Notation | Literal["unclear"] | None:
+    def distinct() -> Iterator[str]:  # Finding them takes a pass that most columns are spared.
+        yield from map(_text, cells.distinct)
+
     texts: Counter[str] = Counter()
     for cell, count in sample.items():
         texts[_text(cell)] += count
     stated = _STATED_NOTATIONS.get(options.date_order)
-    return find_notation(name, texts, map(_text, cells.distinct), stated)
+    return find_notation(name, texts, distinct(), stated)
 
 
 def _date_column(
@@ -190,7 +196,7 @@ def _date_column(
 
 def _zone(column: Column, cells: Cells) -> str | None:
     """The zone that the cells are stored in, or else one that has the offsets of most of them."""
-    if own_type(cells.series) == "date" and not zoned(cells.series):
+    if "date" in (own_type(cells.series), cells.plain_type) and not zoned(cells.series):
         return None
     if stored := getattr(getattr(cells.series.dtype, "tz", None), "key", None):
         return str(stored)
@@ -203,5 +209,7 @@ def _zone(column: Column, cells: Cells) -> str | None:
 
 
 def _date_order(cells: Cells) -> DateOrder | None:
+    if cells.plain_type == "date":
+        return None
     year_first = cells.texts.str.match("[0-9]{4}")
     return find_order(cells.texts[~cells.spelt_missing & ~year_first].dropna().tolist())

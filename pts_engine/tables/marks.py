@@ -4,6 +4,7 @@ Most numbers show which is which: 2,5 and 0,125 and 1.234,56 all have a decimal 
 settle the ones that do not, such as 1,234, in any column of the table.
 """
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -16,6 +17,8 @@ from pts_engine.tables.columns import Column
 from pts_engine.tables.field import Field
 from pts_engine.tables.numerals import NUMBER, TWO_WAYS, AmbiguousError, split_unit, two_readings
 from pts_engine.tables.options import DecimalMark
+
+GLANCE_CELLS = 100
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,15 @@ class _Survey:
             set(texts[texts.str.fullmatch("[0-9]+")].str.len().unique()),
         )
 
+    @classmethod
+    def at_a_glance(cls, cells: Cells) -> Self:
+        """Only whether a sample of plain numbers shows a decimal point."""
+        points = (
+            c for c in cells.sample(GLANCE_CELLS) if "." in c and not re.fullmatch(TWO_WAYS, c)
+        )
+        votes: Counter[DecimalMark] = Counter("." for _ in points)
+        return cls("", votes, pd.Series(dtype="str"), False, set())
+
     @property
     def shuns_groups(self) -> bool:
         """Whether it has long amounts with no thousands mark. Codes are all of one length."""
@@ -63,7 +75,7 @@ class _Survey:
 def number_fields(
     columns: Mapping[str, Cells], stated: DecimalMark | None, delimiter: str | None
 ) -> dict[str, Field]:
-    surveys = {name: _Survey.of(cells) for name, cells in columns.items()}
+    surveys = _surveys(columns, stated)
     shown = {stated} if stated else {mark for each in surveys.values() for mark in each.votes}
     common = next(iter(shown)) if len(shown) == 1 else None
     grouped = bool(stated or (common and any(s.groups_under(common) for s in surveys.values())))
@@ -90,6 +102,24 @@ def number_fields(
             field = Field.read(column, cells)
         fields[name] = field
     return fields
+
+
+def _surveys(columns: Mapping[str, Cells], stated: DecimalMark | None) -> dict[str, _Survey]:
+    """Plain numbers can show nothing but a decimal point. So a glance at them is enough if that
+    is the table's mark, or if they have no point at all."""
+    plain = {name: cells for name, cells in columns.items() if cells.plain_type == "number"}
+    surveys = {
+        name: _Survey.at_a_glance(cells) if name in plain else _Survey.of(cells)
+        for name, cells in columns.items()
+    }
+    shown = {stated} if stated else {mark for each in surveys.values() for mark in each.votes}
+    if shown == {"."} or (len(plain) == len(columns) and not any(map(_has_point, plain.values()))):
+        return surveys
+    return surveys | {name: _Survey.of(cells) for name, cells in plain.items()}
+
+
+def _has_point(cells: Cells) -> bool:
+    return bool(cells.series.str.contains(".", regex=False).any())
 
 
 def _own_mark(survey: _Survey) -> DecimalMark | None:

@@ -5,13 +5,14 @@ and its numbers say that it is a total. Either of them alone gives at most a war
 """
 
 import re
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
+from numpy.typing import NDArray
 
 from pts_engine.support.arrays import Bools, Floats, Ints
+from pts_engine.tables.cells import Cells
 from pts_engine.tables.columns import CLOCK
 from pts_engine.tables.field import Field
 
@@ -59,7 +60,9 @@ class _Sums(NamedTuple):
     column_terms: int
 
 
-def find_totals(fields: Sequence[Field], row_numbers: Ints) -> tuple[Bools, list[str]]:
+def find_totals(
+    fields: Sequence[Field], cells: Mapping[str, Cells], row_numbers: Ints
+) -> tuple[Bools, list[str]]:
     """Which rows are totals, and the notes on them and on those that only may be."""
     totals = np.zeros(len(row_numbers), dtype=bool)
     if len(totals) < 2:
@@ -69,13 +72,14 @@ def find_totals(fields: Sequence[Field], row_numbers: Ints) -> tuple[Bools, list
         for field in fields
         if field.column.type == "number" and field.column.unit != CLOCK and not field.fault
     }
-    labels = list(_labels(fields))
+    labels, kept = list(_labels(fields, cells)), np.arange(len(totals))
     for _ in range(LEVELS):
-        if (found := next(_certain(numbers, labels, np.flatnonzero(~totals)), None)) is None:
+        if (found := next(_certain(numbers, labels, kept), None)) is None:
             break
         totals[found] = True
+        kept = np.flatnonzero(~totals)
     notes = [_left_out(row_numbers[totals])] if totals.any() else []
-    if doubt := next(_doubtful(numbers, labels, np.flatnonzero(~totals)), None):
+    if doubt := next(_doubtful(numbers, labels, kept), None):
         notes.append(_kept(row_numbers[doubt[0]], doubt[1]))
     return totals, notes
 
@@ -95,16 +99,15 @@ def sums_up(field: Field, terms: Floats) -> bool:
     return is_sum or np.allclose(means, stated, rtol=MEAN_ROUNDING, atol=MEAN_ROUNDING)
 
 
-def _labels(fields: Sequence[Field]) -> Iterator[_Labels]:
+def _labels(fields: Sequence[Field], cells: Mapping[str, Cells]) -> Iterator[_Labels]:
     for at, field in enumerate(fields[:LABEL_COLUMNS]):
-        empty = field.values.isna().to_numpy()
+        own, empty = cells[field.column.name], field.values.isna().to_numpy()
         worded = unique = np.zeros_like(empty)
         if field.fault or field.column.type == "category":  # A word among dates is a fault.
-            codes, distinct = field.values.astype("str").factorize(use_na_sentinel=False)
-            texts = pd.Series(distinct)
-            empty = empty | (texts.str.strip() == "").to_numpy()[codes]
-            worded = texts.str.contains(_TOTAL, case=False).to_numpy()[codes]
-            unique = (np.bincount(codes) == 1)[codes]
+            empty = empty | own.where(own.texts == "")
+            worded = own.where(own.texts.str.contains(_TOTAL, case=False))
+            if own.series.hasnans or (np.bincount(own.codes) == 1).any():
+                unique = ~field.values.astype("str").duplicated(keep=False).to_numpy()
         elif at > 0 and field.column.type == "number":
             continue
         yield _Labels(field.column.name, worded, empty, unique)
@@ -115,7 +118,7 @@ def _certain(numbers: dict[str, Floats], labels: Sequence[_Labels], kept: Ints) 
     for order in (kept, kept[::-1]):  # A total may stand on top.
         for column in labels:
             for mark in (column.worded, column.empty):
-                places = np.flatnonzero(mark[order])
+                places = _places(mark, order)
                 at_the_end = len(places) == 1 and places[0] == len(order) - 1
                 if at_the_end or mark is column.worded:
                     sums = _sums(numbers, order, places)
@@ -133,7 +136,7 @@ def _doubtful(
     marks = [mark for each in labels for mark in (each.worded, each.empty, each.unique)]
     for order in (kept, kept[::-1]):
         for mark in marks:
-            sums = _sums(numbers, order, np.flatnonzero(mark[order]))
+            sums = _sums(numbers, order, _places(mark, order))
             if sums.terms and sums.column_terms >= SEVERAL_TERMS:
                 yield np.sort(sums.rows), f"the sums in {sums.column!r}"
         sums = _sums(numbers, order, np.array([len(order) - 1]))
@@ -147,10 +150,12 @@ def _sums(numbers: dict[str, Floats], order: Ints, places: Ints) -> _Sums:
     best, most = "", 0
     if not 0 < len(places) <= len(order) / 2:
         return _Sums(order[:0], 0, best, most)
+    ordered = {name: _in_order(column, order)[: places[-1] + 1] for name, column in numbers.items()}
+    if not any(_may_add_up(values, places) for values in ordered.values()):
+        return _Sums(order[:0], 0, best, most)
     votes, terms = np.zeros(len(places)), np.zeros(len(places))
     only_zeros = np.ones(len(places), dtype=bool)
-    for name, column in numbers.items():
-        values = column[order[: places[-1] + 1]]
+    for name, values in ordered.items():
         if _varies(values, places):
             added, differs = _add_up(values, places)
             votes += np.sign(added) - differs
@@ -164,6 +169,23 @@ def _sums(numbers: dict[str, Floats], order: Ints, places: Ints) -> _Sums:
     if 2 * count < len(places) or all_terms < 2 * count:
         return _Sums(order[:0], 0, best, most)
     return _Sums(order[places[agreed | only_zeros]], all_terms, best, most)
+
+
+def _in_order(column: NDArray[Any], order: Ints) -> NDArray[Any]:
+    """`order` runs up or down. It mostly holds all rows, and then nothing is copied."""
+    return column[order] if len(order) < len(column) else column[:: 1 if order[0] == 0 else -1]
+
+
+def _places(mark: Bools, order: Ints) -> Ints:
+    return np.flatnonzero(_in_order(mark, order)) if mark.any() else order[:0]
+
+
+def _may_add_up(values: Floats, places: Ints) -> bool:
+    """A quick test that spares most columns the full one: a total is half of its group's sum."""
+    starts = np.append(0, places[:-1] + 1)
+    if np.isnan(groups := np.add.reduceat(values, starts)).any():
+        groups = np.add.reduceat(np.nan_to_num(values), starts)
+    return bool(np.isclose(groups, 2 * values[places], rtol=ROUNDING, atol=1e-6).any())
 
 
 def _varies(values: Floats, places: Ints) -> bool:

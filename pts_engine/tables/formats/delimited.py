@@ -106,7 +106,7 @@ class _Reader:
         if end <= start or self.padded or not short or content.startswith(codecs.BOM_UTF8, start):
             return None
         lines = self.all_lines - self.lines_read - limits.count_lines(content[end:])
-        table = _parsed(memoryview(content)[start:end], self.delimiter, width)
+        table = _parsed(memoryview(content)[start:end], self.delimiter, width, b'"' in content)
         if table is None or len(table) != lines:
             return None
         if any("\n" in column[-1].as_py() for column in table.columns):  # Its quote is still open.
@@ -120,14 +120,14 @@ class _Reader:
         return Block(numbers, [pd.Series(column, dtype="str") for column in table.columns])
 
 
-def _parsed(text: memoryview, delimiter: str, width: int) -> pa.Table | None:
+def _parsed(text: memoryview, delimiter: str, width: int, quoted: bool) -> pa.Table | None:
     names = list(map(str, range(width)))
     try:
         return pyarrow.csv.read_csv(
             pa.BufferReader(text),
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**22),
+            pyarrow.csv.ReadOptions(column_names=names),
             pyarrow.csv.ParseOptions(
-                delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
+                delimiter=delimiter, newlines_in_values=quoted, ignore_empty_lines=False
             ),
             pyarrow.csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False
@@ -141,7 +141,7 @@ def _filled_rows(table: pa.Table) -> pa.ChunkedArray | None:
     """Which rows hold more than spaces; None if all do."""
     filled = pa.scalar(False)
     for column in table.columns:
-        has_text = pc.and_not(pc.not_equal(column, ""), pc.utf8_is_space(column))
+        has_text = pc.and_not(pc.binary_length(column).cast(pa.bool_()), pc.utf8_is_space(column))
         if pc.all(filled := pc.or_(filled, has_text)).as_py():
             return None
     return filled

@@ -139,7 +139,7 @@ def test_a_percent_sign_that_is_only_text_in_the_format_is_no_percentage():
 
 
 def test_only_the_sheet_that_is_read_must_keep_to_the_limits():
-    sheets = {"sales": [["a", "b"], [1, 2]], "helper": [[1] * 2500] * 2}
+    sheets = {"sales": [["a", "b"], [1, 2]], "helper": [[1, *[None] * 2498, 1]]}
     for content in (xlsx(sheets, hidden=["helper"]), xlsx(sheets), ods(sheets)):
         assert read_table(content).records() == [{"a": 1, "b": 2}]
         with pytest.raises(InputError, match=r"Sheet 'helper'.*2,000 columns"):
