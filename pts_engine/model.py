@@ -47,7 +47,7 @@ class Prescription:
     expected_cost: float
     """The decision's mean cost over the policy's scenarios."""
     status: Literal["optimal", "feasible"]
-    """`feasible` when the time limit ended the search."""
+    """`feasible` when the time limit or the problem's `gap` ended the search."""
     gap: float | None
     """With the status `feasible`, the relative gap to the best bound, if there is a bound."""
     warnings: list[str]

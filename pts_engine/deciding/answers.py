@@ -98,6 +98,6 @@ class Decider:
         if not isinstance(policy, FixedScenarios) or solver not in self._solvers:
             return decide(policy, solver, features)
         solved = self._fixed.get(index) or decide(policy, solver, features[:1])
-        if solved.optimal[0]:
+        if solved.optimal[0] or solved.gaps[0] <= solver.problem.gap:
             self._fixed[index] = solved
         return Solutions.gather([solved], np.zeros(len(features), dtype=np.int64))

@@ -99,7 +99,9 @@ def backtest(
 
 
 def _require_same_problem(model: Model, other: Model) -> None:
-    own, theirs = (each.problem.model_dump(exclude={"time_limit"}) for each in (model, other))
+    own, theirs = (
+        each.problem.model_dump(exclude={"time_limit", "gap"}) for each in (model, other)
+    )
     if differing := [field for field in own if own[field] != theirs.get(field)]:
         raise InputError(
             f"The two models solve different problems (they differ in {listing(differing)}), so "

@@ -54,7 +54,7 @@ def binding_constraints(
 def _tight_rows(solver: Solver, decision: Floats) -> Iterator[_Limit]:
     stage, integer = solver.first_stage, solver.program.decisions.integer
     for row, (name, use) in enumerate(zip(stage.names, stage.matrix, strict=True)):
-        used, size = use @ decision, max(np.abs(use) @ np.abs(decision), 1)
+        used, size = use @ decision, max(np.abs(use) @ np.abs(decision), stage.scales[row])
         room = TOLERANCE * size
         if use.any() and integer[use != 0].all():
             # Whole units seldom fill a limit. It binds when not even the smallest one fits.

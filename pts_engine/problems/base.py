@@ -35,6 +35,8 @@ class BaseProblem(Specification):
     risk: Risk | None = None
     time_limit: TimeLimit = 30
     """Seconds for one solve."""
+    gap: float = Field(default=0, strict=True, ge=0, le=1)
+    """The relative gap to the best bound at which an integer search may stop."""
     infeasible_cost: Number | None = None
     """The total cost charged for a row whose outcome leaves a decision no feasible recourse."""
 

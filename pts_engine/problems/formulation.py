@@ -84,6 +84,7 @@ class Formulation:
             factors=factors,
             powers=powers,
             units=np.ones(len(self.decisions)),
+            lean_search=True,
         )
 
     def _known_beforehand(self, body: Expression) -> bool:

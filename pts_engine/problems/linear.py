@@ -2,16 +2,16 @@
 
 import math
 import re
-from collections.abc import Callable
-from typing import Literal, Self, TypeVar
+from collections.abc import Callable, Iterator
+from typing import Annotated, Literal, Self, TypeVar
 
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from pts_engine.errors import InputError
 from pts_engine.problems.algebra import Expression
 from pts_engine.problems.base import BaseProblem
-from pts_engine.problems.formulation import Domain, Formulation
-from pts_engine.problems.parameters import NumberOrColumn, Parameter
+from pts_engine.problems.formulation import Constraint, Domain, Formulation, Sense
+from pts_engine.problems.parameters import AS_NUMBER, NumberOrColumn, Parameter
 from pts_engine.problems.parsing import NAME, Parser
 from pts_engine.problems.program import Program
 from pts_engine.support.specification import (
@@ -26,10 +26,15 @@ MAX_CHARACTERS = 1_000_000
 
 Part = TypeVar("Part")
 
+Bound = Annotated[
+    Annotated[Number, AS_NUMBER] | Annotated[str, Tag("<text>")],
+    Discriminator(lambda value: "<text>" if isinstance(value, str) else "<number>"),
+]
+
 
 class _Quantity(Specification):
-    min: Number | None = None
-    max: Number | None = None
+    min: Bound | None = None
+    max: Bound | None = None
     type: Literal["continuous", "integer", "binary"] = "continuous"
 
     @model_validator(mode="after")
@@ -42,19 +47,22 @@ class _Quantity(Specification):
 
     @property
     def domain(self) -> Domain:
-        lower = -math.inf if self.min is None else self.min
-        upper = math.inf if self.max is None else self.max
+        """Without the bounds that are algebra. Those become constraints."""
+        lower = -math.inf if self.min is None or isinstance(self.min, str) else self.min
+        upper = math.inf if self.max is None or isinstance(self.max, str) else self.max
         if self.type == "binary":
             lower, upper = max(lower, 0), min(upper, 1)
         return Domain(lower, upper, self.type != "continuous").tightened()
 
 
 class Variable(_Quantity):
-    min: Number | None = 0
-    """`null` leaves it unbounded below."""
+    min: Bound | None = 0.0
+    """A number, or algebra in the parameters. `null` leaves it unbounded below."""
 
 
 class Outcome(_Quantity):
+    min: Number | None = None
+    max: Number | None = None
     column: Name | None = None
     """The column that holds it. By default, its name."""
 
@@ -68,10 +76,12 @@ class Linear(BaseProblem):
     """Chosen before the outcomes are known."""
     recourse: dict[Name, Variable] = Field(default_factory=dict, max_length=20_000)
     """Chosen after the outcomes are known."""
-    minimize: str
+    minimize: str | None = None
     """The total cost: numbers and names with `+ - * /` and brackets."""
+    maximize: str | None = None
+    """In place of `minimize`. Every cost that is reported is then its negative."""
     constraints: dict[Name, str] = Field(default_factory=dict, max_length=10_000)
-    """Each compares two such expressions with `<=`, `>=` or `==`."""
+    """Each compares two such expressions with `<=`, `>=` or `==`, or is a range of three."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -85,7 +95,10 @@ class Linear(BaseProblem):
                 )
         require_distinct("outcomes, parameters, decisions and recourse", names)
         require_distinct("the outcomes' columns", self._columns().values())
-        texts = {"minimize": self.minimize} | {repr(n): t for n, t in self.constraints.items()}
+        if (self.minimize is None) == (self.maximize is None):
+            raise ValueError("give the objective as either minimize or maximize")
+        texts = dict([self._objective]) | {repr(n): t for n, t in self.constraints.items()}
+        texts |= {repr(name): text for name, _, _, text in self._algebraic_bounds()}
         if (size := sum(map(len, texts.values()))) > MAX_CHARACTERS:
             raise ValueError(
                 f"the algebra has {size:,} characters, and the limit is {MAX_CHARACTERS:,}. "
@@ -101,18 +114,55 @@ class Linear(BaseProblem):
             {name: Expression.symbol(name) for name in [*self.outcomes, *self.parameters]}
             | {name: Expression.variable(name) for name in [*self.decisions, *self.recourse]}
         )
+        goal, text = self._objective
+        objective = _read(f"The objective ({goal})", parser.expression, text)
+        constraints = [
+            (name + end, constraint)
+            for name, text in self.constraints.items()
+            for end, constraint in _read(
+                f"The constraint {name!r}", parser.comparisons, text
+            ).items()
+        ]
+        constraints += self._bounds_as_constraints(parser)
+        require_distinct(
+            "the constraints, with the ends of ranges and bounds", (name for name, _ in constraints)
+        )
         return Formulation(
             outcomes={name: outcome.domain for name, outcome in self.outcomes.items()},
             parameters={name: each.placeholder for name, each in self.parameter_list().items()},
             decisions={name: variable.domain for name, variable in self.decisions.items()},
             recourse={name: variable.domain for name, variable in self.recourse.items()},
-            objective=_read("The objective (minimize)", parser.objective, self.minimize),
-            constraints={
-                name: _read(f"The constraint {name!r}", parser.constraint, text)
-                for name, text in self.constraints.items()
-            },
+            objective=objective if goal == "minimize" else -objective,
+            constraints=dict(constraints),
             labels=self._columns(),
         ).compile()
+
+    @property
+    def _objective(self) -> tuple[str, str]:
+        if self.maximize is not None:
+            return "maximize", self.maximize
+        return "minimize", self.minimize or ""
+
+    def _algebraic_bounds(self) -> Iterator[tuple[str, str, Sense, str]]:
+        """Each one's name as a constraint, its variable, its sense and its text."""
+        for name, variable in (self.decisions | self.recourse).items():
+            if isinstance(variable.min, str):
+                yield f"{name}.min", name, ">=", variable.min
+            if isinstance(variable.max, str):
+                yield f"{name}.max", name, "<=", variable.max
+
+    def _bounds_as_constraints(self, parser: Parser) -> Iterator[tuple[str, Constraint]]:
+        for name, variable, sense, text in self._algebraic_bounds():
+            bound = _read(f"The bound {name}", parser.expression, text)
+            used = {each for each, _ in bound.terms if each}
+            if variable in self.decisions:
+                used |= {s for _, product in bound.terms for s, _ in product if s in self.outcomes}
+            if used:
+                raise InputError(
+                    f"The bound {name} holds {min(used)!r}, which is not known when {variable!r} "
+                    "is chosen. Write it as a constraint."
+                )
+            yield name, Constraint(Expression.variable(variable) - bound, sense)
 
     def _columns(self) -> dict[str, str]:
         return {name: outcome.column or name for name, outcome in self.outcomes.items()}

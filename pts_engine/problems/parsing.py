@@ -7,6 +7,7 @@ given each sum as a flat tuple: `a - b*(c + d)` becomes `a, -b*(c, +d)`.
 import ast
 import re
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import cast
 
 from pts_engine.errors import InputError, suggestion
@@ -32,20 +33,30 @@ class Parser:
         self._names = names
         self._terms_left = MAX_EXPANDED_TERMS
 
-    def objective(self, text: str) -> Expression:
+    def expression(self, text: str) -> Expression:
         tokens = _tokenise(text)
         if any(token["comparison"] for token in tokens):
             raise InputError("it has a comparison, which belongs in the constraints")
         return _in_range(self._side(tokens))
 
-    def constraint(self, text: str) -> Constraint:
+    def comparisons(self, text: str) -> dict[str, Constraint]:
+        """One comparison, or the two ends of a range, by what each adds to the text's name."""
         tokens = _tokenise(text)
         places = [at for at, token in enumerate(tokens) if token["comparison"]]
-        if len(places) != 1:
-            raise InputError(f"it needs exactly one of <=, >= and ==, and has {len(places)}")
-        (at,) = places
-        body = self._side(tokens[:at]) - self._side(tokens[at + 1 :])
-        return Constraint(_in_range(body), cast(Sense, tokens[at][0]))
+        senses = [cast(Sense, tokens[at][0]) for at in places]
+        if len(senses) != 1 and senses not in (["<=", "<="], [">=", ">="]):
+            raise InputError(
+                "it needs one of <=, >= and ==, or a range such as 1 <= x <= 5, and has "
+                + (" and ".join(senses) if len(senses) == 2 else str(len(senses)))
+            )
+        sides = [self._side(tokens[a + 1 : b]) for a, b in pairwise([-1, *places, len(tokens)])]
+        if len(sides) == 2:
+            return {"": Constraint(_in_range(sides[0] - sides[1]), senses[0])}
+        least, middle, most = sides if senses[0] == "<=" else sides[::-1]
+        return {
+            ".min": Constraint(_in_range(middle - least), ">="),
+            ".max": Constraint(_in_range(middle - most), "<="),
+        }
 
     def _side(self, tokens: Sequence[_Token]) -> Expression:
         if not tokens:

@@ -80,6 +80,9 @@ class Program:
     """Where the cost is a sum over outcomes: per recourse variable, its outcome."""
     unit_parameters: tuple[tuple[int, str], ...] = ()
     """The decisions whose unit is a parameter instead, each with its name."""
+    lean_search: bool = False
+    """Whether integer searches start lean. Where optima tie, that decides which one is found, so a
+    stored model keeps the way that it was trained with."""
 
     @property
     def objective_row(self) -> int:

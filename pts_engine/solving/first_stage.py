@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pts_engine.solving.linear_program import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE
+from pts_engine.solving.linear_program import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE, row_lifts
 from pts_engine.solving.stages import Stages
 from pts_engine.support.arrays import Bools, Floats
 
@@ -23,6 +23,11 @@ class FirstStage:
         self.lower, self.upper = (side[0] for side in stages.first.bounds(entries))
 
     @cached_property
+    def scales(self) -> Floats:
+        """What counts as 1 in each constraint: less than 1 if it is written in tiny numbers."""
+        return 1 / row_lifts(np.abs(self.matrix).max(axis=1), self.lower, self.upper)
+
+    @cached_property
     def half_spaces(self) -> Floats:
         """The constraints as rows g of the cutting planes' master: `g @ (x, theta, 1) >= 0`."""
         slopes, constants = (
@@ -30,14 +35,15 @@ class FirstStage:
             np.append(-self.lower, self.upper),
         )
         rows = np.column_stack([slopes, np.zeros(len(slopes)), constants])
+        rows /= np.append(self.scales, self.scales)[:, None]
         return rows.compress(np.isfinite(constants), axis=0)
 
     def violations(self, decisions: Floats) -> Bools:
         """For each decision and constraint, whether the constraint is broken."""
         used = decisions @ self.matrix.T
         excess = np.maximum(self.lower - used, used - self.upper)
-        kept: Bools = excess <= ABSOLUTE_TOLERANCE
+        kept: Bools = excess <= 0
         if not kept.all():
             size = np.abs(decisions) @ np.abs(self.matrix.T)
-            kept = excess <= ABSOLUTE_TOLERANCE + RELATIVE_TOLERANCE * size
+            kept = excess <= ABSOLUTE_TOLERANCE * self.scales + RELATIVE_TOLERANCE * size
         return ~kept

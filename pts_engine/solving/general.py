@@ -14,10 +14,12 @@ from pts_engine.solving.first_stage import FirstStage
 from pts_engine.solving.linear_program import LinearProgram, Result
 from pts_engine.solving.risk import value_at_risk
 from pts_engine.solving.stages import Stages
-from pts_engine.support.arrays import Bools, Floats
+from pts_engine.support.arrays import Bools, Floats, distinct_rows
 
 # With more weight on CVaR than this, nothing makes the recourse outside the tail optimal.
 MOSTLY_CVAR = 0.99
+# Decisions with no second stage are priced this many terms at a time.
+CHUNK_TERMS = 100_000
 
 
 class Solution(NamedTuple):
@@ -37,6 +39,7 @@ class GeneralMethod:
     risk: Risk | None
     infeasible_cost: float | None
     time_limit: float
+    search: highs.Search
 
     def solve(self, values: Floats, weights: Floats) -> Solution:
         """The expected cost is infinite if there is no feasible decision."""
@@ -62,16 +65,32 @@ class GeneralMethod:
         threshold = value_at_risk(each, weights[:, 0], self.risk.cvar) if self.risk else 0.0
         return solution._replace(expected_cost=float(weights[:, 0] @ each), threshold=threshold)
 
-    def price(self, decision: Floats, outcome: Floats) -> float:
-        """The total cost with the best recourse found in time; infinite if there is none."""
+    def costs(self, decisions: Floats, outcomes: Floats) -> Floats:
+        """Each total cost with the best recourse found in time; infinite if there is none."""
+        if self.stages.single:
+            size = CHUNK_TERMS // len(self.stages.program.products) + 1
+            chunks = (slice(start, start + size) for start in range(0, len(decisions), size))
+            return np.concatenate([self._own_costs(decisions[at], outcomes[at]) for at in chunks])
+        first, inverse = distinct_rows(np.hstack([decisions, outcomes]))
+        results = (self.best_recourse(decisions[row], outcomes[row]) for row in first)
+        return np.array([each.objective if each.solved else np.inf for each in results])[inverse]
+
+    def best_recourse(self, decision: Floats, outcome: Floats) -> Result:
+        """Its `x` is the decision, and then the recourse."""
         try:
-            result = self._run(self._recourse(decision, outcome[None]), outcome[None])
+            return self._run(self._recourse(decision, outcome[None]), outcome[None])
         except TimeLimitError:
             raise SolverError(
                 f"No feasible recourse was found in {self.time_limit:g} s when "
                 f"{diagnosis.describe(self.stages.program, outcome)}. Raise time_limit."
             ) from None
-        return result.objective if result.solved else np.inf
+
+    def _own_costs(self, decisions: Floats, outcomes: Floats) -> Floats:
+        entries = self.stages.program.entries(outcomes, self.limits.parameters)
+        objective = self.stages.objective
+        variable = (objective.sparse(entries) * decisions[:, objective.columns]).sum(axis=1)
+        costs: Floats = variable + objective.constants(entries)[:, 0]
+        return costs
 
     def _form(
         self, values: Floats, weights: Floats | None = None, risk: Risk | None = None
@@ -88,7 +107,7 @@ class GeneralMethod:
         return self._run(self._form(values, weights, self.risk), values, clock)
 
     def _run(self, lp: LinearProgram, values: Floats, clock: highs.Clock | None = None) -> Result:
-        result = highs.solve(lp, clock.left() if clock else self.time_limit)
+        result = highs.solve(lp, clock.left() if clock else self.time_limit, self.search)
         if result.status == "unbounded":
             raise diagnosis.unboundedness(self.stages.program, lp, values)
         return result

@@ -6,8 +6,10 @@ Each solve gets a new instance, so that neither its answer nor its clock depends
 import math
 import threading
 import time
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
 from typing import Any
 
 import highspy
@@ -17,10 +19,33 @@ from pts_engine.errors import SolverError, TimeLimitError
 from pts_engine.solving.linear_program import LinearProgram, Result
 from pts_engine.support.arrays import Bools, Floats
 
-__all__ = ["Clock", "LinearProgram", "Result", "optimal_basis", "solve"]
+__all__ = [
+    "Clock",
+    "LinearProgram",
+    "Meter",
+    "Result",
+    "Search",
+    "metered",
+    "optimal_basis",
+    "solve",
+]
 
 # HiGHS checks its clock only now and then. This much past the limit, we stop waiting for it.
 GRACE_SECONDS = 1.0
+# A search that has closed its gap to this has found the optimum.
+EXACT_GAP = 1e-8
+# Most programs here need few nodes, and then restarts, strong branching and heuristics that solve
+# smaller integer programs take three quarters of the time. So a search first tries without them.
+LEAN = {
+    "mip_max_nodes": 500,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+LEAN_SHARE_OF_TIME = 1 / 3
 
 _Model = highspy.HighsModelStatus
 _ERROR = highspy.HighsStatus.kError
@@ -38,13 +63,44 @@ class Clock:
         return max(self._end - time.monotonic(), 0.0)
 
 
-def solve(lp: LinearProgram, time_limit: float) -> Result:
+@dataclass(frozen=True)
+class Search:
+    """How to look for an integer optimum."""
+
+    gap: float = 0.0
+    lean_first: bool = False
+
+
+@dataclass
+class Meter:
+    work: float = 0.0
+    """About the seconds that one core takes, but from counts, so it is the same in every run."""
+
+
+_THOROUGH = Search()
+_METER: ContextVar[Meter | None] = ContextVar("meter", default=None)
+
+
+@contextmanager
+def metered() -> Iterator[Meter]:
+    """Adds up the work of this thread's solves within the block."""
+    token = _METER.set(meter := Meter())
+    try:
+        yield meter
+    finally:
+        _METER.reset(token)
+
+
+def solve(lp: LinearProgram, time_limit: float, search: Search = _THOROUGH) -> Result:
     """The optimum, or the best answer at the time limit. Its integers are exactly whole."""
     if time_limit <= 0:
         raise TimeLimitError(time_limit)
     scale = _cost_scale(lp.cost)
-    scaled = replace(lp, cost=lp.cost * scale, offset=lp.offset * scale)
-    result = (_solve_mixed if lp.integer.any() else _solve_continuous)(scaled, time_limit)
+    scaled = replace(lp.lifted(), cost=lp.cost * scale, offset=lp.offset * scale)
+    if lp.integer.any():
+        result = _solve_mixed(scaled, time_limit, search)
+    else:
+        result = _solve_continuous(scaled, time_limit)
     return replace(result, objective=result.objective / scale)
 
 
@@ -74,19 +130,21 @@ def _solve_continuous(lp: LinearProgram, time_limit: float) -> Result:
         # Presolve costs more than it saves, but it settles programs on which the simplex stalls.
         highs = _load(lp, clock.left())
         _run(highs)
+    _count_work(lp, highs)
     return _result(highs, lp, time_limit)
 
 
-def _solve_mixed(lp: LinearProgram, time_limit: float) -> Result:
+def _solve_mixed(lp: LinearProgram, time_limit: float, search: Search) -> Result:
     clock = Clock(time_limit)
-    found = _search(lp, time_limit)
+    found = (_lean_search if search.lean_first else _search)(lp, time_limit, search.gap)
     if not found.solved:
         return found
     best = _made_whole(lp, found)
-    if best.status != found.status:
+    if best.status != found.status or best.gap > found.gap:
         # A large multiple of an integer that was only nearly whole has misled the search.
         with suppress(SolverError):
-            again = _search(lp, clock.left(), mip_feasibility_tolerance=1e-10, presolve="off")
+            strict: dict[str, Any] = {"mip_feasibility_tolerance": 1e-10, "presolve": "off"}
+            again = _search(lp, clock.left(), search.gap, **strict)
             if again.solved:
                 best = min(_made_whole(lp, again), best, key=lambda result: result.objective)
     if not best.solved:
@@ -110,16 +168,34 @@ def _made_whole(lp: LinearProgram, found: Result) -> Result:
     return replace(found, x=x, objective=objective)
 
 
-def _search(lp: LinearProgram, time_limit: float, **options: Any) -> Result:
+def _lean_search(lp: LinearProgram, time_limit: float, gap: float) -> Result:
+    """If a short and lean search does not finish, a full one starts from its best answer."""
+    clock = Clock(time_limit)
+    try:
+        first = _search(lp, LEAN_SHARE_OF_TIME * time_limit, gap, None, **LEAN)
+    except SolverError:
+        return _search(lp, clock.left(), gap)
+    if first.status != "feasible" or first.gap <= gap:
+        return first
+    with suppress(TimeLimitError):
+        second = _search(lp, clock.left(), gap, first.x)
+        if second.solved:
+            return second
+    return first
+
+
+def _search(
+    lp: LinearProgram, time_limit: float, gap: float, start: Floats | None = None, **options: Any
+) -> Result:
     """Run a MIP. If it overruns, leave it to stop by itself and return its best answer so far."""
-    highs = _load(
-        lp,
-        time_limit,
-        mip_rel_gap=1e-8,
+    usual = {
+        "mip_rel_gap": max(gap, EXACT_GAP),
         # On small programs this heuristic takes many times longer than the whole search.
-        mip_heuristic_run_feasibility_jump=len(lp.cost) > 2000,
-        **options,
-    )
+        "mip_heuristic_run_feasibility_jump": len(lp.cost) > 2000,
+    }
+    highs = _load(lp, time_limit, **(usual | options))
+    if start is not None:
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     incumbents: list[Result] = []
 
     def remember(event: Any) -> None:
@@ -133,10 +209,27 @@ def _search(lp: LinearProgram, time_limit: float, **options: Any) -> Result:
     search.join(time_limit + GRACE_SECONDS)
     if not search.is_alive():
         highs.disableCallbacks()
-        return _result(highs, lp, time_limit)
+        _count_work(lp, highs)
+        found, left = _result(highs, lp, time_limit), highs.getInfo().mip_gap
+        if found.status == "optimal" and EXACT_GAP < left <= gap:
+            return replace(found, status="feasible", gap=left)
+        return found
+    if meter := _METER.get():
+        meter.work += time_limit
     if not incumbents:
         raise TimeLimitError(time_limit)
     return incumbents[0]
+
+
+def _count_work(lp: LinearProgram, highs: Any) -> None:
+    """The rates are fitted to timings of knapsacks, flows, facility location and commitment."""
+    if meter := _METER.get():
+        info, entries = highs.getInfo(), len(lp.values) + len(lp.cost)
+        steps = max(info.simplex_iteration_count, 0)
+        if lp.integer.any():
+            meter.work += 3e-3 + 15e-6 * entries + steps * (30e-6 + 35e-9 * len(lp.row_lower))
+        else:
+            meter.work += 6e-4 + entries * (0.25e-6 + steps * 1.5e-9)
 
 
 def _load(lp: LinearProgram, time_limit: float, **options: Any) -> Any:
@@ -171,7 +264,7 @@ def _result(highs: Any, lp: LinearProgram, time_limit: float) -> Result:
         return Result("infeasible", x)
     if status == _Model.kUnbounded:
         return Result("unbounded", x)
-    if status == _Model.kTimeLimit:
+    if status in (_Model.kTimeLimit, _Model.kSolutionLimit):
         info = highs.getInfo()
         if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
             raise TimeLimitError(time_limit)

@@ -17,7 +17,7 @@ class Solutions:
     """Infinite where no decision is feasible under the scenarios."""
     optimal: Bools
     gaps: Floats
-    """The relative gap to the best bound, where a time limit ended the search."""
+    """The relative gap to the best bound, where the search ended early."""
     thresholds: Floats
     """For a risk-averse problem, each decision's value at risk under its scenarios."""
 

@@ -18,6 +18,7 @@ from pts_engine.solving.allocation import Allocation
 from pts_engine.solving.bases import Bases
 from pts_engine.solving.first_stage import FirstStage
 from pts_engine.solving.general import GeneralMethod, Solution
+from pts_engine.solving.highs import Search
 from pts_engine.solving.knapsack import Knapsack
 from pts_engine.solving.risk import value_at_risk
 from pts_engine.solving.solutions import Solutions
@@ -26,6 +27,8 @@ from pts_engine.support.arrays import Bools, Floats, Ints, distinct_rows
 
 # Learning bases starts from a row that has a feasible decision, if one of this many has.
 STARTING_ROWS = 5
+# The bases' tolerances are absolute, and would swallow a constraint with only smaller coefficients.
+SMALLEST_FOR_BASES = 1e-4
 # A solve within these sizes takes about a millisecond, and a few at the worst.
 INSTANT_CELLS, INSTANT_BASES = 8000, 100
 
@@ -85,6 +88,10 @@ class Solver:
         """A solver that has learned the recourse bases for outcomes like these, if that helps."""
         if self.has_shortcut or not cutting_planes.CuttingPlanes.accepts(self.problem, self.stages):
             return self
+        entries = self.program.entries(outcomes[:1], self.first_stage.parameters)
+        largest = np.abs(self.stages.second.dense(entries)[0]).max(axis=1)
+        if ((largest > 0) & (largest < SMALLEST_FOR_BASES)).any():
+            return self
         for row in range(min(STARTING_ROWS, len(outcomes))):
             start = self.solve(Scenarios.certain(outcomes[[row]]))
             if np.isfinite(start.expected_costs[0]):
@@ -100,6 +107,11 @@ class Solver:
         few = len(self.program.decisions) <= cutting_planes.MAX_DECISIONS
         orders = self._allocation is not None or isinstance(self._shortcut, Knapsack)
         return orders or (self._shortcut is not None and few)
+
+    @property
+    def mean_suffices(self) -> bool:
+        """Whether the expected cost is the cost under the mean scenario."""
+        return self._risk is None and self.stages.single and self.stages.linear_in_outcomes
 
     @property
     def usually_instant(self) -> bool:
@@ -129,6 +141,8 @@ class Solver:
                 each.solve(scenarios.take(own)) for each, own in zip(solvers, rows, strict=True)
             ]
             return Solutions.gather(parts, np.argsort(np.concatenate(rows)))
+        if self.mean_suffices:
+            scenarios = Scenarios.certain(scenarios.mean())
         if self._shortcut:
             decisions, costs = self._shortcut.solve(scenarios, self.first_stage)
         else:
@@ -172,10 +186,7 @@ class Solver:
             costs = np.full(len(decisions), np.nan)
         unpriced = np.flatnonzero(np.isnan(costs))
         if len(unpriced):
-            first, inverse = distinct_rows(np.hstack([decisions[unpriced], outcomes[unpriced]]))
-            price = self._general().price
-            priced = [price(decisions[row], outcomes[row]) for row in unpriced[first]]
-            costs[unpriced] = np.array(priced)[inverse]
+            costs[unpriced] = self._general().costs(decisions[unpriced], outcomes[unpriced])
         return costs
 
     def amounts(self, decisions: Floats, instances: Instances | None = None) -> Floats:
@@ -227,6 +238,7 @@ class Solver:
             self._risk,
             self.problem.infeasible_cost,
             self._time_limit,
+            Search(self.problem.gap, self.program.lean_search),
         )
 
     def _solve_in_general(self, scenarios: Scenarios, contexts: Bools, into: Solutions) -> None:

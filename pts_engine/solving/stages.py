@@ -1,5 +1,7 @@
 """A program's matrix cut into its first stage, its second stage and its objective."""
 
+from functools import cached_property
+
 import numpy as np
 
 from pts_engine.problems.program import Program
@@ -56,3 +58,14 @@ class Stages:
         self.objective = Block(
             program, np.arange(program.objective_row + 1) == program.objective_row
         )
+
+    @property
+    def single(self) -> bool:
+        """Whether outcomes appear in the objective alone, and nothing is chosen after them."""
+        return not (len(self.second) or len(self.program.recourse))
+
+    @cached_property
+    def linear_in_outcomes(self) -> bool:
+        """Whether no term multiplies outcomes together, or divides by one."""
+        powers = self.program.powers * (self.program.factors < len(self.program.outcomes))
+        return bool((powers >= 0).all() and (powers.sum(axis=1) <= 1).all())

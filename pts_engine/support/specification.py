@@ -73,7 +73,7 @@ def describe(faults: Iterable[Mapping[str, Any]], most: int = 5) -> str:
 
 def _path(fault: Mapping[str, Any]) -> list[str | int]:
     """Where the fault is in the user's JSON. pydantic adds the kind of a problem as a step."""
-    path = [step for step in fault["loc"] if step not in ("<number>", "<column>")]
+    path = [step for step in fault["loc"] if step not in ("<number>", "<column>", "<text>")]
     at = int(path[:1] == ["problem"])
     is_own_key = fault["type"] == "extra_forbidden" and at == len(path) - 1
     if path[at:] and path[at] in ("newsvendor", "shipment", "linear") and not is_own_key:

@@ -48,7 +48,7 @@ def general_calls(monkeypatch):
 
         return call
 
-    for name in ("solve", "price"):
+    for name in ("solve", "best_recourse"):
         monkeypatch.setattr(GeneralMethod, name, counted(name, getattr(GeneralMethod, name)))
     return calls
 
@@ -89,7 +89,7 @@ def check(case, seed, solver, calls):
     costs = np.array([case.cost(decision * solver.program.units, row) for row in outcomes])
     calls.clear()
     assert solver.costs(np.tile(decision, (len(outcomes), 1)), outcomes) == close(costs)
-    tally.update(prices=np.isfinite(costs).sum(), general_prices=calls["price"])
+    tally.update(prices=np.isfinite(costs).sum(), general_prices=calls["best_recourse"])
     tally.subtract(general_prices=len(np.unique(outcomes[np.isinf(costs)], axis=0)))
 
     costs = costs[: len(values)]
