@@ -81,7 +81,7 @@ def reshaped_like(table: Table, reshaping: TableOptions | None) -> Table:
 def _has_periods_as_columns(table: Table, values: str) -> bool:
     if any(map(table.has, (values, DATE, PERIOD))):
         return False
-    return period_headers((column.name for column in table.columns), TableOptions()) is not None
+    return period_headers([column.name for column in table.columns], TableOptions()) is not None
 
 
 def _steps(options: TableOptions | None) -> dict[str, Any]:

@@ -2,22 +2,28 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pts_engine.tables.cells import Cells
+from pts_engine.tables.columns import Column
+from pts_engine.tables.dates import MONTHS
 from pts_engine.tables.field import Field
 from pts_engine.tables.inference import infer_fields
+from pts_engine.tables.matching import fold
 from pts_engine.tables.numerals import AmbiguousError
 from pts_engine.tables.options import TableOptions
 
 DATE, PERIOD = "date", "period"
 """What the column of periods is called, if they are dates and if they are plain numbers."""
 
-_AFTER_A_PREFIX = re.compile(r"(\D*)(\d.*)")
+FEW_MONTHS = 3
+"""Fewer may be names of something else, as April and June are."""
+
+_BETWEEN_WORDS = re.compile(r"(\D*)(\d(?:.*\d)?)(\D*)")
 _COUNT = re.compile(r"\d{1,9}")
 
 
@@ -25,24 +31,43 @@ class PeriodHeaders(NamedTuple):
     names: list[str]
     periods: Field
     """A row for each name."""
+    lack_year: bool = False
+    """Whether they are names of months. Their periods then count on from a January, which is 1."""
 
 
-def period_headers(names: Iterable[str], options: TableOptions) -> PeriodHeaders | None:
-    """The names that are dates, in any spelling that a column of dates may have; or else whole
-    numbers. Either may follow a prefix that they share, as in `week 1` or `sales_2024-01`."""
-    parts = {name: found for name in names if (found := _AFTER_A_PREFIX.fullmatch(name))}
-    if not parts:
+def period_headers(names: Collection[str], options: TableOptions) -> PeriodHeaders | None:
+    """The names that are dates, in any spelling that a column of dates may have; or else months or
+    whole numbers. They may share a word before or after, as in `week 1` or `2024-01 sales`."""
+    parts = {name: found for name in names if (found := _BETWEEN_WORDS.fullmatch(name))}
+    words = Counter(found.group(1, 3) for found in parts.values())
+    shared = max(words, key=words.__getitem__, default=None)
+    bare = {name: found[2] for name, found in parts.items() if found.group(1, 3) == shared}
+    if shared and any(fold(word).strip(" ./-") in MONTHS for word in shared):
+        bare = {}  # The 1 of `1-Jan` is a day of one month among others.
+    whole = {name: name for name in parts}
+    return _dates(whole, options) or _dates(bare, options) or _months(names) or _counts(bare)
+
+
+def _months(names: Iterable[str]) -> PeriodHeaders | None:
+    months = {name: month for name in names if (month := MONTHS.get(fold(name).rstrip(".")))}
+    if len(months) < FEW_MONTHS:
         return None
-    ((prefix, _),) = Counter(found[1] for found in parts.values()).most_common(1)
-    bare = {name: found[2] for name, found in parts.items() if found[1] == prefix}
-    if dates := _dates({name: name for name in parts}, options) or _dates(bare, options):
-        return dates
-    counts = {name: text for name, text in bare.items() if _COUNT.fullmatch(text)}
-    return PeriodHeaders(list(counts), _field(PERIOD, counts.values(), options)) if counts else None
+    numbers = np.array(list(months.values()))
+    numbers[1:] += 12 * np.cumsum(np.diff(numbers) <= 0)  # As in a year from April to March.
+    return PeriodHeaders(list(months), _numbered(numbers), lack_year=True)
+
+
+def _counts(texts: Mapping[str, str]) -> PeriodHeaders | None:
+    counts = {name: int(text) for name, text in texts.items() if _COUNT.fullmatch(text)}
+    return PeriodHeaders(list(counts), _numbered(counts.values())) if counts else None
+
+
+def _numbered(periods: Iterable[int]) -> Field:
+    return Field(Column(PERIOD, "number"), pd.Series(list(periods), dtype="float64"))
 
 
 def _dates(texts: Mapping[str, str], options: TableOptions) -> PeriodHeaders | None:
-    column = _field(DATE, texts.values(), options).column
+    column = _field(texts.values(), options).column
     if column.type != "date":
         return None
     dates = {}
@@ -54,10 +79,10 @@ def _dates(texts: Mapping[str, str], options: TableOptions) -> PeriodHeaders | N
         except ValueError:
             continue
         dates[name] = text
-    return PeriodHeaders(list(dates), _field(DATE, dates.values(), options))
+    return PeriodHeaders(list(dates), _field(dates.values(), options))
 
 
-def _field(name: str, texts: Iterable[str], options: TableOptions) -> Field:
+def _field(texts: Iterable[str], options: TableOptions) -> Field:
     series = pd.Series(list(texts), dtype="str")
-    (field,) = infer_fields({name: Cells(series, np.ones(len(series), np.int64))}, options, ())
+    (field,) = infer_fields({DATE: Cells(series, np.ones(len(series), np.int64))}, options, ())
     return field

@@ -6,7 +6,7 @@ import pandas as pd
 
 from pts_engine.errors import listing
 from pts_engine.tables.field import Field
-from pts_engine.tables.headers import DATE, period_headers
+from pts_engine.tables.headers import DATE, PERIOD, PeriodHeaders, period_headers
 from pts_engine.tables.matching import fold
 from pts_engine.tables.options import TableOptions
 
@@ -19,13 +19,13 @@ _LIKE_A_QUANTITY = ("quant", "qty", "unit", "sold", "sales", "demand", "count", 
 def layout_advice(fields: Sequence[Field], absent: str) -> str | None:
     """The rest of a sentence that begins "The table has no column ...", if the layout tells why."""
     labels = next((field for field in fields if _has_label(field, absent)), None)
-    headers = period_headers((field.column.name for field in fields), TableOptions())
+    headers = period_headers([field.column.name for field in fields], TableOptions())
     if headers and len(headers.names) >= FEW_PERIODS[headers.periods.column.name]:
         others = [field.column.name for field in fields if field.column.name not in headers.names]
         # Numbered covariates, such as the lags of a series, stand beside a column of dates.
         dated = any(field.column.type == "date" for field in fields)
         if headers.periods.column.name == DATE or not dated:
-            return _for_periods(headers.names, others, labels, absent)
+            return _for_periods(headers, others, labels, absent)
     return _for_long(fields, labels) if labels else None
 
 
@@ -36,15 +36,19 @@ def _has_label(field: Field, name: str) -> bool:
 
 
 def _for_periods(
-    periods: Sequence[str], others: Sequence[str], labels: Field | None, absent: str
+    headers: PeriodHeaders, others: Sequence[str], labels: Field | None, absent: str
 ) -> str:
-    layout = f"it has periods as columns, from {periods[0]!r} to {periods[-1]!r}"
+    layout = f"it has periods as columns, from {headers.names[0]!r} to {headers.names[-1]!r}"
     if labels:
         options = {"unpivot_values": "quantity", "pivot_names": labels.column.name}
         if labels.values.duplicated().any():
             options["pivot_duplicates"] = "sum"
         return f"but {layout}, and a row of that name. For a column of that name, {_set(options)}."
-    advice = f"but {layout}. For a row for each period, {_set({'unpivot_values': absent})}."
+    if fold(absent) in (DATE, PERIOD):
+        setting = "set the option unpivot_values (--unpivot-values) to the outcome's name"
+    else:
+        setting = _set({"unpivot_values": absent})
+    advice = f"but {layout}. For a row for each period, {setting}."
     if others:
         advice += f" If each row is a series, name its keys in series.keys: see {listing(others)}."
     return advice

@@ -11,13 +11,16 @@ import pandas as pd
 from pts_engine.errors import InputError, listing
 from pts_engine.tables.cells import Cells, standardize
 from pts_engine.tables.columns import Column
+from pts_engine.tables.dates import YEARS
 from pts_engine.tables.field import Field
-from pts_engine.tables.headers import period_headers
+from pts_engine.tables.headers import DATE, period_headers
 from pts_engine.tables.limits import require_shape
 from pts_engine.tables.matching import fold
 from pts_engine.tables.options import TableOptions
 from pts_engine.tables.table import Table
 from pts_engine.tables.totals import sums_up
+
+_YEAR_NAMES = ("year", "yr", "jahr", "année", "año", "年")
 
 
 def unpivot(table: Table, name: str, options: TableOptions) -> Table:
@@ -26,12 +29,19 @@ def unpivot(table: Table, name: str, options: TableOptions) -> Table:
     if (headers := period_headers(names, options)) is None:
         raise InputError(
             "The option unpivot_values is set, but no column is named after a period, such as "
-            f"2024-03, 2024-03-31 or 12. The columns are {listing(names)}."
+            f"2024-03, 2024-03-31 or 12; a day needs its year. The columns are {listing(names)}."
         )
     periods = [table.field(each) for each in headers.names]
     others = [table.field(each) for each in names if each not in headers.names]
-    _require_new([headers.periods.column.name, name], others)
     require_shape(len(table) * len(periods), len(others) + 2)
+    rows, columns = np.divmod(np.arange(len(table) * len(periods)), len(periods))
+    times = headers.periods.take(columns)
+    if headers.lack_year and (year := next(filter(_holds_years, others), None)):
+        others = [field for field in others if field is not year]
+        months = 12 * (year.values.to_numpy()[rows] - 1970) + times.values.to_numpy() - 1
+        starts = months.astype(np.int64).astype("M8[M]").astype("M8[us]")
+        times = Field(Column(DATE, "date"), pd.Series(starts))
+    _require_new([times.column.name, name], others)
 
     values = _stacked(table, periods, name)
     notes = (
@@ -41,10 +51,14 @@ def unpivot(table: Table, name: str, options: TableOptions) -> Table:
     )
     if totals := _totals(others, values, len(periods)):
         notes += (f"The total or mean over the periods in {listing(totals)} was left out.",)
-    rows, columns = np.divmod(np.arange(len(table) * len(periods)), len(periods))
     kept = [field.take(rows) for field in others if field.column.name not in totals]
-    fields = (*kept, headers.periods.take(columns), values)
+    fields = (*kept, times, values)
     return replace(table, fields=fields, row_numbers=np.arange(1, len(rows) + 1), notes=notes)
+
+
+def _holds_years(field: Field) -> bool:
+    named = fold(field.column.name) in _YEAR_NAMES
+    return named and field.column.type == "number" and bool(field.values.isin(YEARS).all())
 
 
 def _require_new(added: Sequence[str], others: Sequence[Field]) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pts_engine import InputError
+from pts_engine import InputError, train
 from pts_engine.tables.building import as_table, reshaped_like
 from pts_engine.tables.columns import Column
 from pts_engine.tables.reading import read_table
@@ -50,6 +50,10 @@ MONTHS = ["2024-01-01", "2024-02-01", "2024-03-01"]
         ("January 2024,February 2024,March 2024", "date", MONTHS),
         ("sales_2024-01,sales_2024-02,sales_2024-03", "date", MONTHS),
         ("12/1/2024,13/1/2024,14/1/2024", "date", ["2024-01-12", "2024-01-13", "2024-01-14"]),
+        ("2024-01 sales,2024-02 sales,2024-03 sales", "date", MONTHS),
+        ("2024M01,2024M02,2024M03", "date", MONTHS),
+        ("2024-W01,2024-W02,2024-W03", "date", ["2024-01-01", "2024-01-08", "2024-01-15"]),
+        ("Nov,Dec,Jan", "period", [11, 12, 13]),
         ("1,2,3", "period", [1, 2, 3]),
         ("d_7,d_8,d_9", "period", [7, 8, 9]),
     ],
@@ -60,6 +64,23 @@ def test_periods_are_recognised_in_any_spelling(header, name, periods):
         {"level 1": "bun", name: period, "units": units}
         for period, units in zip(periods, [3, 4, 5], strict=True)
     ]
+
+
+def test_names_of_months_take_their_year_from_its_column():
+    table = read("Year,Jan,Feb,Mar\n2023,1,2,4\n2024,5,6,7\n", unpivot_values="units")
+    assert cells(table)[2:4] == [["2023-03-01", 4], ["2024-01-01", 5]]
+
+
+def test_training_names_the_column_whose_blanks_cost_it_many_rows():
+    text = "bread,cake\n" + "".join(f"{n},{n % 4 or ''}\n" for n in range(20))
+    items = [{"outcome": item, "price": 10, "cost": 9} for item in ("bread", "cake")]
+    problem, method = {"kind": "newsvendor", "items": items}, {"policies": ["saa"]}
+    (warning,) = train(read(text), problem, method=method).report.warnings
+    assert "5 of 20 rows are left out, since they have no value in 'cake'" in warning
+    assert "option blanks" in warning
+    assert (
+        train(read(text, blanks="zero"), problem, method=method).prescribe({}).decision["cake"] == 0
+    )
 
 
 def test_a_frame_with_timestamps_for_columns_keeps_its_booleans():
@@ -81,7 +102,11 @@ def test_a_wrong_cell_is_named_by_its_place_in_the_file():
 
 @pytest.mark.parametrize(
     ("text", "name", "words"),
-    [(LOG, "units", "no column is named after a period"), (WIDE, "Shelf", "second column 'Shelf'")],
+    [
+        (LOG, "units", "no column is named after a period"),
+        ("item,30-Jan,31-Jan,1-Feb\na,1,2,3\n", "units", "no column is named after"),
+        (WIDE, "Shelf", "second column 'Shelf'"),
+    ],
 )
 def test_an_unpivot_that_cannot_be_made_is_refused(text, name, words):
     with pytest.raises(InputError, match=words):
