@@ -5,6 +5,11 @@ ENV PIP_NO_CACHE_DIR=1 \
     PTS_HOME=/data \
     NUMBA_CACHE_DIR=/var/cache/pts
 
+# LightGBM needs OpenMP.
+# hadolint ignore=DL3008
+RUN apt-get update && apt-get install -y --no-install-recommends libgomp1 \
+    && rm -rf /var/lib/apt/lists/*
+
 WORKDIR /src
 # The default build of torch brings gigabytes of CUDA that this service never uses.
 ARG TORCH_INDEX_URL=https://download.pytorch.org/whl/cpu

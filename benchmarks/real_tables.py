@@ -107,7 +107,7 @@ def main() -> None:
             )
             losses = np.array([case.losses(case.orders(each, future), future) for each in models])
             by_seed = losses.mean(axis=1)
-            excess = estimate(losses.mean(axis=0) - peer, in_time_order=True)
+            excess = estimate(losses.mean(axis=0) - peer, timing=True)
             print(
                 f"| {case.file} | {label} | {by_seed.mean():.1f} "
                 f"| {by_seed.min():.1f} to {by_seed.max():.1f} "

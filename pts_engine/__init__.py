@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pts_engine.deciding.outlook import Outlook
     from pts_engine.errors import (
         ArtifactError,
         InfeasibleError,
@@ -16,7 +17,8 @@ if TYPE_CHECKING:
     from pts_engine.explaining.explanation import Explanation
     from pts_engine.explaining.trees import Trees
     from pts_engine.features.covariates import CovariateSchema
-    from pts_engine.generators.paper import example_problem, generate
+    from pts_engine.features.series.settings import Series
+    from pts_engine.generators.examples import example_problem, generate
     from pts_engine.method import Method
     from pts_engine.model import MetaPolicy, Prescription
     from pts_engine.policies.conformance import check_policy
@@ -44,6 +46,7 @@ __all__ = [
     "InputError",
     "MetaPolicy",
     "Method",
+    "Outlook",
     "Policy",
     "PrescribeError",
     "Prescription",
@@ -52,6 +55,7 @@ __all__ = [
     "ReadOptions",
     "Report",
     "Scenarios",
+    "Series",
     "SolverError",
     "Table",
     "Trees",
@@ -73,7 +77,9 @@ _HOMES = {
     "explaining.explanation": ("Explanation",),
     "explaining.trees": ("Trees",),
     "features.covariates": ("CovariateSchema",),
-    "generators.paper": ("example_problem", "generate"),
+    "deciding.outlook": ("Outlook",),
+    "features.series.settings": ("Series",),
+    "generators.examples": ("example_problem", "generate"),
     "method": ("Method",),
     "model": ("MetaPolicy", "Prescription"),
     "policies.conformance": ("check_policy",),

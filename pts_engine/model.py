@@ -1,8 +1,9 @@
 """The fitted meta-policy: Algorithm 2 of the paper."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import compress
 from os import PathLike
 from pathlib import Path
@@ -13,15 +14,21 @@ from pydantic import TypeAdapter, with_config
 from pts_engine.deciding.answers import Decider
 from pts_engine.deciding.fitted import Fitted
 from pts_engine.deciding.outlook import Outlook, outlooks
+from pts_engine.deciding.sheet import sheet
 from pts_engine.errors import ArtifactError, InputError, suggestion
 from pts_engine.evaluation.backtest import Backtest, backtest
 from pts_engine.evaluation.report import Report
+from pts_engine.evaluation.series_backtest import backtest_series
 from pts_engine.explaining.explanation import Explanation, explain_all
 from pts_engine.explaining.trees import Trees, describe_trees
 from pts_engine.features.covariates import CovariateSchema
 from pts_engine.features.inputs import Dicts
 from pts_engine.features.parameters import untied_warnings
 from pts_engine.features.requests import ContextReader, Contexts
+from pts_engine.features.series.history import HistoryReader, as_remembered
+from pts_engine.features.series.reader import SeriesReader
+from pts_engine.features.series.records import Records
+from pts_engine.features.series.settings import Series, parse_series
 from pts_engine.method import Method
 from pts_engine.problems import Problem, parse_problem
 from pts_engine.problems.base import TimeLimit
@@ -34,6 +41,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from pts_engine.tables.table import Table
+
+    Rows = Dicts | pd.DataFrame | Table
 
 _TIME_LIMIT: TypeAdapter[float] = TypeAdapter(TimeLimit)
 
@@ -75,19 +84,42 @@ class MetaPolicy:
         self._solver = Solver(problem, fitted.program, fitted.bases)
         self._non_blocking = self._solver.non_blocking()
         self._decider = Decider(fitted, (self._solver, self._non_blocking))
-        self._reader = ContextReader(problem, fitted.encoder)
         self._tied = problem.tied_parameters()
+        self._reader: ContextReader | SeriesReader = (
+            SeriesReader(problem, fitted.series)
+            if fitted.series
+            else ContextReader(problem, fitted.encoder)
+        )
 
     def prescribe(
         self,
         covariates: Mapping[str, Any],
         *,
+        history: "Rows | Records | None" = None,
         parameters: Mapping[str, float] | None = None,
         policy: str | None = None,
         time_limit: float | None = None,
         explain: bool = False,
     ) -> Prescription:
-        """The decision for one context. `policy` overrules the vote."""
+        """The decision for one context.
+
+        Args:
+            covariates: What is known now, by column: the covariates, the columns that the problem
+                takes numbers from, and for series the keys and the time.
+            history: For series, rows that are newer than training or that correct it.
+            parameters: Values for the problem's parameters. They outrank columns and defaults.
+            policy: Use this policy, whatever the vote.
+            time_limit: Seconds for the solve, in place of the problem's.
+            explain: Add an explanation.
+
+        Returns:
+            The decision, with its expected cost and any warnings.
+
+        Raises:
+            InputError: A value is absent, unknown or unreadable.
+            InfeasibleError: No decision satisfies the constraints.
+            SolverError: None was found within the time limit.
+        """
         if not isinstance(covariates, Mapping):
             raise InputError(
                 f"prescribe takes a dict, not a {type(covariates).__name__}. For rows of a "
@@ -95,6 +127,7 @@ class MetaPolicy:
             )
         return self.prescribe_many(
             [covariates],
+            history=history,
             parameters=parameters,
             policy=policy,
             time_limit=time_limit,
@@ -103,8 +136,9 @@ class MetaPolicy:
 
     def prescribe_many(
         self,
-        covariates: "Sequence[Mapping[str, Any]] | pd.DataFrame | Table",
+        covariates: "Rows",
         *,
+        history: "Rows | Records | None" = None,
         parameters: Mapping[str, float] | None = None,
         policy: str | None = None,
         time_limit: float | None = None,
@@ -112,8 +146,35 @@ class MetaPolicy:
         outlook: bool = False,
         progress: Progress | None = None,
     ) -> list[Prescription]:
-        """A decision for each row, in order. A table may hold other columns too."""
-        contexts = self._reader.read(_dicts_or_table(covariates), parameters)
+        """A decision for each row. Rows that share limits are solved together.
+
+        Args:
+            covariates: A row for each decision, as for `prescribe`. A table may have other columns.
+            history: For series, rows that are newer than training or that correct it. A row is
+                decided from the outcomes of earlier periods alone.
+            parameters: Values for the problem's parameters. They outrank columns and defaults.
+            policy: Use this policy, whatever the vote.
+            time_limit: Seconds for one solve, in place of the problem's.
+            explain: Add an explanation to each.
+            outlook: Add `outcomes` to each, as a model of series always does.
+            progress: Is called with the share of the rows that are decided.
+
+        Returns:
+            The prescriptions, in the order of the rows.
+
+        Raises:
+            InputError: A value is absent, unknown or unreadable. The message names its row.
+            InfeasibleError: A row or a group, which the message names, has no feasible decision.
+            SolverError: A solve found none within the time limit.
+        """
+        rows = self._dicts_or_table(covariates)
+        if isinstance(self._reader, SeriesReader):
+            known = None if history is None else self._records(history)
+            contexts, outlook = self._reader.read(rows, parameters, known), True
+        elif history is None:
+            contexts = self._reader.read(rows, parameters)
+        else:
+            raise _no_series()
         solver = self.solver(parameters if contexts.instances is None else None, time_limit)
         answers = self._answer(contexts, solver, policy, explain or outlook, progress)
         if explain:
@@ -126,24 +187,103 @@ class MetaPolicy:
                 answer.outcomes = answer.outcomes if outlook else None
         return answers
 
+    def plan(
+        self,
+        table: "Rows",
+        *,
+        history: "Rows | None" = None,
+        parameters: Mapping[str, float] | None = None,
+        policy: str | None = None,
+    ) -> "pd.DataFrame":
+        """The decisions for a table, as a table.
+
+        Args:
+            table: A row for each decision, as for `prescribe_many`.
+            history: For series, rows that are newer than training or that correct it.
+            parameters: Values for the problem's parameters. They outrank columns and defaults.
+            policy: Use this policy, whatever the vote.
+
+        Returns:
+            A row for each of the table's: the keys and the time of a series, each decision, each
+            outcome's mean, p10 and p90, and the policy, expected cost, status and warnings.
+
+        Raises:
+            InputError: As for `prescribe_many`, and so InfeasibleError and SolverError.
+        """
+        import pandas as pd
+
+        rows = self.read(table)
+        answers = self.prescribe_many(
+            rows, history=history, parameters=parameters, policy=policy, outlook=True
+        )
+        named = [(n, rows.field(n).values.to_numpy()) for n in self.label_columns]
+        columns = [*named, *sheet(self.decisions, self.outcomes, answers)]
+        frame = pd.DataFrame({at: cells for at, (_, cells) in enumerate(columns)})
+        return frame.set_axis([name for name, _ in columns], axis=1)
+
     def evaluate(
         self,
-        data: "Sequence[Mapping[str, Any]] | pd.DataFrame | Table",
+        data: "Rows",
         *,
         against: "MetaPolicy | None" = None,
         progress: Progress | None = None,
     ) -> Backtest:
-        """The training report's figures on new rows, and a paired comparison with `against`."""
-        from pts_engine.tables.building import as_table
+        """A backtest. For series it rolls: each period is decided from those before it.
 
-        return backtest(self, as_table(data), against, progress)
+        Args:
+            data: Rows with their outcomes, best ones that the model has not seen.
+            against: Another model of the same problem, to compare with row by row.
+            progress: Is called with the share of the work that is done.
+
+        Returns:
+            The training report's figures on these rows, and the comparison.
+
+        Raises:
+            InputError: The rows cannot be used, or the models solve different problems.
+            InfeasibleError: A row, which the message names, has no feasible decision.
+        """
+        with_series = self.series or (against and against.series)
+        return (backtest_series if with_series else backtest)(
+            self, self.read(data), against, progress
+        )
+
+    def with_history(self, history: "Rows | Records") -> Self:
+        """A model of series that also knows these rows. It is not trained again.
+
+        Args:
+            history: Rows that are newer than training, or that correct it.
+
+        Returns:
+            A new model, whose requests need not send these rows.
+
+        Raises:
+            InputError: The model has no series, or the rows cannot be read.
+        """
+        if not isinstance(self._reader, SeriesReader):
+            raise _no_series()
+        state = self._reader.with_history(self._reader.with_zeros(self._records(history)))
+        fitted = replace(self.fitted, series=state)
+        return type(self)(self.problem, self.method, self.report, self.provenance, fitted)
+
+    @property
+    def series(self) -> Series | None:
+        """The series settings that it was trained with."""
+        return parse_series(self.fitted.series.settings) if self.fitted.series else None
 
     @property
     def covariates(self) -> list[CovariateSchema]:
         """What a row must hold to be decided."""
-        own = [each.schema() for each in self.fitted.encoder.covariates]
-        tied = self._reader.parameter_columns
-        return own + [CovariateSchema(name, "number", [], role="parameter") for name in tied]
+        reader = self._reader
+        tied = (
+            CovariateSchema(n, "number", [], role="parameter") for n in reader.parameter_columns
+        )
+        return [*reader.schema(), *tied]
+
+    @property
+    def label_columns(self) -> list[str]:
+        """The keys of the series and then the time; none for a model without series."""
+        schema = self._reader.schema()
+        return [each.name for role in ("key", "time") for each in schema if each.role == role]
 
     @property
     def outcomes(self) -> tuple[str, ...]:
@@ -162,30 +302,65 @@ class MetaPolicy:
         return {name: value for name, value in defaults.items() if name not in self._tied}
 
     def example(self) -> dict[str, Any]:
-        """The covariates of a training row, in a form that `prescribe` takes."""
-        values = self.fitted.program.parameters
+        """Returns a row that `prescribe` takes: one from training, or a series' next period."""
+        reader, values = self._reader, self.fitted.program.parameters
+        row = (
+            reader.example()
+            if isinstance(reader, SeriesReader)
+            else reader.encoder.decode(self.fitted.examples[-1])
+        )
         tied = {str(each.column): values[name] for name, each in self._tied.items()}
-        only_tied = {name: tied[name] for name in self._reader.parameter_columns}
-        return self.fitted.encoder.decode(self.fitted.examples[-1]) | only_tied
+        return row | {name: tied[name] for name in reader.parameter_columns}
+
+    def read(self, data: "Rows") -> "Table":
+        """Internal: the rows as a table, reshaped as the training file was if they need it."""
+        return as_remembered(data, self.fitted.reshaping)
+
+    @property
+    def history_reader(self) -> HistoryReader:
+        """Internal: turns rows into a history that a process with no pandas can take."""
+        if not isinstance(self._reader, SeriesReader):
+            raise _no_series()
+        return HistoryReader(self._reader.layout, self.fitted.reshaping)
 
     def reading_warnings(self, table: "Table") -> list[str]:
         """Internal: the table's warnings, less those that the model's own spelling settles."""
-        columns = [each.column for each in self.fitted.encoder.covariates]
+        columns = [each.column for each in self._reader.encoder.covariates]
         untied = untied_warnings(self.problem, (column.name for column in table.columns))
         return [*table.notes, *table.doubts_under(columns), *untied]
 
     def trees(self) -> Trees:
-        """The trees that vote, and the covariates that they depend on."""
+        """Returns the trees that vote, and the covariates that they depend on."""
         return describe_trees(self.fitted)
 
     def save(self, path: str | PathLike[str]) -> None:
+        """Write the model to a file.
+
+        Args:
+            path: The file, which is replaced if it exists.
+
+        Raises:
+            ArtifactError: A policy of your own is not `storable`.
+        """
         Path(path).write_bytes(self.to_bytes())
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
+        """Read a model from a file. No code is loaded from it.
+
+        Args:
+            path: A file that `save` wrote.
+
+        Returns:
+            The model, which decides as it did when it was saved.
+
+        Raises:
+            ArtifactError: The file is damaged, or is from a newer release.
+        """
         return cls.from_bytes(Path(path).read_bytes())
 
     def to_bytes(self) -> bytes:
+        """Returns what `save` writes. Equal models give equal bytes."""
         return artifact.dump(
             {
                 "problem": self.problem.model_dump(mode="json"),
@@ -198,6 +373,17 @@ class MetaPolicy:
 
     @classmethod
     def from_bytes(cls, content: bytes) -> Self:
+        """As `load`, from memory.
+
+        Args:
+            content: What `to_bytes` gave.
+
+        Returns:
+            The model.
+
+        Raises:
+            ArtifactError: The content is damaged, or is from a newer release.
+        """
         state = artifact.load(content)
         try:
             return cls(
@@ -212,6 +398,14 @@ class MetaPolicy:
 
     def warm_up(self) -> None:
         """Internal: load the compiled code now, so that the first request does not wait for it."""
+        if self.fitted.series:
+            row = self.example()
+            with suppress(InputError):  # Its stock may not fit, but by then the code has run.
+                for name in self.policies:
+                    self.prescribe(
+                        row, policy=name, history=[row | dict.fromkeys(self.outcomes, 1)]
+                    )
+            return
         example = self.fitted.examples[:1]
         self.fitted.vote.predict(example)
         for policy in self.fitted.policies.values():
@@ -225,7 +419,11 @@ class MetaPolicy:
         policy: str | None,
     ) -> Prescription | None:
         """Internal: what `prescribe` answers, or None if that may take over a few milliseconds."""
-        if self._tied or not self._non_blocking.usually_instant:
+        if (
+            self._tied
+            or isinstance(self._reader, SeriesReader)
+            or not self._non_blocking.usually_instant
+        ):
             return None
         solver = (
             self._non_blocking.with_parameters(parameters) if parameters else self._non_blocking
@@ -258,7 +456,7 @@ class MetaPolicy:
         outlook: bool = False,
         progress: Progress | None = None,
     ) -> list[Prescription]:
-        chosen, votes = self.fitted.vote.predict(contexts.features)
+        chosen, votes = self.fitted.vote_on(contexts.features)
         if policy is not None:
             chosen[:] = self._index_of(policy)
         if not len(chosen):
@@ -291,11 +489,15 @@ class MetaPolicy:
                 answer.outcomes = each
         return answers
 
+    def _records(self, history: "Rows | Records") -> Records:
+        if isinstance(history, Records):
+            return history
+        return self.history_reader(self._dicts_or_table(history))
 
-def _dicts_or_table(data: "Dicts | pd.DataFrame | Table") -> "Dicts | Table":
-    """Dicts are left as they are, since a serving process has no pandas."""
-    if isinstance(data, Sequence):
-        return data
-    from pts_engine.tables.building import as_table
+    def _dicts_or_table(self, data: "Rows") -> "Dicts | Table":
+        """Dicts are left as they are, since a serving process has no pandas."""
+        return data if isinstance(data, list | tuple) else self.read(data)
 
-    return as_table(data)
+
+def _no_series() -> InputError:
+    return InputError("The model has no series, so it takes no history. Train it with series.")

@@ -10,6 +10,8 @@ from pts_engine import Prescription
 from pts_engine.problems.base import TimeLimit
 from pts_engine.support.parallel import Progress
 from pts_engine.support.specification import Name, Number, Specification
+from pts_service.jobs.data import Data
+from pts_service.jobs.intake import Intake
 from pts_service.names import CHAMPION, ModelName, VersionReference
 from pts_service.runtime.metrics import Metrics
 from pts_service.serving import ModelCache, Served
@@ -24,6 +26,9 @@ class Question(Specification):
     model: ModelName
     version: VersionReference = CHAMPION
     """A number or an alias."""
+    history: Data | None = None
+    """For series: rows that are newer than training, or that correct it. A row is decided from the
+    outcomes of earlier periods alone. Rows with no outcome give covariates of periods to come."""
     parameters: dict[Name, Number] | None = None
     """Today's values of the problem's parameters, such as `capacity`."""
     policy: Name | None = None
@@ -50,24 +55,37 @@ class Decided(NamedTuple):
 
 
 class Prescriber:
-    def __init__(self, cache: ModelCache, metrics: Metrics) -> None:
-        self._cache, self._metrics = cache, metrics
+    def __init__(self, cache: ModelCache, intake: Intake, metrics: Metrics) -> None:
+        self._cache, self._intake, self._metrics = cache, intake, metrics
 
     def decide(
         self,
         question: Question,
         rows: "Sequence[Mapping[str, Any]] | Table",
         progress: Progress | None = None,
+        history: "Table | None" = None,
     ) -> Decided:
-        """A decision for each row. This may wait for the model to load, and for the solver."""
+        """A decision for each row. This may wait for the model to load, and for the solver.
+
+        `history` is a file that a command has read, in place of the question's.
+        """
         served, started = self._cache.get(question.model, question.version), perf_counter()
-        answers = served.model.prescribe_many(rows, **question.options, progress=progress)
+        model = served.model
+        known = None
+        if question.history:
+            known = self._intake.history(question.history, model.history_reader)
+        answers = model.prescribe_many(
+            rows,
+            history=known if history is None else history,
+            **question.options,
+            progress=progress,
+        )
         return self._counted(served, answers, started)
 
     def decide_at_once(self, question: Question, row: Mapping[str, Any]) -> Decided | None:
         """What `decide` answers for one row, or None if that could block the event loop."""
         served, started = self._cache.loaded(question.model, question.version), perf_counter()
-        if served is None or question.explain:
+        if served is None or question.explain or question.history:
             return None
         answer = served.model.prescribe_at_once(row, question.parameters, question.policy)
         return self._counted(served, [answer], started) if answer else None

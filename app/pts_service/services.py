@@ -54,7 +54,7 @@ class Services:
     def prescriber(self) -> "Prescriber":
         from pts_service.prescribing import Prescriber
 
-        return Prescriber(self.cache, self.metrics)
+        return Prescriber(self.cache, self.intake, self.metrics)
 
     @cached_property
     def admission(self) -> "Admission":

@@ -75,7 +75,8 @@ class Decider:
             features, instances = contexts.features[rows], take_instances(contexts.instances, rows)
             policy: FittedPolicy = self._policies[chosen[rows[0]]]
             if instances is not None and instances.groups is not None:
-                policy, features = Routed(self._policies), Routed.features(features, chosen[rows])
+                policy = routed = Routed(self._policies, features, chosen[rows])
+                features = routed.rows
             if instances is None and not outlook:
                 parts.append(self._decide(int(chosen[rows[0]]), solver, features))
             else:

@@ -86,26 +86,28 @@ def infeasibility(
 
 @dataclass(frozen=True)
 class Routed:
-    """Gives each context the scenarios of the policy whose number is its last feature.
+    """Gives each of some rows the scenarios of the policy that it has chosen.
 
-    Rows that share a limit can then be solved together, whichever policies they chose.
+    Rows that share a limit can then be solved together. As a policy, its one feature is the row's
+    number. Only series need it, and all their policies give equally many scenarios.
     """
 
     policies: Sequence[FittedPolicy]
+    features: Floats
+    chosen: Ints
+
+    @property
+    def rows(self) -> Floats:
+        return np.arange(len(self.chosen), dtype=np.float64)[:, None]
 
     def scenarios(self, features: Floats) -> Scenarios:
-        chosen = features[:, -1].astype(int)
-        rows = {index: np.flatnonzero(chosen == index) for index in set(chosen.tolist())}
-        parts = {at: self.policies[at].scenarios(features[:, :-1][own]) for at, own in rows.items()}
+        rows = features[:, 0].astype(np.int64)
+        chosen = self.chosen[rows]
+        alike = [np.flatnonzero(chosen == index) for index in set(chosen.tolist())]
+        parts: list[Scenarios] = [
+            self.policies[chosen[own[0]]].scenarios(self.features[rows[own]]) for own in alike
+        ]
         if len(parts) == 1:
-            return parts[int(chosen[0])]
-        # Only models of series mix policies, and all of theirs give as many scenarios.
-        first = parts[chosen[0]]
-        values = np.empty((len(features), *first.values.shape[1:]))
-        for index, part in parts.items():
-            values[rows[index]] = part.values
-        return Scenarios.equally_likely(values)
-
-    @staticmethod
-    def features(features: Floats, chosen: Ints) -> Floats:
-        return np.column_stack([features, chosen])
+            return parts[0]
+        values = np.concatenate([part.values for part in parts])
+        return Scenarios.equally_likely(values[np.argsort(np.concatenate(alike))])

@@ -22,6 +22,7 @@ from pts_engine.solving.solver import Solver
 from pts_engine.support.arrays import Floats, places_of
 from pts_engine.support.parallel import Progress
 from pts_engine.support.records import record
+from pts_engine.support.uncertainty import Timing
 
 if TYPE_CHECKING:
     from pts_engine.tables.table import Table
@@ -57,9 +58,9 @@ def backtest(
     model: Model, table: "Table", against: Model | None, progress: Progress | None
 ) -> Backtest:
     if against:
-        _require_same_problem(model, against)
+        require_same_problem(model, against)
     fitted, solver = model.fitted, model.solver(None, None)
-    rows, in_time_order = _observe(model, table), model.provenance["time_column"] is not None
+    rows, in_time_order = observe(model, table), model.provenance["time_column"] is not None
     if len(rows) < 2:
         raise InputError(
             f"A backtest needs at least 2 rows that have all outcomes; the table has {len(rows)}."
@@ -77,18 +78,18 @@ def backtest(
     ]
     comparison = None
     if against:
-        theirs = _observe(against, table)
+        theirs = observe(against, table)
         warnings += _seen_before(against, theirs, "The other model")
         theirs = theirs.take(places_of(rows.row_numbers, theirs.row_numbers))
         own = np.column_stack(list(costs.values()))[np.arange(len(rows)), chosen]
-        comparison = _compare(own, _realised_costs(against, theirs), in_time_order)
+        comparison = compare(own, realised_costs(against, theirs), in_time_order)
     report = build_report(
         costs,
         chosen,
         saa=score("saa", fitted.baseline, solver, rows),
         perfect=perfect_information(solver, rows),
         validation="backtest",
-        in_time_order=in_time_order,
+        timing=in_time_order,
         risk_averse=model.problem.aversion is not None,
         rows_left_out=rows.rows_left_out,
         warnings=warnings,
@@ -98,7 +99,7 @@ def backtest(
     return Backtest(report, comparison)
 
 
-def _require_same_problem(model: Model, other: Model) -> None:
+def require_same_problem(model: Model, other: Model) -> None:
     own, theirs = (
         each.problem.model_dump(exclude={"time_limit", "gap"}) for each in (model, other)
     )
@@ -109,7 +110,7 @@ def _require_same_problem(model: Model, other: Model) -> None:
         )
 
 
-def _observe(model: Model, table: "Table") -> Observations:
+def observe(model: Model, table: "Table") -> Observations:
     fitted = model.fitted
     rows = Observations.of(table, fitted.encoder, fitted.program.outcomes, _time_feature(model))
     return rows.with_parameters(model.problem, table, fitted.encoder)
@@ -120,7 +121,7 @@ def _time_feature(model: Model) -> int | None:
     return model.fitted.encoder.first_feature(model.provenance["time_column"])
 
 
-def _realised_costs(model: Model, rows: Observations) -> Floats:
+def realised_costs(model: Model, rows: Observations) -> Floats:
     """Each row's cost under the policy that the vote gives it."""
     chosen, _ = model.fitted.vote.predict(rows.features)
     costs, solver = np.empty(len(rows)), model.solver(None, None)
@@ -156,8 +157,8 @@ def _seen_before(model: Model, rows: Observations, subject: str) -> list[str]:
     return []
 
 
-def _compare(own: Floats, other: Floats, in_time_order: bool) -> Comparison:
-    saving, noise = estimate(other - own, in_time_order), rounding_noise(other)
+def compare(own: Floats, other: Floats, timing: Timing) -> Comparison:
+    saving, noise = estimate(other - own, timing), rounding_noise(other)
     interval = f"95% interval of the saving {amount(saving.low)} to {amount(saving.high)}"
     verdict: Literal["better", "worse", "unclear"] = "unclear"
     finding = "There is no clear difference from"
@@ -168,4 +169,4 @@ def _compare(own: Floats, other: Floats, in_time_order: bool) -> Comparison:
     summary = f"{finding} the other model ({interval})."
     if (np.abs(other - own) <= noise).all():
         summary = "It costs the same as the other model on every row."
-    return Comparison(summary, verdict, saving, estimate(other, in_time_order))
+    return Comparison(summary, verdict, saving, estimate(other, timing))

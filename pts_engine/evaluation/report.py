@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from pts_engine.support.arrays import Floats, Ints
-from pts_engine.support.uncertainty import independent_samples, standard_error
+from pts_engine.support.uncertainty import Timing, independent_samples, standard_error
 
 Validation = Literal["random_folds", "forward_in_time", "backtest"]
 
@@ -24,6 +24,28 @@ class Estimate(_Figures):
     high: float
 
 
+class StockFigures(_Figures):
+    """From playing the periods through, with stock carried over. Means per series and period."""
+
+    holding_cost: float
+    shortage_cost: float
+    fill_rate: float
+    """The share of demand that was served from stock in its own period."""
+    mean_stock: float
+    """What is left at the end of a period."""
+
+
+class RuleFigures(_Figures):
+    """The rule that a planner would use."""
+
+    name: Literal["seasonal_mean", "order_up_to"]
+    description: str
+    cost: Estimate
+    saving: Estimate
+    """Its cost less the meta-policy's, row by row."""
+    stock: StockFigures | None = None
+
+
 class PolicyFigures(_Figures):
     name: str
     cost: Estimate
@@ -33,6 +55,8 @@ class PolicyFigures(_Figures):
     """The share of rows for which the vote chose it."""
     difference_from_best: Estimate
     """Its cost less the best single policy's, row by row."""
+    stock: StockFigures | None = None
+    """For replenishment."""
 
 
 class Report(_Figures):
@@ -51,6 +75,10 @@ class Report(_Figures):
     saa_cost: float
     perfect_information_cost: float
     warnings: list[str]
+    rule: RuleFigures | None = None
+    """For series."""
+    sold_out_rows: int = 0
+    """Those whose demand, and so whose cost, is an estimate."""
 
 
 def build_report(
@@ -60,27 +88,31 @@ def build_report(
     saa: Floats,
     perfect: Floats,
     validation: Validation,
-    in_time_order: bool,
+    timing: Timing,
     risk_averse: bool,
     rows_left_out: int,
     warnings: Sequence[str],
+    meta: Floats | None = None,
 ) -> Report:
-    """`chosen` is the meta-policy's choice for each row, as an index into `costs`."""
+    """`chosen` is the meta-policy's choice for each row, as an index into `costs`.
+
+    `meta` has its costs, where the choices bear on each other through limits or stock.
+    """
     table = np.column_stack(list(costs.values()))
-    meta = table[np.arange(len(table)), chosen]
+    meta = table[np.arange(len(table)), chosen] if meta is None else meta
     best = list(costs)[table.mean(axis=0).argmin()]
     gap = float((saa - perfect).mean())
 
     def figures(name: str, own: Floats, selected: float) -> PolicyFigures:
         return PolicyFigures(
             name=name,
-            cost=estimate(own, in_time_order),
+            cost=estimate(own, timing),
             gap_closed=(saa - own).mean() / gap if gap > rounding_noise(saa) else None,
             selected=selected,
-            difference_from_best=estimate(own - costs[best], in_time_order),
+            difference_from_best=estimate(own - costs[best], timing),
         )
 
-    meta_policy, saving = figures("meta_policy", meta, 1), estimate(saa - meta, in_time_order)
+    meta_policy, saving = figures("meta_policy", meta, 1), estimate(saa - meta, timing)
     saves = _saving_clause(saving, rounding_noise(saa), risk_averse)
     selects = _selection_clause(
         meta_policy.difference_from_best, rounding_noise(saa), best, len(costs)
@@ -101,12 +133,12 @@ def build_report(
     )
 
 
-def estimate(values: Floats, in_time_order: bool = False) -> Estimate:
+def estimate(values: Floats, timing: Timing = False) -> Estimate:
     """The mean, with a t interval."""
     from scipy.special import stdtrit
 
-    samples = independent_samples(values, in_time_order)
-    margin = stdtrit(len(samples) - 1, 0.975) * standard_error(samples, in_time_order=False)
+    samples = independent_samples(values, timing)
+    margin = stdtrit(len(samples) - 1, 0.975) * standard_error(samples, timing=False)
     return Estimate(mean=values.mean(), low=values.mean() - margin, high=values.mean() + margin)
 
 

@@ -6,14 +6,16 @@ from typing import Protocol
 
 import numpy as np
 
-from pts_engine.deciding.contexts import decide
+from pts_engine.deciding.contexts import Routed, decide
 from pts_engine.deciding.fitted import Fitted
 from pts_engine.deciding.outlook import Outlook
 from pts_engine.errors import PrescribeError
 from pts_engine.explaining.constraints import BindingConstraint, binding_constraints
+from pts_engine.explaining.orders import StockOutlook, binding_limits, stock_outlooks
 from pts_engine.explaining.trees import Rule, rules_for
 from pts_engine.features.requests import Contexts
 from pts_engine.problems.parameters import take_instances
+from pts_engine.problems.replenishment import Replenishment
 from pts_engine.scenarios import Scenarios
 from pts_engine.solving.solver import Solver
 from pts_engine.support.records import record
@@ -48,6 +50,8 @@ class Explanation:
     binding_constraints: list[BindingConstraint]
     alternatives: list[Alternative]
     """What each other policy would have decided."""
+    stock: StockOutlook | None = None
+    """For replenishment."""
 
 
 def explain_all(
@@ -63,14 +67,24 @@ def explain_all(
     others = {
         name: _alternatives(name, fitted, solver, contexts, answers) for name in fitted.policies
     }
+    instances, binding, stock = contexts.instances, None, None
+    if instances and (instances.groups is not None or isinstance(solver.problem, Replenishment)):
+        chosen = np.array([list(fitted.policies).index(answer.policy) for answer in answers])
+        routed = Routed(list(fitted.policies.values()), contexts.features, chosen)
+        amounts = np.array([list(answer.decision.values()) for answer in answers])
+        binding = binding_limits(routed, solver, instances, amounts)
+        stock = stock_outlooks(routed, solver, instances, amounts)
     for row, answer in enumerate(answers):
-        rules = rules_for(fitted, contexts.features[row], answer.policy)
+        rules = rules_for(fitted, fitted.vote_features(contexts.features[[row]])[0], answer.policy)
         yield Explanation(
             _summary(answer.policy, answer.votes, forced, rules),
             rules[:MOST_RULES],
             answer.outcomes or {},
-            _binding(fitted, solver, contexts, row, answer, time_limit),
+            binding[row]
+            if binding
+            else _binding(fitted, solver, contexts, row, answer, time_limit),
             [each[row] for name, each in others.items() if name != answer.policy],
+            stock[row] if stock else None,
         )
 
 

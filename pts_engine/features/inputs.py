@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 import numpy as np
 
 from pts_engine.errors import InputError
-from pts_engine.support.arrays import Floats, Ints
+from pts_engine.support.arrays import Bools, Floats, Ints
 from pts_engine.support.specification import LARGEST_NUMBER
-from pts_engine.tables.columns import Column, Value
+from pts_engine.tables.columns import Column, ColumnType, Value
 from pts_engine.tables.matching import Matcher
 
 if TYPE_CHECKING:
@@ -48,6 +48,9 @@ class Rows(Protocol):
     def distinct(self, column: Column, read: CellReader | None = None) -> tuple[Ints, list[Any]]:
         """Each row's place in the list of distinct values; -1 where it is missing."""
 
+    def flags(self, name: str) -> Bools:
+        """Where a column is true, or a number other than zero."""
+
 
 def as_rows(data: "Dicts | Table") -> Rows:
     return _DictRows(data) if isinstance(data, Sequence) else _TableRows(data)
@@ -68,6 +71,10 @@ class _TableRows:
     def distinct(self, column: Column, read: CellReader | None = None) -> tuple[Ints, list[Any]]:
         codes, values = self._table.read_as(column).factorize()
         return codes, values.tolist()
+
+    def flags(self, name: str) -> Bools:
+        kind: ColumnType = "number" if self._table.column(name).type == "number" else "boolean"
+        return np.nan_to_num(self.numbers(Column(name, kind))).astype(bool)
 
 
 class _DictRows:
@@ -104,6 +111,14 @@ class _DictRows:
                 values += [] if value is None else [value]
             codes.append(places[key])
         return np.array(codes, np.int64), values
+
+    def flags(self, name: str) -> Bools:
+        def read(cell: Any) -> Value:
+            with suppress(ValueError):
+                return Column(name, "number").read(cell)
+            return Column(name, "boolean").read(cell)
+
+        return np.nan_to_num(self.numbers(Column(name, "boolean"), read)).astype(bool)
 
     def _cells(self, name: str) -> Iterator[Any]:
         key = self.find(name) or name

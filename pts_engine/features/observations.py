@@ -47,7 +47,7 @@ class Observations:
             [table.read_as(encoder.outcome(name)).to_numpy(np.float64) for name in domains.names]
         )
         outcomes, notes = without_returns(outcomes, domains, table.row_numbers)
-        _require_within(domains, outcomes, table.row_numbers)
+        require_within(domains, outcomes, table.row_numbers)
         features, _ = encoder.encode_table(table)
         rows = np.flatnonzero(~np.isnan(outcomes).any(axis=1))
         if time is not None:
@@ -125,7 +125,7 @@ def choose_covariates(
     return names
 
 
-def _require_within(domains: Domains, outcomes: Floats, row_numbers: Ints) -> None:
+def require_within(domains: Domains, outcomes: Floats, row_numbers: Ints) -> None:
     outside = np.abs(domains.project(outcomes) - outcomes) > 1e-9
     for row, column in np.argwhere(outside)[:1]:
         kind = "a whole number" if domains.integer[column] else "a number"

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from pts_engine.features.covariates import CovariateSchema
 from pts_engine.features.encoding import Encoder
 from pts_engine.features.inputs import Dicts, Notice, as_rows
 from pts_engine.features.parameters import read_parameters, tied_columns, untied_warnings
@@ -33,19 +34,22 @@ class ContextReader:
     """For a model without series: each row stands alone."""
 
     def __init__(self, problem: BaseProblem, encoder: Encoder) -> None:
-        self._problem, self._encoder = problem, encoder
+        self._problem, self.encoder = problem, encoder
         covariates = [each.column.name for each in encoder.covariates]
         self._tied = tied_columns(problem)
         self.parameter_columns = [n for n in self._tied if Matcher(covariates).find(n) is None]
         self._reminders = reminders(problem, covariates)
 
+    def schema(self) -> list[CovariateSchema]:
+        return [each.schema() for each in self.encoder.covariates]
+
     def read(self, data: "Dicts | Table", overrides: Mapping[str, float] | None) -> Contexts:
         numbers: Sequence[int] | Ints
         if isinstance(data, Sequence):
-            features, warnings = self._encoder.encode_rows(without(data, self.parameter_columns))
+            features, warnings = self.encoder.encode_rows(without(data, self.parameter_columns))
             numbers = range(1, len(features) + 1)
         else:
-            features, warnings = self._encoder.encode_table(data)
+            features, warnings = self.encoder.encode_table(data)
             numbers = data.row_numbers
         for name, text in self._reminders.items():
             if name not in (overrides or {}):
@@ -53,7 +57,7 @@ class ContextReader:
         if not (self._tied and len(features)):
             return Contexts(features, warnings, numbers)
         values, notices = read_parameters(
-            self._problem, as_rows(data), self._encoder.outcome, overrides=overrides
+            self._problem, as_rows(data), self.encoder.outcome, overrides=overrides
         )
         add_notices(warnings, notices)
         return Contexts(features, warnings, numbers, Instances(values))

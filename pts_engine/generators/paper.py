@@ -30,46 +30,18 @@ class Benchmark:
     """One draw of the outcomes for each day."""
 
 
-def generate(name: str, rows: int, seed: int = 0) -> pd.DataFrame:
-    """Draw a table of history from one of the paper's generators.
-
-    Args:
-        name: "newsvendor" or "shipment".
-        rows: How many days to draw.
-        seed: The same seed gives the same table.
-
-    Returns:
-        Six calendar covariates, and then the outcomes `demand_0` to `demand_3`.
-
-    Raises:
-        InputError: There is no such generator, or `rows` or `seed` is negative.
-    """
-    if min(rows, seed) < 0:
-        raise InputError(f"rows and seed must be at least 0, not {rows} and {seed}.")
+def draw_table(name: str, rows: int, seed: int) -> pd.DataFrame:
     random = np.random.default_rng(seed)
     table = draw_days(rows, random)
     table[OUTCOMES] = benchmark(name).demand(table, random)
     return table
 
 
-def example_problem(name: str) -> Problem:
-    """The paper's problem for the data of `generate`.
-
-    Args:
-        name: "newsvendor" or "shipment".
-
-    Returns:
-        A problem that `train` takes.
-
-    Raises:
-        InputError: There is no such generator.
-    """
-    return benchmark(name).problem
-
-
 def benchmark(name: str) -> Benchmark:
     if name not in _BENCHMARKS:
-        raise InputError(f"There is no generator {name!r}. {suggestion(name, _BENCHMARKS)}")
+        raise InputError(
+            f"There is no generator {name!r}. {suggestion(name, [*_BENCHMARKS, 'chain'])}"
+        )
     return _BENCHMARKS[name]
 
 

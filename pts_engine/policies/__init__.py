@@ -1,5 +1,7 @@
 """Policies turn a context into weighted scenarios. Importing them lets artifacts load."""
 
 from pts_engine.policies import library
+from pts_engine.policies.series import library as series_library
+from pts_engine.policies.series import paths
 
-__all__ = ["library"]
+__all__ = ["library", "paths", "series_library"]

@@ -22,15 +22,20 @@ from pts_engine.support.specification import require_distinct
 Library = dict[str, Policy | Composite]
 
 
-def choose_library(method: Method, timed: bool, extra: Mapping[str, Policy]) -> Library:
-    """The policies that the method names, or else its preset's; and the user's own."""
-    paper, auto = paper_library(method.neighbours, method.forest_trees), auto_library(timed)
+def choose_library(
+    method: Method, timed: bool, extra: Mapping[str, Policy], auto: Library | None = None
+) -> Library:
+    """The policies that the method names, or else its preset's; and the user's own.
+
+    `auto` replaces the default library, as that of series does.
+    """
+    paper, auto = paper_library(method.neighbours, method.forest_trees), auto or auto_library(timed)
     require_distinct("the built-in and the extra policies", [*(paper | auto), *extra])
     known = paper | auto | dict(extra)
     names = method.policies or list(paper if method.preset == "paper" else auto)
     require_distinct("method.policies", names)
     for name in names:
-        if name in auto_library(timed=True).keys() - known.keys():
+        if not timed and name in auto_library(timed=True).keys() - known.keys():
             raise InputError(f"The policy {name!r} needs the preset auto and a time_column.")
         if name not in known:
             raise InputError(f"method.policies names no policy {name!r}. {suggestion(name, known)}")

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol, runtime_checkable
 
+import numpy as np
+
 from pts_engine.scenarios import Scenarios
-from pts_engine.support.arrays import Floats
+from pts_engine.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,16 @@ class History:
     """Whether the rows span too little time to tell a season from a trend."""
     occasions: tuple[int, ...] = ()
     """The 0/1 features of rare days, such as a yearly peak. No row has two."""
+    weights: Floats | None = None
+    """For series, where outcomes are divided by their series' scale: that scale."""
+    periods: Ints | None = None
+    """For series: each row's period, ascending."""
+    serving: bool = True
+    """False for a fold's history, whose policies only fill the cost table."""
+
+    @property
+    def row_weights(self) -> Floats:
+        return np.ones(len(self)) if self.weights is None else self.weights
 
     def __len__(self) -> int:
         return len(self.features)

@@ -7,10 +7,11 @@ from pydantic import Field, TypeAdapter
 
 from pts_engine.problems.linear import Linear
 from pts_engine.problems.newsvendor import Newsvendor
+from pts_engine.problems.replenishment import Replenishment
 from pts_engine.problems.shipment import Shipment
 from pts_engine.support.specification import parse
 
-Problem = Annotated[Newsvendor | Shipment | Linear, Field(discriminator="kind")]
+Problem = Annotated[Newsvendor | Shipment | Linear | Replenishment, Field(discriminator="kind")]
 
 _ADAPTER: TypeAdapter[Problem] = TypeAdapter(Problem)
 

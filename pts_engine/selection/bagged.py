@@ -65,9 +65,7 @@ def _with_head_start(table: CostTable, safe: Sequence[int]) -> CostTable:
     if not safe:
         return table
     best = min(safe, key=lambda policy: table.costs[:, policy].mean())
-    handicaps = HEAD_START * standard_error(
-        table.costs - table.costs[:, [best]], table.in_time_order
-    )
+    handicaps = HEAD_START * standard_error(table.costs - table.costs[:, [best]], table.timing)
     handicaps[list(safe)] = 0
     return replace(table, costs=table.costs + handicaps)
 
@@ -91,6 +89,6 @@ def _validated_settings(table: CostTable, method: Method) -> TreeSettings:
     for penalty in PENALTIES:
         candidate = replace(settings, split_penalty=penalty * table.penalty_scale())
         gains = plain - held_out_costs(candidate)
-        if gains.mean() > max(most, EVIDENCE * float(standard_error(gains, table.in_time_order))):
+        if gains.mean() > max(most, EVIDENCE * float(standard_error(gains, table.timing))):
             best, most = candidate, gains.mean()
     return best

@@ -8,7 +8,7 @@ from pts_engine.selection.tree import PolicyTree, TreeSettings
 from pts_engine.selection.vote import Vote
 from pts_engine.support.arrays import Floats, Ints
 from pts_engine.support.binning import Binned
-from pts_engine.support.uncertainty import standard_error
+from pts_engine.support.uncertainty import Timing, standard_error
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class CostTable:
     costs: Floats
     """(rows, policies): each row's cost under policies fitted without it."""
     folds: Ints
-    in_time_order: bool
+    timing: Timing
 
     def __len__(self) -> int:
         return len(self.costs)
@@ -29,7 +29,7 @@ class CostTable:
             self.binned.take(rows),
             self.costs[rows],
             self.folds[rows],
-            self.in_time_order,
+            self.timing if isinstance(self.timing, bool) else self.timing[rows],
         )
 
     def split(self, fold: int) -> tuple["CostTable", "CostTable"]:
@@ -47,7 +47,7 @@ class CostTable:
         """The standard error of the mean difference between the two best policies."""
         ranked = self.costs.mean(axis=0).argsort()[:2]
         return float(
-            standard_error(self.costs[:, ranked[0]] - self.costs[:, ranked[-1]], self.in_time_order)
+            standard_error(self.costs[:, ranked[0]] - self.costs[:, ranked[-1]], self.timing)
         )
 
 

@@ -131,7 +131,7 @@ class Solver:
         if instances is not None and len(scenarios) < len(instances):
             scenarios = scenarios.take(np.zeros(len(instances), np.int64))
         count = len(scenarios)
-        scenarios = self._projected(scenarios)
+        scenarios = self.projected(scenarios)
         if self._allocation:
             instances = instances or self._own_instances(count)
             return self._allocation.solve(scenarios, instances, self._time_limit)
@@ -198,7 +198,7 @@ class Solver:
         if self._allocation:
             self.solve(scenarios)
         elif self._shortcut:
-            scenarios = self._projected(scenarios)
+            scenarios = self.projected(scenarios)
             decisions, _ = self._shortcut.solve(scenarios, self.first_stage)
             self._shortcut.costs(decisions, scenarios.mean(), self.first_stage.parameters)
 
@@ -208,7 +208,7 @@ class Solver:
         """The error for one context, or one group of them, that `solve` found infeasible."""
         if self._allocation:
             return self._allocation.infeasibility(group or self._own_instances(1))
-        values, _ = self._projected(scenarios).support(0)
+        values, _ = self.projected(scenarios).support(0)
         limits = self.first_stage if group is None else self.at(group.parameters[0]).first_stage
         return diagnosis.infeasibility(self.stages, limits, values)
 
@@ -222,7 +222,7 @@ class Solver:
         for row, rows in zip(first, alike, strict=False):
             yield self.at(instances.parameters[row]), rows
 
-    def _projected(self, scenarios: Scenarios) -> Scenarios:
+    def projected(self, scenarios: Scenarios) -> Scenarios:
         """Scenarios within the outcomes' domains, in the one layout that is compiled for."""
         return Scenarios(
             np.ascontiguousarray(self.program.outcomes.project(scenarios.values), np.float64),

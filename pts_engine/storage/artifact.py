@@ -11,7 +11,7 @@ import numpy as np
 from pts_engine.errors import ArtifactError
 from pts_engine.storage.packing import Packer, unpack
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def dump(state: Any) -> bytes:

@@ -33,3 +33,14 @@ def places_of(wanted: Ints, among: Ints) -> Ints:
     """Where each wanted value stands among the others, which hold it once."""
     ranked = np.argsort(among)
     return ranked[np.searchsorted(among, wanted, sorter=ranked)]
+
+
+def number_rows(codes: Ints) -> tuple[Ints, Ints]:
+    """As `distinct_rows`, for whole numbers from 0. Rows with no columns are all equal."""
+    numbers = np.zeros(len(codes), np.int64)
+    for column in codes.T:
+        if numbers.max(initial=0) > 2**31:
+            numbers = np.unique(numbers, return_inverse=True)[1]
+        numbers = numbers * (column.max(initial=0) + 1) + column
+    _, first, inverse = np.unique(numbers, return_index=True, return_inverse=True)
+    return first, inverse

@@ -18,6 +18,8 @@ Number = Annotated[float, Field(strict=True, ge=-LARGEST_NUMBER, le=LARGEST_NUMB
 Amount = Annotated[float, Field(strict=True, ge=0, le=LARGEST_NUMBER)]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 
+_KINDS = ("newsvendor", "replenishment", "shipment", "linear")
+
 
 class Specification(BaseModel):
     """Immutable, and refuses unknown fields and numbers that are not finite."""
@@ -65,7 +67,7 @@ def describe(faults: Iterable[Mapping[str, Any]], most: int = 5) -> str:
         if fault["type"] == "extra_forbidden":
             message = "Unknown field; check its spelling or remove it"
         elif fault["type"] == "union_tag_not_found":
-            message = 'Add "kind": "newsvendor", "shipment" or "linear"'
+            message = 'Add "kind": "newsvendor", "replenishment", "shipment" or "linear"'
         lines.append(f"{place}: {message}" if place else message)
     rest = f"; and {len(lines) - most} more" if len(lines) > most else ""
     return "; ".join(lines[:most]) + rest
@@ -76,7 +78,7 @@ def _path(fault: Mapping[str, Any]) -> list[str | int]:
     path = [step for step in fault["loc"] if step not in ("<number>", "<column>", "<text>")]
     at = int(path[:1] == ["problem"])
     is_own_key = fault["type"] == "extra_forbidden" and at == len(path) - 1
-    if path[at:] and path[at] in ("newsvendor", "shipment", "linear") and not is_own_key:
+    if path[at:] and path[at] in _KINDS and not is_own_key:
         del path[at]
     return path
 

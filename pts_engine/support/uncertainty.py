@@ -4,20 +4,37 @@ import math
 
 import numpy as np
 
-from pts_engine.support.arrays import Floats
+from pts_engine.support.arrays import Floats, Ints
 
 FEWEST_BLOCKS = 3
+ENOUGH_BLOCKS = 10
+
+Timing = bool | Ints
+"""Whether the rows follow each other in time; or for series, each row's period."""
 
 
-def independent_samples(values: Floats, in_time_order: bool) -> Floats:
+def independent_samples(values: Floats, timing: Timing) -> Floats:
     """The rows themselves; but neighbours in time are alike, so for those, the means of blocks."""
+    if not isinstance(timing, bool):
+        return _by_periods(values, timing)
     blocks = math.isqrt(len(values))
-    if not in_time_order or blocks < FEWEST_BLOCKS:
+    if not timing or blocks < FEWEST_BLOCKS:
         return values
     return np.array([block.mean(axis=0) for block in np.array_split(values, blocks)])
 
 
-def standard_error(values: Floats, in_time_order: bool) -> Floats:
+def standard_error(values: Floats, timing: Timing) -> Floats:
     """Of the mean of each column."""
-    samples = independent_samples(values, in_time_order)
+    samples = independent_samples(values, timing)
     return np.asarray(samples.std(axis=0) / math.sqrt(max(len(samples) - 1, 1)))
+
+
+def _by_periods(values: Floats, periods: Ints) -> Floats:
+    """Series move together, so a block is made of whole periods. It counts by its size."""
+    distinct, places = np.unique(periods, return_inverse=True)
+    if len(distinct) < 2:
+        return values
+    count = max(math.isqrt(len(distinct)), min(len(distinct), ENOUGH_BLOCKS))
+    totals, mean = np.zeros((count, *values.shape[1:])), values.mean(axis=0)
+    np.add.at(totals, places * count // len(distinct), values - mean)
+    return np.asarray(mean + totals * count / len(values))

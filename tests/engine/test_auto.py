@@ -72,7 +72,7 @@ def test_intervals_are_t_intervals_and_widen_for_rows_that_move_together():
         stats.ttest_1samp(values, 0).confidence_interval()
     )
     sticky = np.repeat(values[:20], 20)
-    assert estimate(sticky, in_time_order=True).high - sticky.mean() > 4 * (
+    assert estimate(sticky, timing=True).high - sticky.mean() > 4 * (
         estimate(sticky).high - sticky.mean()
     )
 

@@ -1,5 +1,6 @@
 """`pts prescribe`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -25,52 +26,48 @@ def prescribe(
         list[str] | None, typer.Option(help="NAME=VALUE, such as capacity=60. May be repeated.")
     ] = None,
     policy: Annotated[str | None, typer.Option(help="Use this policy, whatever the vote.")] = None,
+    history: Annotated[
+        Path | None,
+        typer.Option(
+            exists=True, dir_okay=False, help="For series: the latest rows with outcomes."
+        ),
+    ] = None,
     keep: Annotated[
         str | None, typer.Option(help="Columns of the file to copy in front, comma-separated.")
     ] = None,
     *,
     options: "ReadOptions",
 ) -> None:
-    """Write a decision for each row of a file, as CSV."""
+    """Write a decision for each row of a file, as CSV.
+
+    For series, each line also has its keys, its time, and the range of its outcome.
+    """
     from pydantic import TypeAdapter
 
+    from pts_engine.deciding.sheet import sheet
     from pts_engine.support.specification import parse
     from pts_service.prescribing import Question
 
     services = open_services()
     served = services.cache.get(name, version)
     model = served.model
-    table, parameters = read_file(file, options), dict(map(_assignment, parameter or []))
-    kept = {name: table.field(name).json_cells() for name in split_names(keep) or []}
+    table, parameters = (
+        model.read(read_file(file, options)),
+        dict(map(_assignment, parameter or [])),
+    )
+    labels = model.label_columns
+    kept = {name: table.field(name).json_cells() for name in [*labels, *(split_names(keep) or [])]}
+    past = read_file(history, options) if history else None
     for warning in model.reading_warnings(table):
         warn(warning)
-    if options.pivot_names is None and table.row_numbers[-1] - table.row_numbers[0] >= len(table):
+    if table.reshaping is None and table.row_numbers[-1] - table.row_numbers[0] >= len(table):
         warn("Some rows were skipped, so there are fewer decisions than lines in the file.")
     asked = {"model": name, "version": served.version, "parameters": parameters, "policy": policy}
     with progress_bar("Prescribing") as progress:
         question = parse(TypeAdapter(Question), asked)
-        answers = services.prescriber.decide(question, table, progress).prescriptions
-    write_csv(
-        [
-            *kept,
-            *model.decisions,
-            "policy",
-            "expected_cost",
-            "status",
-            "warnings",
-        ],
-        (
-            [
-                *(cells[row] for cells in kept.values()),
-                *each.decision.values(),
-                each.policy,
-                each.expected_cost,
-                each.status,
-                " ".join(each.warnings),
-            ]
-            for row, each in enumerate(answers)
-        ),
-    )
+        answers = services.prescriber.decide(question, table, progress, past).prescriptions
+    columns = [*kept.items(), *sheet(model.decisions, model.outcomes if labels else (), answers)]
+    write_csv([name for name, _ in columns], zip(*(cells for _, cells in columns), strict=True))
 
 
 def _assignment(text: str) -> tuple[str, float]:

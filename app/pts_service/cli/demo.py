@@ -1,6 +1,6 @@
 """The demo models that `pts serve --demo` starts with."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pts_service.cli.train import train_and_register
 from pts_service.errors import NotFoundError
@@ -8,7 +8,7 @@ from pts_service.errors import NotFoundError
 if TYPE_CHECKING:
     from pts_service.services import Services
 
-ROWS = 1000
+ROWS = {"newsvendor": 1000, "shipment": 1000, "chain": 6000}
 CONTEXT = {
     "day_of_week": 4,
     "day_of_month": 12,
@@ -21,8 +21,8 @@ REQUEST = {"model": "newsvendor", "covariates": CONTEXT}
 
 
 def train_demo_models(services: "Services") -> None:
-    """Train the paper's two problems on generated data, unless they are registered already."""
-    for name in ("newsvendor", "shipment"):
+    """Train the paper's two problems and a chain on generated data, unless they are registered."""
+    for name, rows in ROWS.items():
         try:
             services.models.model(name)
         except NotFoundError:
@@ -30,7 +30,10 @@ def train_demo_models(services: "Services") -> None:
                 f"Training the demo model {name}. The first time, this also compiles.", flush=True
             )
             from pts_engine import example_problem, generate
+            from pts_engine.generators import chain
             from pts_engine.tables.building import as_table
 
-            spec = {"name": name, "problem": example_problem(name)}
-            train_and_register(services, spec, as_table(generate(name, ROWS)))
+            spec: dict[str, Any] = {"name": name, "problem": example_problem(name)}
+            if name == "chain":
+                spec |= {"series": chain.SERIES, "covariates": chain.COVARIATES}
+            train_and_register(services, spec, as_table(generate(name, rows)))

@@ -83,6 +83,23 @@ def print_report(report: "Report") -> None:
             for each in [report.meta_policy, *report.policies]
         ),
     )
+    if report.rule and report.rule.stock and report.meta_policy.stock:
+        print()
+        print_table(
+            ["stock played through", "holding cost", "shortage cost", "fill rate", "mean stock"],
+            (
+                [
+                    name,
+                    *map(amount, (own.holding_cost, own.shortage_cost)),
+                    f"{own.fill_rate:.1%}",
+                    amount(own.mean_stock),
+                ]
+                for name, own in [
+                    ("meta_policy", report.meta_policy.stock),
+                    (report.rule.name, report.rule.stock),
+                ]
+            ),
+        )
     print(f"\nFrom {report.rows:,} held-out rows ({report.validation.replace('_', ' ')}).")
     print("meta_policy is this model, and saa plans from all history alike. Lower cost is better;")
     print("below zero it is a profit. The gap runs from saa to knowing the outcome beforehand.")

@@ -31,6 +31,29 @@ def train(
         str | None, typer.Option(help="Comma-separated. By default, all columns but the outcomes.")
     ] = None,
     time_column: Annotated[str | None, typer.Option(help="Sorts the rows in time.")] = None,
+    keys: Annotated[
+        str | None,
+        typer.Option(help='The columns that name a series, comma-separated; "" for one series.'),
+    ] = None,
+    period: Annotated[
+        Literal["hour", "day", "week", "month", "quarter"] | None,
+        typer.Option(help="For series: finer rows are added up. Default: what the times show."),
+    ] = None,
+    horizon: Annotated[
+        int | None,
+        typer.Option(help="For series: how many periods ahead will be asked. Default: 1."),
+    ] = None,
+    sold_out: Annotated[
+        str | None, typer.Option(help="For series: the column that marks sold-out rows.")
+    ] = None,
+    repeated: Annotated[
+        Literal["error", "sum", "count"] | None,
+        typer.Option(help="For series: what several rows for one period mean. Default: error."),
+    ] = None,
+    absent: Annotated[
+        Literal["missing", "zero"] | None,
+        typer.Option(help="For series: what no row for a period means. Default: missing."),
+    ] = None,
     preset: Annotated[Literal["auto", "paper"] | None, typer.Option(help="Default: auto.")] = None,
     policies: Annotated[str | None, typer.Option(help="The library, comma-separated.")] = None,
     seed: Annotated[int | None, typer.Option(help="Default: 0.")] = None,
@@ -54,12 +77,23 @@ def train(
         "seed": seed,
         "holidays": holidays,
     }
+    series = _given(
+        keys=split_names(keys),
+        period=period,
+        horizon=horizon,
+        sold_out=sold_out,
+        repeated=repeated,
+        absent=absent,
+    )
+    if series and keys is None:
+        raise InputError('These options are for series. Add --keys, or --keys "" for one series.')
     spec = {
         "name": name,
         "problem": read_json(problem.read_bytes(), problem.name),
         "covariates": split_names(covariates),
         "time_column": time_column,
-        "method": settings | {key: value for key, value in flags.items() if value is not None},
+        "series": series or None,
+        "method": settings | _given(**flags),
         "promote": promote,
     }
     version = train_and_register(open_services(), spec, read_file(file, options))
@@ -72,22 +106,28 @@ def train(
 
 @commands.command()
 def generate(
-    name: Literal["newsvendor", "shipment"],
+    name: Literal["newsvendor", "shipment", "chain"],
     rows: Annotated[int, typer.Option(min=1)] = 1000,
     seed: Annotated[int, typer.Option(min=0)] = 0,
     problem: Annotated[
         Path | None,
-        typer.Option(dir_okay=False, help="Also write the paper's problem to this file."),
+        typer.Option(dir_okay=False, help="Also write its problem to this file."),
     ] = None,
 ) -> None:
-    """Write the paper's data as CSV: six calendar covariates, and then the outcomes."""
+    """Write made-up history as CSV: one of the paper's two tables, or a chain's sales."""
     import pts_engine
 
     table = pts_engine.generate(name, rows, seed)
+    if "date" in table:
+        table["date"] = table["date"].dt.date
     if problem:
         stated = pts_engine.example_problem(name).model_dump_json(indent=2, exclude_none=True)
         problem.write_text(stated + "\n")
     write_csv(list(table.columns), table.itertuples(index=False))
+
+
+def _given(**flags: Any) -> dict[str, Any]:
+    return {name: value for name, value in flags.items() if value is not None}
 
 
 def train_and_register(services: "Services", fields: dict[str, Any], table: "Table") -> "Version":

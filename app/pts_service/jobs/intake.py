@@ -25,6 +25,8 @@ from pts_service.registry.paging import Page
 from pts_service.runtime.processes import ChildPool
 
 if TYPE_CHECKING:
+    from pts_engine.features.series.history import HistoryReader
+    from pts_engine.features.series.records import Records
     from pts_engine.tables.table import Table
 
 FAULTS_SHOWN = 3
@@ -74,6 +76,12 @@ class Intake:
             return PackedTable(content, dataset, dataset.id)
         return self._children.run(_pack_again, content, data.options)
 
+    def history(self, data: Data, read: "HistoryReader") -> "Records":
+        """A request's history. Plain rows are read here, far faster than a child would."""
+        if data.rows is not None and data.options is None:
+            return read(data.rows)
+        return self._children.run(_read_history, read, self.table_of(data).content)
+
     def check(self, spec: TrainingSpec, table: PackedTable) -> list[str]:
         """Raise what training would raise before it fits anything. Returns its warnings."""
         return self._children.run(_check_spec, spec, table.content)
@@ -122,12 +130,23 @@ def _records(table: bytes, rows: range) -> list[Row]:
     return Table.from_parquet(table, rows).records()
 
 
+def _read_history(read: "HistoryReader", table: bytes) -> "Records":
+    from pts_engine.tables.table import Table
+
+    return read(Table.from_parquet(table))
+
+
 def _check_spec(spec: TrainingSpec, table: bytes) -> list[str]:
     from pts_engine.tables.table import Table
-    from pts_engine.training.plan import make_plan
+    from pts_engine.training.checking import plan_for
 
-    return make_plan(
-        Table.from_parquet(table), spec.problem, spec.method, spec.covariates, spec.time_column
+    return plan_for(
+        Table.from_parquet(table),
+        spec.problem,
+        spec.method,
+        spec.covariates,
+        spec.time_column,
+        spec.series,
     ).warnings
 
 

@@ -30,6 +30,7 @@ def train_model(
             spec.problem,
             covariates=spec.covariates,
             time_column=spec.time_column,
+            series=spec.series,
             method=spec.method,
             progress=progress,
         )
@@ -38,6 +39,7 @@ def train_model(
 
 def import_trainers() -> None:
     """Pay for the slow imports before the first job comes."""
+    import lightgbm  # noqa: F401
     import pyomo.core  # noqa: F401
     import sklearn.ensemble  # noqa: F401
 

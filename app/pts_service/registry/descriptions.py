@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict
 
 from pts_engine.evaluation.report import Report
 from pts_engine.features.covariates import CovariateSchema
+from pts_engine.features.series.settings import Series
 
 if TYPE_CHECKING:
     from pts_engine import MetaPolicy
@@ -29,6 +30,7 @@ class VersionDescription(BaseModel):
     data_hash: str
     libraries: dict[str, str]
     report: Report
+    series: Series | None = None
 
     @classmethod
     def of(cls, model: "MetaPolicy") -> Self:
@@ -46,6 +48,7 @@ class VersionDescription(BaseModel):
             data_hash=provenance["data_hash"],
             libraries=provenance["libraries"],
             report=model.report,
+            series=model.series,
         )
 
 

@@ -1,0 +1,34 @@
+"""Prescriptions as the columns of a table, which is how a planner takes them."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+from pts_engine.deciding.outlook import Outlook
+
+FIGURES = ("mean", "p10", "p90")
+
+
+class Line(Protocol):
+    policy: str
+    decision: dict[str, float]
+    expected_cost: float
+    warnings: list[str]
+    outcomes: dict[str, Outlook] | None
+
+    @property
+    def status(self) -> str: ...
+
+
+def sheet(
+    decisions: Sequence[str], outcomes: Sequence[str], answers: Sequence[Line]
+) -> list[tuple[str, list[Any]]]:
+    """Each column's name and cells. `outcomes` are those whose outlook is shown."""
+    columns: list[tuple[str, list[Any]]] = [
+        (name, [each.decision[name] for each in answers]) for name in decisions
+    ]
+    for name in outcomes:
+        outlooks = [(each.outcomes or {})[name] for each in answers]
+        columns += [(f"{name}_{own}", [getattr(o, own) for o in outlooks]) for own in FIGURES]
+    for field in ("policy", "expected_cost", "status"):
+        columns.append((field, [getattr(each, field) for each in answers]))
+    return [*columns, ("warnings", [" ".join(each.warnings) for each in answers])]

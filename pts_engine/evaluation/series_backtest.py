@@ -1,0 +1,111 @@
+"""A rolling backtest of a model of series: each period is decided from those before it."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pts_engine.deciding.contexts import Routed
+from pts_engine.errors import InputError
+from pts_engine.evaluation.backtest import (
+    Backtest,
+    Comparison,
+    Model,
+    compare,
+    observe,
+    realised_costs,
+    require_same_problem,
+)
+from pts_engine.evaluation.series import META, Judge, with_estimated_demand
+from pts_engine.features.inputs import as_rows
+from pts_engine.features.series.history import HistoryReader
+from pts_engine.features.series.reader import SeriesReader, SeriesRows
+from pts_engine.policies.series.library import RULE
+from pts_engine.support.arrays import Floats, places_of
+from pts_engine.support.parallel import Progress, Runner
+
+if TYPE_CHECKING:
+    from pts_engine.tables.table import Table
+
+
+def backtest_series(
+    model: Model, table: "Table", against: Model | None, progress: Progress | None
+) -> Backtest:
+    fitted = model.fitted
+    if fitted.series is None:
+        raise InputError(
+            "Only the other model has series. Evaluate that one, with this one as `against`."
+        )
+    if against:
+        require_same_problem(model, against)
+    rows, warnings = _observe(model, table, "The model")
+    judge = Judge.of(model.solver(None, None), with_estimated_demand(rows, fitted.referee))
+    cover = fitted.rule if isinstance(fitted.rule, float | int) else None
+    policies = fitted.policies | {"saa": fitted.baseline}
+    if not isinstance(fitted.rule, float | int | None):
+        policies[RULE] = fitted.rule
+    first = np.zeros(len(rows), np.int64)
+    routed = {name: Routed([each], rows.features, first) for name, each in policies.items()}
+    routed[META] = _voted(model, rows)
+    results = judge.results(routed, Runner(1, progress))
+
+    comparison = None
+    if against:
+        comparison, said = _against(against, table, judge, results[META].costs)
+        warnings += said
+    warnings = [*warnings, *rows.warnings]
+    names, chosen = list(fitted.policies), routed[META].chosen
+    return Backtest(judge.report(results, names, chosen, cover, "backtest", warnings), comparison)
+
+
+def _observe(model: Model, table: "Table", subject: str) -> tuple[SeriesRows, list[str]]:
+    state = model.fitted.series
+    assert state is not None
+    reader = SeriesReader(model.problem, state)
+    reader.encoder.encode_table(table)  # Refuses a table that lacks a covariate.
+    records = reader.with_zeros(HistoryReader(reader.layout)(table))
+    reader = SeriesReader(model.problem, reader.with_history(records))
+    rows = reader.observe(as_rows(table), records, model.fitted.program.outcomes)
+    if len(rows) < 2:
+        raise InputError(
+            f"A backtest needs at least 2 rows that have all outcomes; the table has {len(rows)}."
+        )
+    warnings = list(records.warnings)
+    if seen := int((rows.periods <= state.trained_until).sum()):
+        warnings.append(
+            f"{subject} was trained on the period of {seen:,} of these rows, so the figures may "
+            "flatter it. Use rows that it has not seen."
+        )
+    return reader.describe(rows), warnings
+
+
+def _voted(model: Model, rows: SeriesRows) -> Routed:
+    policies = list(model.fitted.policies.values())
+    return Routed(policies, rows.features, model.fitted.vote_on(rows.features)[0])
+
+
+def _against(
+    other: Model, table: "Table", judge: Judge, own: Floats
+) -> tuple[Comparison, list[str]]:
+    """The other model meets the same outcomes, estimated ones too."""
+    rows, warnings = judge.rows, list[str]()
+    if other.fitted.series:
+        theirs, warnings = _observe(other, table, "The other model")
+        numbers = theirs.row_numbers
+    else:
+        plain = observe(other, table)
+        numbers = plain.row_numbers
+    if not np.array_equal(np.sort(numbers), np.sort(rows.row_numbers)):
+        raise InputError(
+            "The two models make different rows of this table, so their costs cannot be compared. "
+            "Train both with the same series settings, or evaluate each alone."
+        )
+    if other.fitted.series:
+        ranked = np.lexsort((rows.periods, rows.row_numbers)).argsort()
+        theirs = theirs.take(np.lexsort((theirs.periods, theirs.row_numbers))[ranked])
+        costs = judge.results({META: _voted(other, theirs)}, Runner(1))[META].costs
+    else:
+        plain = plain.take(places_of(rows.row_numbers, numbers))
+        costs = realised_costs(other, replace(plain, outcomes=rows.outcomes))
+    said = [text for text in warnings if text.startswith("The other model")]
+    return compare(own, costs, rows.periods[judge.counted]), said

@@ -1,0 +1,75 @@
+"""Warnings for decisions that rest on little."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pts_engine.errors import listing
+from pts_engine.features.inputs import Notice
+from pts_engine.features.series import lags
+from pts_engine.features.series.featurizer import Featurizer, Lines
+from pts_engine.features.series.panel import Past
+from pts_engine.features.series.records import Records
+from pts_engine.support.arrays import Ints
+
+FEW_PERIODS = 8
+NEARLY_ALWAYS = 0.75
+
+
+def cautions(
+    featurizer: Featurizer, horizon: int, past: Past, places: Ints, asked: Records, lines: Lines
+) -> Iterator[Notice]:
+    period, count = featurizer.layout.period, len(lines.facts) // len(asked)
+    features, facts = lines.features[::count], lines.facts[::count]
+    origins = facts[:, lags.ORIGIN].astype(int)
+    new = origins < 0
+    yield Notice(
+        np.flatnonzero(new),
+        "No earlier outcome of this series is known, so the decision rests on the other series. "
+        "If it is not new, check the spelling of its keys, or send its history.",
+    )
+    ages = np.where(facts[:, lags.SCALE] > 0, features[:, lags.AGE], FEW_PERIODS)
+    for age in np.unique(ages[~new & (ages < FEW_PERIODS)]):
+        yield Notice(
+            np.flatnonzero(~new & (ages == age)),
+            f"The decision rests on only {age:.0f} earlier outcome{'s' * int(age != 1)} of this "
+            "series.",
+        )
+    stale = ~new & (facts[:, lags.MISSED] >= horizon)
+    for origin in np.unique(origins[stale]).tolist():
+        yield Notice(
+            np.flatnonzero(stale & (origins == origin)),
+            f"The latest known outcome of this series is that of "
+            f"{period.text(past.panel.first + origin)}, and the model was trained to look "
+            f"{horizon} {period.name}{'s' * (horizon > 1)} ahead. Send the later outcomes as "
+            "history, or train with a longer series.horizon.",
+        )
+    yield Notice(
+        np.flatnonzero(features[:, lags.SOLD_OUT] >= NEARLY_ALWAYS),
+        "This series has nearly always sold out of late, so its sales cannot show how high demand "
+        "goes. The decision assumes that demand is higher, to find out.",
+    )
+    if (steps := count // places.shape[1]) > 1:
+        yield from _unknown_covariates(
+            featurizer, past, places[:, 0], asked.periods, origins, steps
+        )
+
+
+def _unknown_covariates(
+    featurizer: Featurizer, past: Past, series: Ints, periods: Ints, origins: Ints, steps: int
+) -> Iterator[Notice]:
+    """Of the period after a row's own, which its path of demand runs through."""
+    values, own = past.panel.covariates, np.searchsorted(past.series, series)[:, None]
+    recent = values[own, np.maximum(origins[:, None] - np.arange(featurizer.rhythm.recent), 0)]
+    varies = np.fmax.reduce(recent, axis=1) > np.fmin.reduce(recent, axis=1)
+    coming = periods[:, None] - past.panel.first + np.arange(1, min(steps, 3))
+    inside = (coming >= 0) & (coming < values.shape[1])
+    known = (~np.isnan(values[own, np.where(inside, coming, 0)]) & inside[:, :, None]).any(axis=1)
+    if len(rows := np.flatnonzero((lacking := varies & ~known).any(axis=1))):
+        covariates = featurizer.layout.covariates
+        names = [covariates[at].column.name for at in np.flatnonzero(lacking.any(axis=0))]
+        yield Notice(
+            rows,
+            f"The coming periods are taken to have their usual {listing(names)}. To plan for a "
+            "change, add rows for those periods to the history, with no outcome.",
+        )

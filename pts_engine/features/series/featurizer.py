@@ -1,0 +1,157 @@
+"""Lays out a line's features: those of `lags`, the calendar, the covariates and the keys."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pts_engine.features.covariates import Covariate
+from pts_engine.features.encoding import Encoder
+from pts_engine.features.series import lags
+from pts_engine.features.series.baseline import Rhythm
+from pts_engine.features.series.panel import Past
+from pts_engine.features.series.records import Layout
+from pts_engine.storage.packing import storable
+from pts_engine.support.arrays import Floats, Ints
+from pts_engine.tables.columns import Column
+from pts_engine.tables.periods import Period
+
+MOST_FLAGS = 12
+"""A category with more levels is one feature, their number, and not a 0/1 feature for each."""
+
+
+class Lines(NamedTuple):
+    features: Floats
+    """(lines, features). The last three are the baseline's scaled forecast, the series' row in the
+    panel, and the scale."""
+    facts: Floats
+    """As `lags.describe_lines` gives them."""
+
+
+def rhythm_for(period: Period, season: int = 1) -> tuple[Rhythm, tuple[int, ...]]:
+    """The rhythm and the lags that suit a period. `season` is for periods with no calendar."""
+    match period.name:
+        case "hour":
+            return Rhythm(24, 21, 168, 168, 1400, 0), (1, 2, 3, 24, 48)
+        case "day":
+            return Rhythm(7, 13, 7, 28, 400, 364), (1, 2, 3, 4, 5, 6)
+        case "month":
+            return Rhythm(12, 5, 12, 12, 62, 12), (1, 2, 3, 4, 6)
+        case "quarter":
+            return Rhythm(4, 6, 4, 8, 28, 4), (1, 2, 3)
+    if period.unit == "h" and 24 % period.length == 0:
+        daily = 24 // period.length
+        return Rhythm(daily, 21, 7 * daily, 7 * daily, 60 * daily, 0), (1, 2, 3, daily, 2 * daily)
+    year = round(period.per_year or 52)
+    recent = season * max(round(13 / season), 2) if season > 1 else 13
+    window = max(2 * year + 16, 9 * season, 60)
+    return Rhythm(season, 8, season, recent, window, year * (year > 1)), (1, 2, 3, 4, 5, 6)
+
+
+@storable("featurizer")
+@dataclass(frozen=True)
+class Featurizer:
+    layout: Layout
+    rhythm_fields: tuple[int, ...]
+    lags: tuple[int, ...]
+    pooled_keys: tuple[int, ...]
+    """The keys that several series have in common."""
+    labels: tuple[int, ...]
+    """For each of those, how many labels training saw."""
+    calendar: tuple[str, ...]
+    typical: float
+    """The scale of a series of which nothing is known, not even from others."""
+    fill: tuple[float, ...]
+    """Each covariate's value where the series has none."""
+
+    @cached_property
+    def rhythm(self) -> Rhythm:
+        return Rhythm(*self.rhythm_fields)
+
+    @cached_property
+    def vote_names(self) -> list[str]:
+        """The first features, which the policy trees may split on."""
+        names = [*lags.STATE, *self.calendar]
+        for each in self.layout.covariates:
+            name = each.column.name
+            names += [f"{name}: {level}" for level in each.levels] if _flagged(each) else [name]
+        return names
+
+    def vote_encoder(self) -> Encoder:
+        """Describes those features, for putting the trees in words."""
+        columns = (Column(name, "number") for name in self.vote_names)
+        return Encoder(tuple(Covariate(column, fill=(np.nan,)) for column in columns))
+
+    def lines(
+        self, past: Past, series: Ints, periods: Ints, bounds: Ints, given: Floats | None = None
+    ) -> Lines:
+        """Series (rows of the whole panel) in periods, from the outcomes up to the `bounds`.
+
+        `given` has their covariates. Where it is NaN, those of the panel count.
+        """
+        panel, own = past.panel, np.searchsorted(past.series, series)
+        columns = periods - panel.first
+        values = np.full((len(series), len(self.fill)), np.nan)
+        inside = (columns >= 0) & (columns < panel.sales.shape[1])
+        values[inside] = panel.covariates[own[inside], columns[inside]]
+        if given is not None:
+            values = np.where(np.isnan(given), values, given.astype(np.float32))
+        recent, facts = lags.describe_lines(
+            panel.demand, panel.surprise, panel.sold_out, panel.covariates, past.pools, past.sums,
+            own, columns, bounds - panel.first, values, self.rhythm, np.array(self.lags),
+        )  # fmt: skip
+        codes = panel.keys[own][:, list(self.pooled_keys)]
+        features = np.column_stack(
+            [
+                recent[:, : len(lags.STATE)],
+                *self._calendar(periods),
+                *self._covariates(np.where(np.isnan(values), self.fill, values)),
+                recent[:, len(lags.STATE) :],
+                np.where(codes < self.labels, codes, -1),
+                np.zeros((len(series), 3)),
+            ]
+        )
+        # Sums over series round differently by the order of their terms. That must not show.
+        features = np.where(np.abs(features) < 1e-12, 0, features.astype(np.float32))
+        features = features.astype(np.float64)
+        scale = np.where(facts[:, lags.SCALE] > 0, facts[:, lags.SCALE], self.typical)
+        features[:, -3], features[:, -2], features[:, -1] = facts[:, lags.EXPECTED], series, scale
+        return Lines(features, facts)
+
+    def _calendar(self, periods: Ints) -> list[Floats]:
+        if not self.calendar:
+            return []
+        starts = self.layout.period.start(periods)
+        days = starts.astype("M8[D]")
+        parts = {
+            "hour": (starts - days) / np.timedelta64(1, "h"),
+            "weekday (Monday is 0)": (days.astype(np.int64) + 3) % 7,
+            "day of the month": (days - days.astype("M8[M]")).astype(np.int64) + 1,
+            "day of the year": (days - days.astype("M8[Y]")).astype(np.int64) + 1,
+        }
+        return [parts[name] for name in self.calendar]
+
+    def _covariates(self, values: Floats) -> list[Floats]:
+        return [
+            column[:, None] == np.arange(len(each.levels)) if _flagged(each) else column
+            for each, column in zip(self.layout.covariates, values.T, strict=True)
+        ]
+
+
+def calendar_for(period: Period, periods: int) -> tuple[str, ...]:
+    """The parts of the date that a history of this length has seen come round again."""
+    if period.per_year is None:
+        return ()
+    years, daily = periods / period.per_year, period.per_year > 300
+    parts = {
+        "hour": period.unit == "h",
+        "weekday (Monday is 0)": daily,
+        "day of the month": period.per_year > 50 and years > 0.5,
+        "day of the year": period.per_year > 1 and years > 1.3,
+    }
+    return tuple(name for name, useful in parts.items() if useful)
+
+
+def _flagged(covariate: Covariate) -> bool:
+    return covariate.column.type == "category" and len(covariate.levels) <= MOST_FLAGS

@@ -1,0 +1,92 @@
+"""Which rows share a problem's limits."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from pts_engine.errors import InputError, listing, suggestion
+from pts_engine.features.inputs import Notice
+from pts_engine.features.series.baseline import Rhythm
+from pts_engine.features.series.panel import Panel
+from pts_engine.features.series.records import Layout, Records
+from pts_engine.problems.base import BaseProblem
+from pts_engine.problems.orders import LIMITS, OrderingProblem
+from pts_engine.problems.parameters import Instances
+from pts_engine.support.arrays import Floats, Ints, number_rows
+from pts_engine.tables.matching import Matcher
+
+SERIES_NAMED = 3
+
+
+class Grouper:
+    def __init__(self, problem: BaseProblem, layout: Layout, panel: Panel, rhythm: Rhythm) -> None:
+        self._layout, self._panel, self._rhythm = layout, panel, rhythm
+        self._parameters = problem.parameter_list()
+        self.applies = isinstance(problem, OrderingProblem) and problem.shares_limits
+        names, self.shared = [key.name for key in layout.keys], list[int]()
+        for name in getattr(problem, "shared_by", None) or ():
+            if (found := Matcher(names).find(name)) is None:
+                raise InputError(
+                    f"shared_by names {name!r}, which is not among series.keys. "
+                    + suggestion(name, names)
+                )
+            self.shared.append(names.index(found))
+
+    def group(self, values: Floats, records: Records, keys: Ints) -> Instances:
+        """`keys` are the records' as the panel numbers them, so that spellings do not matter."""
+        if not (self.applies and len(records)):
+            return Instances(values)
+        periods = (records.periods - records.periods.min())[:, None]
+        first, groups = number_rows(np.hstack([periods, keys[:, self.shared]]))
+        names = [self._layout.describe(records, row, self.shared) for row in first.tolist()]
+        once, series = number_rows(np.hstack([periods, keys]))
+        for row in np.flatnonzero(once[series] != np.arange(len(records)))[:1]:
+            raise InputError(
+                f"Rows {records.row_numbers[once[series[row]]]} and {records.row_numbers[row]} are "
+                f"both about {self._layout.describe(records, int(row))}, and would both take of "
+                "its shared limits. Send it once."
+            )
+        for at, name in enumerate(self._parameters):
+            own, others = values[:, at], values[first[groups], at]
+            for row in np.flatnonzero(own != others)[:1] if name in LIMITS else ():
+                raise InputError(
+                    f"Rows {records.row_numbers[first[groups[row]]]} and "
+                    f"{records.row_numbers[row]} share the {name} of {names[groups[row]]}, but "
+                    f"column {self._parameters[name].column!r} is {others[row]:g} in one and "
+                    f"{own[row]:g} in the other. Give the whole group's limit in each of its rows."
+                )
+        return Instances(values, groups, names)
+
+    def cautions(self, instances: Instances, series: Ints, keys: Ints) -> Iterator[Notice]:
+        """For each group that lacks series which it usually has."""
+        if instances.groups is None:
+            return
+        ranked = np.argsort(instances.groups, kind="stable")
+        for rows in np.split(ranked, np.bincount(instances.groups).cumsum()[:-1]):
+            usual = self._usual.get(tuple(keys[rows[0], self.shared].tolist()), set())
+            if lacking := sorted(usual.difference(series[rows].tolist())):
+                yield Notice(
+                    rows,
+                    f"The group of {instances.group_names[instances.groups[rows[0]]]} lacks "
+                    f"{len(lacking):,} of its usual {len(usual):,} series, such as "
+                    f"{listing(map(self._name, lacking[:SERIES_NAMED]))}. The others get the whole "
+                    "of the shared limits, so send all of a group's rows together.",
+                )
+
+    def _name(self, series: int) -> str:
+        panel = self._panel
+        own = (at for at in range(len(panel.labels)) if at not in self.shared)
+        return " / ".join(panel.labels[at][panel.keys[series, at]] for at in own)
+
+    @cached_property
+    def _usual(self) -> dict[tuple[int, ...], set[int]]:
+        """By group: the series that had a row in at least half of the latest periods."""
+        known = ~np.isnan(self._panel.sales)
+        latest = known[:, np.flatnonzero(known.any(axis=0))[-max(self._rhythm.season, 4) :]]
+        members = defaultdict(set)
+        keys = self._panel.keys
+        for series in np.flatnonzero((latest.mean(axis=1) >= 0.5) & (keys[:, -1] == 0)).tolist():
+            members[tuple(keys[series, self.shared].tolist())].add(series)
+        return members

@@ -1,0 +1,54 @@
+"""Reads the rows that bring a model of series up to date."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pts_engine.features.inputs import Dicts, as_rows
+from pts_engine.features.series.records import Layout, Records
+from pts_engine.features.series.totals import per_period
+
+if TYPE_CHECKING:
+    from pts_engine.tables.table import Table
+
+
+@dataclass(frozen=True)
+class HistoryReader:
+    """It is small, so a server can send it to the child process that has pandas."""
+
+    layout: Layout
+    reshaping: dict[str, Any] | None = None
+
+    def __call__(self, data: "Dicts | Table") -> Records:
+        """One record for each series and period."""
+        layout, notes = self.layout, list[str]()
+        if not isinstance(data, list | tuple):
+            data = as_remembered(data, self.reshaping)
+            notes += data.notes
+        source = as_rows(data)
+        records = layout.read(source, with_outcomes=True)
+        absent = [each.name for each in layout.outcomes if not source.find(each.name)]
+        if len(records) and absent and layout.repeated != "count":
+            if len(absent) < len(layout.outcomes) or not _has_covariates(records):
+                notes.append(f"The history has no column {absent[0]!r}, so none of it is known.")
+        elif len(records) and layout.sold_out and not source.find(layout.sold_out):
+            notes.append(
+                f"The history has no column {layout.sold_out!r}, so none of its rows counts as "
+                "sold out."
+            )
+        for note in notes:
+            records = records.warned(note)
+        return per_period(records, layout)
+
+
+def as_remembered(data: Any, reshaping: dict[str, Any] | None) -> "Table":
+    """The rows as a table, reshaped as the training file was if they are still in its layout."""
+    from pts_engine.tables.building import as_table, reshaped_like
+    from pts_engine.tables.options import TableOptions
+
+    return reshaped_like(as_table(data), TableOptions(**reshaping) if reshaping else None)
+
+
+def _has_covariates(records: Records) -> bool:
+    return not np.isnan(records.covariates).all()

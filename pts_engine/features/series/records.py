@@ -1,0 +1,165 @@
+"""The columns of a table of series, and its rows as arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from pts_engine.errors import InputError, suggestion
+from pts_engine.features.calendar import EPOCH, YEAR
+from pts_engine.features.covariates import Covariate
+from pts_engine.features.encoding import Encoder
+from pts_engine.features.inputs import Rows
+from pts_engine.features.labels import Labels
+from pts_engine.storage.packing import storable
+from pts_engine.support.arrays import Bools, Floats, Ints
+from pts_engine.tables.columns import Column
+from pts_engine.tables.periods import Period, Times
+
+_BY_ROW = ("keys", "times", "periods", "outcomes", "sold_out", "covariates", "rows", "row_numbers")
+
+
+@dataclass(frozen=True)
+class Records:
+    keys: Ints
+    """(rows, keys): places in `labels`."""
+    labels: tuple[tuple[str, ...], ...]
+    times: Times
+    periods: Ints
+    outcomes: Floats
+    """(rows, outcomes), NaN where one is not known."""
+    sold_out: Bools
+    covariates: Floats
+    """(rows, covariates): a number, or a category's place among its levels; else NaN."""
+    rows: Ints
+    """The position of the row in the source."""
+    row_numbers: Ints
+    warnings: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.periods)
+
+    @property
+    def informative(self) -> Bools:
+        """Which have some outcome."""
+        return np.asarray(~np.isnan(self.outcomes).all(axis=1))
+
+    def take(self, rows: Ints | Bools) -> Self:
+        return replace(self, **{name: getattr(self, name)[rows] for name in _BY_ROW})
+
+    def followed_by(self, other: Self) -> Self:
+        """The other's keys must count in the same labels."""
+        joined: dict[str, Any] = {
+            name: np.concatenate([getattr(self, name), getattr(other, name)]) for name in _BY_ROW
+        }
+        return replace(self, **joined)
+
+    def warned(self, text: str) -> Self:
+        return replace(self, warnings=(*self.warnings, text))
+
+
+@storable("series_layout")
+@dataclass(frozen=True)
+class Layout:
+    keys: tuple[Column, ...]
+    time: Covariate
+    period: Period
+    outcomes: tuple[Column, ...]
+    encoder: Encoder
+    """Of the covariates, which are neither keys nor the time."""
+    sold_out: str | None
+    repeated: str
+    absent: str
+    never_negative: bool
+    margins: tuple[float, float] | None = None
+    """Where rows are finer than periods: the shares of a period that usually pass before its
+    first row and after its last."""
+
+    @property
+    def covariates(self) -> tuple[Covariate, ...]:
+        return self.encoder.covariates
+
+    def read(self, source: Rows, with_outcomes: bool) -> Records:
+        """A request's rows, or those of a history. A history need not have the covariates."""
+        count = len(source.row_numbers)
+        keys = [filled(source, key) for key in self.keys]
+        times = read_times(source, self.time)
+        outcomes, sold_out = np.full((count, len(self.outcomes)), np.nan), np.zeros(count, bool)
+        if with_outcomes:
+            for at, column in enumerate(self.outcomes):
+                if self.repeated == "count":
+                    outcomes[:, at] = 1
+                elif source.find(column.name):
+                    outcomes[:, at] = source.numbers(column)
+            if self.sold_out and source.find(self.sold_out):
+                sold_out = source.flags(self.sold_out)
+        covariates = np.full((count, len(self.covariates)), np.nan)
+        for at, covariate in enumerate(self.covariates):
+            if source.find(covariate.column.name):
+                covariates[:, at] = self._values(source, covariate)
+        return Records(
+            keys=np.array([codes for codes, _ in keys], np.int64).reshape(len(keys), count).T,
+            labels=tuple(tuple(labels) for _, labels in keys),
+            times=times,
+            periods=self.period.index(times),
+            outcomes=outcomes,
+            sold_out=sold_out,
+            covariates=covariates,
+            rows=np.arange(count),
+            row_numbers=source.row_numbers,
+        )
+
+    def describe(self, records: Records, row: int, keys: Sequence[int] | None = None) -> str:
+        """A row's series and period, or only some of its keys, for a message."""
+        named = [
+            f"{self.keys[at].name} {records.labels[at][records.keys[row, at]]!r}"
+            for at in (range(len(self.keys)) if keys is None else keys)
+        ]
+        when = f"{self.time.column.name} {self.period.text(int(records.periods[row]))}"
+        return ", ".join([*named, when])
+
+    @cached_property
+    def _levels(self) -> dict[str, Labels]:
+        return {each.column.name: Labels(each.levels) for each in self.covariates}
+
+    def _values(self, source: Rows, covariate: Covariate) -> Floats:
+        column = covariate.column
+        if column.type in ("number", "boolean"):
+            return source.numbers(column, covariate.read)
+        codes, values = source.distinct(column, covariate.read)
+        if column.type == "date":
+            numbers = [(value - EPOCH) / YEAR for value in values]
+        else:
+            numbers = [self._levels[column.name].place_of(str(value)) for value in values]
+        return np.array([*numbers, np.nan])[codes]
+
+
+def read_times(source: Rows, time: Covariate) -> Times:
+    codes, values = filled(source, time.column)
+    if time.column.type == "date":
+        return np.array(values, "M8[us]")[codes]
+    times = np.array(values, np.float64)[codes]
+    for row in np.flatnonzero(times % 1)[:1]:
+        raise InputError(
+            f"Row {source.row_numbers[row]}, column {time.column.name!r} is {times[row]:g}. The "
+            "time of a series is a date, or a whole number that counts periods."
+        )
+    return times.astype(np.int64)
+
+
+def filled(source: Rows, column: Column) -> tuple[Ints, list[Any]]:
+    """The distinct values of a column that every row must have."""
+    if source.find(column.name) is None and len(source.row_numbers):
+        raise InputError(
+            f"There is no column {column.name!r}, which says what series and period a row is "
+            f"about. {suggestion(column.name, source.names)}"
+        )
+    codes, values = source.distinct(column)
+    for row in np.flatnonzero(codes < 0)[:1]:
+        raise InputError(
+            f"Row {source.row_numbers[row]}, column {column.name!r} is missing. Every row of a "
+            "series needs its keys and its time."
+        )
+    return codes, values

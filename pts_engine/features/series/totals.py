@@ -1,0 +1,156 @@
+"""Makes one record for each series and period, and says what that changed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pts_engine.errors import InputError
+from pts_engine.features.series.records import Layout, Records
+from pts_engine.support.arrays import Bools, Floats, Ints, number_rows
+from pts_engine.tables.periods import Period, Times
+
+SLACK = 0.1
+"""A period at either end is incomplete if its rows stop this share of it sooner than usual."""
+MOST_RETURNS = 0.1
+"""With a larger share below zero, the column is not one of demand."""
+
+
+def per_period(records: Records, layout: Layout) -> Records:
+    """The totals by series and period, sorted by both."""
+    if not len(records):
+        return records
+    records = records.take(np.lexsort((records.times, number_rows(records.keys)[1])))
+    new_series = np.append(True, (np.diff(records.keys, axis=0) != 0).any(axis=1))
+    new_period = new_series | np.append(True, np.diff(records.periods) != 0)
+    if layout.repeated == "error":
+        distinct = new_period
+        if layout.margins:
+            distinct = new_series | np.append(True, records.times[1:] != records.times[:-1])
+        _require_distinct(records, layout, distinct)
+    complete = _in_complete_periods(records, layout)
+    if not new_period.all():
+        records = _added_up(records, layout, np.flatnonzero(new_period))
+    if not (kept := complete[new_period]).all():
+        names = [layout.period.text(each) for each in np.unique(records.periods[~kept])]
+        records = records.take(kept).warned(
+            f"The rows cover only part of the {layout.period.name} of {' and of '.join(names)}, "
+            "so that is left out."
+        )
+    return _without_returns(records, layout) if layout.never_negative else records
+
+
+def margins_of(times: Times, period: Period) -> Floats:
+    """For each period that has rows: the shares of it before its first row and after its last."""
+    times = np.unique(times)
+    periods, first, sizes = np.unique(period.index(times), return_index=True, return_counts=True)
+    start, stop = period.start(periods), period.start(periods + 1)
+    gaps = np.array([times[first] - start, stop - times[first + sizes - 1]])
+    shares: Floats = (gaps / (stop - start)).T
+    return shares
+
+
+def lives(records: Records) -> tuple[Ints, Ints, Ints]:
+    """Each series' keys, and the first and the last period in which it has an outcome."""
+    known = records.take(records.informative)
+    some, series = number_rows(known.keys)
+    first, last = known.periods[some], known.periods[some]
+    np.minimum.at(first, series, known.periods)
+    np.maximum.at(last, series, known.periods)
+    return known.keys[some], first, last
+
+
+def without_gaps(records: Records, keys: Ints, first: Ints, last: Ints, outcome: float) -> Records:
+    """Adds a record with this outcome wherever a series has none between its first and last period.
+
+    Its covariates must not give it away. So it has those that all rows of its period share, or else
+    those of the series' previous row.
+    """
+    lengths = np.maximum(last - first + 1, 0)
+    series = np.repeat(np.arange(len(keys)), lengths)
+    periods = np.arange(lengths.sum()) - np.repeat(lengths.cumsum() - lengths - first, lengths)
+    owners = number_rows(np.vstack([keys, records.keys]))[1]
+    start = min(records.periods.min(), first.min())
+    width = max(records.periods.max(), last.max()) - start + 1
+    have = owners[len(keys) :] * width + records.periods - start
+    wanted = owners[series] * width + periods - start
+    lacking = ~np.isin(wanted, have)
+    if not lacking.any():
+        return records
+
+    ranked = np.argsort(have)
+    before = ranked[np.maximum(np.searchsorted(have, wanted[lacking], sorter=ranked) - 1, 0)]
+    models, periods = records.take(before), periods[lacking]
+    own = have[before] // width == wanted[lacking] // width
+    covariates = np.where(own[:, None], models.covariates, np.nan)
+    for at, column in enumerate(records.covariates.T):
+        by_period = np.full(width, np.nan)
+        by_period[records.periods - start] = column
+        if np.array_equal(by_period[records.periods - start], column, equal_nan=True):
+            shared = by_period[periods - start]
+            covariates[:, at] = np.where(np.isnan(shared), covariates[:, at], shared)
+    added = replace(
+        models,
+        keys=keys[series[lacking]],
+        periods=periods,
+        outcomes=np.full_like(models.outcomes, outcome),
+        sold_out=np.zeros(len(periods), bool),
+        covariates=covariates,
+    )
+    return records.followed_by(added)
+
+
+def _require_distinct(records: Records, layout: Layout, distinct: Bools) -> None:
+    for row in np.flatnonzero(~distinct)[:1]:
+        raise InputError(
+            f"Rows {records.row_numbers[row - 1]} and {records.row_numbers[row]} are both about "
+            f"{layout.describe(records, int(row))}. Add the column that tells them apart to "
+            "series.keys, or set series.repeated (--repeated) to sum or count."
+        )
+
+
+def _in_complete_periods(records: Records, layout: Layout) -> Bools:
+    complete = np.ones(len(records), bool)
+    if layout.margins:
+        shares = margins_of(records.times, layout.period)
+        for side, period in enumerate((records.periods.min(), records.periods.max())):
+            if shares[-side, side] > layout.margins[side] + SLACK:
+                complete &= records.periods != period
+    return complete
+
+
+def _added_up(records: Records, layout: Layout, starts: Ints) -> Records:
+    """Outcomes add up, numbers average, and a category is that of the period's last row."""
+
+    def totals(values: Floats) -> tuple[Floats, Floats]:
+        counts = np.add.reduceat(~np.isnan(values), starts, dtype=np.int64)
+        sums = np.add.reduceat(np.nan_to_num(values), starts)
+        return np.where(counts > 0, sums, np.nan), counts
+
+    last = records.take(np.append(starts[1:], len(records)) - 1)
+    sums, counts = totals(records.covariates)
+    labelled = [each.column.type == "category" for each in layout.covariates]
+    return replace(
+        last,
+        outcomes=totals(records.outcomes)[0],
+        sold_out=np.logical_or.reduceat(records.sold_out, starts),
+        covariates=np.where(labelled, last.covariates, sums / np.maximum(counts, 1)),
+    )
+
+
+def _without_returns(records: Records, layout: Layout) -> Records:
+    negative = np.argwhere(records.outcomes < 0)
+    if not len(negative):
+        return records
+    row, column = negative[records.row_numbers[negative[:, 0]].argmin()]
+    cell = (
+        f"Row {records.row_numbers[row]}, column {layout.outcomes[column].name!r} is "
+        f"{records.outcomes[row, column]:g}"
+    )
+    if len(negative) > max(MOST_RETURNS * records.outcomes.size, 3):
+        raise InputError(
+            f"{cell}, and {len(negative):,} values are below zero, which demand never is. If sales "
+            "are booked as negative numbers, change their sign."
+        )
+    others = f" So do {len(negative) - 1:,} more below zero." if len(negative) > 1 else ""
+    records = replace(records, outcomes=np.maximum(records.outcomes, 0))
+    return records.warned(f"{cell}, which counts as no demand.{others}")

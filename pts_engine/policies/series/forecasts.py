@@ -1,0 +1,185 @@
+"""Forecasts of a line's whole distribution, as equally likely quantiles in ascending order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from pts_engine.policies.protocol import FittedPolicy, History
+from pts_engine.policies.series.boosting import BoostedQuantile, boost
+from pts_engine.policies.series.regressors import OneFeature, Regressor
+from pts_engine.policies.series.validation import Validated
+from pts_engine.scenarios import Scenarios
+from pts_engine.storage.packing import storable
+from pts_engine.support.arrays import Bools, Floats
+
+LEVELS = (np.arange(100) + 0.5) / 100
+MOST_POOLS, POOL_ROWS = 16, 400
+SIZE_ROUNDS = 40
+
+
+class Learner(Protocol):
+    def fit(self, history: History) -> Validated: ...
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """The recent seasonal mean, which is the last feature. It learns nothing."""
+
+    def fit(self, history: History) -> Validated:
+        return Validated(OneFeature(-1), np.arange(len(history)), history.features[:, -1])
+
+
+@dataclass(frozen=True)
+class WithErrors:
+    """A learner's mean, plus the errors that it made on later rows with a like forecast."""
+
+    learner: Learner
+    size: Regressor | None = None
+    """How large a line's errors run. By default, that is learned too."""
+
+    def fit(self, history: History) -> "Forecast":
+        centre, rows, predictions = self.learner.fit(history)
+        return Forecast.of(history, centre, rows, predictions, self.size)
+
+
+@storable("forecast")
+@dataclass(frozen=True)
+class Forecast:
+    centre: Regressor
+    size: Regressor
+    """Of the features, with the centre in place of the last one."""
+    edges: Floats
+    """They sort lines into pools by the ratio of size to centre, which sets a distribution's shape:
+    a slow mover's is skewed, and a fast one's is not."""
+    pools: Floats
+    """(pools, levels): quantiles of the errors, in sizes."""
+
+    @classmethod
+    def of(
+        cls,
+        history: History,
+        centre: Regressor,
+        rows: Any,
+        predictions: Floats,
+        size: Regressor | None = None,
+        lower_bounds: Floats | None = None,
+    ) -> "Forecast":
+        """`lower_bounds` is NaN for a row unless its outcome is only an estimate above that."""
+        weights, errors = history.row_weights[rows], history.outcomes[rows, 0] - predictions
+        features = _with_centre(history.features[rows], predictions)
+        size = size or _learned_size(features, errors, weights, history.seed)
+        sizes = np.maximum(size.predict(features), 1e-9)
+        censored = np.zeros(len(errors), bool) if lower_bounds is None else ~np.isnan(lower_bounds)
+        if lower_bounds is not None:
+            errors = np.where(censored, lower_bounds - predictions, errors)
+        ratios, count = (
+            _ratios(sizes, predictions),
+            np.clip(len(errors) // POOL_ROWS, 1, MOST_POOLS),
+        )
+        edges = np.unique(np.quantile(ratios, np.arange(1, count) / count, method="lower"))
+        edges = edges[edges < ratios.max()]
+        pool_of = np.searchsorted(edges, ratios)
+        pools = [
+            _kaplan_meier((errors / sizes)[own], (weights * sizes)[own], censored[own])
+            for own in (pool_of == pool for pool in range(len(edges) + 1))
+        ]
+        return cls(centre, size, edges, np.array(pools))
+
+    def scenarios(self, features: Floats) -> Scenarios:
+        centres = self.centre.predict(features)
+        sizes = np.maximum(self.size.predict(_with_centre(features, centres)), 1e-9)
+        errors = self.pools[np.searchsorted(self.edges, _ratios(sizes, centres))]
+        return Scenarios.equally_likely((centres[:, None] + sizes[:, None] * errors)[:, :, None])
+
+
+def _with_centre(features: Floats, centres: Floats) -> Floats:
+    features = features.copy()
+    features[:, -1] = centres
+    return features
+
+
+def _ratios(sizes: Floats, centres: Floats) -> Floats:
+    return np.asarray(sizes / (np.abs(centres) + sizes))
+
+
+def _learned_size(features: Floats, errors: Floats, weights: Floats, seed: int) -> Regressor:
+    sizes = np.abs(errors)
+    sizes = sizes + 0.02 * np.average(sizes, weights=weights) + 1e-9
+    settings = {"objective": "tweedie", "tweedie_variance_power": 1.5, "learning_rate": 0.15}
+    shape = {"num_leaves": 8, "min_data_in_leaf": max(len(sizes) // 200, 40)}
+    rounds = int(np.clip(len(sizes) ** 0.5 / 3, 3, SIZE_ROUNDS))
+    return boost(features, sizes, weights, rounds, seed, **settings, **shape)
+
+
+def _kaplan_meier(values: Floats, weights: Floats, censored: Bools) -> Floats:
+    """Quantiles at `LEVELS`. A censored value hands its weight on to those above it, and what is
+    left at the top is spread over an exponential tail."""
+    ranked = np.lexsort((censored, values))
+    values, weights, censored = values[ranked], weights[ranked], censored[ranked]
+    at_risk = weights[::-1].cumsum()[::-1]
+    reached = 1 - np.cumprod(1 - np.where(censored, 0, np.minimum(weights / at_risk, 1)))
+    places = np.searchsorted(reached, LEVELS - 1e-12)
+    beyond = np.log((1 - min(reached[-1], LEVELS[-1])) / (1 - LEVELS))
+    return np.where(
+        places < len(values), values[np.minimum(places, len(values) - 1)], values[-1] + beyond
+    )
+
+
+@dataclass(frozen=True)
+class AtQuantile:
+    """A forecast, moved toward a boosted estimate of the one quantile that decides the order."""
+
+    forecast: WithErrors
+    level: float
+    share: float = 1.0
+
+    @property
+    def parts(self) -> tuple[Any, ...]:
+        return self.forecast, BoostedQuantile(self.level)
+
+    def assemble(self, fitted_parts: Sequence[Any]) -> FittedPolicy:
+        place = int(np.ceil(self.level * len(LEVELS) - 1e-9)) - 1
+        return Anchored(fitted_parts[0], fitted_parts[1], place, self.share)
+
+
+@storable("anchored")
+@dataclass(frozen=True)
+class Anchored:
+    forecast: FittedPolicy
+    quantile: Regressor
+    place: int
+    share: float
+
+    def scenarios(self, features: Floats) -> Scenarios:
+        values = self.forecast.scenarios(features).values[:, :, 0]
+        lowest, own = values[:, :1], values[:, [self.place]]
+        shift = self.share * (self.quantile.predict(features)[:, None] - own)
+        # The further below the anchor a quantile lies, the less it moves.
+        moved = np.minimum((values - lowest + 1e-12) / (own - lowest + 1e-12), 1) * shift + values
+        moved[:, : self.place] = np.minimum(moved[:, : self.place], own + shift)
+        return Scenarios.equally_likely(moved[:, :, None])
+
+
+@dataclass(frozen=True)
+class Blend:
+    """Averages forecasts quantile by quantile, which keeps them as sharp as they were."""
+
+    parts: tuple[Any, ...]
+    shares: tuple[float, ...]
+
+    def assemble(self, fitted_parts: Sequence[FittedPolicy]) -> FittedPolicy:
+        return Blended(tuple(fitted_parts), self.shares)
+
+
+@storable("blended")
+@dataclass(frozen=True)
+class Blended:
+    parts: tuple[FittedPolicy, ...]
+    shares: tuple[float, ...]
+
+    def scenarios(self, features: Floats) -> Scenarios:
+        pairs = zip(self.shares, self.parts, strict=True)
+        shared = [share * part.scenarios(features).values for share, part in pairs]
+        return Scenarios.equally_likely(np.sum(shared, axis=0))

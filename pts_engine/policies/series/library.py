@@ -1,0 +1,32 @@
+"""The built-in policies for series, by name."""
+
+from pts_engine.policies.library import Library
+from pts_engine.policies.saa import SampleAverage
+from pts_engine.policies.series.boosting import BoostedMean
+from pts_engine.policies.series.forecasts import AtQuantile, Baseline, Blend, WithErrors
+from pts_engine.policies.series.linear import StepwiseRegression
+from pts_engine.policies.series.regressors import OneFeature
+
+RULE = "seasonal_mean"
+SAFE = ("saa", "blend")
+"""Those that overfit least, and so have a head start in the selection."""
+
+
+def series_library(critical_ratio: float, volatility: int) -> Library:
+    """`volatility` is the feature that has the size of a series' recent errors."""
+    mean, linear = WithErrors(BoostedMean()), WithErrors(StepwiseRegression())
+    both = AtQuantile(mean, critical_ratio, share=0.5)
+    return {
+        "saa": SampleAverage(),
+        RULE: WithErrors(Baseline(), OneFeature(volatility)),
+        "linear": linear,
+        "mean_boosting": mean,
+        "quantile_boosting": AtQuantile(mean, critical_ratio),
+        "both_boostings": both,
+        "blend": Blend((both, linear), (0.75, 0.25)),
+    }
+
+
+def is_built_in(policy: object) -> bool:
+    """Whether it is made for series, and so for many lines."""
+    return isinstance(policy, SampleAverage | WithErrors | AtQuantile | Blend)

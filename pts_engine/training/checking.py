@@ -1,0 +1,53 @@
+"""Checks a table and its settings, and plans the training that suits them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from pts_engine.errors import InputError
+from pts_engine.features.series.settings import Series, parse_series
+from pts_engine.method import Method
+from pts_engine.policies.protocol import Policy
+from pts_engine.problems import Problem
+from pts_engine.problems.orders import OrderingProblem
+from pts_engine.problems.replenishment import Replenishment
+from pts_engine.tables.keys import series_keys
+from pts_engine.tables.table import Table
+from pts_engine.training.plan import Plan, make_plan
+from pts_engine.training.series.plan import SeriesPlan, make_series_plan
+
+
+def plan_for(
+    table: Table,
+    problem: Problem,
+    method: Method,
+    covariates: Sequence[str] | None = None,
+    time_column: str | None = None,
+    series: Series | Mapping[str, Any] | None = None,
+    extra_policies: Mapping[str, Policy] | None = None,
+) -> Plan | SeriesPlan:
+    """Raises what training would raise before it fits anything."""
+    if series is not None:
+        return make_series_plan(
+            table, problem, method, parse_series(series), covariates, time_column, extra_policies
+        )
+    advice = _series_advice(table, time_column)
+    if isinstance(problem, Replenishment) or (
+        isinstance(problem, OrderingProblem) and problem.shared_by is not None
+    ):
+        what = "Replenishment" if isinstance(problem, Replenishment) else "shared_by"
+        how = advice or 'Set series, to {"keys": []} (--keys "") if the table is one series.'
+        raise InputError(f"{what} needs series. {how}")
+    plan = make_plan(table, problem, method, covariates, time_column, extra_policies)
+    return replace(plan, warnings=[advice, *plan.warnings]) if advice else plan
+
+
+def _series_advice(table: Table, time_column: str | None) -> str | None:
+    if not (keys := series_keys(table, time_column)):
+        return None
+    listed = ", ".join(f'"{key}"' for key in keys)
+    return (
+        f"The table looks like a long one, with a row for each period and {' and '.join(keys)}. "
+        f'Set series to {{"keys": [{listed}]}} (--keys "{",".join(keys)}"), so that each '
+        "decision sees its own series' recent past."
+    )

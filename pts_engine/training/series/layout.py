@@ -1,0 +1,180 @@
+"""Works out how a table of series is laid out, and builds its panel."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pts_engine.errors import InputError, listing
+from pts_engine.features.covariates import Covariate
+from pts_engine.features.encoding import Encoder
+from pts_engine.features.inputs import as_rows
+from pts_engine.features.parameters import tied_columns
+from pts_engine.features.series.featurizer import Featurizer, calendar_for, rhythm_for
+from pts_engine.features.series.panel import Panel
+from pts_engine.features.series.reader import SeriesReader, SeriesState
+from pts_engine.features.series.records import Layout, Records, read_times
+from pts_engine.features.series.settings import Series
+from pts_engine.features.series.totals import margins_of, per_period
+from pts_engine.problems import Problem
+from pts_engine.support.arrays import number_rows
+from pts_engine.support.specification import require_distinct
+from pts_engine.tables.columns import Column
+from pts_engine.tables.matching import Matcher
+from pts_engine.tables.periods import Period, Times
+from pts_engine.tables.table import Table
+
+FEWEST_PERIODS = 5
+STRAY_SPANS = 3
+"""A time this many spans of the others away from them is taken for a mistake."""
+SEASONS_TRIED = (4, 7, 12, 24)
+
+
+def find_layout(
+    table: Table,
+    problem: Problem,
+    outcomes: Sequence[str],
+    never_negative: bool,
+    series: Series,
+    covariates: Sequence[str] | None,
+    time_column: str | None,
+) -> Layout:
+    keys = tuple(_as_labels(table.column(name)) for name in series.keys)
+    field = table.field(time_column or _lone_date(table, [key.name for key in keys]))
+    if field.column.type not in ("date", "number"):
+        raise InputError(
+            f"time_column {field.column.name!r} is a {field.column.type}. Name a column of dates, "
+            "or of whole numbers that count periods."
+        )
+    counted = series.repeated == "count"
+    flag = table.column(series.sold_out).name if series.sold_out else None
+    later = [n if counted and not table.has(n) else table.column(n).name for n in outcomes]
+    later += [flag] if flag else []
+    labels = [*(key.name for key in keys), field.column.name]
+    require_distinct("series.keys, time_column, series.sold_out and the outcomes", labels + later)
+
+    if covariates is None:
+        is_tied = Matcher(tied_columns(problem)).find
+        names = [c.name for c in table.columns if c.name not in later and not is_tied(c.name)]
+    elif isinstance(covariates, str):
+        raise InputError(f"covariates must be a list, such as [{covariates!r}].")
+    else:
+        require_distinct("covariates", names := [table.column(name).name for name in covariates])
+        for name in set(later).intersection(names):
+            raise InputError(f"{name!r} is not known in time. Remove it from covariates.")
+    encoder = Encoder.fit(table, [name for name in names if name not in labels])
+
+    time = Covariate(field.column)
+    period, margins = _period(read_times(as_rows(table), time), series, field.column.name)
+    return Layout(
+        keys, time, period, tuple(map(encoder.outcome, outcomes)), encoder, flag,
+        series.repeated, series.absent, never_negative, margins,
+    )  # fmt: skip
+
+
+def read_panel(
+    table: Table, problem: Problem, layout: Layout, settings: Series
+) -> tuple[SeriesReader, Records]:
+    """A reader whose panel holds the whole table, and the table's records."""
+    records = per_period(_without_strays(layout.read(as_rows(table), True), layout), layout)
+    periods = np.unique(records.periods[records.informative])
+    if len(periods) < FEWEST_PERIODS:
+        raise InputError(
+            f"Too few periods: the table has outcomes in {len(periods)} {layout.period.name}s, and "
+            f"series need at least {FEWEST_PERIODS}. Add rows, or choose a shorter series.period."
+        )
+    rhythm, lags = rhythm_for(
+        layout.period, _season(records) if layout.period.per_year is None else 1
+    )
+    series = len(number_rows(records.keys)[0]) * len(layout.outcomes)
+    labels = [*map(len, records.labels), len(layout.outcomes)]
+    pooled = tuple(key for key, count in enumerate(labels) if 1 < count < series)
+    sizes = np.abs(records.outcomes[np.nan_to_num(records.outcomes) != 0])
+    known = (column[~np.isnan(column)] for column in records.covariates.T)
+    featurizer = Featurizer(
+        layout,
+        tuple(rhythm),
+        lags,
+        pooled,
+        tuple(labels[key] for key in pooled),
+        calendar_for(layout.period, int(np.ptp(periods)) + 1),
+        typical=float(np.median(sizes)) if len(sizes) else 1.0,
+        fill=tuple(float(np.sort(own)[len(own) // 2]) if len(own) else 0.0 for own in known),
+    )
+    empty = Panel.empty(len(layout.keys), len(layout.covariates))
+    reader = SeriesReader(
+        problem, SeriesState(featurizer, empty, settings.model_dump(), int(periods[-1]))
+    )
+    records = reader.with_zeros(records)
+    return SeriesReader(problem, reader.with_history(records)), records
+
+
+def _as_labels(column: Column) -> Column:
+    return column if column.type == "category" else Column(column.name, "category")
+
+
+def _lone_date(table: Table, keys: Sequence[str]) -> str:
+    dates = [c.name for c in table.columns if c.type == "date" and c.name not in keys]
+    if len(dates) != 1:
+        found = f"has the dates {listing(dates)}" if dates else "has no column of dates"
+        raise InputError(
+            f"Series need a time, and the table {found}. Name the column of dates or of period "
+            "numbers in time_column (--time-column)."
+        )
+    return dates[0]
+
+
+def _period(times: Times, series: Series, name: str) -> tuple[Period, tuple[float, float] | None]:
+    """The period, and its margins if the rows are finer."""
+    shown = Period.shown_by(times)
+    if series.period is None:
+        if shown is None:
+            raise InputError(
+                f"The times in column {name!r} keep to no period, as those of single sales do. Set "
+                "series.period (--period) to the one that you order for, and they are added up."
+            )
+        return shown, None
+    period = Period.named(series.period)
+    if shown and (shown.per_year is None or shown.name == period.name):
+        return shown, None
+    if shown and (shown.per_year or 0) < (period.per_year or 0):
+        raise InputError(
+            f"series.period is {period.name}, but the times in column {name!r} lie a {shown.name} "
+            "apart. Leave it out, or choose a longer one."
+        )
+    # Quiet hours and days make some periods start late, or end early, that are complete.
+    before, after = np.quantile(margins_of(times, period), 0.75, axis=0, method="lower")
+    return period, (float(before), float(after))
+
+
+def _without_strays(records: Records, layout: Layout) -> Records:
+    if not len(records):
+        return records
+    low, high = np.quantile(records.periods, [0.02, 0.98], method="nearest")
+    reach = STRAY_SPANS * (high - low) + 60
+    stray = (records.periods < low - reach) | (records.periods > high + reach)
+    if not stray.any():
+        return records
+    row, others = int(stray.argmax()), f" So are {stray.sum() - 1:,} more." * int(stray.sum() > 1)
+    return records.take(~stray).warned(
+        f"Row {records.row_numbers[row]}, column {layout.time.column.name!r} is "
+        f"{layout.period.text(int(records.periods[row]))}, far from all other rows, so it is left "
+        f"out.{others}"
+    )
+
+
+def _season(records: Records) -> int:
+    """For periods with no calendar: the lag at which outcomes clearly repeat, or else 1."""
+    values, periods = records.outcomes[:, 0], records.periods
+
+    def change(lag: int) -> float:
+        same = (periods[lag:] - periods[:-lag] == lag) & (
+            records.keys[lag:] == records.keys[:-lag]
+        ).all(1)
+        changes = np.abs(values[lag:] - values[:-lag])[same]
+        return float(np.nanmean(changes)) if (~np.isnan(changes)).sum() > 2 * lag else np.nan
+
+    ratios = {
+        lag: change(lag) / (change(lag - 1) + change(lag + 1) + 1e-300) * 2 for lag in SEASONS_TRIED
+    }
+    clear = {lag: ratio for lag, ratio in ratios.items() if 0 < ratio < 0.85}
+    return next((lag for lag in clear if clear[lag] < 1.15 * min(clear.values())), 1)

@@ -1,0 +1,72 @@
+"""A chain's daily job over HTTP and with `pts`."""
+
+import io
+import json
+
+import pandas as pd
+import pytest
+
+from pts_engine.generators import chain
+from tests.support.series import QUICK, as_dicts
+from tests.support.server import run_pts
+
+SALES = chain.draw_chain(2, 3, 40)
+EARLIER, YESTERDAY, TODAY = SALES[:-12], SALES[-12:-6], SALES[-6:].drop(columns="units")
+
+
+@pytest.fixture(scope="module")
+def shops(service):
+    request = {
+        "name": "shops",
+        "problem": chain.PROBLEM,
+        "data": {"rows": as_dicts(EARLIER)},
+        "series": chain.SERIES,
+        "covariates": ["promotion"],
+        "method": QUICK,
+    }
+    job = service.post("/train", json=request).raise_for_status().json()
+    assert service.finished(job["id"])["status"] == "succeeded"
+    return service
+
+
+def decide(service, **fields):
+    question = {"model": "shops", "covariates": as_dicts(TODAY), **fields}
+    return (
+        service.post("/prescribe/batch", json=question).raise_for_status().json()["prescriptions"]
+    )
+
+
+def test_history_comes_as_rows_or_as_a_dataset(shops):
+    assert "latest known outcome" in decide(shops)[0]["warnings"][0]
+    by_rows = decide(shops, history={"rows": as_dicts(YESTERDAY)})
+    assert not any(each["warnings"] for each in by_rows)
+    assert by_rows[0]["outcomes"]["units"]["p90"] >= by_rows[0]["outcomes"]["units"]["mean"]
+    dataset = shops.post("/datasets", content=YESTERDAY.to_csv(index=False)).json()
+    assert decide(shops, history={"dataset": dataset["id"]}) == by_rows
+
+
+def test_a_version_says_what_a_row_needs(shops):
+    version = shops.get("/models/shops/versions/1").json()
+    assert version["series"]["keys"] == ["store", "product"]
+    roles = {each["name"]: each["role"] for each in version["covariates"]}
+    assert roles == {"date": "time", "store": "key", "product": "key", "promotion": "covariate"} | (
+        dict.fromkeys(["shelf", "price", "cost"], "parameter")
+    )
+
+
+def test_the_commands_write_the_same_orders_as_a_long_file(shops, tmp_path):
+    for name, table in {"sales": EARLIER, "latest": YESTERDAY, "today": TODAY}.items():
+        table.to_csv(tmp_path / f"{name}.csv", index=False)
+    (problem := tmp_path / "problem.json").write_text(json.dumps(chain.PROBLEM))
+    flags = ["--keys", "store,product", "--covariates", "promotion", "--method", json.dumps(QUICK)]
+    trained = run_pts(
+        tmp_path, "train", tmp_path / "sales.csv", "--name", "m", "--problem", problem, *flags
+    )
+    assert "Against a recent seasonal mean" in trained.stdout, trained.stderr
+    written = run_pts(
+        tmp_path, "prescribe", "m", tmp_path / "today.csv", "--history", tmp_path / "latest.csv"
+    )
+    plan = pd.read_csv(io.StringIO(written.stdout))
+    assert list(plan)[:5] == ["store", "product", "date", "units", "units_mean"]
+    served = decide(shops, history={"rows": as_dicts(YESTERDAY)})
+    assert plan.units.tolist() == [each["decision"]["units"] for each in served]

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from scipy.stats import poisson
+
+from tests.support.series import fit, long_table, orders
+
+PROBLEM = {"kind": "newsvendor", "items": [{"outcome": "units", "price": 10, "cost": 1}]}
+MEANS = np.linspace(10, 60, 12)
+TOMORROW = [{"date": "2024-05-30", "item": f"s{at}"} for at in range(12)]
+
+
+@pytest.fixture(scope="module")
+def shelves():
+    random = np.random.default_rng(0)
+    demand = random.poisson(MEANS, (150, 12))
+    shelf = np.ceil(MEANS * random.uniform(0.8, 1.3, demand.shape))
+    return long_table(np.minimum(demand, shelf), empty=demand >= shelf)
+
+
+@pytest.fixture(scope="module")
+def model(shelves):
+    return fit(shelves, PROBLEM, {}, sold_out="empty")
+
+
+def test_orders_follow_demand_and_not_sales(model, shelves):
+    best = poisson.ppf(0.9, MEANS)
+    naive = fit(shelves.drop(columns="empty"), PROBLEM, {"policies": ["saa"]})
+    assert (orders(naive.prescribe_many(TOMORROW)) / best).mean() < 0.96
+    assert (orders(model.prescribe_many(TOMORROW)) / best).mean() == pytest.approx(1, abs=0.03)
+
+
+def test_a_report_counts_its_estimates(model, shelves):
+    report = model.evaluate(shelves[-120:]).report
+    assert report.sold_out_rows == shelves["empty"][-120:].sum()
+    assert "costs are estimates" in report.warnings[-1]
+    assert report.perfect_information_cost == pytest.approx(-9 * MEANS.mean(), rel=0.025)
+
+
+def test_a_flag_with_no_sales_says_nothing(model):
+    days = [{"date": f"2024-05-{day}", "item": "s5"} for day in range(20, 30)]
+    empty = [day | {"units": 0, "empty": True} for day in days]
+    order = model.prescribe(TOMORROW[5], history=empty).decision["units"]
+    assert order == pytest.approx(poisson.ppf(0.9, MEANS[5]), rel=0.12)
+
+
+def test_a_series_that_always_sells_out_gets_more_than_it_sold(shelves):
+    always = shelves.item == "s3"
+    table = shelves.assign(units=shelves.units.mask(always, 12), empty=shelves["empty"] | always)
+    model = fit(table, PROBLEM, {}, sold_out="empty")
+    assert "1 series sold out in every period, such as 's3'" in model.report.warnings[0]
+    for policy in model.policies:
+        answer = model.prescribe(TOMORROW[3], policy=policy)
+        assert 12 < answer.decision["units"] < 30
+    assert "cannot show how high demand goes" in answer.warnings[0]
