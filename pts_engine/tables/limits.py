@@ -15,7 +15,6 @@ MAX_CELLS = 100_000_000
 MAX_LINE = 1_000_000
 
 _STRETCH = 2**18
-_FILLED_LINE = re.compile(rb'[^\s,;|"][^\r\n]*')
 
 
 def require_bytes(size: int, what: str = "The file", limit: int | None = None) -> None:
@@ -49,5 +48,7 @@ def count_lines(text: bytes) -> int:
 
 
 def count_filled_lines(text: bytes) -> int:
-    """Those with more than spaces and delimiters, up to the first that is well over the limit."""
-    return sum(1 for _ in islice(_FILLED_LINE.finditer(text), 2 * MAX_ROWS))
+    """Those with more than spaces and delimiters. It is slower, so only for a text near a limit."""
+    end = b"\n" if b"\n" in text else b"\r"
+    empty = re.finditer(rb'%s(?=[ \t\r,;|"]*?%s)' % (end, end), text)
+    return count_lines(text) - sum(1 for _ in islice(empty, MAX_ROWS + 1))

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from pts_engine.tables.columns import MISSING, ColumnType, label
 from pts_engine.tables.inference import type_of_cell
+from pts_engine.tables.numerals import DASHES
 from pts_engine.tables.totals import says_total
 
 TITLE_ROWS = 10
@@ -110,9 +111,9 @@ def are_units(rows: Sequence[Row]) -> bool:
     row, below = rows[0], rows[1 : 1 + NEIGHBOURS]
     columns = range(max(len(each.cells) for each in below))
     valued = [at for at in columns if _holds_values(at, below)]
-    if not (words := [text for text in map(row.text, valued) if _type(text)]):
-        return False
     unlabelled = any(below[0].text(at) and not row.text(at) for at in columns)
+    if not (words := [text for text in map(row.text, valued) if _type(text)]):
+        return unlabelled and {*row.texts} <= {"", *DASHES}  # A dash says that there is no unit.
     return len(words) > 1 or unlabelled or bool(_UNIT.fullmatch(words[0]))
 
 

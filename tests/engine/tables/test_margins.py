@@ -73,6 +73,7 @@ def test_a_last_row_that_may_be_data_is_kept(text):
         (DATED, ",pcs,mm"),
         (DATED, "yyyy-mm-dd,loaves,mm/h"),
         (DATED, "-,-,[mm]"),
+        (DATED, ",-,-"),
         (LABELLED, ",,trays"),
     ],
 )
