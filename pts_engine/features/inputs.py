@@ -34,7 +34,8 @@ class Notice(NamedTuple):
 
 
 class Rows(Protocol):
-    row_numbers: Ints
+    @property
+    def row_numbers(self) -> Ints: ...
 
     @property
     def names(self) -> Sequence[str]: ...

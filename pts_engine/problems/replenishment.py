@@ -31,7 +31,7 @@ from pts_engine.problems.parameters import (
 )
 from pts_engine.problems.program import Program
 from pts_engine.scenarios import Scenarios
-from pts_engine.support.arrays import Floats
+from pts_engine.support.arrays import Bools, Floats
 from pts_engine.support.specification import LARGEST_NUMBER, Name
 
 LONGEST_WAIT = 100
@@ -49,12 +49,12 @@ class _Step(NamedTuple):
     short: Floats
     wanted: Floats
     """How much of an order would be gone by now."""
-    arrived: Floats
-    covered: Floats
-    held: Floats
-    """All three are 0 or 1: the order is here; shortage counts; holding counts."""
-    decisive: Floats
-    """1 where a unit that the order lacks of `wanted` is charged as shortage."""
+    arrived: Bools
+    covered: Bools
+    held: Bools
+    """Whether the order is here, whether shortage counts, and whether holding does."""
+    decisive: Bools
+    """Whether a unit that the order lacks of `wanted` is charged as shortage."""
 
 
 class Replenishment(OrderingProblem):
@@ -123,7 +123,7 @@ class Replenishment(OrderingProblem):
     def curves(self, scenarios: Scenarios, values: Values) -> CostCurves:
         weights = scenarios.weights[:, :, 0]
         holding, shortage = values["holding_cost"][:, None], values["shortage_cost"][:, None]
-        constant, slope, breaks, rises = 0.0, 0.0, [], []
+        constant, slope, breaks, rises = np.zeros_like(weights), np.zeros_like(holding), [], []
         for step in self._steps(scenarios, values):
             constant += holding * step.held * step.stock + shortage * step.covered * step.short
             if step.arrived.any():
@@ -134,7 +134,7 @@ class Replenishment(OrderingProblem):
                 )
         return CostCurves(
             (weights * constant).sum(axis=1),
-            np.asarray(slope),
+            slope,
             np.hstack(breaks)[:, None],
             np.hstack(rises)[:, None],
         )
@@ -229,10 +229,8 @@ class Replenishment(OrderingProblem):
             if self.backorders:
                 wanted, decisive = short, arrived & covered
             else:
-                net, wanted, decisive = stock, wanted + arrived * short, at == end - 1
-            yield _Step(
-                stock, short, wanted, 1.0 * arrived, 1.0 * covered, 1.0 * held, 1.0 * decisive
-            )
+                net, wanted, decisive = stock, wanted + arrived * short, np.equal(at, end - 1)
+            yield _Step(stock, short, wanted, arrived, covered, held, decisive)
 
 
 def due(periods: int) -> str:

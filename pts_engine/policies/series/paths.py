@@ -58,7 +58,7 @@ class OwnPast:
 
     def quantiles(self, lines: Floats) -> Floats:
         series = lines[:, SERIES].astype(int)
-        values = self.table[np.minimum(series, len(self.table) - 1)].astype(np.float64)
+        values: Floats = self.table[np.minimum(series, len(self.table) - 1)].astype(np.float64)
         if (new := (series >= len(self.table)) | np.isnan(values[:, 0])).any():
             values[new] = self.otherwise.quantiles(lines[new])
         values[lines[:, SCALE] == 0] = 0
@@ -120,5 +120,5 @@ def template(correlation: Floats, count: int) -> Ints:
 
     sobol = qmc.Sobol(len(correlation), seed=0).random_base2(int(np.ceil(np.log2(count))))
     normals = ndtri(sobol[:count].clip(1e-9, 1 - 1e-9)) @ np.linalg.cholesky(correlation).T
-    ranks = normals.argsort(axis=0).argsort(axis=0)
+    ranks: Ints = normals.argsort(axis=0).argsort(axis=0)
     return ((ranks + 0.5) / count * len(LEVELS)).astype(np.uint8)
