@@ -31,6 +31,8 @@ class Method(Specification):
     """The number of trees for `ppt_rf` and `pp_rf`."""
     max_scenarios: int | None = Field(default=None, strict=True, ge=1, le=10_000)
     """The most scenarios per policy, or per part of a mixture. By default it suits the problem."""
+    time_budget: float | None = Field(default=None, strict=True, gt=0, le=1e7)
+    """Seconds that training may take. The model then depends on the machine and its load."""
     holidays: Name | None = None
     """The country whose public holidays matter, with or without a subdivision: `US`, `DE-BY`."""
     keep_outliers: StrictBool = False

@@ -15,7 +15,8 @@ from pts_engine.evaluation.report import (
     estimate,
     rounding_noise,
 )
-from pts_engine.evaluation.scoring import perfect_information, score
+from pts_engine.evaluation.risk import Referee, with_realised
+from pts_engine.evaluation.scoring import perfect_information, realise
 from pts_engine.features.observations import Observations
 from pts_engine.problems import Problem
 from pts_engine.solving.solver import Solver
@@ -65,11 +66,13 @@ def backtest(
         raise InputError(
             f"A backtest needs at least 2 rows that have all outcomes; the table has {len(rows)}."
         )
-    costs = {}
-    for name, policy in fitted.policies.items():
-        costs[name] = score(name, policy, solver, rows)
+    referee = Referee.among(fitted.policies, solver, rows)
+    policies, found = fitted.policies | {"saa": fitted.baseline}, {}
+    for name, policy in policies.items():
+        found[name] = realise(name, policy, solver, rows, referee)
         if progress:
-            progress(len(costs) / (len(fitted.policies) + 1))
+            progress(len(found) / (len(policies) + 1))
+    costs = {name: found[name].scores for name in fitted.policies}
     chosen, _ = fitted.vote.predict(rows.features)
     warnings = [
         *_reading_doubts(model, table),
@@ -82,11 +85,11 @@ def backtest(
         warnings += _seen_before(against, theirs, "The other model")
         theirs = theirs.take(places_of(rows.row_numbers, theirs.row_numbers))
         own = np.column_stack(list(costs.values()))[np.arange(len(rows)), chosen]
-        comparison = compare(own, realised_costs(against, theirs), in_time_order)
+        comparison = compare(own, realised_costs(against, theirs, referee), in_time_order)
     report = build_report(
         costs,
         chosen,
-        saa=score("saa", fitted.baseline, solver, rows),
+        saa=found["saa"].scores,
         perfect=perfect_information(solver, rows),
         validation="backtest",
         timing=in_time_order,
@@ -94,6 +97,9 @@ def backtest(
         rows_left_out=rows.rows_left_out,
         warnings=warnings,
     )
+    plain = {name: found[name].costs for name in costs}
+    meta = np.array(list(plain.values()))[chosen, np.arange(len(rows))]
+    report = with_realised(report, model.problem.aversion, plain, meta, found["saa"].costs)
     if progress:
         progress(1)
     return Backtest(report, comparison)
@@ -121,13 +127,14 @@ def _time_feature(model: Model) -> int | None:
     return model.fitted.encoder.first_feature(model.provenance["time_column"])
 
 
-def realised_costs(model: Model, rows: Observations) -> Floats:
-    """Each row's cost under the policy that the vote gives it."""
+def realised_costs(model: Model, rows: Observations, referee: Referee | None) -> Floats:
+    """Each row's cost, or risk score, under the policy that the vote gives it."""
     chosen, _ = model.fitted.vote.predict(rows.features)
     costs, solver = np.empty(len(rows)), model.solver(None, None)
     for index, (name, policy) in enumerate(model.fitted.policies.items()):
         if len(own := np.flatnonzero(chosen == index)):
-            costs[own] = score(name, policy, solver, rows.take(own))
+            judge = referee and referee.take(own)
+            costs[own] = realise(name, policy, solver, rows.take(own), judge).scores
     return costs
 
 

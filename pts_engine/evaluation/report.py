@@ -46,6 +46,25 @@ class RuleFigures(_Figures):
     stock: StockFigures | None = None
 
 
+class RealisedFigures(_Figures):
+    """Of the costs that really came, over all the rows together."""
+
+    mean: float
+    cvar: float
+    """At the problem's level."""
+
+
+class Sampling(_Figures):
+    """What was left out of a cost table that would have taken too long."""
+
+    rows: int
+    held_out_rows: int
+    """Those that `rows` were drawn from, at random."""
+    dropped: dict[str, int]
+    """The policies that left the race, each with the rows that it was tried on. The vote never
+    picks them, and they have no figures."""
+
+
 class PolicyFigures(_Figures):
     name: str
     cost: Estimate
@@ -57,6 +76,8 @@ class PolicyFigures(_Figures):
     """Its cost less the best single policy's, row by row."""
     stock: StockFigures | None = None
     """For replenishment."""
+    realised: RealisedFigures | None = None
+    """For a risk-averse problem."""
 
 
 class Report(_Figures):
@@ -79,6 +100,10 @@ class Report(_Figures):
     """For series."""
     sold_out_rows: int = 0
     """Those whose demand, and so whose cost, is an estimate."""
+    saa_realised: RealisedFigures | None = None
+    """For a risk-averse problem."""
+    sampling: Sampling | None = None
+    """Only if rows were sampled or policies dropped."""
 
 
 def build_report(

@@ -1,22 +1,41 @@
 """What a policy's decisions really cost on rows whose outcomes are known."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pts_engine.deciding.contexts import decide, infeasibility
 from pts_engine.errors import InfeasibleError
+from pts_engine.evaluation.risk import Referee
 from pts_engine.features.observations import Observations
 from pts_engine.policies.protocol import FittedPolicy
 from pts_engine.problems.parameters import take_instances
 from pts_engine.scenarios import Scenarios
 from pts_engine.solving.diagnosis import REMEDY
-from pts_engine.solving.risk import risk_scores
+from pts_engine.solving.solutions import Solutions
 from pts_engine.solving.solver import Solver
 from pts_engine.support.arrays import Floats
 
 
-def score(name: str, policy: FittedPolicy, solver: Solver, rows: Observations) -> Floats:
-    """Each row's realised cost; for a risk-averse problem, its risk score."""
-    solutions = decide(policy, solver, rows.features, rows.instances)
+class Realised(NamedTuple):
+    costs: Floats
+    scores: Floats
+    """What policies are compared by: the costs, or for a risk-averse problem the risk scores."""
+    cut_short: int = 0
+    """The decisions whose search was ended by a time limit."""
+
+
+def realise(
+    name: str,
+    policy: FittedPolicy,
+    solver: Solver,
+    rows: Observations,
+    referee: Referee | None = None,
+    solutions: Solutions | None = None,
+) -> Realised:
+    """A risk-averse problem needs a `referee`. `solutions` are the policy's, if they are known."""
+    assert referee or not solver.problem.aversion
+    solutions = solutions or decide(policy, solver, rows.features, rows.instances)
     decided = np.isfinite(solutions.expected_costs)
     if not decided.all() and solver.problem.infeasible_cost is None:
         at = int(decided.argmin())
@@ -27,10 +46,13 @@ def score(name: str, policy: FittedPolicy, solver: Solver, rows: Observations) -
     instances = take_instances(rows.instances, np.flatnonzero(decided))
     costs[decided] = solver.costs(solutions.decisions[decided], rows.outcomes[decided], instances)
     costs = _charge_infeasible(costs, solver, rows, f"the decision of {name!r}")
-    risk = solver.problem.aversion
-    if risk is None:
-        return costs
-    return risk_scores(costs, np.where(decided, solutions.thresholds, costs), risk)
+    scores, own = costs.copy(), np.flatnonzero(decided)
+    if referee and len(own):
+        scores[own] = referee.take(own).scores(
+            solver, rows.take(own), solutions.decisions[own], costs[own]
+        )
+    cut_short = ~solutions.optimal & (solutions.gaps > solver.problem.gap)
+    return Realised(costs, scores, int(cut_short.sum()))
 
 
 def perfect_information(solver: Solver, rows: Observations) -> Floats:

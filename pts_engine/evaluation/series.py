@@ -17,7 +17,8 @@ from pts_engine.evaluation.report import (
     estimate,
     rounding_noise,
 )
-from pts_engine.evaluation.scoring import perfect_information, score
+from pts_engine.evaluation.risk import Referee, with_realised
+from pts_engine.evaluation.scoring import perfect_information, realise
 from pts_engine.evaluation.stock import Simulation
 from pts_engine.features.series.reader import SeriesRows
 from pts_engine.policies.series.censoring import draw_above
@@ -33,7 +34,17 @@ META = "meta_policy"
 
 class Result(NamedTuple):
     costs: Floats
+    """For a risk-averse problem, the risk scores."""
     stock: StockFigures | None = None
+    realised: Floats | None = None
+    """The costs behind the risk scores."""
+
+    @classmethod
+    def of_choices(cls, results: Sequence["Result"], chosen: Ints) -> "Result":
+        """Each row's figures from the result that it chose."""
+        picked = chosen, np.arange(len(chosen))
+        costs, realised = np.array([(each.costs, each.realised) for each in results]).swapaxes(0, 1)
+        return cls(costs[picked], realised=realised[picked])
 
 
 def with_estimated_demand(rows: SeriesRows, referee: LinePolicy | None) -> SeriesRows:
@@ -56,6 +67,7 @@ class Judge:
     solver: Solver
     rows: SeriesRows
     simulation: Simulation | None
+    risk_referee: Referee | None = None
 
     @classmethod
     def of(cls, solver: Solver, rows: SeriesRows) -> "Judge":
@@ -63,6 +75,11 @@ class Judge:
         return cls(
             solver, rows, Simulation(problem, rows) if isinstance(problem, Replenishment) else None
         )
+
+    def refereed_by(self, policies: Mapping[str, Routed]) -> "Judge":
+        """For a risk-averse problem, the best forecaster among them sets all thresholds."""
+        rows = replace(self.rows, features=policies["saa"].rows)
+        return replace(self, risk_referee=Referee.among(policies, self.solver, rows))
 
     @property
     def counted(self) -> Ints:
@@ -74,11 +91,13 @@ class Judge:
 
     def results(self, policies: Mapping[str, Routed], run: Runner) -> dict[str, Result]:
         if self.simulation is None:
+            solver, referee = self.solver, self.risk_referee
             calls = (
-                (score, name, each, self.solver, replace(self.rows, features=each.rows))
+                (realise, name, each, solver, replace(self.rows, features=each.rows), referee)
                 for name, each in policies.items()
             )
-            return {name: Result(costs) for name, costs in zip(policies, run(calls), strict=True)}
+            found = zip(policies, run(calls), strict=True)
+            return {name: Result(each.scores, realised=each.costs) for name, each in found}
         halves = [half for half in (list(policies.values())[at::2] for at in (0, 1)) if half]
         played = run((self._play, half) for half in halves)
         return {name: played[at % 2][at // 2] for at, name in enumerate(policies)}
@@ -116,6 +135,9 @@ class Judge:
             rows_left_out=rows.rows_left_out,
             warnings=[*warnings, *[estimated] * bool(sold_out)],
         )
+        costs = {name: each.realised for name, each in results.items() if each.realised is not None}
+        if risk := self.solver.problem.aversion:
+            report = with_realised(report, risk, costs, costs[META], costs["saa"])
         plain = self.order_up_to(cover) if cover else results[RULE]
         rule = RuleFigures(
             name="order_up_to" if cover else "seasonal_mean",

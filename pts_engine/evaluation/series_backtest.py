@@ -46,6 +46,7 @@ def backtest_series(
         policies[RULE] = fitted.rule
     first = np.zeros(len(rows), np.int64)
     routed = {name: Routed([each], rows.features, first) for name, each in policies.items()}
+    judge = judge.refereed_by(routed)
     routed[META] = _voted(model, rows)
     results = judge.results(routed, Runner(1, progress))
 
@@ -106,6 +107,6 @@ def _against(
         costs = judge.results({META: _voted(other, theirs)}, Runner(1))[META].costs
     else:
         plain = plain.take(places_of(rows.row_numbers, numbers))
-        costs = realised_costs(other, replace(plain, outcomes=rows.outcomes))
+        costs = realised_costs(other, replace(plain, outcomes=rows.outcomes), judge.risk_referee)
     said = [text for text in warnings if text.startswith("The other model")]
     return compare(own, costs, rows.periods[judge.counted]), said

@@ -77,6 +77,8 @@ class CertainOutcomes:
 
 @dataclass(frozen=True)
 class _Search:
+    effort = 0.05
+
     def fit(self, history: History) -> Certainties:
         conditions = list(_conditions(history.features))
         # Bonferroni's correction. A condition is tested twice: on all outcomes, and one by one.

@@ -48,6 +48,24 @@ def safe_policies(library: Library) -> list[int]:
     return [at for at, kind in enumerate(kinds) if isinstance(kind, SampleAverage | Mixture)]
 
 
+def is_mixture(policy: Policy | Composite) -> bool:
+    return isinstance(_unwrapped(policy), Mixture)
+
+
+def effort(policy: Policy) -> float:
+    """How long it takes to fit, where a forest takes 1. So does a policy of an unknown kind."""
+    match policy:
+        case Residuals(stages):
+            return 0.3 + sum(s.depth**2 / 40 if isinstance(s, Boosting) else 0.1 for s in stages)
+        case Recent(inner, share):
+            return share * effort(inner)
+        case SampleAverage() | Neighbours():
+            return 0.02
+        case Network():
+            return 5.0
+    return float(getattr(policy, "effort", 1.0))
+
+
 def _unwrapped(policy: Policy | Composite) -> Policy | Composite:
     return (
         _unwrapped(policy.policy) if isinstance(policy, WithCertainties | WithOccasions) else policy

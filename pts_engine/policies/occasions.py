@@ -42,6 +42,8 @@ class WithOccasions:
 
 @dataclass(frozen=True)
 class _Rows:
+    effort = 0.01
+
     def fit(self, history: History) -> list[tuple[int, Floats, Floats]]:
         """Each occasion's flag, and the features and outcomes of its rows."""
         found = []

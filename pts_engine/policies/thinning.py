@@ -1,7 +1,12 @@
 """Keeps the number of scenarios bounded, at little loss."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from pts_engine.policies.protocol import FittedPolicy
+from pts_engine.scenarios import Scenarios
+from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Floats, Ints, distinct_rows
 
 
@@ -26,3 +31,28 @@ def thin(values: Floats, weights: Floats, most: int) -> tuple[Floats, Floats]:
     picks = np.searchsorted(np.cumsum(weights), (np.arange(most) + 0.5) / most)
     kept, counts = np.unique(picks, return_counts=True)
     return values[kept], counts / most
+
+
+def thin_scenarios(scenarios: Scenarios, most: int) -> Scenarios:
+    """At most `most` for each context. All outcomes must have the same weights."""
+    contexts, count, outcomes = scenarios.values.shape
+    if count <= most:
+        return scenarios
+    values, weights = np.zeros((contexts, most, outcomes)), np.zeros((contexts, most, 1))
+    for context in range(contexts):
+        used = scenarios.weights[context, :, 0] > 0
+        kept, shares = thin(
+            scenarios.values[context, used], scenarios.weights[context, used, 0], most
+        )
+        values[context, : len(kept)], weights[context, : len(kept), 0] = kept, shares
+    return Scenarios(values, weights)
+
+
+@storable("thinned")
+@dataclass(frozen=True)
+class Thinned:
+    policy: FittedPolicy
+    most: int
+
+    def scenarios(self, features: Floats) -> Scenarios:
+        return thin_scenarios(self.policy.scenarios(features), self.most)

@@ -60,7 +60,6 @@ class Allocation:
             np.where(np.isinf(gaps), np.inf, curves.at(orders)),
             optimal=gaps == 0,
             gaps=gaps,
-            thresholds=np.zeros(len(orders)),
         )
 
     def costs(self, decisions: Floats, outcomes: Floats, instances: Instances) -> Floats:

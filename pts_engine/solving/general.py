@@ -12,7 +12,6 @@ from pts_engine.solving import diagnosis, highs
 from pts_engine.solving.extensive import extensive_form, scenario_costs
 from pts_engine.solving.first_stage import FirstStage
 from pts_engine.solving.linear_program import LinearProgram, Result
-from pts_engine.solving.risk import value_at_risk
 from pts_engine.solving.stages import Stages
 from pts_engine.support.arrays import Bools, Floats, distinct_rows
 
@@ -29,7 +28,6 @@ class Solution(NamedTuple):
     expected_cost: float
     optimal: bool = True
     gap: float = 0.0
-    threshold: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -62,8 +60,7 @@ class GeneralMethod:
             return solution
         each = np.full(len(values), self.infeasible_cost or 0.0, dtype=np.float64)
         each[served] = self._scenario_costs(decision, result, values[served], clock)
-        threshold = value_at_risk(each, weights[:, 0], self.risk.cvar) if self.risk else 0.0
-        return solution._replace(expected_cost=float(weights[:, 0] @ each), threshold=threshold)
+        return solution._replace(expected_cost=float(weights[:, 0] @ each))
 
     def costs(self, decisions: Floats, outcomes: Floats) -> Floats:
         """Each total cost with the best recourse found in time; infinite if there is none."""

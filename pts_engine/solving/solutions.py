@@ -18,8 +18,6 @@ class Solutions:
     optimal: Bools
     gaps: Floats
     """The relative gap to the best bound, where the search ended early."""
-    thresholds: Floats
-    """For a risk-averse problem, each decision's value at risk under its scenarios."""
 
     @classmethod
     def gather(cls, parts: list[Self], rows: Ints) -> Self:

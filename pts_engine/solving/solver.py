@@ -20,7 +20,6 @@ from pts_engine.solving.first_stage import FirstStage
 from pts_engine.solving.general import GeneralMethod, Solution
 from pts_engine.solving.highs import Search
 from pts_engine.solving.knapsack import Knapsack
-from pts_engine.solving.risk import value_at_risk
 from pts_engine.solving.solutions import Solutions
 from pts_engine.solving.stages import Stages
 from pts_engine.support.arrays import Bools, Floats, Ints, distinct_rows
@@ -28,7 +27,7 @@ from pts_engine.support.arrays import Bools, Floats, Ints, distinct_rows
 # Learning bases starts from a row that has a feasible decision, if one of this many has.
 STARTING_ROWS = 5
 # The bases' tolerances are absolute, and would swallow a constraint with only smaller coefficients.
-SMALLEST_FOR_BASES = 1e-4
+SMALLEST_FOR_BASES = 1e-6
 # A solve within these sizes takes about a millisecond, and a few at the worst.
 INSTANT_CELLS, INSTANT_BASES = 8000, 100
 
@@ -155,14 +154,8 @@ class Solver:
             costs,
             optimal=np.ones(count, dtype=bool),
             gaps=np.zeros(count),
-            thresholds=np.zeros(count),
         )
         unsolved = np.isnan(costs) | self.first_stage.violations(solutions.decisions).any(axis=1)
-        if self._risk:
-            for context in np.flatnonzero(~unsolved):
-                values, weights = scenarios.support(int(context))
-                each = self.costs(np.tile(solutions.decisions[context], (len(values), 1)), values)
-                solutions.thresholds[context] = value_at_risk(each, weights[:, 0], self._risk.cvar)
         if unsolved.any():
             self._solve_in_general(scenarios, unsolved, solutions)
         return solutions
@@ -252,4 +245,3 @@ class Solver:
             found = solved[key]
             into.decisions[at], into.expected_costs[at] = found.decision, found.expected_cost
             into.optimal[at], into.gaps[at] = found.optimal, found.gap
-            into.thresholds[at] = found.threshold

@@ -2,10 +2,11 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import accumulate
 from typing import Any, Self
 
 from pts_engine.errors import PrescribeError
@@ -31,8 +32,20 @@ class Runner:
         """A runner whose calls move the progress from `start` to `stop`."""
         return replace(self, start=start, stop=stop)
 
-    def __call__(self, calls: Iterable[tuple[Any, ...]]) -> list[Any]:
-        """Each call is a function followed by its arguments. Results come in the same order."""
+    def within(self, start: float, stop: float) -> Self:
+        """Likewise, with `start` and `stop` as shares of this runner's own span."""
+        return self.spanning(self._at(start), self._at(stop))
+
+    def _at(self, share: float) -> float:
+        return self.stop if share >= 1 else self.start + (self.stop - self.start) * share
+
+    def __call__(
+        self, calls: Iterable[tuple[Any, ...]], weights: Sequence[float] | None = None
+    ) -> list[Any]:
+        """Each call is a function followed by its arguments. Results come in the same order.
+
+        Progress moves by each call's weight, or else evenly.
+        """
         from joblib import Parallel, delayed
 
         # Arguments travel inside their task. Dask would keep large ones on a worker that may die.
@@ -40,11 +53,11 @@ class Runner:
         parallel = Parallel(
             self.workers, prefer="threads", return_as="generator", batch_size=1, pre_dispatch="all"
         )
-        results = []
-        for result in parallel(tasks):
+        results, marks = [], list(accumulate(weights or [1.0] * len(tasks)))
+        for result, mark in zip(parallel(tasks), marks, strict=True):
             results.append(result)
             if self.progress:
-                self.progress(self.start + (self.stop - self.start) * len(results) / len(tasks))
+                self.progress(self._at(mark / marks[-1]))
         return results
 
 

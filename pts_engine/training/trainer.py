@@ -1,7 +1,9 @@
 """Algorithm 1 of the paper: held-out cost tables, the trees, and a refit on all rows."""
 
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
@@ -11,25 +13,26 @@ import pandas as pd
 from pts_engine.deciding.fitted import Fitted
 from pts_engine.errors import InputError
 from pts_engine.evaluation.report import Report, build_report
-from pts_engine.evaluation.scoring import perfect_information, score
+from pts_engine.evaluation.risk import with_realised
 from pts_engine.features.series.settings import Series
 from pts_engine.method import Method, parse_method
 from pts_engine.model import MetaPolicy
 from pts_engine.policies.conformance import require_valid
-from pts_engine.policies.library import safe_policies
+from pts_engine.policies.library import is_mixture, safe_policies
 from pts_engine.policies.protocol import FittedPolicy, History, Policy
 from pts_engine.policies.saa import SampleAverage
+from pts_engine.policies.thinning import Thinned
 from pts_engine.problems import Problem, parse_problem
 from pts_engine.selection.cost_table import CostTable, Selection
-from pts_engine.support.arrays import Floats
+from pts_engine.support.arrays import Ints
 from pts_engine.support.binning import Binned
 from pts_engine.support.parallel import Progress, Runner, one_blas_thread
 from pts_engine.tables.building import as_table
 from pts_engine.tables.table import Table
-from pts_engine.training.budget import full_budget
+from pts_engine.training.budget import Allowance, full_budget, phase_ends, thins_mixtures
 from pts_engine.training.checking import plan_for
-from pts_engine.training.fitting import fit_library
-from pts_engine.training.folds import held_out_rows
+from pts_engine.training.cost_table import HeldOutCosts, Race
+from pts_engine.training.fitting import fit_library, fitting_work, left_out_warnings
 from pts_engine.training.plan import Plan
 from pts_engine.training.selecting import EXAMPLE_ROWS, examples_of, select
 from pts_engine.training.series.plan import SeriesPlan
@@ -81,15 +84,16 @@ def train(
         InfeasibleError: A row, which the message names, has no feasible decision.
         SolverError: A solve found no decision within the problem's time limit.
     """
+    started = time.time()
     problem, method, table = parse_problem(problem), parse_method(method), as_table(data)
     plan = plan_for(table, problem, method, covariates, time_column, series, extra_policies)
-    run = Runner(workers, progress)
+    run, allowance = Runner(workers, progress), Allowance(method.time_budget, started)
     with one_blas_thread():
         if isinstance(plan, SeriesPlan):
-            fitted, report, selection = train_series(plan, run)
+            fitted, report, selection = train_series(plan, run, allowance)
         else:
             plan = replace(plan, solver=plan.solver.prepared_for(plan.rows.outcomes))
-            fitted, report, selection = _carry_out(plan, list(extra_policies or {}), run)
+            fitted, report, selection = _carry_out(plan, list(extra_policies or {}), run, allowance)
     provenance = {
         "rows": len(plan.rows),
         "data_hash": plan.rows.digest(),
@@ -102,44 +106,38 @@ def train(
 
 
 def _carry_out(
-    plan: Plan, users_policies: Sequence[str], run: Runner
+    plan: Plan, users_policies: Sequence[str], run: Runner, allowance: Allowance
 ) -> tuple[Fitted, Report, Selection]:
-    problem, method = plan.solver.problem, plan.method
-    # First, since it finds a row that no decision can serve before any time is spent on fitting.
-    perfect = _perfect_information(plan, run.spanning(0, 0.05))
-
+    method, histories = plan.method, plan.histories()
     library = plan.library | {"saa": SampleAverage(full_budget(plan.solver, method))}
-    histories = plan.histories()
-    *by_fold, final = fit_library(library, histories, run.spanning(0.05, 0.6))
+    race = Race(plan, allowance, run.spanning(0, 0.02))
+    fitted_at, scored_at = phase_ends(
+        fitting_work(library.values(), histories),
+        race.expected_work(histories[0].max_scenarios),
+        plan.rows.features.size,
+        allowance,
+    )
+    run = run.spanning(0.02, 1)
+    fits = fit_library(library, histories, run.within(0, fitted_at), allowance.fitting_ends)
+    *by_fold, final = map(partial(_with_thinned_mixtures, plan), fits, histories)
+    library = {name: policy for name, policy in plan.library.items() if name in final}
     for name in users_policies:
-        _require_conforming(name, final[name], histories[-1])
-    costs = _held_out_costs(plan, by_fold, run.spanning(0.6, 0.9))
-    held_out, fold_of, reported = held_out_rows(plan.folds)
-    table = CostTable(
-        plan.rows.features[held_out],
-        Binned.of(plan.rows.features[held_out]),
-        np.column_stack([costs[name] for name in plan.library]),
-        folds=fold_of,
-        timing=plan.forward,
-    )
-    selection = select(table, method, run.spanning(0.9, 1), safe_policies(plan.library))
+        if name in final:
+            _require_conforming(name, final[name], histories[-1])
 
-    report = build_report(
-        {name: costs[name][reported] for name in plan.library},
-        selection.held_out_choices[reported],
-        saa=costs["saa"][reported],
-        perfect=perfect[held_out[reported]],
-        validation="forward_in_time" if plan.forward else "random_folds",
-        timing=plan.forward,
-        risk_averse=problem.aversion is not None,
-        rows_left_out=plan.rows.rows_left_out,
-        warnings=plan.warnings,
+    found = race.run(by_fold, run.within(fitted_at, scored_at))
+    features = plan.rows.features[found.rows]
+    table = CostTable(
+        features, Binned.of(features), found.table(list(library)), found.folds, plan.forward
     )
+    safe = [at for at in safe_policies(library) if list(library)[at] in found.scores]
+    selection = select(table, method, run.within(scored_at, 1), safe)
+    report = _report(plan, list(library), found, selection.held_out_choices)
     fitted = Fitted(
         program=plan.solver.program,
         bases=plan.solver.bases,
         encoder=plan.encoder,
-        policies={name: final[name] for name in plan.library},
+        policies={name: final[name] for name in library},
         vote=selection.vote,
         baseline=final["saa"],
         examples=examples_of(plan.rows.features),
@@ -147,11 +145,35 @@ def _carry_out(
     return fitted, report, selection
 
 
-def _perfect_information(plan: Plan, run: Runner) -> Floats:
-    pieces = np.array_split(np.arange(len(plan.rows)), len(plan.folds))
-    return np.concatenate(
-        run((perfect_information, plan.solver, plan.rows.take(rows)) for rows in pieces)
+def _with_thinned_mixtures(
+    plan: Plan, fitted: dict[str, FittedPolicy], history: History
+) -> dict[str, FittedPolicy]:
+    if not thins_mixtures(plan.solver, plan.method):
+        return fitted
+    mixtures = [name for name, each in plan.library.items() if is_mixture(each) and name in fitted]
+    return fitted | {name: Thinned(fitted[name], history.max_scenarios) for name in mixtures}
+
+
+def _report(plan: Plan, names: Sequence[str], found: HeldOutCosts, choices: Ints) -> Report:
+    """`choices` index `names`. The report has only those policies that finished the race."""
+    reported = found.reported
+    finished = [at for at, name in enumerate(names) if name in found.scores]
+    chosen, risk = np.searchsorted(finished, choices[reported]), plan.solver.problem.aversion
+    report = build_report(
+        {names[at]: found.scores[names[at]][reported] for at in finished},
+        chosen,
+        saa=found.scores["saa"][reported],
+        perfect=found.perfect[reported],
+        validation="forward_in_time" if plan.forward else "random_folds",
+        timing=plan.forward,
+        risk_averse=risk is not None,
+        rows_left_out=plan.rows.rows_left_out,
+        warnings=[*plan.warnings, *left_out_warnings(plan.library, names), *found.warnings],
     )
+    costs = {name: each[reported] for name, each in found.costs.items()}
+    meta = np.array([costs[names[at]] for at in finished])[chosen, np.arange(len(chosen))]
+    report = with_realised(report, risk, costs, meta, costs["saa"])
+    return report.model_copy(update={"sampling": found.sampling})
 
 
 def _require_conforming(name: str, policy: FittedPolicy, history: History) -> None:
@@ -160,18 +182,3 @@ def _require_conforming(name: str, policy: FittedPolicy, history: History) -> No
         require_valid(policy.scenarios(contexts), len(contexts), history)
     except InputError as error:
         raise InputError(f"The policy {name!r} breaks the protocol: {error}") from None
-
-
-def _held_out_costs(
-    plan: Plan, by_fold: Sequence[Mapping[str, FittedPolicy]], run: Runner
-) -> dict[str, Floats]:
-    """Each policy's column of the cost table: the folds' held-out rows, one fold after another."""
-    held_out = [plan.rows.take(fold.held_out) for fold in plan.folds]
-    columns = iter(
-        run(
-            (score, name, policies[name], plan.solver, rows)
-            for name in by_fold[0]
-            for policies, rows in zip(by_fold, held_out, strict=True)
-        )
-    )
-    return {name: np.concatenate([next(columns) for _ in held_out]) for name in by_fold[0]}

@@ -109,7 +109,7 @@ class TrainingLines:
 
 
 def fit_policies(
-    plan: SeriesPlan, lines: TrainingLines, run: Runner
+    plan: SeriesPlan, lines: TrainingLines, run: Runner, deadline: float | None
 ) -> list[dict[str, FittedPolicy]]:
     """For each fold and last for all lines: the library, SAA and the planner's rule, for rows."""
     library = plan.library | {"saa": SampleAverage(len(LEVELS)), RULE: plan.rule}
@@ -123,7 +123,7 @@ def fit_policies(
         seed = seed_for(plan.method.seed, "history", at)
         histories.append(lines.history(_thinned(count, most, random), seed, serving))
     # The largest fit starts first, so that it does not run on alone at the end.
-    fitted = fit_library(library, histories[::-1], run)[::-1]
+    fitted = fit_library(library, histories[::-1], run, deadline, needed=("saa", RULE))[::-1]
     calls = ((_for_rows, plan, lines, *each) for each in zip(fitted, stops, strict=True))
     return run.spanning(run.stop, run.stop)(calls)
 

@@ -17,6 +17,8 @@ from pts_engine.selection.cost_table import CostTable, Selection
 from pts_engine.support.arrays import Floats, Ints, number_rows
 from pts_engine.support.binning import Binned
 from pts_engine.support.parallel import Runner, seed_for
+from pts_engine.training.budget import Allowance, haste
+from pts_engine.training.fitting import left_out_warnings
 from pts_engine.training.selecting import examples_of, select
 from pts_engine.training.series.lines import TrainingLines, fit_policies
 from pts_engine.training.series.plan import SeriesPlan
@@ -29,16 +31,20 @@ KEPT_CELLS = 150_000
 """A model keeps the periods that its features read, or all of a panel as small as this."""
 
 
-def train_series(plan: SeriesPlan, run: Runner) -> tuple[Fitted, Report, Selection]:
+def train_series(
+    plan: SeriesPlan, run: Runner, allowance: Allowance
+) -> tuple[Fitted, Report, Selection]:
     plan = replace(plan, solver=plan.solver.prepared_for(np.nan_to_num(plan.rows.outcomes)))
     lines = TrainingLines.of(plan)
-    *by_fold, final = fit_policies(plan, lines, run.spanning(0.05, 0.7))
+    *by_fold, final = fit_policies(plan, lines, run.spanning(0.05, 0.7), allowance.fitting_ends)
     rows, sampled = _held_out(plan)
     judge = Judge.of(plan.solver, with_estimated_demand(rows, lines.referee))
     folds = np.searchsorted(plan.starts, rows.periods, side="right") - 1
     routed = {name: Routed([f[name] for f in by_fold], rows.features, folds) for name in final}
+    judge = judge.refereed_by(routed)
 
-    names, width = list(plan.library), len(plan.reader.state.featurizer.vote_names)
+    names = [name for name in plan.library if name in final]
+    width = len(plan.reader.state.featurizer.vote_names)
     cover, alone = _on_their_own(judge)
     results = alone.results(routed, run.spanning(0.7, 0.8))
     costs = np.column_stack([results[name].costs for name in names])
@@ -53,11 +59,12 @@ def train_series(plan: SeriesPlan, run: Runner) -> tuple[Fitted, Report, Selecti
 
     chosen = selection.held_out_choices
     if alone is judge:
-        results[META] = Result(costs[np.arange(len(costs)), chosen])
+        results[META] = Result.of_choices([results[name] for name in names], chosen)
     else:
         routed[META] = _voted(by_fold, names, rows.features, folds, chosen)
         results = judge.results(routed, run.spanning(0.88, 1))
-    report = judge.report(results, names, chosen, cover, "forward_in_time", plan.warnings + sampled)
+    warnings = [*plan.warnings, *left_out_warnings(plan.library, names), *sampled]
+    report = judge.report(results, names, chosen, cover, "forward_in_time", warnings)
     fitted = Fitted(
         program=plan.solver.program,
         bases=plan.solver.bases,
@@ -81,6 +88,7 @@ def _held_out(plan: SeriesPlan) -> tuple[SeriesRows, list[str]]:
         1 + (plan.steps > 1)
     )
     most = max(most if plan.solver.has_shortcut else min(most, MOST_FOR_HIGHS), 100)
+    most = max(int(most * haste(plan.method)), 100)
     random, said = np.random.default_rng(seed_for(plan.method.seed, "held out")), []
     if (total := len(rows)) > most:
         rows = rows.take(_sample(plan, rows, most, random))

@@ -96,8 +96,7 @@ def check(case, seed, solver, calls):
     objective = weights @ costs
     assert solved.expected_costs[0] == close(objective)
     if risk := case.problem["risk"]:
-        threshold = solved.thresholds[0]
-        tail = threshold + weights @ np.maximum(costs - threshold, 0) / (1 - risk["cvar"])
+        tail = min(t + weights @ np.maximum(costs - t, 0) / (1 - risk["cvar"]) for t in costs)
         objective += risk["weight"] * (tail - objective)
     assert objective == close(best)
     return tally

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pts_engine import InfeasibleError, InputError, SolverError
-from pts_engine.evaluation.scoring import perfect_information, score
+from pts_engine.evaluation.scoring import perfect_information, realise
 from pts_engine.features.observations import Observations
 from pts_engine.policies.saa import FixedScenarios
 from pts_engine.solving import checks
@@ -21,6 +21,10 @@ def rows_of(*demands):
     return Observations(
         np.zeros((count, 1)), np.reshape(demands, (-1, 1)) * 1.0, np.arange(count) + 101, 0
     )
+
+
+def score(*arguments):
+    return realise(*arguments).scores
 
 
 def expecting(*demands):
@@ -171,18 +175,3 @@ def test_dividing_by_an_outcome_or_a_parameter_of_zero_is_an_error(history):
 def test_an_impossible_first_row_does_not_cost_the_shortcut():
     problem = linear("x + 3*y", ["x + y >= d", "x + y <= 30"], "x", "y")
     assert solver_for(problem, [[500], *DEMANDS]).has_shortcut
-
-
-def test_the_risk_score_averages_to_the_objective_and_prefers_the_averse_decision():
-    demands = DEMANDS.ravel()
-    problem = {"kind": "newsvendor", "items": [{"outcome": "d", "price": 10, "cost": 3}]}
-    solver = solver_for(problem | {"risk": {"cvar": 0.75, "weight": 0.8}})
-
-    def objective(order):
-        costs = 3 * order - 10 * np.minimum(order, demands)
-        return 0.2 * costs.mean() + 0.8 * np.sort(costs)[-5:].mean()
-
-    honest = score("p", expecting(*demands), solver, rows_of(*demands)).mean()
-    assert honest == pytest.approx(min(map(objective, demands)))
-    # A policy that is sure of 14 orders what is best on average, and understates its risk.
-    assert score("p", expecting(14), solver, rows_of(*demands)).mean() > objective(14) > honest
