@@ -83,6 +83,8 @@ class Wording:
                 return _dates(span, covariate.hourly)
             case "occasion":
                 return f"is {'' if span.holds(1) else 'not '}{self._features[feature].level}"
+            case "in_month":
+                return f"is {'' if span.holds(1) else 'not '}in {self._features[feature].level}"
             case "day_of_week":
                 return f"is a {_named(WEEKDAYS, *span.whole(0, 6))}"
             case "month":

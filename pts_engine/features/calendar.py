@@ -50,6 +50,9 @@ class Calendar:
     weekdays: tuple[int, ...] = ()
     hours: tuple[int, ...] = ()
     """Those that were seen. Empty if the dates are too few or too coarse to tell."""
+    months: tuple[int, ...] = ()
+    """In a monthly history, those seen in several years. Each is a 0/1 feature, since a few rows
+    could not teach a policy that August is unlike both July and September."""
     occasions: tuple[Occasion, ...] = ()
     """No day belongs to two."""
 
@@ -61,7 +64,9 @@ class Calendar:
         if period is None and len(times) >= FEWEST_PERIODS:
             period = Period.shown_by(times)
         if period and period.unit == "M":
-            return cls(period)
+            starts = day_numbers(period.start(np.unique(period.index(times))))
+            months, years = np.unique(month_and_day(starts)[0], return_counts=True)
+            return cls(period, months=tuple(months[years > 1].tolist()))
         weekdays = np.unique(weekday(days)).tolist() if np.ptp(days) >= 7 else []
         if period and period.unit == "D" and period.length % 7 == 0:
             return cls(period, tuple(weekdays))

@@ -22,6 +22,7 @@ from pts_engine.errors import InputError
 from pts_engine.features.calendar import (
     DATE_PARTS,
     EPOCH,
+    MONTHS,
     NO_TIME_OF_DAY,
     YEAR,
     Calendar,
@@ -48,9 +49,9 @@ IMPLAUSIBLE = 100
 class Feature(NamedTuple):
     covariate: str
     part: str
-    """`value`, `level`, `missing`, `occasion`, or one of `DATE_PARTS`."""
+    """`value`, `level`, `missing`, `in_month`, `occasion`, or one of `DATE_PARTS`."""
     level: str | None = None
-    """The name of the level or the occasion."""
+    """The name of the level, the month or the occasion."""
 
 
 @record
@@ -125,6 +126,7 @@ class Covariate:
             features = [Feature(name, "level", level) for level in self.levels]
         elif self.column.type == "date":
             features = [Feature(name, DATE_PARTS[part]) for part in self._parts]
+            features += [Feature(name, "in_month", MONTHS[m - 1]) for m in self._calendar.months]
             features += [Feature(name, "occasion", each.name) for each in self._calendar.occasions]
         else:
             features = [Feature(name, "value")]
@@ -178,8 +180,10 @@ class Covariate:
         elif self.column.type == "date":
             start = self._calendar.start(value)
             parts, place = date_parts(start), self._calendar.occasion(start)
-            features = [parts[at] for at in self._parts] + [0.0] * len(self._calendar.occasions)
-            place += len(self._parts) * (place >= 0)
+            features = [parts[at] for at in self._parts]
+            features += [month == start.month for month in self._calendar.months]
+            place += len(features) * (place >= 0)
+            features += [0.0] * len(self._calendar.occasions)
         else:
             features, place = [value], -1
         if place >= 0:

@@ -17,6 +17,8 @@ FEW = 2
 ABSURD_FEW, ABSURD_SHARE = 5, 0.01
 WILD, ABSURD, IMPOSSIBLE = 3.0, 20.0, 100.0
 """How many times further out than all the others a value must lie to be each."""
+SHORT = 150
+"""Among so few rows, an outcome that is twice the others already moves the decisions."""
 APART = 0.5
 """As a share of the others' range."""
 TAIL, TAIL_GAPS = 15, 6.0
@@ -43,7 +45,7 @@ def wild_outcomes(outcomes: Floats, groupings: Sequence[Ints]) -> Floats:
     for groups in [*groupings, *groupings]:
         errors -= group_medians(errors, groups[kept])
     gaps = dict.fromkeys(range(1, _most(len(errors)) + 1), math.log(ABSURD))
-    gaps |= dict.fromkeys(range(1, FEW + 1), math.log(WILD))
+    gaps |= dict.fromkeys(range(1, FEW + 1), math.log(WILD if len(values) > SHORT else 2))
     excess[kept] = _beyond_gap(errors, gaps) + _beyond_gap(-errors, gaps)
     return excess
 

@@ -22,6 +22,8 @@ MOST_LEFT_OUT = 0.05
 """As a share of the rows. A table of many long-tailed columns loses only its wildest."""
 SAME_SEASON = 0.1
 """In years. Easter moves by about this much."""
+SEASONAL = 5
+"""The factor by which a week or a month may well exceed all others of its year."""
 NAMED_CELLS = 5
 _GROUPING_PARTS = ("value", "time", "day_of_week", "day_of_month", "month", "hour", "missing")
 
@@ -95,12 +97,14 @@ def _wild_outcomes(
     groupings = [each for each in _groupings(encoder, features) if each is not None]
     parts = np.array([feature.part for feature in encoder.features] or [""])
     explained = _apart_in_any(features[:, parts == "value"])
+    only_season = _in_a_season_seen_once(encoder, features)
     for name, values, lower in zip(domains.names, outcomes[rows].T, domains.lower, strict=True):
         excess = outliers.wild_outcomes(np.maximum(values, lower), groupings)
         doubtful = (excess > 0) & (excess < math.log(outliers.ABSURD))
         if _a_year_apart(features[doubtful][:, parts == "time"]):
             excess[doubtful] = 0
         excess[doubtful & explained] = 0
+        excess[only_season & (excess < math.log(SEASONAL))] = 0
         # One that the problem cannot have is a return, or else an error.
         for at in np.flatnonzero((excess > 0) & (values >= lower)):
             yield WildCell(rows[at], table.column(name).name, excess[at])
@@ -124,6 +128,16 @@ def _apart_in_any(columns: Floats) -> Bools:
         known = ~np.isnan(values)
         apart[known] |= outliers.stands_apart(values[known])
     return apart
+
+
+def _in_a_season_seen_once(encoder: Encoder, features: Floats) -> Bools:
+    """The weeks or months that have no like in another year, to show whether they are a season."""
+    lone = np.zeros(len(features), dtype=bool)
+    for each in encoder.covariates:
+        if each.calendar and each.calendar.period:
+            time = features[:, encoder.first_feature(each.column.name)]
+            lone |= np.maximum(time - time.min(), time.max() - time) < 1 - SAME_SEASON / 2
+    return lone
 
 
 def _a_year_apart(times: Floats) -> bool:
