@@ -148,9 +148,10 @@ def _surprises(starts: Ints, outcomes: Floats, period: Period) -> Floats:
         errors[:, column] = values - _running_median(values, reach)
     spread = np.maximum(1.5 * np.median(np.abs(errors), axis=0), np.abs(errors).mean(axis=0))
     sizes = np.abs(errors) / np.maximum(spread, 1e-9)
-    # By rank, since real errors have long tails. The very largest may count for a little more.
+    # By rank, since real errors have long tails. Those far beyond the tail count for a little more.
     by_rank = np.abs(ndtri((rankdata(errors, axis=0) - 0.5) / len(errors)))
-    scores: Floats = np.sign(errors) * np.minimum(sizes, np.clip(sizes / 2, by_rank, 1.3 * by_rank))
+    by_tail = sizes / np.maximum(np.quantile(sizes, 0.95, axis=0) / 2, 1)
+    scores: Floats = np.sign(errors) * np.minimum(sizes, by_tail.clip(by_rank, 1.3 * by_rank))
     return scores
 
 

@@ -21,8 +21,12 @@ SHORT = 150
 """Among so few rows, an outcome that is twice the others already moves the decisions."""
 APART = 0.5
 """As a share of the others' range."""
-TAIL, TAIL_GAPS = 15, 6.0
-"""The next `TAIL` values show how long the tail is. A gap must be that many of its own."""
+ALONE = 10
+"""What stands in for the next largest value, where all others are zero."""
+INTERMITTENT = 0.1
+"""With a larger share of zeros, the other values are judged among themselves."""
+TAIL, CHANCE = 15, 0.002
+"""The next `TAIL` values show how long the tail is, and so how wide a gap has this chance."""
 STRAY_SHARE, STRAY_GAPS = 0.25, 10
 """A stray date lies off by this share of the others' span, and by so many of their widest gaps."""
 MOST_GROUPS, BINS = 100, 8
@@ -36,17 +40,28 @@ def wild_outcomes(outcomes: Floats, groupings: Sequence[Ints]) -> Floats:
     Each grouping numbers the rows by a covariate. An outcome is judged by what its groups leave
     unexplained, so a promotion may sell ten times as much, and a small shop may not.
     """
+    excess = np.zeros(len(outcomes))
     if len(outcomes) < FEWEST_ROWS:
-        return np.zeros(len(outcomes))
-    values = relative(outcomes)
-    excess = _beyond_gap(values, {1: math.log(IMPOSSIBLE)})
+        return excess
+    # No covariate explains a barcode, not even one that only its row has.
+    second, largest = np.sort(np.abs(outcomes))[-2:]
+    if largest > IMPOSSIBLE * (second := second or ALONE):
+        excess[np.abs(outcomes).argmax()] = math.log(largest / second)
     kept = excess == 0
-    errors = values[kept] - np.median(values[kept])
+    if (outcomes == 0).mean() > INTERMITTENT:
+        kept &= outcomes != 0
+    if kept.sum() < FEWEST_ROWS:
+        return excess
+    values = relative(outcomes[kept])
+    errors = values - np.median(values)
     for groups in [*groupings, *groupings]:
-        errors -= group_medians(errors, groups[kept])
+        if (np.bincount(groups[kept]) == 1).sum() <= LONELY_SHARE * len(errors):
+            errors -= group_medians(errors, groups[kept])
     gaps = dict.fromkeys(range(1, _most(len(errors)) + 1), math.log(ABSURD))
-    gaps |= dict.fromkeys(range(1, FEW + 1), math.log(WILD if len(values) > SHORT else 2))
-    excess[kept] = _beyond_gap(errors, gaps) + _beyond_gap(-errors, gaps)
+    gaps |= dict.fromkeys(range(1, FEW + 1), math.log(WILD if len(outcomes) > SHORT else 2))
+    excess[kept] = _beyond_gap(errors, gaps)
+    if kept[outcomes == 0].all():
+        excess[kept] += _beyond_gap(-errors, gaps)
     return excess
 
 
@@ -94,17 +109,13 @@ def stray_times(times: Floats) -> Bools:
     return np.asarray((places < first) | (places > last))
 
 
-def grouping(values: Floats, discrete: bool = False) -> Ints | None:
-    """Numbers the rows by a feature: by its values if they are few, or else by ranges of them.
-
-    None if that would explain nothing, or everything.
-    """
+def grouping(values: Floats, discrete: bool = False) -> Ints:
+    """Numbers the rows by a feature: by its values if they are few, or else by ranges of them."""
     distinct, groups = np.unique(values, return_inverse=True)
-    if not discrete and len(distinct) > min(MOST_GROUPS, len(values) / BINS):
-        bins = min(BINS, len(values) // FEWEST_ROWS)
-        groups = np.searchsorted(np.quantile(values, np.arange(1, bins) / bins), values)
-    lonely = (np.bincount(groups) == 1).sum()
-    return groups if groups.any() and lonely <= LONELY_SHARE * len(values) else None
+    if discrete or len(distinct) <= min(MOST_GROUPS, max(len(values) / BINS, 2)):
+        return groups
+    bins = max(min(BINS, len(values) // FEWEST_ROWS), 1)
+    return np.searchsorted(np.quantile(values, np.arange(1, bins) / bins), values)
 
 
 def relative(values: Floats) -> Floats:
@@ -139,6 +150,7 @@ def _beyond_gap(values: Floats, least_gaps: dict[int, float]) -> Floats:
         below = gaps[count : count + min(TAIL, len(gaps) // 2)]
         # In an exponential tail the nth gap is 1/n of the first, on average.
         usual = (below * np.arange(1, len(below) + 1)).mean()
-        if gaps[count - 1] > max(least_gaps[count], min(TAIL_GAPS * usual, math.log(IMPOSSIBLE))):
+        by_chance = usual * len(below) * (CHANCE ** (-1 / len(below)) - 1)
+        if gaps[count - 1] > max(least_gaps[count], min(by_chance, math.log(IMPOSSIBLE))):
             return np.maximum(values - ranked[count], 0)
     return np.zeros(len(values))

@@ -94,7 +94,7 @@ def _wild_outcomes(
 ) -> Iterator[WildCell]:
     rows = np.flatnonzero(~np.isnan(outcomes).any(axis=1))
     features = encoder.encode_table(table)[0][rows]
-    groupings = [each for each in _groupings(encoder, features) if each is not None]
+    groupings = list(_groupings(encoder, features))
     parts = np.array([feature.part for feature in encoder.features] or [""])
     explained = _apart_in_any(features[:, parts == "value"])
     only_season = _in_a_season_seen_once(encoder, features)
@@ -110,7 +110,7 @@ def _wild_outcomes(
             yield WildCell(rows[at], table.column(name).name, excess[at])
 
 
-def _groupings(encoder: Encoder, features: Floats) -> Iterator[Ints | None]:
+def _groupings(encoder: Encoder, features: Floats) -> Iterator[Ints]:
     start = 0
     for covariate in encoder.covariates:
         own = features[:, start : (start := start + len(covariate.features))]

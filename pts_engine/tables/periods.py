@@ -71,7 +71,7 @@ class Period:
         in_months = np.diff(days).astype(np.int64) / (_PER_YEAR["D"] / 12)
         whole = np.abs(in_months - np.maximum(in_months.round(), 1)) <= MONTH_SLACK
         strays = 2 * math.floor((1 - MOSTLY) * len(days) + 1e-9)  # Each spoils two steps.
-        four_weekly = by_day.length % 7 == 0 and len(days) > 3
+        four_weekly = by_day.length % 7 == 0 and by_day.length > 7 and len(days) > 3
         if whole.any() and (~whole).sum() <= strays and not four_weekly:
             return cls._spacing("M", months)
         return by_day

@@ -24,7 +24,7 @@ from pts_engine.policies.saa import SampleAverage
 from pts_engine.policies.thinning import Thinned
 from pts_engine.problems import Problem, parse_problem
 from pts_engine.selection.cost_table import CostTable, Selection
-from pts_engine.support.arrays import Ints
+from pts_engine.support.arrays import Floats, Ints
 from pts_engine.support.binning import Binned
 from pts_engine.support.parallel import Progress, Runner, one_blas_thread
 from pts_engine.tables.building import as_table
@@ -127,9 +127,8 @@ def _carry_out(
 
     found = race.run(by_fold, run.within(fitted_at, scored_at))
     features = plan.rows.features[found.rows]
-    table = CostTable(
-        features, Binned.of(features), found.table(list(library)), found.folds, plan.forward
-    )
+    costs = _costs_to_select_by(plan, list(library), found)
+    table = CostTable(features, Binned.of(features), costs, found.folds, plan.forward)
     safe = [at for at in safe_policies(library) if list(library)[at] in found.scores]
     selection = select(table, method, run.within(scored_at, 1), safe)
     report = _report(plan, list(library), found, selection.held_out_choices)
@@ -143,6 +142,15 @@ def _carry_out(
         examples=examples_of(plan.rows.features),
     )
     return fitted, report, selection
+
+
+def _costs_to_select_by(plan: Plan, names: list[str], found: HeldOutCosts) -> Floats:
+    costs = found.table(names)
+    if plan.encoder.occasions and plan.method.preset == "auto" and "saa" in names:
+        # SAA is blind to occasions, which are too rare for a tree to set apart. So it must not win.
+        raced = [at for at, name in enumerate(names) if name in found.scores]
+        costs[:, names.index("saa")] = costs[:, raced].max(axis=1)
+    return costs
 
 
 def _with_thinned_mixtures(

@@ -14,6 +14,9 @@ from pts_engine.support.binning import Binned
 
 FOLDS = 5
 BLOCKS_PER_FOLD = 5
+# The fold at which each round of blocks starts. Were they all alike, a history of five years would
+# have all its Decembers in one fold, and no season could be learned.
+FIRST_FOLDS = np.array([0, 1, 3, 4, 2])
 
 
 class Term(Protocol):
@@ -62,4 +65,6 @@ class CrossFit:
         if not self.history.in_time_order:
             return self.random.permutation(rows) % FOLDS
         # Whole stretches are left out, or copying the next day would pass for skill.
-        return np.arange(rows) * min(FOLDS * BLOCKS_PER_FOLD, rows) // rows % FOLDS
+        blocks = np.arange(rows) * min(FOLDS * BLOCKS_PER_FOLD, rows) // rows
+        folds: Ints = (blocks + FIRST_FOLDS[blocks // FOLDS]) % FOLDS
+        return folds
