@@ -44,5 +44,5 @@ def test_the_linear_policy_finds_a_plane_from_few_rows():
     random = np.random.default_rng(0)
     features, slopes = random.normal(size=(40, 4)), random.normal(size=(4, 6))
     history = History(features, features @ slopes + random.normal(0, 0.1, (40, 6)))
-    policy = auto_library(timed=False)["linear"].policy.fit(history)
+    policy = auto_library(timed=False)["linear"].policy.policy.fit(history)
     assert policy.scenarios(np.eye(4)).mean() == pytest.approx(slopes, abs=0.15)
