@@ -14,6 +14,7 @@ from pydantic import TypeAdapter, with_config
 from pts_engine.deciding.answers import Decider
 from pts_engine.deciding.fitted import Fitted
 from pts_engine.deciding.outlook import Outlook, outlooks
+from pts_engine.deciding.recourse import add_recourse
 from pts_engine.deciding.sheet import sheet
 from pts_engine.errors import ArtifactError, InputError, suggestion
 from pts_engine.evaluation.backtest import Backtest, backtest
@@ -64,6 +65,8 @@ class Prescription:
     """Only when it was asked for."""
     outcomes: dict[str, Outlook] | None = None
     """What the policy expects of each outcome. For series, or when it was asked for."""
+    recourse: dict[str, float] | None = None
+    """The second-stage plan under the policy's mean scenario. Only when it was asked for."""
 
 
 class MetaPolicy:
@@ -100,6 +103,7 @@ class MetaPolicy:
         policy: str | None = None,
         time_limit: float | None = None,
         explain: bool = False,
+        recourse: bool = False,
     ) -> Prescription:
         """The decision for one context.
 
@@ -111,6 +115,7 @@ class MetaPolicy:
             policy: Use this policy, whatever the vote.
             time_limit: Seconds for the solve, in place of the problem's.
             explain: Add an explanation.
+            recourse: Add the second-stage plan under the mean scenario.
 
         Returns:
             The decision, with its expected cost and any warnings.
@@ -132,6 +137,7 @@ class MetaPolicy:
             policy=policy,
             time_limit=time_limit,
             explain=explain,
+            recourse=recourse,
         )[0]
 
     def prescribe_many(
@@ -143,6 +149,7 @@ class MetaPolicy:
         policy: str | None = None,
         time_limit: float | None = None,
         explain: bool = False,
+        recourse: bool = False,
         outlook: bool = False,
         progress: Progress | None = None,
     ) -> list[Prescription]:
@@ -156,6 +163,7 @@ class MetaPolicy:
             policy: Use this policy, whatever the vote.
             time_limit: Seconds for one solve, in place of the problem's.
             explain: Add an explanation to each.
+            recourse: Add to each the second-stage plan under its mean scenario.
             outlook: Add `outcomes` to each, as a model of series always does.
             progress: Is called with the share of the rows that are decided.
 
@@ -167,6 +175,10 @@ class MetaPolicy:
             InfeasibleError: A row or a group, which the message names, has no feasible decision.
             SolverError: A solve found none within the time limit.
         """
+        if recourse and self.problem.kind == "replenishment":
+            raise InputError(
+                "Replenishment has no recourse to plan. Ask for explain, which shows the stock."
+            )
         rows = self._dicts_or_table(covariates)
         if isinstance(self._reader, SeriesReader):
             known = None if history is None else self._records(history)
@@ -176,7 +188,9 @@ class MetaPolicy:
         else:
             raise _no_series()
         solver = self.solver(parameters if contexts.instances is None else None, time_limit)
-        answers = self._answer(contexts, solver, policy, explain or outlook, progress)
+        answers = self._answer(contexts, solver, policy, explain or outlook or recourse, progress)
+        if recourse:
+            add_recourse(answers, solver, contexts.instances)
         if explain:
             forced, seconds = policy is not None, time_limit or self.problem.time_limit
             reasons = explain_all(
@@ -184,7 +198,9 @@ class MetaPolicy:
             )
             for answer, explanation in zip(answers, reasons, strict=True):
                 answer.explanation = explanation
-                answer.outcomes = answer.outcomes if outlook else None
+        if (explain or recourse) and not outlook:
+            for answer in answers:
+                answer.outcomes = None
         return answers
 
     def plan(

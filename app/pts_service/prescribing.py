@@ -37,6 +37,8 @@ class Question(Specification):
     """Seconds for one solve, in place of the problem's."""
     explain: StrictBool = False
     """Add `explanation`. A batch may then hold at most 100 contexts."""
+    recourse: StrictBool = False
+    """Add `recourse`: the second-stage plan under the mean scenario."""
 
     @property
     def options(self) -> dict[str, Any]:
@@ -45,6 +47,7 @@ class Question(Specification):
             "policy": self.policy,
             "time_limit": self.time_limit,
             "explain": self.explain,
+            "recourse": self.recourse,
         }
 
 
@@ -85,7 +88,7 @@ class Prescriber:
     def decide_at_once(self, question: Question, row: Mapping[str, Any]) -> Decided | None:
         """What `decide` answers for one row, or None if that could block the event loop."""
         served, started = self._cache.loaded(question.model, question.version), perf_counter()
-        if served is None or question.explain or question.history:
+        if served is None or question.explain or question.recourse or question.history:
             return None
         answer = served.model.prescribe_at_once(row, question.parameters, question.policy)
         return self._counted(served, [answer], started) if answer else None

@@ -14,6 +14,7 @@ class Line(Protocol):
     expected_cost: float
     warnings: list[str]
     outcomes: dict[str, Outlook] | None
+    recourse: dict[str, float] | None
 
     @property
     def status(self) -> str: ...
@@ -26,6 +27,8 @@ def sheet(
     columns: list[tuple[str, list[Any]]] = [
         (name, [each.decision[name] for each in answers]) for name in decisions
     ]
+    for name in next((each.recourse for each in answers if each.recourse), {}):
+        columns.append((name, [each.recourse and each.recourse[name] for each in answers]))
     for name in outcomes:
         outlooks = [(each.outcomes or {})[name] for each in answers]
         columns += [(f"{name}_{own}", [getattr(o, own) for o in outlooks]) for own in FIGURES]

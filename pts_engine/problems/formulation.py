@@ -46,7 +46,7 @@ class Formulation:
     objective: Expression
     constraints: dict[str, Constraint]
     labels: Mapping[str, str] = field(default_factory=dict)
-    """The user's name for an outcome, parameter or decision, where it is not its name here."""
+    """The user's name for an outcome, parameter or variable, where it is not its name here."""
 
     def compile(self) -> Program:
         variables = {name: at for at, name in enumerate([*self.decisions, *self.recourse, None])}

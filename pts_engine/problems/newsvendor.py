@@ -201,6 +201,8 @@ class Newsvendor(OrderingProblem):
         labels = {symbol.name: name for name, symbol in symbols.items()}
         for i, item in enumerate(items):
             labels[model.demand[i].name] = labels[model.packs[i].name] = item.outcome
+            labels[model.unsold[i].name] = f"unsold[{item.outcome}]"
+            labels[model.unmet[i].name] = f"unmet[{item.outcome}]"
         program = formulate(
             model,
             decisions=[model.packs],

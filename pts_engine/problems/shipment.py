@@ -86,6 +86,9 @@ class Shipment(BaseProblem):
         )
         labels = {model.demand[j].name: self.locations[j] for j in sinks}
         labels |= {model.produce[i].name: self.facilities[i] for i in sources}
+        labels |= {model.top_up[i].name: f"top_up[{self.facilities[i]}]" for i in sources}
+        for i, j in model.ship:
+            labels[model.ship[i, j].name] = f"ship[{self.facilities[i]}, {self.locations[j]}]"
         labels |= {symbol.name: name for name, symbol in symbols.items()}
         for facility in self.capacities:
             name, made = f"capacity_{facility}", model.produce[self.facilities.index(facility)]

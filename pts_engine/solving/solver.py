@@ -182,6 +182,11 @@ class Solver:
             costs[unpriced] = self._general().costs(decisions[unpriced], outcomes[unpriced])
         return costs
 
+    def recourse(self, decision: Floats, outcome: Floats) -> Floats | None:
+        """The best second stage after one decision and outcome, or None if none is feasible."""
+        best = self._general().best_recourse(decision, outcome)
+        return self.program.recourse.project(best.x[len(decision) :]) + 0.0 if best.solved else None
+
     def amounts(self, decisions: Floats, instances: Instances | None = None) -> Floats:
         """Decisions in the user's units."""
         parameters = self.first_stage.parameters if instances is None else instances.parameters

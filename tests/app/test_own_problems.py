@@ -1,5 +1,6 @@
 """Users' own problems, through a real server."""
 
+import csv
 import io
 import json
 import runpy
@@ -54,6 +55,19 @@ def test_textbook_problems_give_their_known_optima(service, name, problem, rows,
     answer = prescribe(service, name)
     assert list(answer["decision"].values()) == pytest.approx(decision)
     assert (answer["expected_cost"], answer["status"]) == (pytest.approx(cost), "optimal")
+
+
+def test_the_second_stage_plan_comes_when_it_is_asked_for(service, tmp_path):
+    service.train(order("planner", FARMER, YEARS))
+    # Birge and Louveaux's sales in an average year.
+    sales = {"wheat_in": 0, "corn_in": 0, "wheat_out": 225, "corn_out": 0}
+    sales |= {"in_quota": 5000, "over_quota": 0}
+    assert prescribe(service, "planner")["recourse"] is None
+    assert prescribe(service, "planner", recourse=True)["recourse"] == pytest.approx(sales)
+    (tmp_path / "next.csv").write_text("year\n2030\n")
+    printed = run_pts(service.home, "prescribe", "planner", tmp_path / "next.csv", "--recourse")
+    (line,) = csv.DictReader(printed.stdout.splitlines())
+    assert {name: float(line[name]) for name in sales} == pytest.approx(sales)
 
 
 def test_parameters_change_one_request_and_may_leave_no_decision(service):

@@ -7,7 +7,7 @@ import pytest
 
 from pts_engine import InputError
 from pts_service.errors import BusyError
-from pts_service.jobs import leases
+from pts_service.jobs import leases, queue
 from pts_service.jobs.leases import ClaimLostError
 from pts_service.jobs.queue import Idempotency
 from pts_service.registry.tables import now
@@ -38,6 +38,16 @@ def test_a_renewed_lease_holds(services, replica):
     services.leases.renew(claim, 0.5)
     assert services.leases.claim() is None
     assert services.jobs.get(job).progress == 0.5
+
+
+def test_a_running_job_tells_the_time_left_from_its_pace(services, monkeypatch):
+    job, claim = enqueue(services), services.leases.claim()
+    started = services.jobs.get(job).started_at
+    monkeypatch.setattr(queue, "now", lambda: started + timedelta(seconds=30))
+    for progress, left in [(0.01, None), (0.25, 90), (0.75, 10)]:
+        services.leases.renew(claim, progress)
+        assert services.jobs.get(job).seconds_left == left
+    assert services.jobs.cancel(job).seconds_left is None
 
 
 def test_a_silent_workers_job_is_awaited_before_a_newer_one_is_taken(services, monkeypatch):

@@ -35,6 +35,9 @@ def prescribe(
     keep: Annotated[
         str | None, typer.Option(help="Columns of the file to copy in front, comma-separated.")
     ] = None,
+    recourse: Annotated[
+        bool, typer.Option("--recourse", help="Add the second-stage plan under the mean scenario.")
+    ] = False,
     *,
     options: "ReadOptions",
 ) -> None:
@@ -64,7 +67,7 @@ def prescribe(
         warn("Some rows were skipped, so there are fewer decisions than lines in the file.")
     asked = {"model": name, "version": served.version, "parameters": parameters, "policy": policy}
     with progress_bar("Prescribing") as progress:
-        question = parse(TypeAdapter(Question), asked)
+        question = parse(TypeAdapter(Question), asked | {"recourse": recourse})
         answers = services.prescriber.decide(question, table, progress, past).prescriptions
     columns = [*kept.items(), *sheet(model.decisions, model.outcomes if labels else (), answers)]
     write_csv([name for name, _ in columns], zip(*(cells for _, cells in columns), strict=True))

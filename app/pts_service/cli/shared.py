@@ -1,5 +1,6 @@
 """What several commands need."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -32,7 +33,14 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     from rich.markup import escape
     from rich.progress import Progress
 
-    with Progress(console=Console(stderr=True), redirect_stdout=False) as bar:
+    # The time left follows the pace of the whole run, since one step can take minutes.
+    with Progress(
+        *Progress.get_default_columns(),
+        "left",
+        console=Console(stderr=True),
+        redirect_stdout=False,
+        speed_estimate_period=math.inf,
+    ) as bar:
         task = bar.add_task(escape(label), total=1)
         yield lambda share: bar.update(task, completed=share)
 

@@ -29,6 +29,13 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def time_left(seconds: int | None) -> str:
+    """progress.js words it the same way."""
+    if seconds is None:
+        return ""
+    return f"about {seconds} s left" if seconds < 90 else f"about {(seconds + 30) // 60} min left"
+
+
 def moment(time: datetime) -> str:
     return f"{time:%Y-%m-%d %H:%M} UTC"
 
@@ -53,5 +60,16 @@ def indented(value: Any) -> str:
 
 FILTERS: dict[str, Callable[..., str]] = {
     each.__name__: each
-    for each in (amount, breakable, cell, counted, indented, interval, moment, percent, quantity)
+    for each in (
+        amount,
+        breakable,
+        cell,
+        counted,
+        indented,
+        interval,
+        moment,
+        percent,
+        quantity,
+        time_left,
+    )
 }

@@ -20,6 +20,9 @@ from pts_service.registry.tables import JobRow, now
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
+# Before this much progress, the time has mostly gone on starting up, and says little of the pace.
+TELLING_PROGRESS = 0.05
+
 
 class RegisteredVersion(BaseModel):
     name: str
@@ -32,6 +35,8 @@ class Job(BaseModel):
     id: str
     status: Status
     progress: float
+    seconds_left: int | None
+    """An estimate from the pace so far, while it runs and once there is progress to go by."""
     name: str
     model: RegisteredVersion | None
     error: str | None
@@ -150,5 +155,13 @@ def _find(session: Session, job_id: str, lock: bool = False) -> JobRow:
 
 def _job(row: JobRow) -> Job:
     model = row.version and RegisteredVersion(name=row.name, version=row.version)
-    columns = {name: getattr(row, name) for name in Job.model_fields if name != "model"}
-    return Job(**columns, model=model or None)
+    derived = {"model": model or None, "seconds_left": _seconds_left(row)}
+    columns = {name: getattr(row, name) for name in Job.model_fields if name not in derived}
+    return Job(**columns, **derived)
+
+
+def _seconds_left(row: JobRow) -> int | None:
+    if row.status != "running" or row.started_at is None or row.progress < TELLING_PROGRESS:
+        return None
+    spent = (now() - row.started_at).total_seconds()
+    return max(round(spent * (1 - row.progress) / row.progress), 1)
