@@ -1,0 +1,1 @@
+"""Decision quality on tables of many series."""
