@@ -30,6 +30,7 @@ from pts_engine.features.series.history import HistoryReader, as_remembered
 from pts_engine.features.series.reader import SeriesReader
 from pts_engine.features.series.records import Records
 from pts_engine.features.series.settings import Series, parse_series
+from pts_engine.features.series.timeline import Timeline, Upcoming, timeline, upcoming
 from pts_engine.method import Method
 from pts_engine.problems import Problem, parse_problem
 from pts_engine.problems.base import TimeLimit
@@ -339,6 +340,18 @@ class MetaPolicy:
             raise _no_series()
         return HistoryReader(self._reader.layout, self.fitted.reshaping)
 
+    def upcoming(self) -> Upcoming:
+        """Internal: the first period that is yet to be decided, and the series to decide."""
+        if not self.fitted.series:
+            raise _no_series()
+        return upcoming(self.fitted.series)
+
+    def timeline(self, row: Mapping[str, Any], before: int, after: int) -> Timeline:
+        """Internal: the past of a row's series, and the periods to come."""
+        if not self.fitted.series:
+            raise _no_series()
+        return timeline(self.fitted.series, row, before, after)
+
     def reading_warnings(self, table: "Table") -> list[str]:
         """Internal: the table's warnings, less those that the model's own spelling settles."""
         columns = [each.column for each in self._reader.encoder.covariates]
@@ -347,7 +360,7 @@ class MetaPolicy:
 
     def trees(self) -> Trees:
         """Returns the trees that vote, and the covariates that they depend on."""
-        return describe_trees(self.fitted)
+        return describe_trees(self.fitted, {p.name: p.selected for p in self.report.policies})
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model to a file.

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from pts_engine.support.arrays import Floats, Ints
+from pts_engine.support.figures import amount as amount
 from pts_engine.support.uncertainty import Timing, independent_samples, standard_error
 
 Validation = Literal["random_folds", "forward_in_time", "backtest"]
@@ -165,11 +166,6 @@ def estimate(values: Floats, timing: Timing = False) -> Estimate:
     samples = independent_samples(values, timing)
     margin = stdtrit(len(samples) - 1, 0.975) * standard_error(samples, timing=False)
     return Estimate(mean=values.mean(), low=values.mean() - margin, high=values.mean() + margin)
-
-
-def amount(value: float) -> str:
-    """A sum of money for people: whole above 100, else three significant digits."""
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{round(value, 9) + 0.0:.3g}"
 
 
 def _saving_clause(saving: Estimate, noise: float, risk_averse: bool) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import field
 from typing import Protocol
 
 import numpy as np
@@ -11,7 +12,9 @@ from pts_engine.deciding.fitted import Fitted
 from pts_engine.deciding.outlook import Outlook
 from pts_engine.errors import PrescribeError
 from pts_engine.explaining.constraints import BindingConstraint, binding_constraints
+from pts_engine.explaining.expectations import effects, scenarios_of
 from pts_engine.explaining.orders import StockOutlook, binding_limits, stock_outlooks
+from pts_engine.explaining.quantities import Quantity, quantities
 from pts_engine.explaining.trees import Rule, rules_for
 from pts_engine.features.requests import Contexts
 from pts_engine.problems.parameters import take_instances
@@ -44,6 +47,7 @@ class Alternative:
 @record
 class Explanation:
     summary: str
+    """How the policy was chosen."""
     rules: list[Rule]
     """The commonest rules of the trees that voted for the policy."""
     outcomes: dict[str, Outlook]
@@ -52,6 +56,8 @@ class Explanation:
     """What each other policy would have decided."""
     stock: StockOutlook | None = None
     """For replenishment."""
+    quantities: dict[str, Quantity] = field(default_factory=dict)
+    """By decision: why it is this much."""
 
 
 def explain_all(
@@ -64,6 +70,8 @@ def explain_all(
     time_limit: float,
 ) -> Iterator[Explanation]:
     """An explanation for each context. They go together, since they may share limits."""
+    if not answers:
+        return
     others = {
         name: _alternatives(name, fitted, solver, contexts, answers) for name in fitted.policies
     }
@@ -74,28 +82,28 @@ def explain_all(
         amounts = np.array([list(answer.decision.values()) for answer in answers])
         binding = binding_limits(routed, solver, instances, amounts)
         stock = stock_outlooks(routed, solver, instances, amounts)
+    moves = effects(fitted, contexts, [answer.policy for answer in answers])
+    period = fitted.series.featurizer.layout.period.name if fitted.series else None
     for row, answer in enumerate(answers):
+        own = solver if instances is None else solver.at(instances.parameters[row])
+        scenarios = scenarios_of(fitted, fitted.policies[answer.policy], contexts.features[[row]])
         rules = rules_for(fitted, fitted.vote_features(contexts.features[[row]])[0], answer.policy)
         yield Explanation(
             _summary(answer.policy, answer.votes, forced, rules),
             rules[:MOST_RULES],
             answer.outcomes or {},
-            binding[row]
-            if binding
-            else _binding(fitted, solver, contexts, row, answer, time_limit),
+            binding[row] if binding else _binding(own, scenarios, answer, time_limit),
             [each[row] for name, each in others.items() if name != answer.policy],
             stock[row] if stock else None,
+            quantities(own, scenarios, moves[row], answer.decision, period),
         )
 
 
 def _binding(
-    fitted: Fitted, solver: Solver, contexts: Contexts, row: int, answer: Answer, time_limit: float
+    solver: Solver, scenarios: Scenarios, answer: Answer, time_limit: float
 ) -> list[BindingConstraint]:
-    if contexts.instances is not None:
-        solver = solver.at(contexts.instances.parameters[row])
-    raw = fitted.policies[answer.policy].scenarios(contexts.features[[row]])
-    values, weights = Scenarios(fitted.program.outcomes.project(raw.values), raw.weights).support(0)
-    units = fitted.program.units_under(solver.first_stage.parameters)
+    values, weights = scenarios.support(0)
+    units = solver.program.units_under(solver.first_stage.parameters)
     decision = np.array(list(answer.decision.values())) / units
     return binding_constraints(solver, decision, values, weights, time_limit)
 

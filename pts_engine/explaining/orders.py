@@ -3,6 +3,7 @@
 import numpy as np
 
 from pts_engine.deciding.contexts import Routed, decide
+from pts_engine.deciding.outlook import Outlook, summarise
 from pts_engine.explaining.constraints import BindingConstraint
 from pts_engine.problems.orders import LIMITS
 from pts_engine.problems.parameters import Instances
@@ -19,6 +20,8 @@ class StockOutlook:
     """The expected stock when the order arrives, without it. Below zero, what is owed."""
     chance_of_running_out: float
     """Between its arrival and that of the next order."""
+    demand: list[Outlook]
+    """In each period from the row's own until the next order arrives."""
 
 
 def binding_limits(
@@ -45,4 +48,9 @@ def stock_outlooks(
     values = dict(zip(solver.program.parameters, instances.parameters.T, strict=True))
     scenarios = solver.projected(policy.scenarios(policy.rows))
     prospects = solver.problem.prospects(scenarios, values, amounts[:, 0])
-    return [StockOutlook(*figures) for figures in prospects.tolist()]
+    paths = summarise(scenarios, solver.program.outcomes, scenarios.values.shape[2]).tolist()
+    lengths = (values["lead_time"] + values["review_period"]).astype(int)
+    return [
+        StockOutlook(stock, chance, [Outlook(*period) for period in path[:length]])
+        for (stock, chance), path, length in zip(prospects.tolist(), paths, lengths, strict=True)
+    ]

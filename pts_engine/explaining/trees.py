@@ -1,7 +1,7 @@
 """A model's policy trees in words: whole, or only the rules that one context meets."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -62,7 +62,8 @@ class Rule:
     text: str
 
 
-def describe_trees(fitted: Fitted) -> Trees:
+def describe_trees(fitted: Fitted, reported: Mapping[str, float]) -> Trees:
+    """`reported` has the share of the rows that the report gives each policy."""
     trees, names = fitted.vote.trees, list(fitted.policies)
     wording = Wording(fitted.encoder, fitted.examples)
 
@@ -83,7 +84,7 @@ def describe_trees(fitted: Fitted) -> Trees:
     commonest = sorted(groups.values(), key=len, reverse=True)
     drivers = _drivers(fitted)
     return Trees(
-        _summary(trees, names, drivers),
+        _summary(trees, names, drivers, reported),
         len(trees),
         drivers,
         [DistinctTree(len(alike), describe(alike, 0)) for alike in commonest],
@@ -143,7 +144,12 @@ def _drivers(fitted: Fitted) -> list[Driver]:
     return [Driver(name, weights[name] / total, users[name]) for name in ranked]
 
 
-def _summary(trees: Sequence[PolicyTree], names: Sequence[str], drivers: Sequence[Driver]) -> str:
+def _summary(
+    trees: Sequence[PolicyTree],
+    names: Sequence[str],
+    drivers: Sequence[Driver],
+    reported: Mapping[str, float],
+) -> str:
     if drivers:
         splitting = sum(tree.splits > 0 for tree in trees)
         return (
@@ -157,5 +163,11 @@ def _summary(trees: Sequence[PolicyTree], names: Sequence[str], drivers: Sequenc
     elif ranked[1][1] == votes:
         outcome = "the vote is always a tie, which a repeatable draw settles"
     else:
-        outcome = f"{policy} always wins the vote, with {votes} of {len(trees)} trees"
-    return f"No covariate proved worth splitting on, so {outcome}."
+        outcome = f"{policy} wins the vote on new rows, with {votes} of {len(trees)} trees"
+    summary = f"No covariate proved worth splitting on, so {outcome}."
+    if others := sum(share for name, share in reported.items() if name != policy):
+        return (
+            f"The report's trial votes, which saw only part of the rows, gave {others:.0%} of them "
+            f"to other policies than {policy}. The final trees saw all rows. {summary}"
+        )
+    return summary

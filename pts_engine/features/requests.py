@@ -1,6 +1,6 @@
 """The rows that are to be decided, as a model sees them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -28,6 +28,8 @@ class Contexts(NamedTuple):
     """What the user calls each row."""
     instances: Instances | None = None
     """Only if the rows have parameters of their own."""
+    as_usual: Callable[[Ints], Floats] | None = None
+    """For series: the features, had the covariates in these places their usual values."""
 
 
 class ContextReader:

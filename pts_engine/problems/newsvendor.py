@@ -91,7 +91,7 @@ class Newsvendor(OrderingProblem):
 
     def findings(self, values: Values) -> Iterator[Finding]:
         rows = max(map(len, values.values()), default=1)
-        own = {field: self._by_item(field, values, rows) for field in _NUMBERS}
+        own = {field: self.by_item(field, values, rows) for field in _NUMBERS}
         worth = own["price"] + own["shortage_penalty"]
         step = np.where(own["pack_size"] == np.inf, float(self.integer), own["pack_size"])
         with np.errstate(all="ignore"):
@@ -122,7 +122,7 @@ class Newsvendor(OrderingProblem):
 
     def curves(self, scenarios: Scenarios, values: Values) -> CostCurves:
         price, cost, salvage, penalty, stock = (
-            self._by_item(field, values, len(scenarios))[:, :, None]
+            self.by_item(field, values, len(scenarios))[:, :, None]
             for field in ("price", "cost", "salvage", "shortage_penalty", "on_hand")
         )
         demand, weights = scenarios.values.swapaxes(1, 2), scenarios.weights.swapaxes(1, 2)
@@ -137,7 +137,7 @@ class Newsvendor(OrderingProblem):
 
     def rules(self, values: Values, rows: int) -> OrderRules:
         lower, upper, pack, storage, cost, stock = (
-            self._by_item(field, values, rows)
+            self.by_item(field, values, rows)
             for field in ("min", "max", "pack_size", "storage", "cost", "on_hand")
         )
         return OrderRules(
@@ -221,7 +221,7 @@ class Newsvendor(OrderingProblem):
     def _name(self, item: Item, field: str) -> str:
         return field if len(self.items) == 1 else f"{item.outcome}.{field}"
 
-    def _by_item(self, field: str, values: Values, rows: int) -> Floats:
+    def by_item(self, field: str, values: Values, rows: int) -> Floats:
         """(rows, items), infinite where an item leaves the field out."""
         table = np.empty((rows, len(self.items)))
         for at, item in enumerate(self.items):

@@ -84,11 +84,18 @@ class Featurizer:
         return Encoder(tuple(Covariate(column, fill=(np.nan,)) for column in columns))
 
     def lines(
-        self, past: Past, series: Ints, periods: Ints, bounds: Ints, given: Floats | None = None
+        self,
+        past: Past,
+        series: Ints,
+        periods: Ints,
+        bounds: Ints,
+        given: Floats | None = None,
+        usual: Ints | None = None,
     ) -> Lines:
         """Series (rows of the whole panel) in periods, from the outcomes up to the `bounds`.
 
-        `given` has their covariates. Where it is NaN, those of the panel count.
+        `given` has their covariates. Where it is NaN, those of the panel count. The covariates in
+        the places `usual` are the series' recent medians instead.
         """
         panel, own = past.panel, np.searchsorted(past.series, series)
         columns = periods - panel.first
@@ -97,6 +104,8 @@ class Featurizer:
         values[inside] = panel.covariates[own[inside], columns[inside]]
         if given is not None:
             values = np.where(np.isnan(given), values, given.astype(np.float32))
+        if usual is not None:
+            values[:, usual] = np.nan
         recent, facts = lags.describe_lines(
             panel.demand, panel.surprise, panel.sold_out, panel.covariates, past.pools, past.sums,
             own, columns, bounds - panel.first, values, self.rhythm, np.array(self.lags),

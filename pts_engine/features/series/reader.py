@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -98,9 +98,10 @@ class SeriesReader:
         values, notices = read_parameters(
             self._problem, source, layout.encoder.outcome, overrides=overrides
         )
-        lines = self._lines(
-            past, places, asked.periods, asked.periods - 1, values, asked.covariates
+        describe = partial(
+            self._lines, past, places, asked.periods, asked.periods - 1, values, asked.covariates
         )
+        lines = describe()
         keys = past.panel.keys[np.searchsorted(past.series, places[:, 0])]
         instances = self._instances(values, asked, keys)
         everywhere = [
@@ -112,8 +113,13 @@ class SeriesReader:
         if instances is not None:
             notices += self._grouper.cautions(instances, places[:, 0], keys)
         add_notices(warnings, notices)
-        features = lines.features.reshape(len(asked), -1)
-        return Contexts(features, warnings, source.row_numbers, instances)
+        return Contexts(
+            lines.features.reshape(len(asked), -1),
+            warnings,
+            source.row_numbers,
+            instances,
+            as_usual=lambda usual: describe(usual).features.reshape(len(asked), -1),
+        )
 
     def with_history(self, history: Records) -> SeriesState:
         """The state with these records written over its panel."""
@@ -264,6 +270,7 @@ class SeriesReader:
         bounds: Ints,
         values: Floats,
         covariates: Floats | None,
+        usual: Ints | None = None,
     ) -> Lines:
         """A line for each row and outcome; for replenishment, for each period of a row's path."""
         steps = 1
@@ -275,9 +282,8 @@ class SeriesReader:
         given = None
         if covariates is not None:
             given = np.where(step[:, None] == 0, covariates.repeat(count, axis=0), np.nan)
-        lines = self._featurizer.lines(
-            past, places.repeat(steps), periods.repeat(count) + step, bounds.repeat(count), given
-        )
+        periods, bounds = periods.repeat(count) + step, bounds.repeat(count)
+        lines = self._featurizer.lines(past, places.repeat(steps), periods, bounds, given, usual)
         lines.features[(step > 0) & (lines.facts[:, lags.CLOSED] > 0), -1] = 0
         return lines
 

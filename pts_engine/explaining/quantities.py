@@ -1,0 +1,240 @@
+"""Why this quantity: a decision as a sum of parts, from the usual level to the limits."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Literal
+
+import numpy as np
+
+from pts_engine.errors import PrescribeError
+from pts_engine.explaining.expectations import Cause, Effect
+from pts_engine.problems.newsvendor import Newsvendor
+from pts_engine.problems.orders import LIMITS, CostCurves, OrderingProblem, Values
+from pts_engine.problems.parameters import Instances
+from pts_engine.problems.replenishment import Replenishment, due
+from pts_engine.scenarios import Scenarios
+from pts_engine.solving.solver import Solver
+from pts_engine.support.arrays import Floats
+from pts_engine.support.figures import amount
+from pts_engine.support.records import record
+from pts_engine.support.specification import LARGEST_NUMBER
+
+Rule = Literal[
+    "margin", "stock", "in_transit", "too_late", "surplus", "bounds", "packs", "risk", "limits"
+]
+
+_LABELS: dict[Cause | Rule, str] = {
+    "usual": "Usual level",
+    "season": "Place in the calendar",
+    "recent": "Recent sales",
+    "other_covariates": "Other columns",
+    "margin": "Margin for uncertainty",
+    "stock": "In stock",
+    "in_transit": "On its way",
+    "too_late": "Too late to serve",
+    "surplus": "Stock to spare",
+    "bounds": "Smallest or largest order",
+    "packs": "Rounding",
+    "risk": "Caution",
+    "limits": "Limits",
+}
+_REASONS: dict[Cause | Rule, str] = {
+    "usual": "What is expected in ordinary conditions.",
+    "season": "This day of the week, or this time of the day or year, against the others.",
+    "recent": "What the latest figures of this and similar series show, and those of past years.",
+    "other_covariates": "The smaller effects, together.",
+    "stock": "You have this already.",
+    "in_transit": "You have ordered this already.",
+    "too_late": "Stock may run out before this order arrives, and those sales are lost.",
+    "surplus": "You have more than you need, and an order cannot be below zero.",
+    "bounds": "The order must lie within its bounds.",
+    "packs": "Orders come in whole units or packs, and may have a minimum.",
+    "risk": "The problem asks to guard against the worst outcomes. This includes any rounding.",
+    "limits": "The capacity or the budget is used up, and goes to where it earns the most.",
+}
+
+
+@record
+class Part:
+    kind: Cause | Rule
+    label: str
+    """A few words for people. For a `covariate`, its name."""
+    amount: float
+    """What it adds to the decision; below zero, what it takes away."""
+    reason: str
+
+
+@record
+class Quantity:
+    summary: str
+    parts: list[Part]
+    """They add up to the decision. Those that change nothing are left out, but for the first."""
+
+
+def quantities(
+    solver: Solver,
+    scenarios: Scenarios,
+    effects: Sequence[Effect],
+    decision: dict[str, float],
+    period: str | None,
+) -> dict[str, Quantity]:
+    """For one context. `solver` is under its parameters, and `period` is that of its series."""
+    decided = np.array(list(decision.values()))
+    if isinstance(solver.problem, OrderingProblem):
+        by_decision = list(_of_orders(solver, scenarios, effects, decided, period))
+    else:
+        by_decision = list(_of_any(solver, effects, decided))
+    return {
+        name: _quantity(parts, total)
+        for (name, total), parts in zip(decision.items(), by_decision, strict=True)
+    }
+
+
+def _quantity(parts: list[Part], total: float) -> Quantity:
+    noise = 1e-9 * max(abs(part.amount) for part in parts)
+    first, *others = [parts[0], *(part for part in parts[1:] if abs(part.amount) > noise)]
+    terms = [
+        f"{'plus' if part.amount > 0 else 'less'} {amount(abs(part.amount))} for "
+        + (part.label if part.kind == "covariate" else part.label.lower())
+        for part in others
+    ]
+    start = f"{amount(total)} is the usual level of {amount(first.amount)}"
+    return Quantity(", ".join([start, *terms]) + ".", [first, *others])
+
+
+def _part(kind: Cause | Rule, size: float, reason: str = "", label: str | None = None) -> Part:
+    if kind == "covariate":
+        reason = f"What this value of {label} does, against its usual one."
+    return Part(kind, label or _LABELS[kind], float(size) + 0.0, reason or _REASONS[kind])
+
+
+def _of_any(solver: Solver, effects: Sequence[Effect], decided: Floats) -> Iterator[list[Part]]:
+    """Each effect counts by how it moves the best decision for outcomes that are certain.
+
+    If no decision suits them, the effect counts with the next.
+    """
+    outcomes = np.cumsum([each.amounts for each in effects], axis=0)
+    levels = [np.zeros_like(decided)]
+    for at, effect in enumerate(effects):
+        levels.append(levels[-1])
+        if not at or effect.amounts.any():
+            with suppress(PrescribeError):
+                solved = solver.solve(Scenarios.certain(outcomes[[at]]))
+                if np.isfinite(solved.expected_costs[0]):
+                    levels[-1] = solver.amounts(solved.decisions)[0]
+    usual = "The best decision if the outcomes were sure to be the usual ones."
+    margin = "The outcomes may differ from what is expected, and this decision does best over all."
+    for *moves, rest in np.diff([*levels, decided], axis=0).T:
+        parts = [
+            _part(each.cause, move, usual * (each.cause == "usual"), each.covariate)
+            for each, move in zip(effects, moves, strict=True)
+        ]
+        yield [*parts, _part("margin", rest, margin)]
+
+
+def _of_orders(
+    solver: Solver,
+    scenarios: Scenarios,
+    effects: Sequence[Effect],
+    decided: Floats,
+    period: str | None,
+) -> Iterator[list[Part]]:
+    problem = solver.problem
+    assert isinstance(problem, Newsvendor | Replenishment)
+    values = dict(
+        zip(solver.program.parameters, solver.first_stage.parameters[:, None], strict=True)
+    )
+    curves, rules = problem.curves(scenarios, values), problem.rules(values, 1)
+    unlimited = _without_limits(solver, scenarios, decided)
+    for item, order in enumerate(decided):
+        covered = _covered(problem, values, item, scenarios.values.shape[2])
+        usual = _usual_reason(int(covered.sum()), period)
+        parts = [
+            _part(e.cause, e.amounts @ covered, usual * (e.cause == "usual"), e.covariate)
+            for e in effects
+        ]
+        expected, at_hand = sum(p.amount for p in parts), _at_hand(problem, scenarios, values, item)
+        needed, ideal = expected + sum(p.amount for p in at_hand), _cheapest(curves, item)
+        under, over = _stakes(curves, item)
+        margin = ideal - needed
+        if ideal == 0:  # Then stock beyond the margin that it would have kept is to spare.
+            weights = scenarios.weights[:, :, [min(item, scenarios.weights.shape[2] - 1)]]
+            demand = Scenarios((scenarios.values @ covered)[:, :, None], weights)
+            level = demand.quantiles(np.array([under / (under + over)])).item() if under > 0 else 0
+            margin = min(level - expected, margin)
+        bounded = np.clip(ideal, rules.lower[0, item], rules.upper[0, item])
+        yield [
+            *parts,
+            _part("margin", margin, _margin_reason(under, over, margin)),
+            *at_hand,
+            _part("surplus", ideal - needed - margin),
+            _part("bounds", bounded - ideal),
+            _part("risk" if problem.aversion else "packs", unlimited[item] - bounded),
+            _part("limits", order - unlimited[item]),
+        ]
+
+
+def _covered(problem: OrderingProblem, values: Values, item: int, outcomes: int) -> Floats:
+    """1 for each outcome that the order and the stock must meet together."""
+    if isinstance(problem, Replenishment):
+        return 1.0 * (np.arange(outcomes) < values["lead_time"] + values["review_period"])
+    return 1.0 * (np.arange(outcomes) == item)
+
+
+def _at_hand(
+    problem: Newsvendor | Replenishment, scenarios: Scenarios, values: Values, item: int
+) -> list[Part]:
+    """The demand that the order need not meet."""
+    if isinstance(problem, Newsvendor):
+        return [_part("stock", -problem.by_item("on_hand", values, 1)[0, item])]
+    lead, review = (int(values[name][0]) for name in ("lead_time", "review_period"))
+    arriving = [values.get(due(at), [0])[0] for at in range(lead + review)]
+    stock = values["on_hand"][0]
+    shortfalls = (scenarios.values[0, :, :lead] - arriving[:lead]).cumsum(axis=1) - stock
+    lost = (
+        0 if problem.backorders else shortfalls.max(axis=1, initial=0) @ scenarios.weights[0, :, 0]
+    )
+    return [
+        _part("stock", -stock, "Customers are waiting for this." * int(stock < 0)),
+        _part("in_transit", -sum(arriving)),
+        _part("too_late", -lost),
+    ]
+
+
+def _cheapest(curves: CostCurves, item: int) -> float:
+    """The best order if any amount could be had: where the slope of its cost reaches zero."""
+    breaks, slope = curves.breaks[0, item], curves.slope[0, item]
+    ranked = np.argsort(breaks)
+    slopes = slope + curves.rises[0, item][ranked].cumsum()
+    return 0.0 if slope >= 0 else float(breaks[ranked][(slopes[:-1] < 1e-12 * slope).sum()])
+
+
+def _stakes(curves: CostCurves, item: int) -> tuple[float, float]:
+    """What a unit too few costs, and a unit too many."""
+    slope = float(curves.slope[0, item])
+    return -slope, float(curves.rises[0, item].sum()) + slope
+
+
+def _without_limits(solver: Solver, scenarios: Scenarios, decided: Floats) -> Floats:
+    limits = np.isin(list(solver.program.parameters), LIMITS)
+    if not limits.any():
+        return decided
+    loose = Instances(np.where(limits, LARGEST_NUMBER, solver.first_stage.parameters)[None])
+    return np.asarray(solver.amounts(solver.solve(scenarios, loose).decisions, loose)[0])
+
+
+def _usual_reason(periods: int, period: str | None) -> str:
+    if period is None:
+        return ""
+    if periods == 1:
+        return f"The recent average per {period}."
+    return f"The recent average, over the {periods} {period}s until the order after this arrives."
+
+
+def _margin_reason(under: float, over: float, margin: float) -> str:
+    if under <= 0:
+        return "A sale earns nothing over its cost, so ordering does not pay."
+    stakes = f"A unit too few costs {amount(under)}, and a unit too many up to {amount(over)}."
+    if margin < 0 <= under - over:
+        return f"{stakes} But demand is mostly below its average, so it pays to have less."
+    return f"{stakes} So it pays to have {'less' if margin < 0 else 'more'} than is expected."

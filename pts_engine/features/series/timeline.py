@@ -1,0 +1,70 @@
+"""What a model knows of its series, for a planner: their past, and the rows that come next."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pts_engine.features.inputs import as_rows
+from pts_engine.features.series.reader import SeriesState
+from pts_engine.support.arrays import Bools
+
+SEASONS_SEEN = 3
+
+
+class Timeline(NamedTuple):
+    periods: list[str]
+    """The start of each, in order. They run on beyond those that `sales` has."""
+    sales: dict[str, list[float | None]]
+    """By outcome, in the periods before the row's own."""
+    sold_out: list[bool]
+
+
+class Upcoming(NamedTuple):
+    period: str
+    """The start of the first period to decide."""
+    unit: str
+    """Such as `day`."""
+    keys: list[tuple[str, ...]]
+    """Of each series that has a recent outcome."""
+    dormant: int
+    """How many series have none."""
+
+
+def timeline(state: SeriesState, row: Mapping[str, Any], before: int, after: int) -> Timeline:
+    """A row's series: at most so many periods `before` its own, and so many from its own on."""
+    layout = state.featurizer.layout
+    asked = layout.read(as_rows([row]), with_outcomes=False)
+    named, (places,) = state.panel.locate(asked)
+    period = int(asked.periods[0])
+    own = named.take(places[0], period - before, period)
+    start = int(np.append(~np.isnan(own.sales).all(axis=0), True).argmax())
+    return Timeline(
+        [layout.period.text(at) for at in range(own.first + start, period + after)],
+        {
+            column.name: [None if np.isnan(value) else value for value in sales[start:].tolist()]
+            for column, sales in zip(layout.outcomes, own.sales, strict=True)
+        },
+        own.sold_out[0, start:].tolist(),
+    )
+
+
+def upcoming(state: SeriesState) -> Upcoming:
+    panel, rhythm, period = state.panel, state.featurizer.rhythm, state.featurizer.layout.period
+    known = ~np.isnan(panel.sales) | panel.sold_out
+    stop = int(np.flatnonzero(known.any(axis=0))[-1]) + 1
+    series = panel.keys[:, -1] == 0
+    active = series & known[:, max(stop - rhythm.recent, 0) : stop].any(axis=1)
+    keys = [
+        tuple(labels[code] for labels, code in zip(panel.labels, codes, strict=False))
+        for codes in panel.keys[active].tolist()
+    ]
+    start = panel.first + stop + _closed_periods(known[:, :stop].any(axis=0), rhythm.season)
+    return Upcoming(period.text(start), period.name, keys, int(series.sum()) - len(keys))
+
+
+def _closed_periods(known: Bools, season: int) -> int:
+    """How many of the next periods never have an outcome, as a closed Sunday has none."""
+    if len(known) < SEASONS_SEEN * season:
+        return 0
+    return int(known[-SEASONS_SEEN * season :].reshape(-1, season).any(axis=0).argmax())
