@@ -8,7 +8,7 @@ for a category), and sets a 0/1 feature of its own if the training rows had gaps
 """
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -29,12 +29,13 @@ from pts_engine.features.calendar import (
     Occasion,
     date_parts,
 )
+from pts_engine.features.labels import Labels
 from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Floats
 from pts_engine.support.records import record
 from pts_engine.support.specification import LARGEST_NUMBER
-from pts_engine.tables.columns import BOOLEANS, Column, ColumnType, Value
-from pts_engine.tables.matching import Matcher, fold
+from pts_engine.tables.columns import Column, ColumnType, Value
+from pts_engine.tables.matching import fold
 from pts_engine.tables.numerals import PERCENT
 
 if TYPE_CHECKING:
@@ -176,7 +177,7 @@ class Covariate:
         if value is None or self._is_implausible(value):
             return [*self.fill, *[1.0] * self.had_gaps]
         if self.column.type == "category":
-            features, place = [0.0] * len(self.levels), self._place_of(value)
+            features, place = [0.0] * len(self.levels), self.labels.place_of(value)
         elif self.column.type == "date":
             start = self._calendar.start(value)
             parts, place = date_parts(start), self._calendar.occasion(start)
@@ -211,7 +212,7 @@ class Covariate:
             return None
         name, is_date = self.column.name, self.column.type == "date"
         if self.column.type == "category":
-            if self._place_of(value) >= 0:
+            if self.labels.place_of(value) >= 0:
                 return None
             return (
                 f"The covariate {name!r} is {value!r:.60}, a category that was unseen or rare in "
@@ -281,29 +282,9 @@ class Covariate:
         names = ("time", "month") if self._calendar.monthly else DATE_PARTS[: 5 + self.hourly]
         return [DATE_PARTS.index(name) for name in names]
 
-    def _place_of(self, label: str) -> int:
-        """The level's place, or -1."""
-        if label in self._places:
-            return self._places[label]
-        by_spelling, by_meaning = self._matchers
-        return self._places.get(by_spelling.find(label) or by_meaning.find(label), -1)
-
     @cached_property
-    def _places(self) -> dict[str | None, int]:
-        return {level: place for place, level in enumerate(self.levels)}
-
-    @cached_property
-    def _matchers(self) -> tuple[Matcher, Matcher]:
-        return Matcher(self.levels), Matcher(self.levels, _meaning)
-
-
-def _meaning(label: str) -> Hashable:
-    """Equal for 7, 07 and 7.0, as spreadsheets and JSON turn one into another; and for yes/true."""
-    word = fold(label)
-    whole, point, fraction = word.partition(".")
-    if whole.isdecimal():
-        return whole.lstrip("0"), (point + fraction).rstrip("0").rstrip(".")
-    return BOOLEANS.get(word, word) if len(word) > 1 else word
+    def labels(self) -> Labels:
+        return Labels(self.levels)
 
 
 def _day(time: float) -> str:

@@ -1,10 +1,10 @@
 """Finds a label among the known ones, however a spreadsheet or JSON has respelt it."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
-from pts_engine.tables.columns import BOOLEANS
-from pts_engine.tables.matching import Matcher, fold
+from pts_engine.tables.columns import meaning
+from pts_engine.tables.matching import Matcher
 
 
 class Labels:
@@ -21,13 +21,4 @@ class Labels:
 
     @cached_property
     def _matchers(self) -> tuple[Matcher, Matcher]:
-        return Matcher(self._known), Matcher(self._known, _meaning)
-
-
-def _meaning(label: str) -> Hashable:
-    """Equal for 7, 07 and 7.0, as spreadsheets and JSON turn one into another; and for yes/true."""
-    word = fold(label)
-    whole, point, fraction = word.partition(".")
-    if whole.isdecimal():
-        return whole.lstrip("0"), (point + fraction).rstrip("0").rstrip(".")
-    return BOOLEANS.get(word, word) if len(word) > 1 else word
+        return Matcher(self._known), Matcher(self._known, meaning)

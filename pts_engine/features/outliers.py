@@ -94,14 +94,15 @@ def stands_apart(values: Floats) -> Bools:
     return np.asarray((beyond > APART * (high - low)) & (beyond < ABSURD * (high - low)))
 
 
-def stray_times(times: Floats) -> Bools:
-    """The very few times that lie long before or after all the others."""
-    distinct, places, counts = np.unique(times, return_inverse=True, return_counts=True)
+def stray_times(times: Floats | Ints, rows: Ints | None = None) -> Bools:
+    """The very few times that lie long before or after all the others. Each has so many `rows`."""
+    distinct, places = np.unique(times, return_inverse=True)
     if len(distinct) < FEWEST_ROWS:
         return np.zeros(len(times), dtype=bool)
-    most, gaps = _most(len(times)), np.diff(distinct)
+    counts = np.bincount(places, rows)
+    most, gaps = _most(int(counts.sum())), np.diff(distinct)
     before = counts.cumsum()[:-1]
-    early, late = before <= most, len(times) - before <= most
+    early, late = before <= most, counts.sum() - before <= most
     inner = gaps[~early & ~late] if (~early & ~late).any() else gaps
     wide = gaps > max(STRAY_SHARE * inner.sum(), STRAY_GAPS * np.quantile(inner, 0.9))
     first = np.flatnonzero(wide & early).max(initial=-1) + 1

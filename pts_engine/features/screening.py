@@ -169,10 +169,4 @@ def _without(table: Table, cells: Sequence[WildCell]) -> Table:
     cells = sorted(cells, key=lambda cell: -cell.excess)
     wild = list(dict.fromkeys(cell.row for cell in cells))[:most]
     notes = wild_cell_notes(table, [c for c in cells if c.row in wild], "the row is left out")
-    rows = np.delete(np.arange(len(table)), wild)
-    return replace(
-        table,
-        fields=tuple(field.take(rows) for field in table.fields),
-        row_numbers=table.row_numbers[rows],
-        notes=(*table.notes, *notes),
-    )
+    return replace(table.take(np.delete(np.arange(len(table)), wild)), notes=(*table.notes, *notes))

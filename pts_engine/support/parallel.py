@@ -2,6 +2,8 @@
 
 import hashlib
 import os
+import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -46,19 +48,28 @@ class Runner:
 
         Progress moves by each call's weight, or else evenly.
         """
+        calls = list(calls)
+        return list(self._results(calls, weights or [1.0] * len(calls), ahead="all"))
+
+    def stream(self, calls: Iterable[tuple[Any, ...]], count: int) -> Iterator[Any]:
+        """For `count` calls that are too large to hold all at once: only a few are under way."""
+        return self._results(calls, [1.0] * count, ahead="2 * n_jobs")
+
+    def _results(
+        self, calls: Iterable[tuple[Any, ...]], weights: Sequence[float], ahead: str
+    ) -> Iterator[Any]:
         from joblib import Parallel, delayed
 
         # Arguments travel inside their task. Dask would keep large ones on a worker that may die.
-        tasks = [delayed(partial(_run_piece, os.getpid(), *call))() for call in calls]
+        tasks = (delayed(partial(_run_piece, os.getpid(), *call))() for call in calls)
         parallel = Parallel(
-            self.workers, prefer="threads", return_as="generator", batch_size=1, pre_dispatch="all"
+            self.workers, prefer="threads", return_as="generator", batch_size=1, pre_dispatch=ahead
         )
-        results, marks = [], list(accumulate(weights or [1.0] * len(tasks)))
+        marks = list(accumulate(weights))
         for result, mark in zip(parallel(tasks), marks, strict=True):
-            results.append(result)
+            yield result
             if self.progress:
                 self.progress(self._at(mark / marks[-1]))
-        return results
 
 
 def _run_piece(owner: int, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -90,8 +101,18 @@ def cluster(address: str | None, patience: float = 10) -> Iterator[None]:
 
         client = Client(address, timeout=patience)
     except ImportError:
-        raise PrescribeError("Training on Dask needs the extra `dask`. Install it.") from None
+        raise PrescribeError("Running on Dask needs the extra `dask`. Install it.") from None
     except OSError:
         raise PrescribeError(f"No Dask scheduler answers at {address}.") from None
-    with client, parallel_config(backend="dask"):
+    with client, parallel_config(backend="dask"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")  # Tasks carry their data.
         yield
+
+
+def on_cluster() -> bool:
+    """Whether joblib sends work to Dask. A serving process need not import it to tell."""
+    if "distributed" not in sys.modules:
+        return False
+    from joblib.parallel import get_active_backend
+
+    return type(get_active_backend()[0]).__name__ == "DaskDistributedBackend"

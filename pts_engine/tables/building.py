@@ -84,6 +84,10 @@ def _has_periods_as_columns(table: Table, values: str) -> bool:
     return period_headers([column.name for column in table.columns], TableOptions()) is not None
 
 
+def is_reshaping(options: TableOptions) -> bool:
+    return bool(_steps(options))
+
+
 def _steps(options: TableOptions | None) -> dict[str, Any]:
     return options.model_dump(include=_RESHAPING, exclude_defaults=True) if options else {}
 

@@ -2,6 +2,7 @@
 
 import math
 import unicodedata
+from collections.abc import Hashable
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
@@ -139,6 +140,15 @@ def label(cell: Any) -> str:
     if isinstance(cell, Real | Decimal) and math.isfinite(cell):
         return str(cell).removesuffix(".0")
     raise TypeError
+
+
+def meaning(text: str) -> Hashable:
+    """Equal for 7, 07 and 7.0, as spreadsheets and JSON turn one into another; and for yes/true."""
+    word = fold(text)
+    whole, point, fraction = word.partition(".")
+    if whole.isdecimal():
+        return whole.lstrip("0"), (point + fraction).rstrip("0").rstrip(".")
+    return BOOLEANS.get(word, word) if len(word) > 1 else word
 
 
 def _boolean(cell: Any) -> bool:

@@ -105,6 +105,10 @@ class Table:
         unsettled = (self.field(c.name) for c in columns if c.type == "number" and not c.decimal)
         return [f.doubt for f in unsettled if f.doubt and f.column.type == "number"]
 
+    def take(self, rows: Ints) -> Self:
+        fields = tuple(field.take(rows) for field in self.fields)
+        return replace(self, fields=fields, row_numbers=self.row_numbers[rows])
+
     def records(self) -> list[dict[str, Any]]:
         """The rows as JSON values, with dates in ISO form."""
         columns = [field.json_values() for field in self.fields]

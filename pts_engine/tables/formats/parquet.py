@@ -21,7 +21,7 @@ BATCH_ROWS = 65_536
 DELTA_BATCH_ROWS = 1024
 
 _UNPACKED = "The file, unpacked,"
-_UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
+UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
 
 Named = tuple[str, "pd.Series[Any]"]
 
@@ -39,7 +39,7 @@ def read_parquet(content: bytes) -> Source:
         columns = [
             (field.name, pd.Series([NESTED] * metadata.num_rows, dtype=object))
             if pa.types.is_nested(_stored(field.type))
-            else (field.name, _series(next(arrays), field.type, described.get(field.name, {})))
+            else (field.name, as_series(next(arrays), field.type, described.get(field.name, {})))
             for field in schema
         ]
         columns = _with_indexes(columns, saved.get("index_columns", []), metadata.num_rows)
@@ -91,7 +91,7 @@ def _stored(declared: pa.DataType) -> pa.DataType:
     return getattr(declared, "storage_type", declared)
 
 
-def _series(
+def as_series(
     array: pa.ChunkedArray, declared: pa.DataType, described: dict[str, Any]
 ) -> "pd.Series[Any]":
     if array.type != _stored(array.type):
@@ -121,7 +121,7 @@ def _with_indexes(columns: list[Named], indexes: list[Any], rows: int) -> list[N
             if len(values) == rows:  # Otherwise another program has since changed the rows.
                 ranges.append((str(index["name"]), pd.Series(values)))
     for at, (name, series) in enumerate(columns):
-        if DATE_INDEX not in taken and _UNNAMED_INDEX.fullmatch(name) and holds_dates(series):
+        if DATE_INDEX not in taken and UNNAMED_INDEX.fullmatch(name) and holds_dates(series):
             taken.add(DATE_INDEX)
             columns[at] = (DATE_INDEX, series)
     return [*ranges, *columns]
