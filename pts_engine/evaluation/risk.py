@@ -86,7 +86,7 @@ def _values_at_risk(costs: Floats, weights: Floats, level: float) -> Floats:
     reached = np.take_along_axis(weights, ranked, axis=1).cumsum(axis=1)
     places = (reached < (level - 1e-12) * reached[:, -1:]).sum(axis=1)
     rows = np.arange(len(costs))
-    return costs[rows, ranked[rows, places]]
+    return np.asarray(costs[rows, ranked[rows, places]])
 
 
 def with_realised(

@@ -9,6 +9,7 @@ import numpy as np
 from pts_engine.evaluation.report import StockFigures
 from pts_engine.features.series.reader import SeriesRows
 from pts_engine.policies.protocol import FittedPolicy
+from pts_engine.policies.series.paths import BASELINE, SCALE
 from pts_engine.problems.parameters import Instances
 from pts_engine.problems.replenishment import Replenishment, due
 from pts_engine.scenarios import Scenarios
@@ -65,7 +66,7 @@ class Simulation:
         self._given = np.column_stack([given.get(name, np.zeros(len(rows))) for name in names])
         self._stock = [names.index(name) for name in ("on_hand", *map(due, range(slots)))]
         self._rates = given["holding_cost"], given["shortage_cost"]
-        self._expected = np.maximum(rows.lines[:, :, -3] * rows.lines[:, :, -1], 0)
+        self._expected = np.maximum(rows.lines[:, :, BASELINE] * rows.lines[:, :, SCALE], 0)
         self._whole = problem.integer
 
         _, self._first, self._series = np.unique(

@@ -9,7 +9,7 @@ from pts_engine.deciding.fitted import Fitted
 from pts_engine.features.requests import Contexts
 from pts_engine.features.series import lags
 from pts_engine.policies.protocol import FittedPolicy
-from pts_engine.policies.series.paths import Paths
+from pts_engine.policies.series.paths import BASELINE, PEAK, SCALE, Paths
 from pts_engine.scenarios import Scenarios
 from pts_engine.support.arrays import Floats, Ints
 
@@ -73,7 +73,7 @@ def _of_series(fitted: Fitted, contexts: Contexts, policies: Sequence[str]) -> l
         return means
 
     ordinary, changes = _by_covariate(expected, len(names))
-    level, seasonal = lines[:, :, lags.LEVEL], lines[:, :, -3] * lines[:, :, -1]
+    level, seasonal = lines[:, :, lags.LEVEL], lines[:, :, [PEAK, BASELINE, SCALE]].prod(axis=2)
     return [
         [
             Effect("usual", level[row]),

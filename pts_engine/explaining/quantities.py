@@ -150,7 +150,7 @@ def _of_orders(
         covered = _covered(problem, values, item, scenarios.values.shape[2])
         usual = _usual_reason(int(covered.sum()), period)
         parts = [
-            _part(e.cause, e.amounts @ covered, usual * (e.cause == "usual"), e.covariate)
+            _part(e.cause, float(e.amounts @ covered), usual * (e.cause == "usual"), e.covariate)
             for e in effects
         ]
         expected, at_hand = sum(p.amount for p in parts), _at_hand(problem, scenarios, values, item)
@@ -177,8 +177,10 @@ def _of_orders(
 def _covered(problem: OrderingProblem, values: Values, item: int, outcomes: int) -> Floats:
     """1 for each outcome that the order and the stock must meet together."""
     if isinstance(problem, Replenishment):
-        return 1.0 * (np.arange(outcomes) < values["lead_time"] + values["review_period"])
-    return 1.0 * (np.arange(outcomes) == item)
+        return np.where(
+            np.arange(outcomes) < values["lead_time"] + values["review_period"], 1.0, 0.0
+        )
+    return np.where(np.arange(outcomes) == item, 1.0, 0.0)
 
 
 def _at_hand(

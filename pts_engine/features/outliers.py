@@ -110,7 +110,7 @@ def stray_times(times: Floats | Ints, rows: Ints | None = None) -> Bools:
     return np.asarray((places < first) | (places > last))
 
 
-def grouping(values: Floats, discrete: bool = False) -> Ints:
+def grouping(values: Floats | Ints, discrete: bool = False) -> Ints:
     """Numbers the rows by a feature: by its values if they are few, or else by ranges of them."""
     distinct, groups = np.unique(values, return_inverse=True)
     if discrete or len(distinct) <= min(MOST_GROUPS, max(len(values) / BINS, 2)):
@@ -153,5 +153,5 @@ def _beyond_gap(values: Floats, least_gaps: dict[int, float]) -> Floats:
         usual = (below * np.arange(1, len(below) + 1)).mean()
         by_chance = usual * len(below) * (CHANCE ** (-1 / len(below)) - 1)
         if gaps[count - 1] > max(least_gaps[count], min(by_chance, math.log(IMPOSSIBLE))):
-            return np.maximum(values - ranked[count], 0)
+            return np.asarray(np.maximum(values - ranked[count], 0))
     return np.zeros(len(values))

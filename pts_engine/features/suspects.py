@@ -64,7 +64,7 @@ def repeated_date_warnings(
     if repeats.mean() < FEW_REPEATS:
         return []
     again = repeats.to_numpy().argmax()
-    first, second = rows.index[[(numbers == numbers[again]).argmax(), again]].tolist()
+    first, second = rows.index[np.array([(numbers == numbers[again]).argmax(), again])].tolist()
     return [
         f"The dates in {time_column!r} repeat: {repeats.sum():,} rows fall on the date of another, "
         f"such as rows {table.row_numbers[first]} and {table.row_numbers[second]}. Each row is "

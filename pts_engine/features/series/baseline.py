@@ -14,6 +14,9 @@ from pts_engine.support.jit import jit
 FLOOR = 0.25
 """A scale is the expected outcome plus this share of a typical one that is not zero."""
 WILDEST_SURPRISE = 6.0
+FAR, FAR_IN_A_NEW_SEASON, FAR_FROM_FEW = 2.0, 5.0, 20.0
+"""How many times the others an outcome must be to count as a lone peak."""
+FEW_SALES = 10
 # What is assumed of the spread of scaled outcomes where few are known, and how much it counts.
 PRIOR_VARIANCE, PRIOR_COUNT = 0.09, 3.0
 
@@ -114,12 +117,19 @@ def baseline(demand: Floats, origin: int, rhythm: Rhythm, ratios: Floats) -> Bas
 
 @jit
 def track(
-    sales: Floats, sold_out: Bools, demand: Floats, surprise: Floats, starts: Ints, rhythm: Rhythm
+    sales: Floats,
+    sold_out: Bools,
+    demand: Floats,
+    surprise: Floats,
+    starts: Ints,
+    rhythm: Rhythm,
+    tame: bool,
 ) -> None:
     """Fill in each series' `demand` and `surprise`, period by period from its place in `starts`.
 
     Demand is the sales, or where those ran out, its mean given that it was at least as high. The
-    surprise is its scaled difference from what the earlier periods foretold.
+    surprise is its scaled difference from what the earlier periods foretold. With `tame`, a lone
+    peak is cut down in `demand`, so that it does not lift the forecasts of the periods after it.
     """
     pattern = np.empty((3, rhythm.season))
     for series, start in enumerate(starts):
@@ -139,9 +149,36 @@ def track(
             elif ran_out:
                 sold = _mean_above(sold, sold, abs(sold) * math.sqrt(PRIOR_VARIANCE))
             own[at] = sold
+            if tame and not ran_out and sold > FAR * expected:
+                own[at] = _tamed(sales[series], at, pattern[0], rhythm)
             if scale > 0:
-                scaled = (own[at] - expected) / scale
+                scaled = (sold - expected) / scale
                 surprise[series, at] = min(max(scaled, -WILDEST_SURPRISE), WILDEST_SURPRISE)
+
+
+@jit
+def _tamed(sales: Floats, at: int, ratios: Floats, rhythm: Rhythm) -> float:
+    """The outcome; or the third highest before it, if it is far above that and does not recur."""
+    sold, season, far = float(sales[at]), rhythm.season, FAR
+    if season > 1 and at >= season and FAR * sales[at - season] >= sold:
+        return sold
+    if season == rhythm.year and not (at >= season and sales[at - season] >= 0):
+        far = FAR_IN_A_NEW_SEASON
+    ratio = max(float(ratios[at % season]), 0.2)
+    first = second = third = 0.0
+    size, known, events = sold / ratio, 0, 0
+    for earlier in range(at - 1, max(at - rhythm.window, -1), -1):
+        value = sales[earlier] / max(ratios[earlier % season], 0.2)
+        if np.isnan(value):
+            continue
+        known, events = known + 1, events + (value > 0)
+        third = max(third, min(value, second))
+        first, second = max(first, value), max(second, min(value, first))
+        if far * (value if known == 1 else third) >= size:
+            return sold
+    if events >= FEW_SALES:
+        return third * ratio
+    return first * ratio if 0 < FAR_FROM_FEW * first < size else sold
 
 
 @jit

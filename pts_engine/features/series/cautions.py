@@ -6,6 +6,7 @@ import numpy as np
 
 from pts_engine.errors import listing
 from pts_engine.features.inputs import Notice
+from pts_engine.features.outliers import WILD
 from pts_engine.features.series import lags
 from pts_engine.features.series.featurizer import Featurizer, Lines
 from pts_engine.features.series.panel import Past
@@ -14,6 +15,7 @@ from pts_engine.support.arrays import Ints
 
 FEW_PERIODS = 8
 NEARLY_ALWAYS = 0.75
+_PHASES = {"hour": "hour of the day", "day": "day of the week", "month": "month of the year"}
 
 
 def cautions(
@@ -49,9 +51,38 @@ def cautions(
         "This series has nearly always sold out of late, so its sales cannot show how high demand "
         "goes. The decision assumes that demand is higher, to find out.",
     )
+    phase = _PHASES.get(period.name, "time of the season")
+    yield Notice(
+        np.flatnonzero(facts[:, lags.CLOSED] > 0),
+        f"This series has no recent outcome for this {phase}, as if it were closed then. The "
+        "decision is that for its other periods.",
+    )
+    yield from _lone_peaks(featurizer, past, places, origins)
     if (steps := count // places.shape[1]) > 1:
         yield from _unknown_covariates(
             featurizer, past, places[:, 0], asked.periods, origins, steps
+        )
+
+
+def _lone_peaks(
+    featurizer: Featurizer, past: Past, places: Ints, origins: Ints
+) -> Iterator[Notice]:
+    """Recent outcomes that `track` has cut down, and that training has not judged."""
+    panel, layout = past.panel, featurizer.layout
+    start = layout.trained[1] + 1 - panel.first if layout.trained else 0
+    if not (back := min(origins.max() + 1 - start, featurizer.rhythm.recent)) > 0:
+        return
+    columns = np.maximum(origins[:, None] - np.arange(back), start)[:, None]
+    own = np.searchsorted(past.series, places)[:, :, None]
+    sales, demand = panel.sales[own, columns], panel.demand[own, columns]
+    cut = (sales > WILD * demand) & (demand > 0) & (columns <= origins[:, None, None])
+    for row, outcome in np.argwhere(cut.any(axis=2)).tolist():
+        at = row, outcome, int(cut[row, outcome].argmax())
+        yield Notice(
+            np.array([row]),
+            f"Column {layout.outcomes[outcome].name!r} is {sales[at]:.15g} for "
+            f"{layout.period.text(panel.first + int(columns[row, 0, at[2]]))}, far above this "
+            f"series' other values, so it counts as {demand[at]:.3g}. Correct it if it is wrong.",
         )
 
 

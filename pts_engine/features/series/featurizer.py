@@ -9,6 +9,7 @@ import numpy as np
 from pts_engine.features.covariates import Covariate
 from pts_engine.features.encoding import Encoder
 from pts_engine.features.series import lags
+from pts_engine.features.series.anniversaries import Anniversaries, peak_factors
 from pts_engine.features.series.baseline import Rhythm
 from pts_engine.features.series.panel import Past
 from pts_engine.features.series.records import Layout
@@ -17,14 +18,15 @@ from pts_engine.support.arrays import Floats, Ints
 from pts_engine.tables.columns import Column
 from pts_engine.tables.periods import Period
 
+HOLIDAY = "public holiday (1 on it, 2 before, 3 after)"
 MOST_FLAGS = 12
 """A category with more levels is one feature, their number, and not a 0/1 feature for each."""
 
 
 class Lines(NamedTuple):
     features: Floats
-    """(lines, features). The last three are the baseline's scaled forecast, the series' row in the
-    panel, and the scale."""
+    """(lines, features). The last four are the factor of a yearly peak, the baseline's scaled
+    forecast, the series' row in the panel, and the scale."""
     facts: Floats
     """As `lags.describe_lines` gives them."""
 
@@ -64,6 +66,7 @@ class Featurizer:
     """The scale of a series of which nothing is known, not even from others."""
     fill: tuple[float, ...]
     """Each covariate's value where the series has none."""
+    anniversaries: Anniversaries | None = None
 
     @cached_property
     def rhythm(self) -> Rhythm:
@@ -110,6 +113,14 @@ class Featurizer:
             panel.demand, panel.surprise, panel.sold_out, panel.covariates, past.pools, past.sums,
             own, columns, bounds - panel.first, values, self.rhythm, np.array(self.lags),
         )  # fmt: skip
+        peaks = np.ones(len(series))
+        if self.anniversaries:
+            distinct, places = np.unique(periods, return_inverse=True)
+            peaks = peak_factors(
+                panel.sales, panel.demand, panel.surprise, panel.covariates, own,
+                facts[:, lags.ORIGIN].copy(), recent[:, lags.VOLATILITY].copy(), values,
+                self.anniversaries.like_periods(distinct) - panel.first, places, self.rhythm,
+            )  # fmt: skip
         codes = panel.keys[own][:, list(self.pooled_keys)]
         features = np.column_stack(
             [
@@ -118,6 +129,7 @@ class Featurizer:
                 *self._covariates(np.where(np.isnan(values), self.fill, values)),
                 recent[:, len(lags.STATE) :],
                 np.where(codes < self.labels, codes, -1),
+                peaks,
                 np.zeros((len(series), 3)),
             ]
         )
@@ -139,6 +151,8 @@ class Featurizer:
             "day of the month": (days - days.astype("M8[M]")).astype(np.int64) + 1,
             "day of the year": (days - days.astype("M8[Y]")).astype(np.int64) + 1,
         }
+        if self.anniversaries and self.anniversaries.kinds:
+            parts[HOLIDAY] = self.anniversaries.kind(periods)
         return [parts[name] for name in self.calendar]
 
     def _covariates(self, values: Floats) -> list[Floats]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from pts_engine.features.inputs import Dicts, as_rows
 from pts_engine.features.series.records import Layout, Records
+from pts_engine.features.series.span import Span
 from pts_engine.features.series.totals import per_period
 
 if TYPE_CHECKING:
@@ -20,8 +21,8 @@ class HistoryReader:
     layout: Layout
     reshaping: dict[str, Any] | None = None
 
-    def __call__(self, data: "Dicts | Table") -> Records:
-        """One record for each series and period."""
+    def __call__(self, data: "Dicts | Table", span: Span | None = None) -> Records:
+        """One record for each series and period. For a partition, `span` is that of the whole."""
         layout, notes = self.layout, list[str]()
         if not isinstance(data, list | tuple):
             data = as_remembered(data, self.reshaping)
@@ -39,7 +40,7 @@ class HistoryReader:
             )
         for note in notes:
             records = records.warned(note)
-        return per_period(records, layout)
+        return per_period(records, layout, span)
 
 
 def as_remembered(data: Any, reshaping: dict[str, Any] | None) -> "Table":

@@ -18,7 +18,14 @@ from pts_engine.features.series.baseline import (
     seasonal_pattern,
 )
 from pts_engine.features.series.panel import DEMAND, OUTCOMES, SURPRISE, SURPRISES
-from pts_engine.features.series.statistics import deviation, mean, share_of_zeros, sort, widened
+from pts_engine.features.series.statistics import (
+    deviation,
+    mean,
+    share_of_zeros,
+    sort,
+    widened,
+    winsorised_mean,
+)
 from pts_engine.support.arrays import Bools, Floats, Ints
 from pts_engine.support.jit import jit
 
@@ -155,10 +162,15 @@ def _own_past(
     count, start = max(age, 1), widened(0)
     recent, longer = min(count, rhythm.recent), min(count, 4 * rhythm.recent)
     errors, flagged, surprises = 0.5, 0.0, 1.0
+    worst = next_worst = 0.0
     for at in range(max(origin - 2 * rhythm.recent + 1, 0), origin + 1):
         flagged += sold_out[at] and origin - at < rhythm.recent
         if not np.isnan(surprise[at]):
-            errors, surprises = errors + abs(surprise[at]), surprises + 1
+            error = abs(float(surprise[at]))
+            errors, surprises = errors + error, surprises + 1
+            worst, next_worst = max(worst, error), max(next_worst, min(error, worst))
+    if surprises > 8:  # One wild outcome says little of how large the errors run.
+        errors -= max(worst - 2 * next_worst, 0.0)
     row[LEVEL], row[AGE] = past.level, min(age, 4 * rhythm.recent)
     row[ZEROS], row[VOLATILITY] = share_of_zeros(known, recent), errors / surprises
     row[TREND] = usual - mean(known, start, min(count, 2 * rhythm.recent))
@@ -317,7 +329,7 @@ def _covariate(
     row: Floats, value: float, values: Floats, scaled: Floats, origin: int, rhythm: Rhythm
 ) -> None:
     """The value against the recent ones, and the effect that such a change had on this series."""
-    recent = mean(values, max(origin - rhythm.recent + 1, 0), origin + 1)
+    recent = winsorised_mean(values, max(origin - rhythm.recent + 1, 0), origin + 1)
     if np.isnan(value) or np.isnan(recent):
         return
     count = x = y = xx = xy = yy = size = 0.0
@@ -329,7 +341,7 @@ def _covariate(
             size += abs(values[origin - back])
     size = max(size / max(count, 1), abs(recent), 0.2 * abs(value), 1e-300)
     row[0] = (value - recent) / size
-    row[1] = 0 if np.isnan(values[origin]) else (values[origin] - recent) / size
+    row[1] = 0 if np.isnan(values[origin]) else min(max((values[origin] - recent) / size, -5), 5)
     row[2] = row[0] - row[1]
     spread = xx - x * x / max(count, 1)
     if count > 3 and spread > 1e-9 * size**2:

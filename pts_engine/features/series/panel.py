@@ -1,23 +1,37 @@
 """Series side by side, a column for each period: all that a model knows of the past."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from pts_engine.errors import InputError
 from pts_engine.features.labels import Labels
 from pts_engine.features.series.baseline import Rhythm, track
-from pts_engine.features.series.records import Records
+from pts_engine.features.series.records import Layout, Records
 from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Bools, Floats, Ints, number_rows
 from pts_engine.support.jit import jit
 
-MAX_CELLS = 400_000_000
+MAX_CELLS = 1_000_000_000
 # What is summed over the series that share a key, for each period.
 SURPRISE, SURPRISES, DEMAND, OUTCOMES = range(4)
 _BY_PERIOD = ("sales", "sold_out", "demand", "surprise", "covariates")
+
+
+class Tracking(Protocol):
+    """What the past needs to know of the featurizer."""
+
+    @property
+    def layout(self) -> Layout: ...
+
+    @property
+    def rhythm(self) -> Rhythm: ...
+
+    @property
+    def pooled_keys(self) -> tuple[int, ...]: ...
 
 
 @storable("panel")
@@ -105,7 +119,17 @@ class Panel:
             arrays[name] = new
         return replace(self, keys=self.keys[series], first=first, **arrays)
 
-    def write(self, places: Ints, records: Records, rhythm: Rhythm) -> None:
+    @classmethod
+    def gathered(cls, named: Self, parts: Iterable[tuple[Ints, Self]]) -> Self:
+        """The inverse of `take`, from panels of the same periods that have each series once."""
+        whole = None
+        for series, part in parts:
+            whole = whole or named.take(np.arange(len(named.keys)), part.first, part.stop)
+            for name in _BY_PERIOD:
+                getattr(whole, name)[series] = getattr(part, name)
+        return whole or named
+
+    def write(self, places: Ints, records: Records, featurizer: Tracking) -> None:
         """Put in the values that the records have. Only for a panel fresh from `take`."""
         columns = np.broadcast_to(records.periods[:, None] - self.first, places.shape)
         known = ~np.isnan(records.outcomes)
@@ -118,7 +142,8 @@ class Panel:
             self.covariates[places, columns] = np.where(np.isnan(given), before, given)
         starts = np.full(len(self.sales), self.sales.shape[1])
         np.minimum.at(starts, *cells)
-        track(self.sales, self.sold_out, self.demand, self.surprise, starts, rhythm)
+        rhythm, tame = featurizer.rhythm, featurizer.layout.screened
+        track(self.sales, self.sold_out, self.demand, self.surprise, starts, rhythm, tame)
 
     def add_sums(self, sums: Floats, pools: Ints, sign: float) -> None:
         """`sums` is (pools, periods, 4), and `pools` has each series' rows in it."""
@@ -158,9 +183,15 @@ class Past:
 
     @classmethod
     def of(cls, panel: Panel, pooled_keys: tuple[int, ...]) -> Self:
-        names, pools = np.unique(_pool_names(panel.keys, pooled_keys), return_inverse=True)
+        names, pools = np.unique(pool_names(panel.keys, pooled_keys), return_inverse=True)
         sums = np.zeros((len(names), panel.sales.shape[1], 4))
         panel.add_sums(sums, pools, 1.0)
+        return cls(panel, np.arange(len(panel.keys)), pools, sums, names)
+
+    @classmethod
+    def within(cls, panel: Panel, pooled_keys: tuple[int, ...], names: Ints, sums: Floats) -> Self:
+        """Of a panel that has only some of the series, given the sums over all of them."""
+        pools = np.searchsorted(names, pool_names(panel.keys, pooled_keys))
         return cls(panel, np.arange(len(panel.keys)), pools, sums, names)
 
     def updated(
@@ -168,8 +199,7 @@ class Past:
         named: Panel,
         series: Ints,
         history: tuple[Ints, Records] | None,
-        pooled_keys: tuple[int, ...],
-        rhythm: Rhythm,
+        featurizer: Tracking,
     ) -> "Past":
         """Some series of `named`, as `Panel.locate` gave it, with a history written over them.
 
@@ -179,7 +209,8 @@ class Past:
         if history:
             first, stop = self.panel.span_with(history[1].periods)
         panel = named.take(series, first, stop)
-        names, pools = np.unique(_pool_names(panel.keys, pooled_keys), return_inverse=True)
+        pooled = pool_names(panel.keys, featurizer.pooled_keys)
+        names, pools = np.unique(pooled, return_inverse=True)
         sums = np.zeros((len(names), stop - first, 4))
         known = self.pool_names
         places = np.minimum(np.searchsorted(known, names), len(known) - 1)
@@ -187,12 +218,12 @@ class Past:
         sums[found, start : start + self.sums.shape[1]] = self.sums[places[found]]
         if history:
             panel.add_sums(sums, pools, -1.0)
-            panel.write(np.searchsorted(series, history[0]), history[1], rhythm)
+            panel.write(np.searchsorted(series, history[0]), history[1], featurizer)
             panel.add_sums(sums, pools, 1.0)
         return Past(panel, series, pools, sums, names)
 
 
-def _pool_names(keys: Ints, pooled_keys: tuple[int, ...]) -> Ints:
+def pool_names(keys: Ints, pooled_keys: tuple[int, ...]) -> Ints:
     """A number for each label of each pooled key, and 0 for all series."""
     named = [(keys[:, key] + 1) * keys.shape[1] + key for key in pooled_keys]
     return np.column_stack([*named, np.zeros(len(keys), np.int64)])

@@ -128,7 +128,7 @@ class SeriesReader:
         named, (places,) = self.state.panel.locate(history)
         first, stop = named.span_with(history.periods)
         panel = named.take(np.arange(len(named.keys)), first, stop)
-        panel.write(places, history, self._featurizer.rhythm)
+        panel.write(places, history, self._featurizer)
         return replace(self.state, panel=panel)
 
     def observe(self, source: Rows, records: Records, domains: Domains) -> SeriesRows:
@@ -230,9 +230,7 @@ class SeriesReader:
             return self.past, places[0]
         series = np.unique(np.concatenate(places))
         written = (places[1], parts[1]) if history else None
-        featurizer = self._featurizer
-        past = self.past.updated(named, series, written, featurizer.pooled_keys, featurizer.rhythm)
-        return past, places[0]
+        return self.past.updated(named, series, written, self._featurizer), places[0]
 
     def with_zeros(self, history: Records, asked: Records | None = None) -> Records:
         """Under `absent: zero`, the history's span counts for every series that has begun: those

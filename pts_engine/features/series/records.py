@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +11,6 @@ from pts_engine.features.calendar import EPOCH, YEAR
 from pts_engine.features.covariates import Covariate
 from pts_engine.features.encoding import Encoder
 from pts_engine.features.inputs import Rows
-from pts_engine.features.labels import Labels
 from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Bools, Floats, Ints
 from pts_engine.tables.columns import Column
@@ -76,6 +74,16 @@ class Layout:
     margins: tuple[float, float] | None = None
     """Where rows are finer than periods: the shares of a period that usually pass before its
     first row and after its last."""
+    keep_outliers: bool = False
+    trained: tuple[int, int] | None = None
+    """The first and the last period of training."""
+    largest: tuple[float, ...] | None = None
+    """By outcome. A later one that is larger in size is taken for a mistake."""
+
+    @property
+    def screened(self) -> bool:
+        """Whether lone peaks are told from the usual course. That takes outcomes such as sales."""
+        return self.never_negative and not self.keep_outliers
 
     @property
     def covariates(self) -> tuple[Covariate, ...]:
@@ -111,6 +119,10 @@ class Layout:
             row_numbers=source.row_numbers,
         )
 
+    def cell(self, records: Records, row: int, column: str, value: float) -> str:
+        """The start of a message about one value."""
+        return f"Row {records.row_numbers[row]}, column {column!r} is {value:.15g}"
+
     def describe(self, records: Records, row: int, keys: Sequence[int] | None = None) -> str:
         """A row's series and period, or only some of its keys, for a message."""
         named = [
@@ -120,20 +132,19 @@ class Layout:
         when = f"{self.time.column.name} {self.period.text(int(records.periods[row]))}"
         return ", ".join([*named, when])
 
-    @cached_property
-    def _levels(self) -> dict[str, Labels]:
-        return {each.column.name: Labels(each.levels) for each in self.covariates}
-
     def _values(self, source: Rows, covariate: Covariate) -> Floats:
         column = covariate.column
         if column.type in ("number", "boolean"):
-            return source.numbers(column, covariate.read)
+            numbers = source.numbers(column, covariate.read)
+            if covariate.largest is None or self.trained is None:
+                return numbers
+            return np.where(np.abs(numbers) > covariate.largest, np.nan, numbers)
         codes, values = source.distinct(column, covariate.read)
         if column.type == "date":
-            numbers = [(value - EPOCH) / YEAR for value in values]
+            found = [(value - EPOCH) / YEAR for value in values]
         else:
-            numbers = [self._levels[column.name].place_of(str(value)) for value in values]
-        return np.array([*numbers, np.nan])[codes]
+            found = [covariate.labels.place_of(str(value)) for value in values]
+        return np.array([*found, np.nan])[codes]
 
 
 def read_times(source: Rows, time: Covariate) -> Times:

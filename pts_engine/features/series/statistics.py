@@ -24,6 +24,23 @@ def mean(values: Floats, start: int, stop: int) -> float:
 
 
 @jit
+def winsorised_mean(values: Floats, start: int, stop: int) -> float:
+    """As `mean`, but of five or more, the highest and the lowest count as the next ones."""
+    total, count = 0.0, 0
+    high = next_high = -np.inf
+    low = next_low = np.inf
+    for at in range(start, stop):
+        value = float(values[at])
+        if not np.isnan(value):
+            total, count = total + value, count + 1
+            high, next_high = max(high, value), max(next_high, min(value, high))
+            low, next_low = min(low, value), min(next_low, max(value, low))
+    if count >= 5:
+        total += next_high - high + next_low - low
+    return total / count if count else np.nan
+
+
+@jit
 def deviation(values: Floats, count: int) -> float:
     centre, squares = mean(values, widened(0), count), 0.0
     for at in range(count):

@@ -59,12 +59,13 @@ def upcoming(state: SeriesState) -> Upcoming:
         tuple(labels[code] for labels, code in zip(panel.labels, codes, strict=False))
         for codes in panel.keys[active].tolist()
     ]
-    start = panel.first + stop + _closed_periods(known[:, :stop].any(axis=0), rhythm.season)
+    start = panel.first + stop + _closed_periods(known[:, :stop], rhythm.season)
     return Upcoming(period.text(start), period.name, keys, int(series.sum()) - len(keys))
 
 
 def _closed_periods(known: Bools, season: int) -> int:
     """How many of the next periods never have an outcome, as a closed Sunday has none."""
+    known = np.asarray(known.any(axis=0))
     if len(known) < SEASONS_SEEN * season:
         return 0
     return int(known[-SEASONS_SEEN * season :].reshape(-1, season).any(axis=0).argmax())

@@ -5,20 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from pts_engine.errors import InputError
+from pts_engine.features.returns import MOST_RETURNS
 from pts_engine.features.series.records import Layout, Records
+from pts_engine.features.series.span import Span
+from pts_engine.features.series.wild import without_implausible
 from pts_engine.support.arrays import Bools, Floats, Ints, number_rows
-from pts_engine.tables.periods import Period, Times
-
-SLACK = 0.1
-"""A period at either end is incomplete if its rows stop this share of it sooner than usual."""
-MOST_RETURNS = 0.1
-"""With a larger share below zero, the column is not one of demand."""
 
 
-def per_period(records: Records, layout: Layout) -> Records:
-    """The totals by series and period, sorted by both."""
-    if not len(records):
+def per_period(records: Records, layout: Layout, span: Span | None = None) -> Records:
+    """The totals by series and period, sorted by both. `span` is that of the whole table."""
+    if len(records):
+        span = span or Span.of_records(records, layout)
+        records = _without_strays(records, layout, span)
+    if span is None or not len(records):
         return records
+    records = without_implausible(records, layout)
     records = records.take(np.lexsort((records.times, number_rows(records.keys)[1])))
     new_series = np.append(True, (np.diff(records.keys, axis=0) != 0).any(axis=1))
     new_period = new_series | np.append(True, np.diff(records.periods) != 0)
@@ -27,26 +28,15 @@ def per_period(records: Records, layout: Layout) -> Records:
         if layout.margins:
             distinct = new_series | np.append(True, records.times[1:] != records.times[:-1])
         _require_distinct(records, layout, distinct)
-    complete = _in_complete_periods(records, layout)
     if not new_period.all():
         records = _added_up(records, layout, np.flatnonzero(new_period))
-    if not (kept := complete[new_period]).all():
-        names = [layout.period.text(each) for each in np.unique(records.periods[~kept])]
-        records = records.take(kept).warned(
+    if span.incomplete:
+        names = [layout.period.text(each) for each in sorted(span.incomplete)]
+        records = records.take(~np.isin(records.periods, span.incomplete)).warned(
             f"The rows cover only part of the {layout.period.name} of {' and of '.join(names)}, "
             "so that is left out."
         )
     return _without_returns(records, layout) if layout.never_negative else records
-
-
-def margins_of(times: Times, period: Period) -> Floats:
-    """For each period that has rows: the shares of it before its first row and after its last."""
-    times = np.unique(times)
-    periods, first, sizes = np.unique(period.index(times), return_index=True, return_counts=True)
-    start, stop = period.start(periods), period.start(periods + 1)
-    gaps = np.array([times[first] - start, stop - times[first + sizes - 1]])
-    shares: Floats = (gaps / (stop - start)).T
-    return shares
 
 
 def lives(records: Records) -> tuple[Ints, Ints, Ints]:
@@ -108,14 +98,16 @@ def _require_distinct(records: Records, layout: Layout, distinct: Bools) -> None
         )
 
 
-def _in_complete_periods(records: Records, layout: Layout) -> Bools:
-    complete = np.ones(len(records), bool)
-    if layout.margins:
-        shares = margins_of(records.times, layout.period)
-        for side, period in enumerate((records.periods.min(), records.periods.max())):
-            if shares[-side, side] > layout.margins[side] + SLACK:
-                complete &= records.periods != period
-    return complete
+def _without_strays(records: Records, layout: Layout, span: Span) -> Records:
+    stray = (records.periods < span.first) | (records.periods > span.last)
+    if not stray.any():
+        return records
+    row, others = int(stray.argmax()), f" So are {stray.sum() - 1:,} more." * int(stray.sum() > 1)
+    return records.take(~stray).warned(
+        f"Row {records.row_numbers[row]}, column {layout.time.column.name!r} is "
+        f"{layout.period.text(int(records.periods[row]))}, far from all other rows, so it is left "
+        f"out.{others}"
+    )
 
 
 def _added_up(records: Records, layout: Layout, starts: Ints) -> Records:
@@ -142,10 +134,7 @@ def _without_returns(records: Records, layout: Layout) -> Records:
     if not len(negative):
         return records
     row, column = negative[records.row_numbers[negative[:, 0]].argmin()]
-    cell = (
-        f"Row {records.row_numbers[row]}, column {layout.outcomes[column].name!r} is "
-        f"{records.outcomes[row, column]:g}"
-    )
+    cell = layout.cell(records, row, layout.outcomes[column].name, records.outcomes[row, column])
     if len(negative) > max(MOST_RETURNS * records.outcomes.size, 3):
         raise InputError(
             f"{cell}, and {len(negative):,} values are below zero, which demand never is. If sales "

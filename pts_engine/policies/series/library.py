@@ -8,7 +8,7 @@ from pts_engine.policies.series.linear import StepwiseRegression
 from pts_engine.policies.series.regressors import OneFeature
 
 RULE = "seasonal_mean"
-SAFE = ("saa", "blend")
+SAFE = ("blend",)
 """Those that overfit least, and so have a head start in the selection."""
 
 

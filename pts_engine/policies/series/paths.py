@@ -16,8 +16,8 @@ from pts_engine.scenarios import Scenarios
 from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Floats, Ints
 
-# The last features of a line, which no learner sees.
-SERIES, SCALE = -2, -1
+# The last features of a line. No learner sees the series or the scale.
+PEAK, BASELINE, SERIES, SCALE = -4, -3, -2, -1
 FEWEST_OWN = 5
 
 
@@ -35,7 +35,13 @@ class Scaled:
 
     def quantiles(self, lines: Floats) -> Floats:
         scenarios = self.policy.scenarios(np.ascontiguousarray(lines[:, :SERIES]))
-        values = scenarios.quantiles(LEVELS)[:, :, 0] * lines[:, [SCALE]]
+        values = scenarios.quantiles(LEVELS)[:, :, 0]
+        if (peaks := lines[:, PEAK] != 1).any():
+            # The peak sets the mean. Multiplying would count twice what a learner has found of it.
+            values, own = values.copy(), np.maximum(values[peaks], 1e-9)
+            means = lines[peaks, PEAK] * lines[peaks, BASELINE]
+            values[peaks] = own * (means / own.mean(axis=1))[:, None]
+        values = values * lines[:, [SCALE]]
         return np.round(values) if self.whole else values
 
 

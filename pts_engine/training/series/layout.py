@@ -1,6 +1,7 @@
 """Works out how a table of series is laid out, and builds its panel."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,13 +9,18 @@ from pts_engine.errors import InputError, listing
 from pts_engine.features.covariates import Covariate
 from pts_engine.features.encoding import Encoder
 from pts_engine.features.inputs import as_rows
+from pts_engine.features.outliers import IMPOSSIBLE
 from pts_engine.features.parameters import tied_columns
-from pts_engine.features.series.featurizer import Featurizer, calendar_for, rhythm_for
+from pts_engine.features.series.anniversaries import Anniversaries
+from pts_engine.features.series.featurizer import HOLIDAY, Featurizer, calendar_for, rhythm_for
 from pts_engine.features.series.panel import Panel
 from pts_engine.features.series.reader import SeriesReader, SeriesState
 from pts_engine.features.series.records import Layout, Records, read_times
 from pts_engine.features.series.settings import Series
-from pts_engine.features.series.totals import margins_of, per_period
+from pts_engine.features.series.span import margins_of
+from pts_engine.features.series.totals import per_period
+from pts_engine.features.series.wild import without_wild_cells
+from pts_engine.method import Method
 from pts_engine.problems import Problem
 from pts_engine.support.arrays import number_rows
 from pts_engine.support.specification import require_distinct
@@ -24,8 +30,6 @@ from pts_engine.tables.periods import Period, Times
 from pts_engine.tables.table import Table
 
 FEWEST_PERIODS = 5
-STRAY_SPANS = 3
-"""A time this many spans of the others away from them is taken for a mistake."""
 SEASONS_TRIED = (4, 7, 12, 24)
 
 
@@ -72,10 +76,11 @@ def find_layout(
 
 
 def read_panel(
-    table: Table, problem: Problem, layout: Layout, settings: Series
+    table: Table, problem: Problem, layout: Layout, settings: Series, method: Method
 ) -> tuple[SeriesReader, Records]:
     """A reader whose panel holds the whole table, and the table's records."""
-    records = per_period(_without_strays(layout.read(as_rows(table), True), layout), layout)
+    layout = replace(layout, keep_outliers=method.keep_outliers)
+    records = per_period(layout.read(as_rows(table), True), layout)
     periods = np.unique(records.periods[records.informative])
     if len(periods) < FEWEST_PERIODS:
         raise InputError(
@@ -85,6 +90,14 @@ def read_panel(
     rhythm, lags = rhythm_for(
         layout.period, _season(records) if layout.period.per_year is None else 1
     )
+    records = without_wild_cells(records, layout, rhythm.season)
+    largest = IMPOSSIBLE * np.nan_to_num(np.abs(records.outcomes)).max(axis=0)
+    layout = replace(
+        layout,
+        trained=(int(periods[0]), int(periods[-1])),
+        largest=None if method.keep_outliers or not largest.all() else tuple(largest.tolist()),
+    )
+    anniversaries = Anniversaries.of(layout.period, periods, method.holidays)
     series = len(number_rows(records.keys)[0]) * len(layout.outcomes)
     labels = [*map(len, records.labels), len(layout.outcomes)]
     pooled = tuple(key for key, count in enumerate(labels) if 1 < count < series)
@@ -96,9 +109,10 @@ def read_panel(
         lags,
         pooled,
         tuple(labels[key] for key in pooled),
-        calendar_for(layout.period, int(np.ptp(periods)) + 1),
+        calendar_for(layout.period, int(np.ptp(periods)) + 1) + (HOLIDAY,) * bool(method.holidays),
         typical=float(np.median(sizes)) if len(sizes) else 1.0,
         fill=tuple(float(np.sort(own)[len(own) // 2]) if len(own) else 0.0 for own in known),
+        anniversaries=anniversaries,
     )
     empty = Panel.empty(len(layout.keys), len(layout.covariates))
     reader = SeriesReader(
@@ -144,22 +158,6 @@ def _period(times: Times, series: Series, name: str) -> tuple[Period, tuple[floa
     # Quiet hours and days make some periods start late, or end early, that are complete.
     before, after = np.quantile(margins_of(times, period), 0.75, axis=0, method="lower")
     return period, (float(before), float(after))
-
-
-def _without_strays(records: Records, layout: Layout) -> Records:
-    if not len(records):
-        return records
-    low, high = np.quantile(records.periods, [0.02, 0.98], method="nearest")
-    reach = STRAY_SPANS * (high - low) + 60
-    stray = (records.periods < low - reach) | (records.periods > high + reach)
-    if not stray.any():
-        return records
-    row, others = int(stray.argmax()), f" So are {stray.sum() - 1:,} more." * int(stray.sum() > 1)
-    return records.take(~stray).warned(
-        f"Row {records.row_numbers[row]}, column {layout.time.column.name!r} is "
-        f"{layout.period.text(int(records.periods[row]))}, far from all other rows, so it is left "
-        f"out.{others}"
-    )
 
 
 def _season(records: Records) -> int:

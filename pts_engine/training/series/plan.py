@@ -72,7 +72,8 @@ def make_series_plan(
     domains = solver.program.outcomes
     outcomes, never_negative = domains.names[: 1 if ordering else None], domains.lower.min() == 0
     layout = find_layout(table, problem, outcomes, never_negative, series, covariates, time_column)
-    reader, records = read_panel(table, problem, layout, series)
+    reader, records = read_panel(table, problem, layout, series, method)
+    layout = reader.layout
     rows = reader.observe(as_rows(table), records, domains)
     if len(rows) < FEWEST_ROWS or len(np.unique(rows.periods)) < 4:
         raise InputError(

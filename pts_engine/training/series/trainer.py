@@ -48,6 +48,9 @@ def train_series(
     cover, alone = _on_their_own(judge)
     results = alone.results(routed, run.spanning(0.7, 0.8))
     costs = np.column_stack([results[name].costs for name in names])
+    if plan.method.preset == "auto" and plan.method.policies is None:
+        # SAA follows neither a shift nor a yearly peak, and held-out rows may hold none to show it.
+        costs[:, names.index("saa")] = costs.max(axis=1)
     features = np.ascontiguousarray(rows.features[:, :width])
     used, folds_used = np.unique(folds, return_inverse=True)
     selection = select(

@@ -90,7 +90,8 @@ def test_a_series_has_its_level_its_weekday_and_its_promotion():
     saturday = {"date": "2024-05-25", "item": "s0"}
     plain, promoted = (parts_of(model, saturday | {"promotion": flag}) for flag in (0, 1))
     assert plain["usual"] == pytest.approx(table.units[table.item == "s0"][-28:].mean(), rel=0.01)
-    assert plain["season"] == pytest.approx(60, abs=12)
+    assert plain["season"] + plain["recent"] == pytest.approx(60, abs=12)
+    assert plain["season"] > 3 * abs(plain["recent"])
     assert "promotion" not in plain
     assert 35 < promoted["promotion"] < 100
 

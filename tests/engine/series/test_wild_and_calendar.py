@@ -1,0 +1,88 @@
+"""Wild cells must not move the orders of a series, and real peaks must."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.support.series import QUICK, fit, long_table, orders
+
+DAYS = 150
+
+
+def steady(days=DAYS, series=2, **columns):
+    return long_table(np.random.default_rng(0).poisson(100, (days, series)), **columns)
+
+
+def tomorrow(model, table, history=None, **covariates):
+    day = table.date.iloc[-1] + pd.Timedelta(days=1)
+    return model.prescribe({"date": str(day.date()), "item": "s0"} | covariates, history=history)
+
+
+@pytest.mark.parametrize("row", [0, 150, 2 * DAYS - 2])
+@pytest.mark.parametrize("wild", [3_500, 4_006_381_333_931])
+def test_a_wild_outcome_is_named_and_changes_little(row, wild):
+    table = steady()
+    table.loc[row, "units"] = wild
+    model = fit(table, method={})
+    assert tomorrow(model, table).decision["units"] == pytest.approx(105, rel=0.06)
+    assert any(f"Row {row + 1}, column 'units' is {wild}" in w for w in model.report.warnings)
+
+
+@pytest.mark.parametrize("wild", [3_500, 4_006_381_333_931])
+def test_a_wild_outcome_in_the_history_is_named_and_changes_little(wild):
+    table = steady()
+    model = fit(table[:-10])
+    table.loc[2 * DAYS - 2, "units"] = wild
+    answer = tomorrow(model, table, history=table[-10:])
+    assert answer.decision["units"] == pytest.approx(105, rel=0.08)
+    assert f"is {wild}" in " ".join(answer.warnings)
+
+
+def test_a_wild_covariate_is_named_and_changes_little():
+    price = np.random.default_rng(1).uniform(2, 3, (DAYS, 2))
+    table = long_table(np.random.default_rng(0).poisson(200 - 40 * price), price=price)
+    table.loc[2 * DAYS - 4, "price"] = 250_000
+    model = fit(table, method={})
+    assert tomorrow(model, table, price=2).decision["units"] == pytest.approx(126, rel=0.08)
+    assert any("column 'price' is 250000" in text for text in model.report.warnings)
+
+
+def test_a_stray_date_is_named_and_left_out():
+    table = steady()
+    table.loc[7, "date"] = pd.Timestamp("2204-01-04")
+    model = fit(table)
+    assert "Row 8, column 'date' is 2204-01-04" in model.report.warnings[0]
+    assert tomorrow(model, table).warnings == []
+
+
+def test_a_lasting_rise_is_followed():
+    table = steady()
+    model = fit(table[:-60])
+    table.loc[2 * DAYS - 60 :, "units"] *= 5
+    assert tomorrow(model, table, history=table[-60:]).decision["units"] > 450
+
+
+@pytest.mark.parametrize("method", [QUICK, {}])
+def test_a_peak_on_a_fixed_date_is_learned(method):
+    table = steady(3 * 365 + 44, series=1)
+    table.loc[table.date.dt.strftime("%m-%d") == "02-14", "units"] = [590, 625, 585]
+    model = fit(table, method=method, horizon=3)
+    days = pd.DataFrame({"date": pd.date_range("2027-02-13", periods=3), "item": "s0"})
+    assert orders(model.prescribe_many(days)) == pytest.approx([105, 620, 105], rel=0.15)
+
+
+def test_a_holiday_that_moves_is_learned():
+    table = steady(3 * 365 + 84, series=1)
+    before_good_friday = pd.to_datetime(["2024-03-28", "2025-04-17", "2026-04-02"])
+    table.loc[table.date.isin(before_good_friday), "units"] *= 3
+    table = table[table.date < "2027-03-24"]
+    model = fit(table, method=QUICK | {"holidays": "DE"}, horizon=2)
+    days = pd.DataFrame({"date": pd.date_range("2027-03-24", periods=2), "item": "s0"})
+    assert orders(model.prescribe_many(days)) == pytest.approx([105, 310], rel=0.15)
+
+
+def test_a_weekday_that_was_never_seen_draws_a_warning():
+    table = steady()
+    model = fit(table[table.date.dt.day_of_week < 6], horizon=7)
+    sunday = model.prescribe({"date": "2024-06-02", "item": "s0"})
+    assert "no recent outcome for this day of the week" in sunday.warnings[0]
