@@ -11,7 +11,7 @@ import pandas as pd
 
 from benchmarks.regret import yardstick
 from pts_engine import example_problem, generate, train
-from pts_engine.evaluation.report import estimate
+from pts_engine.evaluation.estimates import estimate
 
 PAPER_SIZES = [250, 500, 750, 1000, 1250, 1500, 2000, 3000, 5000]
 SEGMENTS = ["all", "A", "B", "C"]

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from pts_engine import MetaPolicy, train
-from pts_engine.evaluation.report import estimate
+from pts_engine.evaluation.estimates import estimate
 from pts_engine.support.arrays import Floats
 
 PRICE, UNIT_COSTS = 10, (2, 4, 1, 3)

@@ -17,7 +17,7 @@ from pts_engine.deciding.outlook import Outlook, outlooks
 from pts_engine.deciding.recourse import add_recourse
 from pts_engine.deciding.sheet import sheet
 from pts_engine.errors import ArtifactError, InputError, suggestion
-from pts_engine.evaluation.backtest import Backtest, backtest
+from pts_engine.evaluation.backtest import Backtest, backtest, decision_columns
 from pts_engine.evaluation.report import Report
 from pts_engine.evaluation.series_backtest import backtest_series
 from pts_engine.explaining.explanation import Explanation, explain_all
@@ -36,6 +36,7 @@ from pts_engine.problems import Problem, parse_problem
 from pts_engine.problems.base import TimeLimit
 from pts_engine.solving.solver import Solver, WouldBlockError
 from pts_engine.storage import artifact
+from pts_engine.support.arrays import Floats
 from pts_engine.support.parallel import Progress
 from pts_engine.support.specification import parse
 
@@ -44,7 +45,7 @@ if TYPE_CHECKING:
 
     from pts_engine.tables.table import Table
 
-    Rows = Dicts | pd.DataFrame | Table
+    Data = Dicts | pd.DataFrame | Table
 
 _TIME_LIMIT: TypeAdapter[float] = TypeAdapter(TimeLimit)
 
@@ -99,7 +100,7 @@ class MetaPolicy:
         self,
         covariates: Mapping[str, Any],
         *,
-        history: "Rows | Records | None" = None,
+        history: "Data | Records | None" = None,
         parameters: Mapping[str, float] | None = None,
         policy: str | None = None,
         time_limit: float | None = None,
@@ -143,9 +144,9 @@ class MetaPolicy:
 
     def prescribe_many(
         self,
-        covariates: "Rows",
+        covariates: "Data",
         *,
-        history: "Rows | Records | None" = None,
+        history: "Data | Records | None" = None,
         parameters: Mapping[str, float] | None = None,
         policy: str | None = None,
         time_limit: float | None = None,
@@ -176,18 +177,50 @@ class MetaPolicy:
             InfeasibleError: A row or a group, which the message names, has no feasible decision.
             SolverError: A solve found none within the time limit.
         """
+        return self.answer(
+            self.contexts(covariates, history, parameters),
+            parameters=parameters,
+            policy=policy,
+            time_limit=time_limit,
+            explain=explain,
+            recourse=recourse,
+            outlook=outlook,
+            progress=progress,
+        )
+
+    def contexts(
+        self,
+        covariates: "Data",
+        history: "Data | Records | None",
+        parameters: Mapping[str, float] | None,
+    ) -> Contexts:
+        """Internal: the first half of `prescribe_many`, which reads the rows."""
+        rows = self._dicts_or_table(covariates)
+        if isinstance(self._reader, SeriesReader):
+            known = None if history is None else self._records(history)
+            return self._reader.read(rows, parameters, known)
+        if history is not None:
+            raise _no_series()
+        return self._reader.read(rows, parameters)
+
+    def answer(
+        self,
+        contexts: Contexts,
+        *,
+        parameters: Mapping[str, float] | None = None,
+        policy: str | None = None,
+        time_limit: float | None = None,
+        explain: bool = False,
+        recourse: bool = False,
+        outlook: bool = False,
+        progress: Progress | None = None,
+    ) -> list[Prescription]:
+        """Internal: the second half of `prescribe_many`, which decides."""
         if recourse and self.problem.kind == "replenishment":
             raise InputError(
                 "Replenishment has no recourse to plan. Ask for explain, which shows the stock."
             )
-        rows = self._dicts_or_table(covariates)
-        if isinstance(self._reader, SeriesReader):
-            known = None if history is None else self._records(history)
-            contexts, outlook = self._reader.read(rows, parameters, known), True
-        elif history is None:
-            contexts = self._reader.read(rows, parameters)
-        else:
-            raise _no_series()
+        outlook |= self.fitted.series is not None
         solver = self.solver(parameters if contexts.instances is None else None, time_limit)
         answers = self._answer(contexts, solver, policy, explain or outlook or recourse, progress)
         if recourse:
@@ -206,9 +239,9 @@ class MetaPolicy:
 
     def plan(
         self,
-        table: "Rows",
+        table: "Data",
         *,
-        history: "Rows | None" = None,
+        history: "Data | None" = None,
         parameters: Mapping[str, float] | None = None,
         policy: str | None = None,
     ) -> "pd.DataFrame":
@@ -240,9 +273,10 @@ class MetaPolicy:
 
     def evaluate(
         self,
-        data: "Rows",
+        data: "Data",
         *,
         against: "MetaPolicy | None" = None,
+        against_columns: Mapping[str, str] | None = None,
         progress: Progress | None = None,
     ) -> Backtest:
         """A backtest. For series it rolls: each period is decided from those before it.
@@ -250,6 +284,8 @@ class MetaPolicy:
         Args:
             data: Rows with their outcomes, best ones that the model has not seen.
             against: Another model of the same problem, to compare with row by row.
+            against_columns: Or else, for each decision, the column that holds what was really
+                decided.
             progress: Is called with the share of the work that is done.
 
         Returns:
@@ -259,12 +295,15 @@ class MetaPolicy:
             InputError: The rows cannot be used, or the models solve different problems.
             InfeasibleError: A row, which the message names, has no feasible decision.
         """
+        if against and against_columns:
+            raise InputError("Give against or against_columns, and not both.")
+        columns = decision_columns(self, against_columns) if against_columns else None
         with_series = self.series or (against and against.series)
         return (backtest_series if with_series else backtest)(
-            self, self.read(data), against, progress
+            self, self.read(data), against, columns, progress
         )
 
-    def with_history(self, history: "Rows | Records") -> Self:
+    def with_history(self, history: "Data | Records") -> Self:
         """A model of series that also knows these rows. It is not trained again.
 
         Args:
@@ -329,7 +368,7 @@ class MetaPolicy:
         tied = {str(each.column): values[name] for name, each in self._tied.items()}
         return row | {name: tied[name] for name in reader.parameter_columns}
 
-    def read(self, data: "Rows") -> "Table":
+    def read(self, data: "Data") -> "Table":
         """Internal: the rows as a table, reshaped as the training file was if they need it."""
         return as_remembered(data, self.fitted.reshaping)
 
@@ -339,6 +378,17 @@ class MetaPolicy:
         if not isinstance(self._reader, SeriesReader):
             raise _no_series()
         return HistoryReader(self._reader.layout, self.fitted.reshaping)
+
+    def baseline(self, contexts: Contexts, parameters: Mapping[str, float] | None) -> Floats:
+        """Internal: what the simple rule decides, or else SAA; NaN where it finds no decision."""
+        solver = self.solver(parameters if contexts.instances is None else None, None)
+        return self._decider.baseline(contexts, solver)
+
+    def has_learned(self, contexts: Contexts) -> list[bool]:
+        """Internal: for each row of series, whether training saw the outcomes of its period."""
+        if self.fitted.series is None or contexts.asked is None:
+            return [False] * len(contexts.features)
+        return list((contexts.asked.periods <= self.fitted.series.trained_until).tolist())
 
     def upcoming(self) -> Upcoming:
         """Internal: the first period that is yet to be decided, and the series to decide."""
@@ -518,12 +568,12 @@ class MetaPolicy:
                 answer.outcomes = each
         return answers
 
-    def _records(self, history: "Rows | Records") -> Records:
+    def _records(self, history: "Data | Records") -> Records:
         if isinstance(history, Records):
             return history
         return self.history_reader(self._dicts_or_table(history))
 
-    def _dicts_or_table(self, data: "Rows") -> "Dicts | Table":
+    def _dicts_or_table(self, data: "Data") -> "Dicts | Table":
         """Dicts are left as they are, since a serving process has no pandas."""
         return data if isinstance(data, list | tuple) else self.read(data)
 

@@ -19,6 +19,7 @@ from pts_service.api import (
     insight,
     jobs,
     models,
+    monitoring,
     prescribe,
     problems,
     train,
@@ -75,7 +76,17 @@ def create_app(
         separate_input_output_schemas=False,
     )
     # Routes are matched in order, so the busiest come first.
-    for resource in (prescribe, train, jobs, models, insight, datasets, housekeeping, health):
+    for resource in (
+        prescribe,
+        train,
+        jobs,
+        models,
+        insight,
+        monitoring,
+        datasets,
+        housekeeping,
+        health,
+    ):
         app.include_router(resource.router)
     console.install(app)
     problems.install(app)

@@ -1,18 +1,31 @@
 """The one place where the service decides. The API, the console and the commands all call it."""
 
+import json
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from pydantic import StrictBool
+import orjson
+from pydantic import StrictBool, TypeAdapter
 
-from pts_engine import Prescription
+from pts_engine import MetaPolicy, Prescription
+from pts_engine.features.inputs import Dicts
+from pts_engine.features.series.records import Records
+from pts_engine.monitoring.entries import entries_of
+from pts_engine.monitoring.terms import Terms
 from pts_engine.problems.base import TimeLimit
 from pts_engine.support.parallel import Progress
 from pts_engine.support.specification import Name, Number, Specification
 from pts_service.jobs.data import Data
 from pts_service.jobs.intake import Intake
-from pts_service.names import CHAMPION, ModelName, VersionReference
+from pts_service.keys import ANONYMOUS, Caller
+from pts_service.knowledge import Knowledge
+from pts_service.names import CHALLENGER, CHAMPION, ModelName, VersionReference
+from pts_service.registry.decisions import Batch, DecisionLog, Recorded
+from pts_service.registry.idempotency import Idempotency
+from pts_service.registry.models import ModelRegistry
+from pts_service.registry.tables import now
 from pts_service.runtime.metrics import Metrics
 from pts_service.serving import ModelCache, Served
 
@@ -39,6 +52,8 @@ class Question(Specification):
     """Add `explanation`. A batch may then hold at most 100 contexts."""
     recourse: StrictBool = False
     """Add `recourse`: the second-stage plan under the mean scenario."""
+    record: StrictBool = False
+    """Store each decision before answering, and add its `id`."""
 
     @property
     def options(self) -> dict[str, Any]:
@@ -55,40 +70,84 @@ class Decided(NamedTuple):
     model: str
     version: int
     prescriptions: list[Prescription]
+    ids: Sequence[int] | None = None
+    """If they were recorded."""
 
 
 class Prescriber:
-    def __init__(self, cache: ModelCache, intake: Intake, metrics: Metrics) -> None:
-        self._cache, self._intake, self._metrics = cache, intake, metrics
+    def __init__(
+        self,
+        cache: ModelCache,
+        knowledge: Knowledge,
+        intake: Intake,
+        log: DecisionLog,
+        models: ModelRegistry,
+        metrics: Metrics,
+    ) -> None:
+        self._cache, self._knowledge, self._intake = cache, knowledge, intake
+        self._log, self._models, self._metrics = log, models, metrics
+
+    def current(self, name: str, version: int | str) -> MetaPolicy:
+        """A version, with what it knows from the actuals."""
+        return self._knowledge.current(self._cache.get(name, version)).model
 
     def decide(
         self,
         question: Question,
-        rows: "Sequence[Mapping[str, Any]] | Table",
+        rows: "Dicts | Table",
         progress: Progress | None = None,
         history: "Table | None" = None,
+        caller: Caller | str = ANONYMOUS,
+        idempotency_key: str | None = None,
     ) -> Decided:
         """A decision for each row. This may wait for the model to load, and for the solver.
 
         `history` is a file that a command has read, in place of the question's.
         """
+        idempotency = None
+        if question.record and idempotency_key:
+            idempotency = Idempotency.of(idempotency_key, _digest(question, rows, history))
+            if earlier := self._log.earlier(question.model, idempotency):
+                return _replayed(question.model, earlier)
         served, started = self._cache.get(question.model, question.version), perf_counter()
-        model = served.model
-        known = None
-        if question.history:
-            known = self._intake.history(question.history, model.history_reader)
-        answers = model.prescribe_many(
-            rows,
-            history=known if history is None else history,
-            **question.options,
-            progress=progress,
+        model, revision, warning = self._knowledge.current(served)
+        past: Table | Records | None = history
+        if question.history and history is None:
+            past = self._intake.history(question.history, model.history_reader)
+        rows = rows if isinstance(rows, Sequence) else model.read(rows)
+        contexts = model.contexts(rows, past, question.parameters)
+        answers = model.answer(
+            contexts, **question.options, outlook=question.record, progress=progress
         )
-        return self._counted(served, answers, started)
+        for answer in answers if warning else ():
+            answer.warnings = [*answer.warnings, str(warning)]
+        decided = self._counted(served, answers, started)
+        if not (question.record and answers):
+            return decided
+
+        batch = Batch(served.name, served.version, revision, question.parameters or {})
+        recorded = self._log.record(
+            self._with_challenger(batch, question.history, history),
+            Terms.of(model).model_dump_json(),
+            entries_of(model, rows, contexts, answers, question.parameters, now()),
+            model.problem.kind == "replenishment",
+            str(caller),
+            idempotency,
+        )
+        if recorded.contents:  # The same request has overtaken this one.
+            return _replayed(served.name, recorded)
+        return decided._replace(ids=recorded.ids)
 
     def decide_at_once(self, question: Question, row: Mapping[str, Any]) -> Decided | None:
         """What `decide` answers for one row, or None if that could block the event loop."""
         served, started = self._cache.loaded(question.model, question.version), perf_counter()
-        if served is None or question.explain or question.recourse or question.history:
+        if (
+            served is None
+            or question.explain
+            or question.recourse
+            or question.history
+            or question.record
+        ):
             return None
         answer = served.model.prescribe_at_once(row, question.parameters, question.policy)
         return self._counted(served, [answer], started) if answer else None
@@ -96,3 +155,24 @@ class Prescriber:
     def _counted(self, served: Served, answers: list[Prescription], started: float) -> Decided:
         self._metrics.prescribed(served.name, answers, perf_counter() - started)
         return Decided(served.name, served.version, answers)
+
+    def _with_challenger(self, batch: Batch, sent: Data | None, file: "Table | None") -> Batch:
+        challenger = self._models.model(batch.model).aliases.get(CHALLENGER, batch.version)
+        if challenger == batch.version:
+            return batch
+        history = file.to_parquet() if file else sent and self._intake.kept(sent)
+        return replace(batch, challenger=challenger, history=history or None)
+
+
+def _digest(question: Question, *tables: "Dicts | Table | None") -> str:
+    asked = question.model_dump(include=set(Question.model_fields), exclude_defaults=True)
+    rows = [
+        each if each is None or isinstance(each, Sequence) else each.records() for each in tables
+    ]
+    return json.dumps([asked, rows], sort_keys=True)
+
+
+def _replayed(name: str, recorded: Recorded) -> Decided:
+    answers = [orjson.loads(each)["answer"] for each in recorded.contents or ()]
+    answers = TypeAdapter(list[Prescription]).validate_python(answers)
+    return Decided(name, recorded.version, answers, recorded.ids)

@@ -7,6 +7,7 @@ import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 from pts_engine import MetaPolicy
 from pts_engine.errors import ArtifactError, PrescribeError
@@ -30,12 +31,14 @@ Move = tuple[str, str, int]
 logger = logging.getLogger(__name__)
 
 
-@dataclass
+@dataclass(eq=False)
 class Served:
     name: str
     version: int
     model: MetaPolicy
     last_used: int = 0
+    known: Any = None
+    """The model with its actuals, which `Knowledge` keeps here so that it is evicted too."""
 
 
 class ModelCache:

@@ -32,7 +32,8 @@ class Decider:
 
     def __init__(self, fitted: Fitted, solvers: tuple[Solver, ...]) -> None:
         self._fitted, self._solvers = fitted, solvers
-        self._policies = list(fitted.policies.values())
+        rule = fitted.baseline if isinstance(fitted.rule, float | int | None) else fitted.rule
+        self._policies = [*fitted.policies.values(), rule]
         self._fixed: dict[int, Solutions] = {}
 
     def answer(
@@ -54,6 +55,12 @@ class Decider:
             policy = self._policies[chosen[at]]
             raise infeasibility(policy, solver, contexts.features, contexts.instances, at, numbers)
         return answers
+
+    def baseline(self, contexts: Contexts, solver: Solver) -> Floats:
+        chosen = np.full(len(contexts.features), len(self._policies) - 1)
+        solved = self._answer_all(contexts, chosen, solver, False, None).solutions
+        amounts = solver.amounts(solved.decisions, contexts.instances)
+        return np.where(np.isfinite(solved.expected_costs)[:, None], amounts, np.nan)
 
     def _answer_all(
         self,

@@ -1,29 +1,25 @@
 """Scores a model on new rows, alone or row by row against another."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Literal, Protocol
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from pts_engine.deciding.fitted import Fitted
-from pts_engine.errors import InputError, listing
-from pts_engine.evaluation.report import (
-    Estimate,
-    Report,
-    amount,
-    build_report,
-    estimate,
-    rounding_noise,
-)
+from pts_engine.errors import InputError, listing, suggestion
+from pts_engine.evaluation.comparison import Comparison, compare
+from pts_engine.evaluation.report import Report, build_report
+from pts_engine.evaluation.results import ALL_HISTORY, OWN_DECISIONS
 from pts_engine.evaluation.risk import Referee, with_realised
-from pts_engine.evaluation.scoring import perfect_information, realise
+from pts_engine.evaluation.scoring import of_choices, perfect_information, realise, realise_given
+from pts_engine.evaluation.tabular import days_of, with_results
+from pts_engine.features.inputs import as_rows
 from pts_engine.features.observations import Observations
 from pts_engine.problems import Problem
 from pts_engine.solving.solver import Solver
-from pts_engine.support.arrays import Floats, places_of
+from pts_engine.support.arrays import Floats, Ints, places_of
 from pts_engine.support.parallel import Progress
 from pts_engine.support.records import record
-from pts_engine.support.uncertainty import Timing
 
 if TYPE_CHECKING:
     from pts_engine.tables.table import Table
@@ -40,24 +36,19 @@ class Model(Protocol):
 
 
 @record
-class Comparison:
-    summary: str
-    verdict: Literal["better", "worse", "unclear"]
-    """Whether the interval of the saving lies above zero, below it, or across it."""
-    saving: Estimate
-    """The other model's cost less this one's, row by row."""
-    other_cost: Estimate
-
-
-@record
 class Backtest:
     report: Report
     comparison: Comparison | None
 
 
 def backtest(
-    model: Model, table: "Table", against: Model | None, progress: Progress | None
+    model: Model,
+    table: "Table",
+    against: Model | None,
+    columns: Sequence[str] | None,
+    progress: Progress | None,
 ) -> Backtest:
+    """`columns` hold what was really decided, in the order of the decisions."""
     if against:
         require_same_problem(model, against)
     fitted, solver = model.fitted, model.solver(None, None)
@@ -79,13 +70,19 @@ def backtest(
         *rows.warnings,
         *_seen_before(model, rows, "The model"),
     ]
-    comparison = None
+    meta = of_choices([found[name] for name in costs], chosen)
+    comparison, baseline, name = None, found["saa"].costs, ALL_HISTORY
+    if columns:
+        amounts = given_decisions(model, table, columns, rows.row_numbers)
+        amounts = amounts[places_of(rows.row_numbers, table.row_numbers)]
+        given = realise_given(solver, rows, amounts, referee)
+        baseline, name = given.costs, OWN_DECISIONS
+        comparison = compare(meta.scores, given.scores, in_time_order, name)
     if against:
         theirs = observe(against, table)
         warnings += _seen_before(against, theirs, "The other model")
         theirs = theirs.take(places_of(rows.row_numbers, theirs.row_numbers))
-        own = np.column_stack(list(costs.values()))[np.arange(len(rows)), chosen]
-        comparison = compare(own, realised_costs(against, theirs, referee), in_time_order)
+        comparison = compare(meta.scores, realised_costs(against, theirs, referee), in_time_order)
     report = build_report(
         costs,
         chosen,
@@ -98,11 +95,37 @@ def backtest(
         warnings=warnings,
     )
     plain = {name: found[name].costs for name in costs}
-    meta = np.array(list(plain.values()))[chosen, np.arange(len(rows))]
-    report = with_realised(report, model.problem.aversion, plain, meta, found["saa"].costs)
+    report = with_realised(report, model.problem.aversion, plain, meta.costs, found["saa"].costs)
+    days = days_of(rows.features, fitted.encoder, model.provenance["time_column"])
+    report = with_results(report, meta, baseline, in_time_order, days, name)
     if progress:
         progress(1)
     return Backtest(report, comparison)
+
+
+def decision_columns(model: Model, given: Mapping[str, str]) -> list[str]:
+    """The column of each decision, in their order."""
+    names = model.fitted.program.decisions.names
+    for name in given.keys() - {*names}:
+        raise InputError(f"The model makes no decision {name!r}. {suggestion(name, names)}")
+    if lacking := [name for name in names if name not in given]:
+        raise InputError(f"against_columns also needs a column for {listing(lacking)}.")
+    return [given[name] for name in names]
+
+
+def given_decisions(model: Model, table: "Table", columns: Sequence[str], needed: Ints) -> Floats:
+    """For each row of the table. Those with the `needed` numbers must have them."""
+    series, lower = model.fitted.series, model.fitted.program.decisions.lower
+    spelling = (series.featurizer.layout if series else model.fitted).encoder.outcome
+    amounts = np.column_stack([as_rows(table).numbers(spelling(name)) for name in columns])
+    faulty = np.isnan(amounts) | ((amounts < 0) & (lower >= 0))
+    for row, at in np.argwhere(faulty & np.isin(table.row_numbers, needed)[:, None])[:1]:
+        fault = "missing" if np.isnan(amounts[row, at]) else "below zero"
+        raise InputError(
+            f"Row {table.row_numbers[row]}, column {columns[at]!r} is {fault}, and should hold "
+            "what was decided. Correct it, or leave the row out."
+        )
+    return np.nan_to_num(amounts)
 
 
 def require_same_problem(model: Model, other: Model) -> None:
@@ -162,18 +185,3 @@ def _seen_before(model: Model, rows: Observations, subject: str) -> list[str]:
         ):
             return [f"{subject} was trained on the period of {seen:,} of these rows, {advice}"]
     return []
-
-
-def compare(own: Floats, other: Floats, timing: Timing) -> Comparison:
-    saving, noise = estimate(other - own, timing), rounding_noise(other)
-    interval = f"95% interval of the saving {amount(saving.low)} to {amount(saving.high)}"
-    verdict: Literal["better", "worse", "unclear"] = "unclear"
-    finding = "There is no clear difference from"
-    if saving.low > noise:
-        verdict, finding = "better", f"It saves {amount(saving.mean)} per decision against"
-    elif saving.high < -noise:
-        verdict, finding = "worse", f"It loses {amount(-saving.mean)} per decision against"
-    summary = f"{finding} the other model ({interval})."
-    if (np.abs(other - own) <= noise).all():
-        summary = "It costs the same as the other model on every row."
-    return Comparison(summary, verdict, saving, estimate(other, timing))

@@ -4,28 +4,19 @@ from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
 
+from pts_engine.evaluation.estimates import Estimate, Figures, estimate, rounding_noise
+from pts_engine.evaluation.results import Results
 from pts_engine.support.arrays import Floats, Ints
-from pts_engine.support.figures import amount as amount
-from pts_engine.support.uncertainty import Timing, independent_samples, standard_error
+from pts_engine.support.figures import amount
+from pts_engine.support.uncertainty import Timing
 
 Validation = Literal["random_folds", "forward_in_time", "backtest"]
 
-
-class _Figures(BaseModel):
-    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+SAA = "SAA, which plans from all history alike"
 
 
-class Estimate(_Figures):
-    """A mean per decision, with its 95% interval."""
-
-    mean: float
-    low: float
-    high: float
-
-
-class StockFigures(_Figures):
+class StockFigures(Figures):
     """From playing the periods through, with stock carried over. Means per series and period."""
 
     holding_cost: float
@@ -36,7 +27,7 @@ class StockFigures(_Figures):
     """What is left at the end of a period."""
 
 
-class RuleFigures(_Figures):
+class RuleFigures(Figures):
     """The rule that a planner would use."""
 
     name: Literal["seasonal_mean", "order_up_to"]
@@ -47,7 +38,7 @@ class RuleFigures(_Figures):
     stock: StockFigures | None = None
 
 
-class RealisedFigures(_Figures):
+class RealisedFigures(Figures):
     """Of the costs that really came, over all the rows together."""
 
     mean: float
@@ -55,7 +46,7 @@ class RealisedFigures(_Figures):
     """At the problem's level."""
 
 
-class Sampling(_Figures):
+class Sampling(Figures):
     """What was left out of a cost table that would have taken too long."""
 
     rows: int
@@ -66,7 +57,7 @@ class Sampling(_Figures):
     picks them, and they have no figures."""
 
 
-class PolicyFigures(_Figures):
+class PolicyFigures(Figures):
     name: str
     cost: Estimate
     gap_closed: float | None
@@ -81,7 +72,7 @@ class PolicyFigures(_Figures):
     """For a risk-averse problem."""
 
 
-class Report(_Figures):
+class Report(Figures):
     summary: str
     measure: Literal["cost", "risk_adjusted_cost"]
     validation: Validation
@@ -105,6 +96,8 @@ class Report(_Figures):
     """For a risk-averse problem."""
     sampling: Sampling | None = None
     """Only if rows were sampled or policies dropped."""
+    results: Results | None = None
+    """The same rows as a planner reads them. Models of release 0.1.0 have none."""
 
 
 def build_report(
@@ -159,25 +152,16 @@ def build_report(
     )
 
 
-def estimate(values: Floats, timing: Timing = False) -> Estimate:
-    """The mean, with a t interval."""
-    from scipy.special import stdtrit
-
-    samples = independent_samples(values, timing)
-    margin = stdtrit(len(samples) - 1, 0.975) * standard_error(samples, timing=False)
-    return Estimate(mean=values.mean(), low=values.mean() - margin, high=values.mean() + margin)
-
-
 def _saving_clause(saving: Estimate, noise: float, risk_averse: bool) -> str:
     unit = "in risk-adjusted cost per decision" if risk_averse else "per decision"
     interval = f"95% interval {amount(saving.low)} to {amount(saving.high)}"
     if saving.low > noise:
-        return f"The model saves {amount(saving.mean)} {unit} against SAA ({interval})"
+        return f"The model saves {amount(saving.mean)} {unit} against {SAA} ({interval})"
     if saving.high < -noise:
-        return f"The model loses {amount(-saving.mean)} {unit} against SAA"
+        return f"The model loses {amount(-saving.mean)} {unit} against {SAA}"
     if max(abs(saving.low), abs(saving.high)) <= noise:
-        return "The model costs the same as SAA, so the covariates bring no gain"
-    return f"The model shows no clear gain over SAA ({amount(saving.mean)} {unit}, {interval})"
+        return f"The model costs the same as {SAA}, so the covariates bring no gain"
+    return f"The model shows no clear gain over {SAA} ({amount(saving.mean)} {unit}, {interval})"
 
 
 def _selection_clause(difference: Estimate, noise: float, best: str, policies: int) -> str:
@@ -192,8 +176,3 @@ def _selection_clause(difference: Estimate, noise: float, best: str, policies: i
             f"selection did worse than the best single policy, {best}, by {amount(difference.mean)}"
         )
     return f"selection made no clear difference from the best single policy, {best}"
-
-
-def rounding_noise(costs: Floats) -> float:
-    """Differences below this are the solver's rounding."""
-    return float(1e-9 * np.abs(costs).mean())

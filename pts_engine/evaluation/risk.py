@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from pts_engine.evaluation.forecasts import rank_by_forecast
-from pts_engine.evaluation.report import RealisedFigures, Report, amount
+from pts_engine.evaluation.report import RealisedFigures, Report
 from pts_engine.features.observations import Observations
 from pts_engine.policies.protocol import FittedPolicy
 from pts_engine.policies.thinning import thin_scenarios
@@ -20,6 +20,7 @@ from pts_engine.problems.base import Risk
 from pts_engine.problems.parameters import take_instances
 from pts_engine.solving.solver import Solver
 from pts_engine.support.arrays import Floats, Ints
+from pts_engine.support.figures import amount
 
 # The most scenarios that a decision is priced on: where that is arithmetic, and where it is solves.
 MOST_SCENARIOS, MOST_SOLVED = 100, 20

@@ -1,12 +1,14 @@
 """What a policy's decisions really cost on rows whose outcomes are known."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pts_engine.deciding.contexts import decide, infeasibility
 from pts_engine.errors import InfeasibleError
 from pts_engine.evaluation.risk import Referee
+from pts_engine.evaluation.tallies import service_of
 from pts_engine.features.observations import Observations
 from pts_engine.policies.protocol import FittedPolicy
 from pts_engine.problems.parameters import take_instances
@@ -14,7 +16,7 @@ from pts_engine.scenarios import Scenarios
 from pts_engine.solving.diagnosis import REMEDY
 from pts_engine.solving.solutions import Solutions
 from pts_engine.solving.solver import Solver
-from pts_engine.support.arrays import Floats
+from pts_engine.support.arrays import Floats, Ints
 
 
 class Realised(NamedTuple):
@@ -23,6 +25,8 @@ class Realised(NamedTuple):
     """What policies are compared by: the costs, or for a risk-averse problem the risk scores."""
     cut_short: int = 0
     """The decisions whose search was ended by a time limit."""
+    service: Floats | None = None
+    """As `service_of` gives it."""
 
 
 def realise(
@@ -52,7 +56,29 @@ def realise(
             solver, rows.take(own), solutions.decisions[own], costs[own]
         )
     cut_short = ~solutions.optimal & (solutions.gaps > solver.problem.gap)
-    return Realised(costs, scores, int(cut_short.sum()))
+    orders = solver.amounts(np.nan_to_num(solutions.decisions), rows.instances)
+    service = service_of(solver.problem, solver.values(rows.instances), orders, rows.outcomes)
+    return Realised(costs, scores, int(cut_short.sum()), service)
+
+
+def realise_given(
+    solver: Solver, rows: Observations, amounts: Floats, referee: Referee | None
+) -> Realised:
+    """Of decisions that someone else made, in the user's units. They need not keep the limits."""
+    decisions = amounts / solver.amounts(np.ones_like(amounts), rows.instances)
+    costs = solver.costs(decisions, rows.outcomes, rows.instances)
+    costs = _charge_infeasible(costs, solver, rows, "the decision in its columns")
+    return Realised(costs, referee.scores(solver, rows, decisions, costs) if referee else costs)
+
+
+def of_choices(found: Sequence[Realised], chosen: Ints) -> Realised:
+    """Each row's figures from the one that it chose."""
+
+    def picked(name: str) -> Any:
+        own = [getattr(each, name) for each in found]
+        return None if own[0] is None else np.array(own)[chosen, np.arange(len(chosen))]
+
+    return Realised(picked("costs"), picked("scores"), service=picked("service"))
 
 
 def perfect_information(solver: Solver, rows: Observations) -> Floats:

@@ -1,5 +1,6 @@
 """A rolling backtest of a model of series: each period is decided from those before it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -9,19 +10,22 @@ from pts_engine.deciding.contexts import Routed
 from pts_engine.errors import InputError
 from pts_engine.evaluation.backtest import (
     Backtest,
-    Comparison,
     Model,
-    compare,
+    given_decisions,
     observe,
     realised_costs,
     require_same_problem,
 )
-from pts_engine.evaluation.series import META, Judge, with_estimated_demand
+from pts_engine.evaluation.comparison import Comparison, compare
+from pts_engine.evaluation.results import OWN_DECISIONS
+from pts_engine.evaluation.series import Judge, with_estimated_demand
+from pts_engine.evaluation.series_report import GIVEN, META, series_report
+from pts_engine.evaluation.tallies import totals
 from pts_engine.features.inputs import as_rows
 from pts_engine.features.series.history import HistoryReader
 from pts_engine.features.series.reader import SeriesReader, SeriesRows
 from pts_engine.policies.series.library import RULE
-from pts_engine.support.arrays import Floats, places_of
+from pts_engine.support.arrays import Floats, number_rows, places_of
 from pts_engine.support.parallel import Progress, Runner
 
 if TYPE_CHECKING:
@@ -29,7 +33,11 @@ if TYPE_CHECKING:
 
 
 def backtest_series(
-    model: Model, table: "Table", against: Model | None, progress: Progress | None
+    model: Model,
+    table: "Table",
+    against: Model | None,
+    columns: Sequence[str] | None,
+    progress: Progress | None,
 ) -> Backtest:
     fitted = model.fitted
     if fitted.series is None:
@@ -38,7 +46,7 @@ def backtest_series(
         )
     if against:
         require_same_problem(model, against)
-    rows, warnings = _observe(model, table, "The model")
+    reader, rows, warnings = _observe(model, table, "The model")
     judge = Judge.of(model.solver(None, None), with_estimated_demand(rows, fitted.referee))
     cover = fitted.rule if isinstance(fitted.rule, float | int) else None
     policies = fitted.policies | {"saa": fitted.baseline}
@@ -54,12 +62,32 @@ def backtest_series(
     if against:
         comparison, said = _against(against, table, judge, results[META].costs)
         warnings += said
+    if columns:
+        results[GIVEN] = given = judge.given(_given(model, reader, table, columns, rows))
+        periods = rows.periods[judge.counted]
+        comparison = compare(results[META].costs, given.costs, periods, OWN_DECISIONS)
     warnings = [*warnings, *rows.warnings]
-    names, chosen = list(fitted.policies), routed[META].chosen
-    return Backtest(judge.report(results, names, chosen, cover, "backtest", warnings), comparison)
+    scores, risk = judge.scores(results, routed[META].chosen, cover), model.problem.aversion
+    names = list(fitted.policies)
+    report = series_report(scores, reader.state, names, risk, cover, "backtest", warnings)
+    return Backtest(report, comparison)
 
 
-def _observe(model: Model, table: "Table", subject: str) -> tuple[SeriesRows, list[str]]:
+def _given(
+    model: Model, reader: SeriesReader, table: "Table", columns: Sequence[str], rows: SeriesRows
+) -> Floats:
+    """Finer rows' decisions add up as their outcomes do, and a period with no row has none."""
+    amounts = given_decisions(model, table, columns, rows.row_numbers)
+    raw = reader.layout.read(as_rows(table), with_outcomes=False)
+    series = np.append(rows.series[:, 0], reader.state.panel.locate(raw)[1][0][:, 0])
+    periods = np.append(rows.periods, raw.periods)
+    first, cells = number_rows(np.column_stack([series, periods - periods.min()]))
+    return totals(amounts, cells[len(rows) :], len(first))[cells[: len(rows)]]
+
+
+def _observe(
+    model: Model, table: "Table", subject: str
+) -> tuple[SeriesReader, SeriesRows, list[str]]:
     state = model.fitted.series
     assert state is not None
     reader = SeriesReader(model.problem, state)
@@ -77,7 +105,7 @@ def _observe(model: Model, table: "Table", subject: str) -> tuple[SeriesRows, li
             f"{subject} was trained on the period of {seen:,} of these rows, so the figures may "
             "flatter it. Use rows that it has not seen."
         )
-    return reader.describe(rows), warnings
+    return reader, reader.describe(rows), warnings
 
 
 def _voted(model: Model, rows: SeriesRows) -> Routed:
@@ -91,7 +119,7 @@ def _against(
     """The other model meets the same outcomes, estimated ones too."""
     rows, warnings = judge.rows, list[str]()
     if other.fitted.series:
-        theirs, warnings = _observe(other, table, "The other model")
+        _, theirs, warnings = _observe(other, table, "The other model")
         numbers = theirs.row_numbers
     else:
         plain = observe(other, table)

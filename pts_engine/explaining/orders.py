@@ -45,7 +45,7 @@ def stock_outlooks(
 ) -> list[StockOutlook] | None:
     if not isinstance(solver.problem, Replenishment):
         return None
-    values = dict(zip(solver.program.parameters, instances.parameters.T, strict=True))
+    values = solver.values(instances)
     scenarios = solver.projected(policy.scenarios(policy.rows))
     prospects = solver.problem.prospects(scenarios, values, amounts[:, 0])
     paths = summarise(scenarios, solver.program.outcomes, scenarios.values.shape[2]).tolist()

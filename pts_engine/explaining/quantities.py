@@ -141,9 +141,7 @@ def _of_orders(
 ) -> Iterator[list[Part]]:
     problem = solver.problem
     assert isinstance(problem, Newsvendor | Replenishment)
-    values = dict(
-        zip(solver.program.parameters, solver.first_stage.parameters[:, None], strict=True)
-    )
+    values = solver.values(None)
     curves, rules = problem.curves(scenarios, values), problem.rules(values, 1)
     unlimited = _without_limits(solver, scenarios, decided)
     for item, order in enumerate(decided):

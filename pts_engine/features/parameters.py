@@ -54,6 +54,15 @@ def read_parameters(
     return np.array(list(values.values())).reshape(len(values), len(rows)).T, notices
 
 
+def checked_cells(problem: BaseProblem, source: Rows, spelling: Callable[[str], Column]) -> None:
+    """For rows that need not have the tied numbers: refuses one that its parameter cannot take."""
+    for name, each in problem.tied_parameters().items():
+        if each.column and source.find(each.column):
+            cells = source.numbers(spelling(each.column))
+            filled = ~np.isnan(cells)
+            _checked(name, each, cells[filled], source.row_numbers[filled], [])
+
+
 def resolve_overrides(
     parameters: Mapping[str, Parameter], overrides: Mapping[str, float]
 ) -> dict[str, float]:

@@ -1,7 +1,7 @@
 """The rows that are to be decided, as a model sees them."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,11 +13,28 @@ from pts_engine.problems.base import BaseProblem
 from pts_engine.problems.parameters import Instances
 from pts_engine.support.arrays import Floats, Ints
 from pts_engine.tables.matching import Matcher
+from pts_engine.tables.periods import Times
 
 if TYPE_CHECKING:
     from pts_engine.tables.table import Table
 
 Warnings = dict[int, list[str]]
+
+
+class Asked(Protocol):
+    """What names rows of series."""
+
+    @property
+    def keys(self) -> Ints: ...
+
+    @property
+    def labels(self) -> tuple[tuple[str, ...], ...]: ...
+
+    @property
+    def times(self) -> Times: ...
+
+    @property
+    def periods(self) -> Ints: ...
 
 
 class Contexts(NamedTuple):
@@ -30,6 +47,8 @@ class Contexts(NamedTuple):
     """Only if the rows have parameters of their own."""
     as_usual: Callable[[Ints], Floats] | None = None
     """For series: the features, had the covariates in these places their usual values."""
+    asked: Asked | None = None
+    """For series: the rows, with their keys as the model spells them."""
 
 
 class ContextReader:

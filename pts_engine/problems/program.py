@@ -27,6 +27,11 @@ class Domains:
     def __len__(self) -> int:
         return len(self.names)
 
+    def of(self, place: int) -> "Domains":
+        """Just one of them."""
+        own = slice(place, place + 1)
+        return Domains(self.names[own], self.lower[own], self.upper[own], self.integer[own])
+
     @cached_property
     def discrete(self) -> bool:
         return bool(self.integer.any())

@@ -192,6 +192,11 @@ class Solver:
         parameters = self.first_stage.parameters if instances is None else instances.parameters
         return decisions * self.program.units_under(parameters) + 0.0
 
+    def values(self, instances: Instances | None) -> dict[str, Floats]:
+        """Each parameter by name: for each row, or once for all."""
+        own = self.first_stage.parameters[None] if instances is None else instances.parameters
+        return dict(zip(self.program.parameters, own.T, strict=True))
+
     def warm_up(self, scenarios: Scenarios) -> None:
         if self._allocation:
             self.solve(scenarios)

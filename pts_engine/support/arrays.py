@@ -12,6 +12,8 @@ Bools = NDArray[np.bool_]
 
 def distinct_rows(matrix: Floats) -> tuple[Ints, Ints]:
     """Indices `first` and `inverse` such that `matrix[first][inverse]` equals `matrix`."""
+    if not matrix.shape[1]:
+        return number_rows(matrix.astype(np.int64))
     packed = np.ascontiguousarray(matrix + 0.0)  # Adding zero turns -0.0 into 0.0.
     keys = packed.view(f"V{packed.itemsize * packed.shape[1]}").ravel()
     _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
@@ -36,7 +38,7 @@ def places_of(wanted: Ints, among: Ints) -> Ints:
 
 
 def number_rows(codes: Ints) -> tuple[Ints, Ints]:
-    """As `distinct_rows`, for whole numbers from 0. Rows with no columns are all equal."""
+    """As `distinct_rows`, for whole numbers from 0."""
     numbers = np.zeros(len(codes), np.int64)
     for column in codes.T:
         if numbers.max(initial=0) > 2**31:

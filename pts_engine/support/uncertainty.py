@@ -29,12 +29,16 @@ def standard_error(values: Floats, timing: Timing) -> Floats:
     return np.asarray(samples.std(axis=0) / math.sqrt(max(len(samples) - 1, 1)))
 
 
+def block_count(periods: int) -> int:
+    return max(math.isqrt(periods), min(periods, ENOUGH_BLOCKS))
+
+
 def _by_periods(values: Floats, periods: Ints) -> Floats:
     """Series move together, so a block is made of whole periods. It counts by its size."""
     distinct, places = np.unique(periods, return_inverse=True)
     if len(distinct) < 2:
         return values
-    count = max(math.isqrt(len(distinct)), min(len(distinct), ENOUGH_BLOCKS))
+    count = block_count(len(distinct))
     totals, mean = np.zeros((count, *values.shape[1:])), values.mean(axis=0)
     np.add.at(totals, places * count // len(distinct), values - mean)
     return np.asarray(mean + totals * count / len(values))

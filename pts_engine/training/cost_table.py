@@ -52,9 +52,16 @@ class HeldOutCosts:
     scores: dict[str, Floats]
     """Of SAA and the policies that finished. Without risk they are the costs."""
     costs: dict[str, Floats]
+    service: dict[str, Floats]
     perfect: Floats
     sampling: Sampling | None
     warnings: list[str]
+
+    def realised(self, name: str) -> Realised:
+        """On the rows that are reported."""
+        own, service = self.reported, self.service.get(name)
+        service = None if service is None else service[own]
+        return Realised(self.costs[name][own], self.scores[name][own], service=service)
 
     def table(self, names: Sequence[str]) -> Floats:
         """(rows, names). A policy that dropped out costs more than any other on every row."""
@@ -85,6 +92,7 @@ class Race:
         self._fixed: dict[tuple[str, int], Solutions] = {}
         self._found: dict[str, Floats] = {}
         """(2, rows): costs and scores, with NaN for what is not known."""
+        self._service: dict[str, Floats] = {}
         self._spent: Counter[str] = Counter()
         self._cut_short, self._busy, self._waited = 0, 0.0, 0.0
 
@@ -132,6 +140,7 @@ class Race:
             self._reported[places],
             scores={name: self._found[name][1, places] for name in finishers},
             costs={name: self._found[name][0, places] for name in finishers},
+            service={name: each[places] for name, each in self._service.items()},
             perfect=self._found[PERFECT][0, places],
             sampling=sampling if dropped or scored < offered else None,
             warnings=_sampling_warnings(sampling) + [cut_short] * bool(self._cut_short),
@@ -213,6 +222,9 @@ class Race:
         for (name, fold), piece in zip(tasks, run(calls, weights), strict=True):
             found = self._found.setdefault(name, np.full((2, len(self._held_out)), np.nan))
             found[:, by_fold[fold]] = piece.realised.costs, piece.realised.scores
+            if piece.realised.service is not None:
+                service = self._service.setdefault(name, np.zeros((len(self._held_out), 3)))
+                service[by_fold[fold]] = piece.realised.service
             self._spent[name] += piece.seconds if self._allowance.by_clock else piece.work
             self._cut_short += piece.realised.cut_short
             self._busy += piece.seconds

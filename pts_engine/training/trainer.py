@@ -14,6 +14,8 @@ from pts_engine.deciding.fitted import Fitted
 from pts_engine.errors import InputError
 from pts_engine.evaluation.report import Report, build_report
 from pts_engine.evaluation.risk import with_realised
+from pts_engine.evaluation.scoring import of_choices
+from pts_engine.evaluation.tabular import days_of, with_results
 from pts_engine.features.series.settings import Series
 from pts_engine.method import Method, parse_method
 from pts_engine.model import MetaPolicy
@@ -179,8 +181,10 @@ def _report(plan: Plan, names: Sequence[str], found: HeldOutCosts, choices: Ints
         warnings=[*plan.warnings, *left_out_warnings(plan.library, names), *found.warnings],
     )
     costs = {name: each[reported] for name, each in found.costs.items()}
-    meta = np.array([costs[names[at]] for at in finished])[chosen, np.arange(len(chosen))]
-    report = with_realised(report, risk, costs, meta, costs["saa"])
+    meta = of_choices([found.realised(names[at]) for at in finished], chosen)
+    report = with_realised(report, risk, costs, meta.costs, costs["saa"])
+    days = days_of(plan.rows.features[found.rows[reported]], plan.encoder, plan.time_column)
+    report = with_results(report, meta, costs["saa"], plan.forward, days)
     return report.model_copy(update={"sampling": found.sampling})
 
 

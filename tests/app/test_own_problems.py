@@ -98,13 +98,16 @@ def test_a_faulty_problem_is_refused_before_it_is_queued(service, problem, reaso
 
 
 def test_an_impossible_row_fails_the_job_unless_its_cost_is_stated(service):
+    def kept(request):
+        return request | {"method": request["method"] | {"keep_outliers": True}}
+
     rows = demands([10] * 6 + [500] + [10] * 3)
-    job = service.finished(service.submit(order("odd-row", COVER, rows)))
+    job = service.finished(service.submit(kept(order("odd-row", COVER, rows))))
     assert job["status"] == "failed"
     assert "Row 7 " in job["error"]
     assert "infeasible_cost" in job["error"]
 
-    service.train(order("odd-row", COVER | {"infeasible_cost": 110}, rows))
+    service.train(kept(order("odd-row", COVER | {"infeasible_cost": 110}, rows)))
     answer = prescribe(service, "odd-row")
     assert (answer["decision"], answer["expected_cost"]) == ({"x": 10}, pytest.approx(20))
 

@@ -10,7 +10,7 @@ from sqlalchemy import event
 from pts_engine import InputError
 from pts_service.api import examples
 from pts_service.errors import StorageError
-from pts_service.jobs.queue import Idempotency
+from pts_service.registry.idempotency import Idempotency
 from tests.support.neighbours import pgbouncer
 from tests.support.registry import (
     QUICK,
@@ -45,7 +45,7 @@ def work_through(home, url):
         leases, (failing, *others) = replicas[0].leases, claims
         leases.fail(failing, "Хлеб")
         assert replicas[1].jobs.get(failing.job_id).error == "Хлеб"
-        at_once(lambda claim: leases.succeed(claim, "0" * 64, trained().description), others)
+        at_once(lambda claim: leases.succeed(claim, trained(), "0" * 64), others)
         for each in replicas * 6:
             assert each.models.model("kitchen").versions == [1, 2, 3, 4, 5]
             assert each.leases.claim() is None

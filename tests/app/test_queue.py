@@ -9,7 +9,7 @@ from pts_engine import InputError
 from pts_service.errors import BusyError
 from pts_service.jobs import leases, queue
 from pts_service.jobs.leases import ClaimLostError
-from pts_service.jobs.queue import Idempotency
+from pts_service.registry.idempotency import Idempotency
 from pts_service.registry.tables import now
 from tests.support.registry import at_once, enqueue, trained
 from tests.support.server import eventually
@@ -19,7 +19,7 @@ AT_ONCE = 1e-6
 
 
 def succeed(services, claim):
-    services.leases.succeed(claim, services.files.put(trained().artifact), trained().description)
+    services.leases.succeed(claim, trained(), services.files.put(trained().artifact))
 
 
 def test_each_job_is_claimed_by_exactly_one_of_many_workers(services, replica):

@@ -5,7 +5,7 @@ from scipy import stats
 
 from benchmarks.regret import Yardstick
 from pts_engine import InputError, example_problem, generate, train
-from pts_engine.evaluation.report import estimate
+from pts_engine.evaluation.estimates import estimate
 from pts_engine.method import Method
 from pts_engine.training.folds import blind_spot_folds, forward_folds, held_out_rows
 

@@ -2,6 +2,7 @@
 
 import base64
 import ipaddress
+import re
 from functools import lru_cache
 
 from starlette.responses import Response
@@ -15,12 +16,14 @@ from pts_service.settings import Settings
 Headers = dict[bytes, bytes]
 
 OPEN_PATHS = frozenset({"/health/live", "/health/ready"})
-LESSER_ROLES: dict[str, Role] = {
-    "/prescribe": "prescribe",
-    "/prescribe/batch": "prescribe",
-    "/metrics": "metrics",
+LESSER_ROLES: dict[str, tuple[Role, ...]] = {
+    "/prescribe": ("prescribe", "actuals"),
+    "/prescribe/batch": ("prescribe", "actuals"),
+    "/metrics": ("metrics",),
 }
-"""Every other path needs the role `admin`, so a new route is closed until it is listed here."""
+SENDING_ACTUALS = re.compile(r"/datasets|/models/[^/]+/actuals")
+"""A file of actuals is uploaded first. Whatever else there is needs the role `admin`, so a new
+route is closed until it is listed here."""
 
 
 class Access:
@@ -46,9 +49,10 @@ class Access:
         if caller is None:
             return _challenge(headers)
         state["caller"] = caller
-        needed = LESSER_ROLES.get(scope["path"], "admin")
-        if caller.role not in ("admin", needed):
-            return problem(403, f"This needs a key with the role {needed!r}, not {caller.role!r}.")
+        if caller.role != "admin" and caller.role not in (roles := _roles_for(scope)):
+            return problem(
+                403, f"This needs a key with the role {roles[0]!r}, not {caller.role!r}."
+            )
         # A browser adds Basic credentials by itself, whichever page makes the request.
         return self._foreign_page(scope, headers) if scheme == b"basic" else None
 
@@ -78,6 +82,12 @@ class Access:
         if own:
             return None
         return problem(403, "The request comes from another site's page, as its Origin shows.")
+
+
+def _roles_for(scope: Scope) -> tuple[Role, ...]:
+    if scope.get("method") == "POST" and SENDING_ACTUALS.fullmatch(scope["path"]):
+        return ("actuals",)
+    return LESSER_ROLES.get(scope["path"], ("admin",))
 
 
 def _key(scheme: bytes, credentials: bytes) -> bytes:

@@ -27,7 +27,7 @@ def list_datasets(services: ServicesDep, limit: Limit = 100, offset: Offset = 0)
 
 @router.delete("/datasets/{dataset_id}", status_code=204, tags=["datasets"])
 def delete_dataset(dataset_id: IdInPath, services: ServicesDep) -> None:
-    """Refused while a queued or running job needs it. Trained versions do not."""
+    """Refused while a queued or running job needs it. Versions need it only to be retrained."""
     services.datasets.delete(dataset_id)
 
 

@@ -1,15 +1,14 @@
-from fastapi import APIRouter
-from pydantic import BaseModel, ConfigDict
+from fastapi import APIRouter, Response
+from pydantic import ConfigDict
 
-from pts_engine.evaluation.backtest import Comparison
-from pts_engine.evaluation.report import Report
 from pts_engine.explaining.trees import Trees
-from pts_engine.support.specification import Specification
+from pts_engine.support.specification import Name, Specification
 from pts_service.api import examples
-from pts_service.api.dependencies import NameInPath, ServicesDep, VersionInPath
+from pts_service.api.dependencies import CallerDep, NameInPath, ServicesDep, VersionInPath
 from pts_service.api.large_bodies import TableRoute
-from pts_service.jobs.backtest import backtest_stored
+from pts_service.jobs.backtest import Evaluation, backtest_stored
 from pts_service.jobs.data import Data
+from pts_service.jobs.queue import Job
 from pts_service.names import VersionReference
 
 router = APIRouter(
@@ -24,14 +23,8 @@ class EvaluateRequest(Specification):
     """Rows with the covariates and the outcomes, best ones that the model has not seen."""
     against: VersionReference | None = None
     """Another version of the model, for a paired comparison. It must solve the same problem."""
-
-
-class Evaluation(BaseModel):
-    model: str
-    version: int
-    report: Report
-    against: int | None
-    comparison: Comparison | None
+    against_columns: dict[Name, Name] | None = None
+    """Or else, for each decision, the column that holds what was really decided."""
 
 
 @router.get("/trees")
@@ -45,15 +38,25 @@ def evaluate(
     name: NameInPath, version: VersionInPath, request: EvaluateRequest, services: ServicesDep
 ) -> Evaluation:
     """A backtest: the training report's figures on new rows."""
-    own = services.models.version(name, version)
-    other = None if request.against is None else services.models.version(name, request.against)
-    table = services.intake.table_of(request.data)
-    artifacts = [services.files.get(each.artifact) for each in (own, other) if each]
-    backtest = services.backtesters.run(backtest_stored, table.content, *artifacts)
-    return Evaluation(
-        model=name,
-        version=own.version,
-        report=backtest.report,
-        against=other.version if other else None,
-        comparison=backtest.comparison,
+    spec = services.backtest_spec(name, version, request.against, request.against_columns)
+    table, artifacts = (
+        services.intake.table_of(request.data),
+        map(services.files.get, spec.artifacts),
     )
+    return services.backtesters.run(backtest_stored, spec, table.content, list(artifacts))
+
+
+@router.post("/backtests", status_code=202)
+def queue_backtest(
+    name: NameInPath,
+    version: VersionInPath,
+    request: EvaluateRequest,
+    response: Response,
+    services: ServicesDep,
+    caller: CallerDep,
+) -> Job:
+    """The same backtest as a job, which keeps it as its `result`."""
+    spec = services.backtest_spec(name, version, request.against, request.against_columns)
+    job = services.jobs.submit(spec, services.intake.table_of(request.data), [], str(caller))
+    response.headers["Location"] = f"/jobs/{job.id}"
+    return job

@@ -45,4 +45,5 @@ def _parse(model: type[Specification], body: bytes) -> Specification:
     if not isinstance(fields := read_json(body, "The body"), dict):
         raise InputError("The body must be a JSON object.")
     request = parse(TypeAdapter(model), fields)
-    return request.model_copy(update={"data": read_ahead(dict(request)["data"])})
+    data = dict(request)["data"]
+    return request.model_copy(update={"data": data and read_ahead(data)})

@@ -1,10 +1,11 @@
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Header, Response
-from pydantic import ConfigDict
+from pydantic import ConfigDict, StrictBool
 
+from pts_engine.support.specification import Specification
 from pts_service.api import examples
-from pts_service.api.dependencies import CallerDep, ServicesDep
+from pts_service.api.dependencies import CallerDep, NameInPath, ServicesDep
 from pts_service.api.large_bodies import TableRoute
 from pts_service.jobs.data import Data
 from pts_service.jobs.queue import Job
@@ -39,5 +40,29 @@ def train(
     """Check the request and queue a job, which the `Location` header points to."""
     spec = TrainingSpec(**{name: getattr(request, name) for name in TrainingSpec.model_fields})
     job = services.submit(spec, request.data, caller, idempotency_key)
+    response.headers["Location"] = f"/jobs/{job.id}"
+    return job
+
+
+class RetrainRequest(Specification):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"promote": "if_better"}]})
+
+    promote: StrictBool | Literal["if_better"] = False
+    """`if_better` makes it the champion if retraining clearly pays on the latest periods."""
+    data: Data | None = None
+    """A table in place of the champion's own, as is needed where that is not kept."""
+
+
+@router.post("/models/{name}/retrain", status_code=202)
+def retrain(
+    name: NameInPath,
+    request: RetrainRequest,
+    response: Response,
+    services: ServicesDep,
+    caller: CallerDep,
+    idempotency_key: KeyInHeader = None,
+) -> Job:
+    """Queue a job that trains with the champion's settings, on its table and the actuals."""
+    job = services.retrain(name, request.promote, request.data, caller, idempotency_key)
     response.headers["Location"] = f"/jobs/{job.id}"
     return job

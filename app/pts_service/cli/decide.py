@@ -9,6 +9,7 @@ from pts_engine.errors import InputError
 from pts_service.cli.output import write_csv
 from pts_service.cli.reading import read_file, split_names, with_reading_flags
 from pts_service.cli.shared import TableFile, VersionOption, open_services, progress_bar, warn
+from pts_service.keys import COMMAND_LINE
 
 if TYPE_CHECKING:
     from pts_engine.tables.options import ReadOptions
@@ -38,6 +39,12 @@ def prescribe(
     recourse: Annotated[
         bool, typer.Option("--recourse", help="Add the second-stage plan under the mean scenario.")
     ] = False,
+    record: Annotated[
+        bool, typer.Option("--record", help="Store the decisions, and add a column decision_id.")
+    ] = False,
+    idempotency_key: Annotated[
+        str | None, typer.Option(help="With --record: the same file and key record only once.")
+    ] = None,
     *,
     options: "ReadOptions",
 ) -> None:
@@ -65,11 +72,14 @@ def prescribe(
         warn(warning)
     if table.reshaping is None and table.row_numbers[-1] - table.row_numbers[0] >= len(table):
         warn("Some rows were skipped, so there are fewer decisions than lines in the file.")
-    asked = {"model": name, "version": served.version, "parameters": parameters, "policy": policy}
+    asked = {"model": name, "version": version, "parameters": parameters, "policy": policy}
     with progress_bar("Prescribing") as progress:
-        question = parse(TypeAdapter(Question), asked | {"recourse": recourse})
-        answers = services.prescriber.decide(question, table, progress, past).prescriptions
+        question = parse(TypeAdapter(Question), asked | {"recourse": recourse, "record": record})
+        _, _, answers, ids = services.prescriber.decide(
+            question, table, progress, past, COMMAND_LINE, idempotency_key
+        )
     columns = [*kept.items(), *sheet(model.decisions, model.outcomes if labels else (), answers)]
+    columns += [("decision_id", list(ids))] if ids else []
     write_csv([name for name, _ in columns], zip(*(cells for _, cells in columns), strict=True))
 
 

@@ -1,28 +1,26 @@
 """Tables on standard output: CSV for programs, and aligned text for people."""
 
-import csv
 import io
-import re
 import sys
 from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from pts_service.cli.shared import warn
+from pts_service.sheets import as_csv
 
 if TYPE_CHECKING:
     from pts_engine.evaluation.report import Report
-
-# Where a spreadsheet could start a cell, whichever delimiter it expects, and find a formula.
-_FORMULA = re.compile(r"""(^|[;\t\n])(?=[\s"]*[=+\-@])""")
-_SIGNED_NUMBER = re.compile(r" *[+-][.,]?[0-9][0-9.,]*(?:[eE][+-]?[0-9]+)?%? *")
+    from pts_engine.evaluation.results import Results
+    from pts_engine.monitoring.performance import Performance
 
 
 def write_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    write_text(as_csv(chain([header], rows)))
+
+
+def write_text(text: str) -> None:
     """In the encoding of standard output; or in UTF-8, if that one would lose characters."""
-    writer = csv.writer(buffer := io.StringIO(), lineterminator="\n")
-    writer.writerows(map(_inert, row) for row in chain([header], rows))
-    text = buffer.getvalue()
     if isinstance(sys.stdout, io.TextIOWrapper):
         try:
             text.encode(sys.stdout.encoding)
@@ -38,13 +36,6 @@ def escape_unprintable() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
 
 
-def _inert(cell: Any) -> Any:
-    """An apostrophe keeps text from being run as a formula. Numbers stay as they are."""
-    if not isinstance(cell, str) or _SIGNED_NUMBER.fullmatch(cell):
-        return cell
-    return _FORMULA.sub(r"\1'", cell.replace("\r", "\n"))
-
-
 def print_table(
     header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1
 ) -> None:
@@ -58,9 +49,24 @@ def print_table(
         print("  ".join(cells).rstrip())
 
 
-def print_report(report: "Report") -> None:
-    from pts_engine.evaluation.report import amount
+def print_results(results: "Results | Performance") -> None:
+    from pts_engine.support.figures import amount
 
+    print(results.summary)
+    if results.fill_rate is not None and results.leftovers is not None:
+        left = amount(results.leftovers * results.decisions_per_unit)
+        print(
+            f"They serve {results.fill_rate:.1%} of demand, and leave {left} units per "
+            f"{results.unit}."
+        )
+    print()
+
+
+def print_report(report: "Report") -> None:
+    from pts_engine.support.figures import amount
+
+    if report.results:
+        print_results(report.results)
     print(report.summary, end="\n\n")
     print_table(
         [

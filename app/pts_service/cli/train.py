@@ -1,5 +1,6 @@
-"""`pts train` and `pts generate`."""
+"""`pts train`, `pts retrain` and `pts generate`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -9,10 +10,13 @@ from pts_engine.errors import InputError
 from pts_service.cli.output import print_report, write_csv
 from pts_service.cli.reading import read_file, split_names, with_reading_flags
 from pts_service.cli.shared import TableFile, open_services, progress_bar, warn
+from pts_service.keys import COMMAND_LINE
 
 if TYPE_CHECKING:
     from pts_engine.tables.options import ReadOptions
     from pts_engine.tables.table import Table
+    from pts_service.jobs.spec import RetrainingSpec, TrainingSpec
+    from pts_service.jobs.training import TrainedModel
     from pts_service.registry.descriptions import Version
     from pts_service.services import Services
 
@@ -96,12 +100,40 @@ def train(
         "method": settings | _given(**flags),
         "promote": promote,
     }
-    version = train_and_register(open_services(), spec, read_file(file, options))
-    print_report(version.report)
-    for warning in version.report.warnings:
-        warn(warning)
-    aliases = "".join(f", {alias}" for alias in version.aliases)
-    print(f"Registered {name} version {version.version}{aliases}.")
+    _print_version(train_and_register(open_services(), spec, read_file(file, options)))
+
+
+@commands.command()
+@with_reading_flags
+def retrain(
+    name: str,
+    promote: Annotated[bool, typer.Option("--promote", help="Make it the champion.")] = False,
+    if_better: Annotated[
+        bool, typer.Option("--if-better", help="Make it the champion if that clearly pays.")
+    ] = False,
+    data: Annotated[
+        Path | None,
+        typer.Option(exists=True, dir_okay=False, help="A table in place of the champion's own."),
+    ] = None,
+    *,
+    options: "ReadOptions",
+) -> None:
+    """Train with the champion's settings, on its table and the actuals."""
+    from pts_service.jobs.intake import pack
+    from pts_service.jobs.training import retrain_model
+
+    services, given = open_services(), pack(read_file(data, options)) if data else None
+    spec, table = services.retraining(name, "if_better" if if_better else promote, given)
+    champion, actuals = (
+        services.files.get(spec.artifact),
+        services.actuals.between(name, *spec.revisions),
+    )
+    with progress_bar(f"Training {name}") as progress:
+        dask = services.settings.dask_address
+        trained = retrain_model(spec, table.content, champion, actuals, dask, progress)
+    _print_version(_register(services, spec, trained))
+    if trained.verdict:
+        print(trained.verdict[1])
 
 
 @commands.command()
@@ -134,15 +166,31 @@ def train_and_register(services: "Services", fields: dict[str, Any], table: "Tab
     from pydantic import TypeAdapter
 
     from pts_engine.support.specification import parse
+    from pts_service.jobs.intake import pack
     from pts_service.jobs.spec import TrainingSpec
     from pts_service.jobs.training import train_model
 
     spec = parse(TypeAdapter(TrainingSpec), fields)
     with progress_bar(f"Training {spec.name}") as progress:
         trained = train_model(spec, table, services.settings.dask_address, progress)
+    return _register(services, spec, replace(trained, table=pack(table)))
+
+
+def _register(
+    services: "Services", spec: "TrainingSpec | RetrainingSpec", trained: "TrainedModel"
+) -> "Version":
+    from pts_service.jobs.training import register
+
     artifact = services.files.put(trained.artifact)
+    dataset = services.datasets.stage(trained.table) if trained.table else None
     with services.database.write() as session:
-        number = services.models.register(
-            session, spec.name, artifact, trained.description, spec.promote
-        )
+        number = register(session, services.models, spec, trained, artifact, dataset, COMMAND_LINE)
     return services.models.version(spec.name, number)
+
+
+def _print_version(version: "Version") -> None:
+    print_report(version.report)
+    for warning in version.report.warnings:
+        warn(warning)
+    aliases = "".join(f", {alias}" for alias in version.aliases)
+    print(f"Registered {version.name} version {version.version}{aliases}.")

@@ -4,7 +4,7 @@ keeps its size."""
 import math
 from collections.abc import Iterable
 
-from pts_engine.evaluation.report import Estimate
+from pts_engine.evaluation.estimates import Estimate
 
 MARGIN = 8
 

@@ -7,7 +7,8 @@ from typing import Any
 
 from markupsafe import Markup
 
-from pts_engine.evaluation.report import Estimate, amount
+from pts_engine.evaluation.estimates import Estimate
+from pts_engine.support.figures import amount
 
 
 def quantity(value: float) -> str:

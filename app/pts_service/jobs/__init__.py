@@ -1,1 +1,1 @@
-"""Training jobs: rows in SQL, run by worker processes."""
+"""Jobs: rows in SQL, run by worker processes."""

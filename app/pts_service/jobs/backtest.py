@@ -1,24 +1,47 @@
 """A backtest of stored models. It needs pandas, so the service runs it in a child process."""
 
-from typing import TYPE_CHECKING
+from pydantic import BaseModel
 
+from pts_engine.evaluation.comparison import Comparison
+from pts_engine.evaluation.report import Report
+from pts_engine.support.parallel import Progress
+from pts_service.jobs.spec import BacktestSpec
 from pts_service.runtime.processes import TimeLimit
-
-if TYPE_CHECKING:
-    from pts_engine.evaluation.backtest import Backtest
 
 
 def backtest_time_limit(seconds: float) -> TimeLimit:
     return TimeLimit(
         seconds,
-        f"The backtest reached its time limit of {seconds:g} s. Send fewer rows, use "
-        "`pts evaluate`, which has no limit, or raise PTS_BACKTEST_TIME_LIMIT_SECONDS.",
+        f"The backtest reached its time limit of {seconds:g} s. Send fewer rows, run it as "
+        "a job or with `pts evaluate`, or raise PTS_BACKTEST_TIME_LIMIT_SECONDS.",
     )
 
 
-def backtest_stored(table: bytes, artifact: bytes, other: bytes | None = None) -> "Backtest":
+class Evaluation(BaseModel):
+    model: str
+    version: int
+    report: Report
+    against: int | None
+    comparison: Comparison | None
+
+
+def backtest_stored(
+    spec: BacktestSpec, table: bytes, artifacts: list[bytes], progress: Progress | None = None
+) -> Evaluation:
     from pts_engine import MetaPolicy
     from pts_engine.tables.table import Table
 
-    against = MetaPolicy.from_bytes(other) if other else None
-    return MetaPolicy.from_bytes(artifact).evaluate(Table.from_parquet(table), against=against)
+    own, *other = map(MetaPolicy.from_bytes, artifacts)
+    found = own.evaluate(
+        Table.from_parquet(table),
+        against=other[0] if other else None,
+        against_columns=spec.against_columns,
+        progress=progress,
+    )
+    return Evaluation(
+        model=spec.name,
+        version=spec.versions[0],
+        report=found.report,
+        against=spec.versions[1] if other else None,
+        comparison=found.comparison,
+    )

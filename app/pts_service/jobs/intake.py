@@ -4,6 +4,7 @@ That keeps pandas and Pyomo out of the serving process, and a large table from s
 So this module imports them only inside its functions.
 """
 
+import json
 import math
 from typing import TYPE_CHECKING
 
@@ -82,6 +83,17 @@ class Intake:
             return read(data.rows)
         return self._children.run(_read_history, read, self.table_of(data).content)
 
+    def kept(self, data: Data) -> bytes:
+        """A request's history, for `kept_history` to read later."""
+        if data.rows is not None and data.options is None:
+            return json.dumps(data.rows).encode()
+        return self.table_of(data).content
+
+    def kept_history(self, content: bytes, read: "HistoryReader") -> "Records":
+        if content.startswith(b"["):
+            return read(json.loads(content))
+        return self._children.run(_read_history, read, content)
+
     def check(self, spec: TrainingSpec, table: PackedTable) -> list[str]:
         """Raise what training would raise before it fits anything. Returns its warnings."""
         return self._children.run(_check_spec, spec, table.content)
@@ -101,7 +113,7 @@ def _pack_file(content: bytes, options: ReadOptions | None, lenient: bool) -> Pa
     table = read_table(content, options)
     if table.faults and not lenient:
         raise InputError(" ".join(table.faults[:FAULTS_SHOWN]))
-    return _pack(table)
+    return pack(table)
 
 
 def _pack_rows(rows: list[Row], options: TableOptions | None) -> PackedTable:
@@ -114,14 +126,14 @@ def _pack_rows(rows: list[Row], options: TableOptions | None) -> PackedTable:
                     f"Row {number}, column {name!r} is {cell}, not a finite number. "
                     "Send null for a missing value."
                 )
-    return _pack(as_table(rows, options))
+    return pack(as_table(rows, options))
 
 
 def _pack_again(table: bytes, options: TableOptions | None) -> PackedTable:
     from pts_engine.tables.building import as_table
     from pts_engine.tables.table import Table
 
-    return _pack(as_table(Table.from_parquet(table), options))
+    return pack(as_table(Table.from_parquet(table), options))
 
 
 def _records(table: bytes, rows: range) -> list[Row]:
@@ -150,7 +162,7 @@ def _check_spec(spec: TrainingSpec, table: bytes) -> list[str]:
     ).warnings
 
 
-def _pack(table: "Table") -> PackedTable:
+def pack(table: "Table") -> PackedTable:
     columns = [
         ColumnSummary(name=f.column.name, type=f.column.type, missing=f.values.isna().sum())
         for f in table.fields

@@ -10,13 +10,18 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
+from pydantic import TypeAdapter
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from pts_engine.support.specification import parse
+from pts_service.jobs.backtest import Evaluation
+from pts_service.jobs.spec import SPECS, BacktestSpec, Spec
+from pts_service.jobs.training import TrainedModel, register
+from pts_service.names import CHAMPION
 from pts_service.registry.database import Database, shared_time
-from pts_service.registry.descriptions import VersionDescription
 from pts_service.registry.models import ModelRegistry
-from pts_service.registry.tables import JobRow, new_id, now
+from pts_service.registry.tables import AliasRow, DatasetRow, JobRow, new_id, now
 from pts_service.settings import Settings
 
 SILENCE = timedelta(seconds=1)  # Four heartbeats.
@@ -32,6 +37,10 @@ class Claim:
     attempt: int
     spec: dict[str, Any]
     dataset: str
+    kind: str
+
+    def parsed(self) -> Spec:
+        return parse(TypeAdapter(SPECS[self.kind]), self.spec)
 
 
 class ClaimLostError(Exception):
@@ -60,7 +69,9 @@ class Leases:
                 if row.status == "queued":
                     row.status, row.started_at, row.attempts = "running", now(), row.attempts + 1
                     row.lease, row.renewed_at, row.lease_ends_at = new_id(), time, time + self._term
-                    return Claim(row.id, row.lease, row.attempts, row.spec, str(row.dataset))
+                    return Claim(
+                        row.id, row.lease, row.attempts, row.spec, str(row.dataset), row.kind
+                    )
                 if row.lease_ends_at and row.lease_ends_at >= time:
                     break
                 self._retry(row, "Its worker died, perhaps because it ran out of memory.")
@@ -71,14 +82,25 @@ class Leases:
             row.progress, row.renewed_at = progress, shared_time(session)
             row.lease_ends_at = row.renewed_at + self._term
 
-    def succeed(self, claim: Claim, artifact: str, description: VersionDescription) -> None:
+    def succeed(
+        self, claim: Claim, trained: TrainedModel, artifact: str, dataset: DatasetRow | None = None
+    ) -> None:
         """Register the version and close the job together, so that neither happens alone."""
+        spec = claim.parsed()
+        assert not isinstance(spec, BacktestSpec)
         with self._claimed(claim) as (session, row):
-            row.version = self._models.register(
-                session, row.name, artifact, description, row.spec["promote"], row.submitted_by
-            )
-            row.status, row.progress, row.finished_at = "succeeded", 1.0, now()
-            row.warnings = description.report.warnings
+            table, by = dataset or claim.dataset, row.submitted_by
+            row.version = register(session, self._models, spec, trained, artifact, table, by)
+            _succeed(row, trained.description.report.warnings)
+            if trained.verdict:
+                champion = session.get(AliasRow, (row.name, CHAMPION))
+                promoted = champion is not None and champion.version == row.version
+                row.result = {"promoted": promoted, "reason": trained.verdict[1]}
+
+    def conclude(self, claim: Claim, evaluation: Evaluation) -> None:
+        with self._claimed(claim) as (_, row):
+            row.result = evaluation.model_dump(mode="json")
+            _succeed(row, evaluation.report.warnings)
 
     def fail(self, claim: Claim, reason: str) -> None:
         with self._claimed(claim) as (_, row):
@@ -107,6 +129,10 @@ class Leases:
             if (row.status, row.lease) != ("running", claim.lease):
                 raise ClaimLostError
             yield session, row
+
+
+def _succeed(row: JobRow, warnings: list[str]) -> None:
+    row.status, row.progress, row.finished_at, row.warnings = "succeeded", 1.0, now(), warnings
 
 
 def _fail(row: JobRow, reason: str) -> None:

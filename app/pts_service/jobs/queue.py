@@ -1,20 +1,18 @@
 """The job queue as clients see it. Every change of a job's status is one transaction."""
 
-import hashlib
-from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal, Self, get_args
+from typing import Literal, get_args
 
 from pydantic import BaseModel, ConfigDict
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from pts_engine.errors import InputError
 from pts_service.errors import BusyError, ConflictError, NotFoundError
-from pts_service.jobs.data import Data, digest_of
-from pts_service.jobs.spec import TrainingSpec
+from pts_service.jobs.backtest import Evaluation
+from pts_service.jobs.spec import Kind, Spec
 from pts_service.registry.database import Database, Lock, acquire
 from pts_service.registry.datasets import DatasetRegistry, PackedTable, find_dataset
+from pts_service.registry.idempotency import Idempotency
 from pts_service.registry.paging import Page, count, page_of
 from pts_service.registry.tables import JobRow, now
 
@@ -29,38 +27,34 @@ class RegisteredVersion(BaseModel):
     version: int
 
 
+class Promotion(BaseModel):
+    promoted: bool
+    reason: str
+
+
 class Job(BaseModel):
     model_config = ConfigDict(use_attribute_docstrings=True)
 
     id: str
+    kind: Kind
     status: Status
     progress: float
     seconds_left: int | None
     """An estimate from the pace so far, while it runs and once there is progress to go by."""
     name: str
     model: RegisteredVersion | None
+    result: Evaluation | Promotion | None
+    """Of a backtest, or of a retraining with `if_better`."""
     error: str | None
     warnings: list[str]
     dataset: str | None
-    """The table that it trains on, unless that has been deleted since."""
+    """The table that it works on, unless that has been deleted since."""
     attempts: int
     """More than one if a worker died while running it."""
     submitted_by: str
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
-
-
-@dataclass(frozen=True)
-class Idempotency:
-    """A client's name for a request, which makes sending it again harmless."""
-
-    key: str
-    request_hash: str
-
-    @classmethod
-    def of(cls, key: str, spec: TrainingSpec, data: Data) -> Self:
-        return cls(key, hashlib.sha256((digest_of(spec) + data.digest()).encode()).hexdigest())
 
 
 class JobQueue:
@@ -74,7 +68,7 @@ class JobQueue:
 
     def submit(
         self,
-        spec: TrainingSpec,
+        spec: Spec,
         table: PackedTable,
         warnings: list[str],
         by: str,
@@ -91,6 +85,7 @@ class JobQueue:
             session.flush()
             row = JobRow(
                 name=spec.name,
+                kind=spec.kind,
                 spec=spec.model_dump(mode="json"),
                 dataset=dataset.id,
                 warnings=warnings,
@@ -133,11 +128,7 @@ class JobQueue:
         if idempotency and (
             row := session.scalar(select(JobRow).filter_by(idempotency_key=idempotency.key))
         ):
-            if row.request_hash != idempotency.request_hash:
-                raise InputError(
-                    f"This Idempotency-Key came with a different request before, for job {row.id}. "
-                    "Use a new key for a new request."
-                )
+            idempotency.require_same(row.request_hash, f"job {row.id}")
             return _job(row)
         if count(session, select(JobRow.id).filter_by(status="queued")) >= self._capacity:
             raise BusyError(

@@ -1,4 +1,6 @@
-"""What to train."""
+"""What a job is to do."""
+
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, StrictBool
 
@@ -7,9 +9,14 @@ from pts_engine.method import Method
 from pts_engine.problems import Problem
 from pts_engine.support.specification import Name, Specification
 from pts_service.names import ModelName
+from pts_service.registry.descriptions import Version
+
+Kind = Literal["training", "retraining", "backtest"]
 
 
 class TrainingSpec(Specification):
+    kind: ClassVar[Kind] = "training"
+
     name: ModelName
     problem: Problem
     covariates: list[Name] | None = Field(default=None, max_length=2000)
@@ -21,3 +28,50 @@ class TrainingSpec(Specification):
     method: Method = Method()
     promote: StrictBool = False
     """Make the new version the champion. A model's first version always is."""
+
+    @classmethod
+    def like(cls, version: Version) -> Self:
+        """The settings that a version was trained with."""
+        return cls.model_validate(
+            {
+                "name": version.name,
+                "problem": version.problem,
+                "covariates": [
+                    each.name for each in version.covariates if each.role == "covariate"
+                ],
+                "time_column": version.time_column,
+                "series": version.series,
+                "method": {
+                    name: each for name, each in version.settings.items() if name != "trees"
+                },
+            }
+        )
+
+
+class RetrainingSpec(Specification):
+    kind: ClassVar[Kind] = "retraining"
+
+    name: ModelName
+    training: TrainingSpec
+    version: int
+    artifact: str
+    """The champion, and its file."""
+    revisions: tuple[int, int]
+    """The actuals after the first, and up to the second, are added to the table."""
+    promote: bool | Literal["if_better"]
+
+
+class BacktestSpec(Specification):
+    kind: ClassVar[Kind] = "backtest"
+
+    name: ModelName
+    versions: list[int]
+    artifacts: list[str]
+    """Of the version, and then of the one to compare it with."""
+    against_columns: dict[str, str] | None
+
+
+Spec = TrainingSpec | RetrainingSpec | BacktestSpec
+SPECS: dict[str, type[Spec]] = {
+    each.kind: each for each in (TrainingSpec, RetrainingSpec, BacktestSpec)
+}

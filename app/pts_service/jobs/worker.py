@@ -7,14 +7,13 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import TypeVar
 
-from pydantic import TypeAdapter
-
 from pts_engine.errors import PrescribeError
-from pts_engine.support.specification import parse
 from pts_service.errors import UnavailableError
+from pts_service.jobs.backtest import backtest_stored
 from pts_service.jobs.leases import Claim, ClaimLostError, Leases
-from pts_service.jobs.spec import TrainingSpec
-from pts_service.jobs.training import import_trainers, train_model
+from pts_service.jobs.spec import BacktestSpec, RetrainingSpec
+from pts_service.jobs.training import TrainedModel, import_trainers, retrain_model, train_model
+from pts_service.registry.actuals import ActualStore
 from pts_service.registry.datasets import DatasetRegistry
 from pts_service.registry.files import FileStore
 from pts_service.runtime.processes import Child, ChildDiedError, TimeLimit, TimeLimitError
@@ -24,7 +23,7 @@ Answer = TypeVar("Answer")
 
 POLL_SECONDS = 0.1
 HEARTBEAT_SECONDS = 0.25
-OUTAGE_PAUSE_SECONDS = 1
+OUTAGE_PAUSE_SECONDS = CHORES_SECONDS = 1
 IDLE_TRAINER_MB = 1024
 """A trainer that a job has left larger than this is replaced."""
 
@@ -37,8 +36,16 @@ class _StoppingError(Exception):
 
 class Worker:
     def __init__(
-        self, settings: Settings, leases: Leases, datasets: DatasetRegistry, files: FileStore
+        self,
+        settings: Settings,
+        leases: Leases,
+        datasets: DatasetRegistry,
+        files: FileStore,
+        actuals: ActualStore,
+        chores: Callable[[], None],
     ) -> None:
+        """`chores` is called every second, beside whatever job is running."""
+        self._actuals, self._chores = actuals, chores
         self._settings, self._leases = settings, leases
         self._datasets, self._files = datasets, files
         self._trainer = Child(prepare=import_trainers)
@@ -47,6 +54,7 @@ class Worker:
     def run(self) -> None:
         """Work until `stopping` is set."""
         logger.info("The worker is waiting for jobs")
+        threading.Thread(target=self._do_chores, name="chores", daemon=True).start()
         try:
             self._trainer.start()
             while not self.stopping.is_set():
@@ -80,10 +88,10 @@ class Worker:
             raise
 
     def _outcome(self, claim: Claim, lost: threading.Event) -> str | None:
-        """Train, and record how that ended. Returns the reason if it failed."""
+        """Do the work, and record how that ended. Returns the reason if it failed."""
         record = self._leases.fail
         try:
-            self._train(claim, lost)
+            self._work(claim, lost)
         except (ClaimLostError, _StoppingError):
             raise
         except ChildDiedError as error:
@@ -102,7 +110,7 @@ class Worker:
         self._patiently(partial(record, claim, reason))
         return reason
 
-    def _train(self, claim: Claim, lost: threading.Event) -> None:
+    def _work(self, claim: Claim, lost: threading.Event) -> None:
         seconds = self._settings.job_time_limit_seconds
         limit = TimeLimit(
             seconds,
@@ -110,16 +118,36 @@ class Worker:
             "policies, or raise PTS_JOB_TIME_LIMIT_SECONDS.",
         )
         check = partial(self._check, lost, limit.watch())
-        spec = parse(TypeAdapter(TrainingSpec), claim.spec)
-        table = self._patiently(partial(self._datasets.content, claim.dataset), check)
-        trained = self._trainer.call(
-            train_model, spec, table, self._settings.dask_address, watch=check, with_progress=True
-        )
+        call = partial(self._trainer.call, watch=check, with_progress=True)
 
-        def register() -> None:
-            self._leases.succeed(claim, self._files.put(trained.artifact), trained.description)
+        def fetch(step: Callable[..., Answer], *arguments: object) -> Answer:
+            return self._patiently(partial(step, *arguments), check)
 
-        self._patiently(register, check)
+        spec, dask = claim.parsed(), self._settings.dask_address
+        table = fetch(self._datasets.content, claim.dataset)
+        if isinstance(spec, BacktestSpec):
+            artifacts = [fetch(self._files.get, each) for each in spec.artifacts]
+            fetch(self._leases.conclude, claim, call(backtest_stored, spec, table, artifacts))
+        elif isinstance(spec, RetrainingSpec):
+            champion = fetch(self._files.get, spec.artifact)
+            actuals = fetch(self._actuals.between, spec.name, *spec.revisions)
+            fetch(self._register, claim, call(retrain_model, spec, table, champion, actuals, dask))
+        else:
+            fetch(self._register, claim, call(train_model, spec, table, dask))
+
+    def _register(self, claim: Claim, trained: TrainedModel) -> None:
+        dataset = self._datasets.stage(trained.table) if trained.table else None
+        self._leases.succeed(claim, trained, self._files.put(trained.artifact), dataset)
+
+    def _do_chores(self) -> None:
+        reported = None
+        while not self.stopping.wait(CHORES_SECONDS):
+            try:
+                self._chores()
+            except Exception as error:
+                if str(error) != reported and not isinstance(error, UnavailableError):
+                    logger.exception("Recorded decisions could not be scored")
+                reported = str(error)
 
     def _check(self, lost: threading.Event, check_time: Callable[[], None]) -> None:
         """Raise if the attempt must end."""

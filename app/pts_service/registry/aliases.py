@@ -8,7 +8,13 @@ from pts_service.registry.tables import AliasChangeRow, AliasRow
 
 
 def move(
-    session: Session, name: str, alias: str, version: int | None, cause: Cause, by: str
+    session: Session,
+    name: str,
+    alias: str,
+    version: int | None,
+    cause: Cause,
+    by: str,
+    reason: str | None = None,
 ) -> None:
     """Point the alias at `version`, or remove it. A move that changes nothing leaves no record."""
     row = session.get(AliasRow, (name, alias))
@@ -21,7 +27,13 @@ def move(
         session.merge(AliasRow(model=name, name=alias, version=version))
     session.add(
         AliasChangeRow(
-            model=name, alias=alias, from_version=before, to_version=version, cause=cause, by=by
+            model=name,
+            alias=alias,
+            from_version=before,
+            to_version=version,
+            cause=cause,
+            by=by,
+            reason=reason,
         )
     )
 

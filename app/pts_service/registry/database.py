@@ -4,8 +4,11 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from datetime import datetime
 from enum import IntEnum
+from typing import Any
 
 from sqlalchemy import URL, Engine, create_engine, exc, func, make_url, select
+from sqlalchemy.dialects import postgresql as postgresql_dialect
+from sqlalchemy.dialects import sqlite as sqlite_dialect
 from sqlalchemy.orm import Session, sessionmaker
 
 from pts_engine.errors import InputError
@@ -50,6 +53,11 @@ class Database:
 
 def is_sqlite(session: Session) -> bool:
     return session.get_bind().dialect.name == "sqlite"
+
+
+def upsert(session: Session, table: Any) -> sqlite_dialect.Insert | postgresql_dialect.Insert:
+    """An insert that can be told what to do on a conflict."""
+    return sqlite_dialect.insert(table) if is_sqlite(session) else postgresql_dialect.insert(table)
 
 
 def acquire(session: Session, lock: Lock) -> None:

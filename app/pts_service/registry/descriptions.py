@@ -58,6 +58,10 @@ class Version(VersionDescription):
     aliases: list[str]
     artifact: str
     created_at: datetime
+    dataset: str | None
+    """The table that it was trained on, if that is kept."""
+    revision: int
+    """That table has the model's actuals up to this revision."""
 
 
 class Model(BaseModel):
@@ -76,3 +80,5 @@ class AliasChange(BaseModel):
     by: str
     """A key's role and fingerprint, `anonymous` in a service without keys, or `command line`."""
     at: datetime
+    reason: str | None
+    """Why a retraining with `if_better` moved it."""

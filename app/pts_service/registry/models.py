@@ -1,9 +1,9 @@
 """Models, their versions and their aliases."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from sqlalchemy import select, tuple_
-from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy import delete, select, tuple_
 from sqlalchemy.orm import Session
 
 from pts_engine.errors import listing, suggestion
@@ -11,13 +11,34 @@ from pts_service.errors import ConflictError, NotFoundError
 from pts_service.keys import COMMAND_LINE
 from pts_service.names import CHAMPION, version_or_alias
 from pts_service.registry import aliases
-from pts_service.registry.database import Database, is_sqlite
+from pts_service.registry.database import Database, upsert
 from pts_service.registry.descriptions import AliasChange, Model, Version, VersionDescription
 from pts_service.registry.paging import Page, count, page_of
-from pts_service.registry.tables import AliasChangeRow, AliasRow, ModelRow, VersionRow
+from pts_service.registry.tables import (
+    ActualRow,
+    AliasChangeRow,
+    AliasRow,
+    BatchRow,
+    DatasetRow,
+    DecisionRow,
+    ModelRow,
+    PeriodRow,
+    TermsRow,
+    VersionRow,
+)
 
 # A model whose versions are all deleted keeps its row, so that their numbers are not used again.
 _NAMES = select(VersionRow.model).distinct().order_by("model")
+
+
+class Origin(NamedTuple):
+    """Where a new version comes from."""
+
+    dataset: str | None = None
+    revision: int = 0
+    beats: int | None = None
+    """The champion that it was found better than. It takes the place of no other."""
+    reason: str | None = None
 
 
 class ModelRegistry:
@@ -32,23 +53,27 @@ class ModelRegistry:
         description: VersionDescription,
         promote: bool,
         by: str = COMMAND_LINE,
+        origin: Origin | None = None,
     ) -> int:
         """Add a version within the caller's transaction. Its file must be stored already."""
         # One statement creates or locks the model's row, so concurrent trainers take turns.
-        insert = sqlite.insert if is_sqlite(session) else postgresql.insert
         number: int = session.execute(
-            insert(ModelRow)
+            upsert(session, ModelRow)
             .values(name=name, last_version=1)
             .on_conflict_do_update(
                 index_elements=["name"], set_={"last_version": ModelRow.last_version + 1}
             )
             .returning(ModelRow.last_version)
         ).scalar_one()
-        described = description.model_dump(mode="json")
-        session.add(VersionRow(model=name, number=number, artifact=artifact, description=described))
+        origin, described = origin or Origin(), description.model_dump(mode="json")
+        row = VersionRow(model=name, number=number, artifact=artifact, description=described)
+        row.dataset, row.revision = origin.dataset, origin.revision
+        session.add(row)
         session.flush()
-        if promote or _find_model(session, name).versions == [number]:
-            aliases.move(session, name, CHAMPION, number, "training", by)
+        model = _find_model(session, name)
+        unopposed = origin.beats in (None, model.aliases.get(CHAMPION))
+        if (promote and unopposed) or model.versions == [number]:
+            aliases.move(session, name, CHAMPION, number, "training", by, origin.reason)
         return number
 
     def delete_version(self, name: str, version: int) -> None:
@@ -60,6 +85,11 @@ class ModelRegistry:
                     "Move or delete the alias first."
                 )
             session.delete(_find_version(session, name, version))
+            if model.versions == [version]:  # A later model of this name starts afresh.
+                for table in (TermsRow, BatchRow, DecisionRow, ActualRow, PeriodRow):
+                    session.execute(delete(table).filter_by(model=name))
+                row = session.get_one(ModelRow, name)
+                row.earliest_actual = row.latest_actual = row.actuals_came_at = None
 
     def set_alias(self, name: str, alias: str, version: int, by: str) -> Model:
         with self._database.write() as session:
@@ -123,6 +153,8 @@ class ModelRegistry:
                 aliases=list(session.scalars(names)),
                 artifact=row.artifact,
                 created_at=row.created_at,
+                dataset=session.scalar(select(DatasetRow.id).filter_by(id=row.dataset)),
+                revision=row.revision,
             )
 
     def locate(self, name: str, reference: int | str) -> tuple[int, str]:
@@ -162,6 +194,12 @@ def _find_model(session: Session, name: str) -> Model:
         hint = suggestion(name, known) if known else "Train one first."
         raise NotFoundError(f"There is no model {name!r}. {hint}")
     return model
+
+
+def locked(session: Session, name: str) -> ModelRow:
+    """All who change a model's decisions, actuals or scores take turns on its row."""
+    _lock_model(session, name)
+    return session.get_one(ModelRow, name)
 
 
 def _lock_model(session: Session, name: str) -> Model:

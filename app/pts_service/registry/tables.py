@@ -4,7 +4,19 @@ import uuid
 from datetime import UTC, datetime
 from typing import Any, ClassVar
 
-from sqlalchemy import JSON, DateTime, Dialect, ForeignKey, ForeignKeyConstraint, MetaData, Text
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    DateTime,
+    Dialect,
+    ForeignKey,
+    ForeignKeyConstraint,
+    Index,
+    MetaData,
+    Text,
+    UniqueConstraint,
+    false,
+)
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 from sqlalchemy.types import TypeDecorator
 
@@ -45,6 +57,14 @@ class ModelRow(Row):
     name: Mapped[str] = mapped_column(primary_key=True)
     last_version: Mapped[int]
     """Counts up, so that a version number is never used twice."""
+    last_decision: Mapped[int] = mapped_column(BigInteger, server_default="0")
+    revision: Mapped[int] = mapped_column(server_default="0")
+    """Counts the changes to its actuals."""
+    purged_at: Mapped[int] = mapped_column(server_default="0")
+    """The latest revision that deleted some."""
+    earliest_actual: Mapped[int | None] = mapped_column(BigInteger)
+    latest_actual: Mapped[int | None] = mapped_column(BigInteger)
+    actuals_came_at: Mapped[datetime | None]
 
 
 class VersionRow(Row):
@@ -56,6 +76,10 @@ class VersionRow(Row):
     """The stored file's SHA-256."""
     description: Mapped[dict[str, Any]]
     created_at: Mapped[datetime] = mapped_column(default=now)
+    dataset: Mapped[str | None]
+    """The table that it was trained on. That may have been deleted since."""
+    revision: Mapped[int] = mapped_column(server_default="0")
+    """The table has the model's actuals up to this one."""
 
 
 class AliasRow(Row):
@@ -80,6 +104,7 @@ class AliasChangeRow(Row):
     cause: Mapped[str]
     by: Mapped[str] = mapped_column("changed_by")
     at: Mapped[datetime] = mapped_column("changed_at", default=now)
+    reason: Mapped[str | None]
 
 
 class DatasetRow(Row):
@@ -98,7 +123,8 @@ class JobRow(Row):
     id: Mapped[str] = mapped_column(primary_key=True, default=new_id)
     status: Mapped[str] = mapped_column(default="queued", index=True)
     name: Mapped[str]
-    """The model to train."""
+    """The model."""
+    kind: Mapped[str] = mapped_column(server_default="training")
     spec: Mapped[dict[str, Any]] = mapped_column("training_order")
     dataset: Mapped[str | None] = mapped_column(
         ForeignKey("datasets.id", ondelete="SET NULL"), index=True
@@ -116,6 +142,97 @@ class JobRow(Row):
     warnings: Mapped[list[str]] = mapped_column(JSON)
     version: Mapped[int | None]
     error: Mapped[str | None]
+    result: Mapped[dict[str, Any] | None]
     created_at: Mapped[datetime] = mapped_column(default=now, index=True)
     started_at: Mapped[datetime | None]
     finished_at: Mapped[datetime | None]
+
+
+# Below, times are as `pts_engine.monitoring` stamps them, and the JSON texts are in its formats.
+
+
+class TermsRow(Row):
+    __tablename__ = "terms"
+
+    model: Mapped[str] = mapped_column(primary_key=True)
+    version: Mapped[int] = mapped_column(primary_key=True)
+    content: Mapped[str]
+
+
+class BatchRow(Row):
+    """The decisions of one request. Their ids follow each other."""
+
+    __tablename__ = "batches"
+    __table_args__ = (UniqueConstraint("model", "idempotency_key"),)
+
+    model: Mapped[str] = mapped_column(primary_key=True)
+    first: Mapped[int] = mapped_column(BigInteger, primary_key=True)
+    count: Mapped[int]
+    version: Mapped[int]
+    revision: Mapped[int]
+    """Of the actuals that were known."""
+    parameters: Mapped[dict[str, Any]]
+    idempotency_key: Mapped[str | None]
+    request_hash: Mapped[str | None]
+    challenger: Mapped[int | None] = mapped_column(index=True)
+    """The version that has yet to decide the same rows."""
+    history: Mapped[bytes | None]
+    """Until it has, the request's history: its rows as JSON, or a stored table."""
+    fault: Mapped[str | None]
+    """Why the challenger could not."""
+    recorded_by: Mapped[str]
+    recorded_at: Mapped[datetime] = mapped_column(default=now)
+
+
+class DecisionRow(Row):
+    __tablename__ = "decisions"
+    __table_args__ = (Index("ix_decisions_period", "model", "period"),)
+
+    model: Mapped[str] = mapped_column(primary_key=True)
+    id: Mapped[int] = mapped_column(BigInteger, primary_key=True)
+    batch: Mapped[int] = mapped_column(BigInteger)
+    version: Mapped[int]
+    series: Mapped[str]
+    period: Mapped[int] = mapped_column(BigInteger)
+    moment: Mapped[str | None]
+    content: Mapped[str]
+    shadow: Mapped[str | None]
+    superseded: Mapped[bool] = mapped_column(server_default=false())
+    score: Mapped[str | None]
+
+
+class ActualRow(Row):
+    """A correction is a new row, so that it is known what was known when."""
+
+    __tablename__ = "actuals"
+    __table_args__ = (Index("ix_actuals_period", "model", "period"),)
+
+    model: Mapped[str] = mapped_column(primary_key=True)
+    revision: Mapped[int] = mapped_column(primary_key=True)
+    place: Mapped[int] = mapped_column(primary_key=True)
+    series: Mapped[str]
+    period: Mapped[int] = mapped_column(BigInteger)
+    moment: Mapped[str]
+    cells: Mapped[str]
+
+
+class PeriodRow(Row):
+    """Each period that has decisions, with the sums of their scores."""
+
+    __tablename__ = "periods"
+
+    model: Mapped[str] = mapped_column(primary_key=True)
+    start: Mapped[int] = mapped_column(BigInteger, primary_key=True)
+    reach: Mapped[int] = mapped_column(BigInteger)
+    """The start of the first period whose actuals its decisions do not need."""
+    carries: Mapped[bool]
+    """Whether stock is carried over, so that its scores rest on those of earlier periods."""
+    size: Mapped[int]
+    changes: Mapped[int]
+    settled: Mapped[int] = mapped_column(server_default="0")
+    """The scores and the sums are current while this equals `changes`."""
+    tally: Mapped[str | None]
+    labels: Mapped[int] = mapped_column(server_default="0")
+    """How many `keys` has."""
+    keys: Mapped[str | None]
+    recorded_at: Mapped[datetime] = mapped_column(default=now)

@@ -34,13 +34,17 @@ CENSUS_SECONDS = 3
 QueueState = tuple[dict[str, int], float]
 """The number of jobs in each status, and the age of the oldest queued one."""
 Census = Callable[[], QueueState]
+Alerts = Callable[[], dict[str, list[str]]]
+"""Gives the kind of each alert, by model."""
+ALERT_KINDS = ("outcomes", "costs", "drift", "missing", "actuals")
 
 
 class Metrics:
-    def __init__(self, census: Census) -> None:
+    def __init__(self, census: Census, alerts: Alerts) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self._registry = CollectorRegistry()
         self._registry.register(_QueueCollector(census))
+        self._registry.register(_AlertCollector(alerts))
         own: CollectorRegistry | None = self._registry
         if "PROMETHEUS_MULTIPROC_DIR" in os.environ:
             MultiProcessCollector(self._registry)  # type: ignore[no-untyped-call]
@@ -106,8 +110,25 @@ class _QueueCollector(Collector):
         yield GaugeMetricFamily("pts_database_up", "Whether it answers.", int(census is not None))
         if census:
             counts, wait = census
-            jobs = GaugeMetricFamily("pts_jobs", "Training jobs, by status.", labels=["status"])
+            jobs = GaugeMetricFamily("pts_jobs", "Jobs, by status.", labels=["status"])
             for status, number in counts.items():
                 jobs.add_metric([status], number)
             yield jobs
             yield GaugeMetricFamily("pts_queue_wait_seconds", "The oldest queued job's age.", wait)
+
+
+class _AlertCollector(Collector):
+    def __init__(self, alerts: Alerts) -> None:
+        self._alerts = alerts
+        self._calls: SharedCalls[dict[str, list[str]]] = SharedCalls()
+
+    def collect(self) -> Iterator[Metric]:
+        try:
+            alerts = self._calls.join(self._alerts).result(CENSUS_SECONDS, "It is too slow.")
+        except PrescribeError:
+            return
+        gauge = GaugeMetricFamily("pts_alerts", "Those that hold now.", labels=["model", "kind"])
+        for model, kinds in alerts.items():
+            for kind in ALERT_KINDS:
+                gauge.add_metric([model, kind], kinds.count(kind))
+        yield gauge

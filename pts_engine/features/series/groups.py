@@ -90,3 +90,18 @@ class Grouper:
         for series in np.flatnonzero((latest.mean(axis=1) >= 0.5) & (keys[:, -1] == 0)).tolist():
             members[tuple(keys[series, self.shared].tolist())].add(series)
         return members
+
+
+def overflow_notices(problem: BaseProblem, instances: Instances) -> Iterator[Notice]:
+    """For goods that keep, stock beyond the capacity is no error, but it rules out any order."""
+    if not (isinstance(problem, OrderingProblem) and problem.stock_may_overflow):
+        return
+    if problem.capacity is not None:
+        values = dict(zip(problem.parameter_list(), instances.parameters.T, strict=True))
+        rules = problem.rules(values, len(instances))
+        taken, groups = rules.taken[0], instances.groups
+        taken = taken if groups is None else np.bincount(groups, taken)[groups]
+        yield Notice(
+            np.flatnonzero(taken > rules.limits[0] * (1 + 1e-9)),
+            "The stock on hand and in transit exceeds the capacity, so nothing can be ordered.",
+        )

@@ -15,7 +15,7 @@ from pts_engine.features.requests import Contexts, add_notices, reminders, witho
 from pts_engine.features.series import lags
 from pts_engine.features.series.cautions import cautions
 from pts_engine.features.series.featurizer import Featurizer, Lines
-from pts_engine.features.series.groups import Grouper
+from pts_engine.features.series.groups import Grouper, overflow_notices
 from pts_engine.features.series.panel import Panel, Past
 from pts_engine.features.series.records import Records
 from pts_engine.features.series.totals import lives, without_gaps
@@ -111,6 +111,7 @@ class SeriesReader:
         notices += [Notice(asked.rows, text) for text in everywhere]
         notices += cautions(self._featurizer, self.state.horizon, past, places, asked, lines)
         if instances is not None:
+            notices += overflow_notices(self._problem, instances)
             notices += self._grouper.cautions(instances, places[:, 0], keys)
         add_notices(warnings, notices)
         return Contexts(
@@ -119,6 +120,7 @@ class SeriesReader:
             source.row_numbers,
             instances,
             as_usual=lambda usual: describe(usual).features.reshape(len(asked), -1),
+            asked=replace(asked, keys=keys[:, :-1], labels=past.panel.labels),
         )
 
     def with_history(self, history: Records) -> SeriesState:

@@ -1,6 +1,6 @@
 """The periods that a table covers. Its partitions must all go by those of the whole."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -31,15 +31,30 @@ class Span:
         if layout.trained:  # A history may well correct one old row.
             stray &= (periods < layout.trained[0]) | (periods > layout.trained[1] + 1)
         times, periods, with_outcome = times[~stray], periods[~stray], with_outcome[~stray]
-        ends, incomplete = (int(periods.min()), int(periods.max())), []
-        if layout.margins:
-            shares = margins_of(times, layout.period)
-            incomplete = [ends[at] for at in (0, 1) if shares[-at, at] > layout.margins[at] + SLACK]
-        return cls(*ends, tuple(set(incomplete)), np.setdiff1d(periods[with_outcome], incomplete))
+        span = cls.between(times, layout)
+        return replace(span, known=np.setdiff1d(periods[with_outcome], span.incomplete))
+
+    @classmethod
+    def between(cls, times: Times, layout: Layout) -> Self:
+        """From the earliest to the latest of some times, of which none is a mistake."""
+        ends = layout.period.index(np.array([times.min(), times.max()])).tolist()
+        incomplete = incomplete_ends(times, layout.period, layout.margins)
+        return cls(ends[0], ends[1], incomplete, np.empty(0, np.int64))
 
     @classmethod
     def of_records(cls, records: Records, layout: Layout) -> Self:
         return cls.of(records.times, None, records.informative, layout)
+
+
+def incomplete_ends(
+    times: Times, period: Period, margins: tuple[float, float] | None
+) -> tuple[int, ...]:
+    """Those of the first and the last period that the times cover less of than is usual."""
+    if not margins:
+        return ()
+    ends = np.array([times.min(), times.max()])
+    shares, periods = margins_of(ends, period), period.index(ends).tolist()
+    return tuple({periods[at] for at in (0, 1) if shares[-at, at] > margins[at] + SLACK})
 
 
 def margins_of(times: Times, period: Period) -> Floats:

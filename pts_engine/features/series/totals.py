@@ -29,7 +29,7 @@ def per_period(records: Records, layout: Layout, span: Span | None = None) -> Re
             distinct = new_series | np.append(True, records.times[1:] != records.times[:-1])
         _require_distinct(records, layout, distinct)
     if not new_period.all():
-        records = _added_up(records, layout, np.flatnonzero(new_period))
+        records = added_up(records, layout, np.flatnonzero(new_period))
     if span.incomplete:
         names = [layout.period.text(each) for each in sorted(span.incomplete)]
         records = records.take(~np.isin(records.periods, span.incomplete)).warned(
@@ -110,7 +110,7 @@ def _without_strays(records: Records, layout: Layout, span: Span) -> Records:
     )
 
 
-def _added_up(records: Records, layout: Layout, starts: Ints) -> Records:
+def added_up(records: Records, layout: Layout, starts: Ints) -> Records:
     """Outcomes add up, numbers average, and a category is that of the period's last row."""
 
     def totals(values: Floats) -> tuple[Floats, Floats]:

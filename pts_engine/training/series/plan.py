@@ -50,7 +50,7 @@ class SeriesPlan:
 
     @property
     def values(self) -> dict[str, Floats]:
-        return _values(self.solver, self.rows)
+        return self.solver.values(self.rows.instances)
 
     @property
     def steps(self) -> int:
@@ -102,16 +102,9 @@ def make_series_plan(
     )
 
 
-def _values(solver: Solver, rows: SeriesRows) -> dict[str, Floats]:
-    own = (
-        solver.first_stage.parameters[None] if rows.instances is None else rows.instances.parameters
-    )
-    return dict(zip(solver.program.parameters, own.T, strict=True))
-
-
 def _critical_ratio(solver: Solver, rows: SeriesRows) -> float:
     """The quantile of demand that a typical row would order, were there no limits."""
-    problem, values = solver.problem, _values(solver, rows)
+    problem, values = solver.problem, solver.values(rows.instances)
     if isinstance(problem, Replenishment):
         under, both = values["shortage_cost"], values["shortage_cost"] + values["holding_cost"]
     elif isinstance(problem, Newsvendor):

@@ -8,7 +8,9 @@ import numpy as np
 from pts_engine.deciding.contexts import Routed
 from pts_engine.deciding.fitted import Fitted
 from pts_engine.evaluation.report import Report
-from pts_engine.evaluation.series import META, Judge, Result, with_estimated_demand
+from pts_engine.evaluation.scoring import of_choices
+from pts_engine.evaluation.series import Judge, with_estimated_demand
+from pts_engine.evaluation.series_report import META, Result, series_report
 from pts_engine.features.series.reader import SeriesRows, SeriesState
 from pts_engine.policies.protocol import FittedPolicy
 from pts_engine.policies.series.library import RULE, SAFE, is_built_in
@@ -62,12 +64,15 @@ def train_series(
 
     chosen = selection.held_out_choices
     if alone is judge:
-        results[META] = Result.of_choices([results[name] for name in names], chosen)
+        results[META] = Result(of_choices([results[name].realised for name in names], chosen))
     else:
         routed[META] = _voted(by_fold, names, rows.features, folds, chosen)
         results = judge.results(routed, run.spanning(0.88, 1))
     warnings = [*plan.warnings, *left_out_warnings(plan.library, names), *sampled]
-    report = judge.report(results, names, chosen, cover, "forward_in_time", warnings)
+    scores, risk = judge.scores(results, chosen, cover), plan.solver.problem.aversion
+    report = series_report(
+        scores, plan.reader.state, names, risk, cover, "forward_in_time", warnings
+    )
     fitted = Fitted(
         program=plan.solver.program,
         bases=plan.solver.bases,

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from pts_engine.evaluation.report import Estimate
+from pts_engine.evaluation.estimates import Estimate
 from pts_engine.tables.options import ReadOptions
 from pts_service.api.examples import TRAIN
 from pts_service.console.charts import Axis

@@ -3,10 +3,10 @@ import pytest
 
 from pts_engine import History, Scenarios
 from pts_engine.policies.forest import Forest
-from pts_engine.policies.library import auto_library
+from pts_engine.policies.library import _unwrapped, auto_library
 from pts_engine.policies.saa import SampleAverage
 
-LIBRARY = {name: getattr(each, "policy", each) for name, each in auto_library(timed=True).items()}
+LIBRARY = {name: _unwrapped(each) for name, each in auto_library(timed=True).items()}
 
 
 def test_residual_scenarios_have_the_true_quantiles_where_the_noise_differs():

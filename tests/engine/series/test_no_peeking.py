@@ -4,6 +4,7 @@ import pytest
 from pts_engine.features.inputs import as_rows
 from pts_engine.features.series.history import HistoryReader
 from pts_engine.features.series.settings import Series
+from pts_engine.method import Method
 from pts_engine.problems import parse_problem
 from pts_engine.tables.building import as_table
 from pts_engine.training.series.layout import find_layout, read_panel
@@ -30,7 +31,7 @@ def ragged(random, freq):
 def reader_of(frame):
     table = as_table(frame)
     layout = find_layout(table, PROBLEM, ["units"], True, SERIES, None, None)
-    return *read_panel(table, PROBLEM, layout, SERIES), table
+    return *read_panel(table, PROBLEM, layout, SERIES, Method()), table
 
 
 def training_features(frame, date):

@@ -5,6 +5,7 @@ from pts_engine import InputError, Scenarios
 from pts_engine.problems import parse_problem
 from pts_engine.problems.parameters import Instances
 from pts_engine.solving.general import GeneralMethod
+from pts_engine.solving.highs import Search
 from pts_engine.solving.solver import Solver
 from tests.support.series import QUICK, as_dicts, fit, long_table, orders
 
@@ -51,7 +52,7 @@ def test_the_shortcut_equals_the_compiled_form(seed):
     solver = Solver(problem, problem.compile())
     paths = random.gamma(2, 2.5, (1, 6, len(solver.program.outcomes))).round(int(seed % 2))
     solved = solver.solve(scenarios := Scenarios.equally_likely(paths))
-    general = GeneralMethod(solver.stages, solver.first_stage, None, None, 30)
+    general = GeneralMethod(solver.stages, solver.first_stage, None, None, 30, Search())
     best = general.solve(*scenarios.support(0)).expected_cost
     assert solved.expected_costs[0] == pytest.approx(best, rel=1e-6)
     prices = [general.price(solved.decisions[0], path) for path in paths[0]]

@@ -8,6 +8,7 @@ import pytest
 from pts_engine import Scenarios
 from pts_engine.problems.parameters import Instances
 from pts_engine.solving.general import GeneralMethod
+from pts_engine.solving.highs import Search
 from tests.engine.solving.cases import solver_for
 
 FIELDS = ("price", "cost", "storage", "salvage", "shortage_penalty", "min", "max", "on_hand")
@@ -95,7 +96,7 @@ def test_the_shortcut_equals_the_compiled_form(seed):
     solved = solver.solve(scenarios, instances)
 
     own = solver.at(instances.parameters[0])
-    general = GeneralMethod(own.stages, own.first_stage, None, None, 30)
+    general = GeneralMethod(own.stages, own.first_stage, None, None, 30, Search())
     assert solved.expected_costs[0] == pytest.approx(
         general.solve(*scenarios.support(0)).expected_cost, rel=1e-7
     )

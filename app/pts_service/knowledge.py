@@ -1,0 +1,95 @@
+"""Keeps each loaded model of series up to date with its stored actuals."""
+
+import logging
+import threading
+from typing import NamedTuple
+
+import orjson
+
+from pts_engine import MetaPolicy
+from pts_engine.errors import InputError, PrescribeError
+from pts_engine.monitoring.actuals import as_history, is_cumulative
+from pts_service.registry.actuals import ActualStore
+from pts_service.runtime.waiting import Call, SharedCalls
+from pts_service.serving import Served
+
+CHECK_SECONDS = 2.0
+_OUTDATED = "The latest actuals could not be read, so the decision may rest on older sales."
+
+logger = logging.getLogger(__name__)
+
+
+class Known(NamedTuple):
+    model: MetaPolicy
+    revision: int
+    warning: str | None = None
+
+
+class Knowledge:
+    def __init__(self, actuals: ActualStore, patience: float) -> None:
+        self._actuals, self._patience = actuals, patience
+        self._updates: SharedCalls[Known] = SharedCalls()
+        self._probes: SharedCalls[None] = SharedCalls()
+        self._outage = threading.Event()
+
+    def current(self, served: Served) -> Known:
+        """With all actuals that were stored before this call, or else with a warning."""
+        known: Known = served.known or Known(served.model, 0)
+        if served.model.fitted.series is None:
+            return known
+        try:
+            revision = self._revision(served.name)
+            if revision <= known.revision:
+                return known
+            return self._updates.join(self._update, served, revision).result(self._patience, "")
+        except PrescribeError:
+            return known._replace(warning=_OUTDATED)
+
+    def as_of(self, served: Served, revision: int) -> Known:
+        """With no later actuals than those."""
+        if served.model.fitted.series is None or not revision:
+            return Known(served.model, revision)
+        return (
+            served.known
+            if served.known and served.known.revision == revision
+            else self._update(served, revision)
+        )
+
+    def _revision(self, name: str) -> int:
+        """During an outage requests do not wait to find out. They only have it looked into."""
+        if self._outage.is_set():
+            self._probes.join(self._probe, name).result(0.01, "")
+        try:
+            return Call(lambda: self._actuals.revision(name)).result(CHECK_SECONDS, "")
+        except PrescribeError:
+            self._outage.set()
+            raise
+
+    def _probe(self, name: str) -> None:
+        self._actuals.revision(name)
+        self._outage.clear()
+
+    def _update(self, served: Served, revision: int) -> Known:
+        start: Known | None = served.known
+        if (
+            not start
+            or start.warning
+            or start.revision > revision
+            or not is_cumulative(served.model)
+        ):
+            start = None
+        news = self._actuals.news(
+            served.name, served.version, start.revision if start else None, revision
+        )
+        model = served.model if start is None or news.from_scratch else start.model
+        known = Known(model, revision)
+        try:
+            if news.actuals:
+                rows = [orjson.loads(each[-1]) for each in news.actuals]
+                known = Known(model.with_history(as_history(model, rows)), revision)
+        except InputError as error:
+            logger.warning("The actuals of %r do not fit version %d", served.name, served.version)
+            known = Known(model, revision, f"The stored actuals do not fit this version. {error}")
+        if not served.known or served.known.revision < revision:
+            served.known = known
+        return known

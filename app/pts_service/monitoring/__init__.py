@@ -1,0 +1,1 @@
+"""After a decision is recorded: its actuals, its challenger, and what it earned."""

@@ -1,0 +1,115 @@
+"""Takes in what came."""
+
+from typing import Any
+
+import orjson
+from pydantic import BaseModel, ConfigDict
+
+from pts_engine import MetaPolicy
+from pts_engine.errors import InputError
+from pts_engine.monitoring.actuals import DECISION_ID, Actual, Reading, read_actuals
+from pts_engine.monitoring.terms import stamp_of
+from pts_service.names import CHAMPION
+from pts_service.registry.actuals import ActualStore
+from pts_service.registry.decisions import DecisionLog
+from pts_service.registry.files import FileStore
+from pts_service.registry.models import ModelRegistry
+from pts_service.registry.tables import now
+from pts_service.runtime.processes import ChildPool
+
+
+class Receipt(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    rows: int
+    """After those about one series and time are added up."""
+    added: int
+    corrected: int
+    """The others were known already."""
+    matched: int
+    """Those that a recorded decision is about."""
+    warnings: list[str]
+
+
+class Receiver:
+    def __init__(
+        self,
+        models: ModelRegistry,
+        files: FileStore,
+        log: DecisionLog,
+        store: ActualStore,
+        children: ChildPool,
+    ) -> None:
+        self._models, self._files, self._children = models, files, children
+        self._log, self._store = log, store
+
+    def receive(self, name: str, table: bytes) -> Receipt:
+        """All rows or none. They are read as the champion reads, or else as the newest version."""
+        model = self._models.model(name)
+        version = self._models.version(name, model.aliases.get(CHAMPION, model.versions[-1]))
+        reading = self._children.run(_read, self._files.get(version.artifact), table)
+        actuals, inputs = self._with_decisions(name, reading)
+        starts, times = sorted({each.period for each in actuals}), _times(actuals, version.outcomes)
+        while True:
+            revision, stored = self._store.of_periods(name, starts)
+            known, changed = {each[:3]: orjson.loads(each[3]) for each in stored}, []
+            for each, decided in zip(actuals, inputs, strict=True):
+                earlier = known.get(each[:3])
+                if (cells := (decided or {}) | (earlier or {}) | each.cells) != earlier:
+                    changed.append((*each[:3], orjson.dumps(cells).decode()))
+            if self._store.add(name, revision, changed, times):
+                break
+        added, matched = (
+            sum(each[:3] not in known for each in changed),
+            sum(i is not None for i in inputs),
+        )
+        warnings = reading.warnings
+        if not matched and version.series is None:
+            warnings.append(
+                "No recorded decision is about these rows. They are kept for retraining."
+            )
+        return Receipt(
+            rows=len(actuals), added=added, corrected=len(changed) - added, matched=matched,
+            warnings=warnings,
+        )  # fmt: skip
+
+    def _with_decisions(
+        self, name: str, reading: Reading
+    ) -> tuple[list[Actual], list[dict[str, Any] | None]]:
+        """The actuals, and the inputs of each one's decision, which fill in what it lacks."""
+        actuals, contents = reading.actuals, list[str | None]()
+        if actuals:
+            found = self._log.of_periods(name, sorted({each.period for each in actuals}))
+            contents = [found.get((s, p, "" if s else moment)) for s, p, moment, _ in actuals]
+        by_id = self._log.by_id(name, [id for _, id, _ in reading.by_id]) if reading.by_id else {}
+        for number, id, cells in reading.by_id:
+            if id not in by_id:
+                raise InputError(
+                    f"Row {number}, column {DECISION_ID!r} is {id}, but {name!r} has recorded no "
+                    "such decision."
+                )
+            series, period, content = by_id[id]
+            actuals.append(Actual(series, period, "" if series else f"#{id}", cells))
+            contents.append(content)
+        return actuals, [_inputs(each) if each else None for each in contents]
+
+
+def _inputs(content: str) -> dict[str, Any]:
+    return {
+        name: cell for name, cell in orjson.loads(content)["inputs"].items() if cell is not None
+    }
+
+
+def _times(actuals: list[Actual], outcomes: list[str]) -> list[int]:
+    known = {
+        (a.period, a.moment)
+        for a in actuals
+        if a.series and not a.cells.keys().isdisjoint(outcomes)
+    }
+    return [stamp_of(moment, "A time") if moment else period for period, moment in known]
+
+
+def _read(artifact: bytes, table: bytes) -> Reading:
+    from pts_engine.tables.table import Table
+
+    return read_actuals(MetaPolicy.from_bytes(artifact), Table.from_parquet(table), now())

@@ -1,0 +1,83 @@
+"""Brings the scores up to date, and reads the figures and the alerts from them."""
+
+from itertools import groupby
+
+import orjson
+
+from pts_engine.monitoring.alerts import LOOKBACK, Alert, alerts_of
+from pts_engine.monitoring.performance import Performance, performance_of
+from pts_engine.monitoring.periods import PeriodTally, add_up
+from pts_engine.monitoring.settling import Decision, Scorer
+from pts_engine.monitoring.terms import Terms
+from pts_service.registry.decisions import DecisionLog
+from pts_service.registry.periods import Backlog, Latest, Periods, Settled
+from pts_service.registry.tables import now
+from pts_service.runtime.processes import ChildPool
+
+HOURS_IN_A_DAY = 24
+
+
+class Figures:
+    def __init__(self, periods: Periods, log: DecisionLog, children: ChildPool) -> None:
+        self._periods, self._log, self._children = periods, log, children
+
+    def settle(self, name: str) -> None:
+        while backlog := self._periods.backlog(name):
+            # Scoring compiles the problem, which takes Pyomo.
+            found = self._children.run(_settled, backlog) if backlog.actuals else _settled(backlog)
+            self._periods.settle(name, backlog, found)
+
+    def performance(self, name: str, since: int | None, until: int | None) -> Performance:
+        self.settle(name)
+        latest, (tallies, keys) = self._latest(name), self._periods.tallies(name, since, until)
+        found = performance_of(
+            list(map(PeriodTally.model_validate_json, tallies)),
+            list(map(orjson.loads, keys)),
+            Terms.model_validate_json(latest.terms) if latest.terms else None,
+            _alerts(latest),
+        )
+        if fault := self._log.challenge_fault(name):
+            found.warnings.append(fault)
+        return found
+
+    def alerts(self) -> dict[str, list[Alert]]:
+        """By model, as of the last settling."""
+        return {name: _alerts(self._latest(name)) for name in self._periods.models()}
+
+    def _latest(self, name: str) -> Latest:
+        latest = self._periods.latest(name, LOOKBACK)
+        hourly = latest.terms and Terms.model_validate_json(latest.terms).period.unit == "h"
+        return self._periods.latest(name, HOURS_IN_A_DAY * LOOKBACK) if hourly else latest
+
+
+def _alerts(latest: Latest) -> list[Alert]:
+    if latest.terms is None:
+        return []
+    silent = (now() - latest.waiting_since).total_seconds() if latest.waiting_since else 0
+    tallies = list(map(PeriodTally.model_validate_json, latest.tallies))
+    return alerts_of(
+        tallies, Terms.model_validate_json(latest.terms), int(now().timestamp()), silent
+    )
+
+
+def _settled(backlog: Backlog) -> Settled:
+    terms = {version: Terms.model_validate_json(text) for version, text in backlog.terms.items()}
+    scorer = Scorer(
+        terms, {each[:3]: orjson.loads(each[3]) for each in backlog.actuals}, backlog.ends
+    )
+    for series, period, version, content, left in backlog.earlier:
+        scorer.hand_on(
+            Decision(0, 0, version, series, period, None, content, None), orjson.loads(left)
+        )
+    decisions = [Decision(*each[:-2]) for each in backlog.decisions]
+    scorer.settle(decisions)
+    scores, tallies = [], {}
+    for each, stored in zip(decisions, backlog.decisions, strict=True):
+        score = orjson.dumps(each.score).decode() if each.score else None
+        if (each.superseded, score) != stored[-2:]:
+            scores.append((each.id, each.superseded, score))
+    for period, own in groupby(decisions, lambda each: each.period):
+        tally, keys = add_up(list(own), terms)
+        labels = sum(map(len, keys.values()))
+        tallies[period] = tally.model_dump_json(), labels, orjson.dumps(keys).decode()
+    return Settled(scores, tallies)

@@ -1,0 +1,64 @@
+"""Recorded decisions as CSV."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from pts_engine.errors import InputError
+from pts_engine.monitoring.terms import stamp_of
+from pts_service.registry.decisions import DecisionLog, Filter, RecordedDecision
+from pts_service.sheets import as_csv
+
+ROWS_AT_ONCE = 2000
+
+
+def filter_of(
+    version: int | None, since: str | None, until: str | None, keys: Iterable[str]
+) -> Filter:
+    """From what a user typed. Each of `keys` is NAME=LABEL."""
+    pairs = [each.partition("=") for each in keys]
+    if not all(name and sign for name, sign, _ in pairs):
+        raise InputError("key must be NAME=LABEL, such as store=north.")
+    first = None if since is None else stamp_of(since, "since")
+    last = None if until is None else stamp_of(until, "until")
+    if until and last is not None and len(until) == len("2026-03-31") and "-" in until[1:]:
+        last += 86_399  # A date means all of that day.
+    return Filter(version, first, last, {name: label for name, _, label in pairs})
+
+
+def all_decisions(log: DecisionLog, name: str, wanted: Filter) -> Iterator[list[RecordedDecision]]:
+    last = None
+    while some := log.before(name, wanted, last, ROWS_AT_ONCE):
+        yield some
+        last = some[-1].id
+
+
+def csv_of(pages: Iterable[list[RecordedDecision]]) -> Iterator[str]:
+    """The columns are those of the first page. `decision_id` makes it a start for actuals."""
+    header: list[str] = []
+    for page in pages:
+        rows = list(map(_cells, page))
+        if not header:
+            header = list({name: None for row in rows for name in row}) or ["decision_id"]
+            yield as_csv([header])
+        yield as_csv([row.get(name) for name in header] for row in rows)
+    if not header:
+        yield as_csv([["decision_id"]])
+
+
+def _cells(each: RecordedDecision) -> dict[str, Any]:
+    cells = {"decision_id": each.id} | each.inputs
+    cells |= {f"{name}_decided": amount for name, amount in each.decision.items()}
+    for name, outlook in each.outcomes.items():
+        cells |= {f"{name}_{figure}": value for figure, value in vars(outlook).items()}
+        cells[f"{name}_actual"] = (each.actual or {}).get(name)
+    figures = {
+        "expected_cost": each.expected_cost,
+        "realised_cost": each.cost,
+        "baseline_cost": each.baseline_cost,
+        "superseded": each.superseded,
+        "model_version": each.version,
+        "policy": each.policy,
+        "recorded_at": each.recorded_at.isoformat(timespec="seconds"),
+        "warnings": " ".join(each.warnings),
+    }
+    return cells | {f"decision_{n}" if n in cells else n: cell for n, cell in figures.items()}

@@ -1,0 +1,60 @@
+"""Has the challenger decide the recorded rows again, from what was known when they were asked."""
+
+from typing import Any
+
+import orjson
+
+from pts_engine.errors import ArtifactError, InputError, SolverError
+from pts_service.errors import NotFoundError
+from pts_service.jobs.intake import Intake
+from pts_service.knowledge import Knowledge
+from pts_service.registry.decisions import Batch, DecisionLog
+from pts_service.serving import ModelCache
+
+
+class Shadows:
+    def __init__(
+        self, cache: ModelCache, knowledge: Knowledge, intake: Intake, log: DecisionLog
+    ) -> None:
+        self._cache, self._knowledge, self._intake, self._log = cache, knowledge, intake, log
+
+    def catch_up(self, name: str | None = None) -> None:
+        """For one model, or for all. Two who do so at once only repeat each other."""
+        while waiting := self._log.unchallenged(name):
+            batch, contents = waiting
+            try:
+                shadows, fault = (
+                    self._decide(batch, {i: orjson.loads(c) for i, c in contents.items()}),
+                    None,
+                )
+            except (InputError, SolverError, NotFoundError, ArtifactError) as error:
+                said = str(error).encode(errors="backslashreplace").decode().replace("\0", "")
+                shadows, fault = (
+                    {},
+                    f"Version {batch.challenger} could not decide as the challenger. {said}",
+                )
+            self._log.challenge(batch, shadows, fault)
+
+    def _decide(self, batch: Batch, recorded: dict[int, dict[str, Any]]) -> dict[int, str]:
+        served = self._cache.get(batch.model, batch.challenger or 0)
+        model, _, warning = self._knowledge.as_of(served, batch.revision)
+        if warning:
+            raise InputError(warning)
+        if any(
+            each["answer"]["decision"].keys() != {*model.decisions} for each in recorded.values()
+        ):
+            raise InputError("It makes other decisions than the recorded ones.")
+        wanted = {each.name for each in model.covariates}
+        rows = [
+            {n: c for n, c in each["inputs"].items() if n in wanted} for each in recorded.values()
+        ]
+        history = None
+        if batch.history and model.series:
+            history = self._intake.kept_history(batch.history, model.history_reader)
+        contexts = model.contexts(rows, history, batch.parameters)
+        answers = model.answer(contexts, parameters=batch.parameters)
+        return {
+            id: orjson.dumps({"version": served.version, "decision": answer.decision}).decode()
+            for id, answer, seen in zip(recorded, answers, model.has_learned(contexts), strict=True)
+            if not seen
+        }

@@ -1,0 +1,202 @@
+"""The periods that have decisions. A change marks them, and whoever needs figures settles them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from sqlalchemy import ColumnElement, bindparam, case, func, or_, select, update
+from sqlalchemy.orm import Session
+
+from pts_service.registry.actual_rows import StoredActual, actuals_in
+from pts_service.registry.database import Database, upsert
+from pts_service.registry.models import locked
+from pts_service.registry.tables import DecisionRow, ModelRow, PeriodRow, TermsRow, now
+
+DECISIONS_AT_ONCE, PERIODS_AT_ONCE = 30_000, 500
+MOST_LABELS = 200_000
+"""Figures by key come from as many of the latest periods as have this many labels together."""
+
+_UNSETTLED = PeriodRow.settled != PeriodRow.changes
+
+
+@dataclass(frozen=True)
+class Backlog:
+    """The earliest periods that are not settled, and all that it takes to settle them."""
+
+    changes: dict[int, int]
+    terms: dict[int, str]
+    decisions: list[tuple[Any, ...]]
+    actuals: list[StoredActual]
+    ends: tuple[int, int]
+    earlier: list[tuple[str, int, int, str, str]]
+    """Decisions that hand stock on to these: their series, period, version, content and score."""
+
+
+class Settled(NamedTuple):
+    scores: list[tuple[int, bool, str | None]]
+    """For each decision that has changed: its id, whether it is superseded, and its score."""
+    tallies: dict[int, tuple[str, int, str]]
+    """By period: its `tally`, `labels` and `keys`."""
+
+
+class Latest(NamedTuple):
+    tallies: list[str]
+    terms: str | None
+    waiting_since: datetime | None
+    """When the first period was decided that came after the last actuals."""
+
+
+def mark(session: Session, name: str, *conditions: ColumnElement[bool]) -> None:
+    """Those that meet any condition need settling, and so do all later ones that carry stock."""
+    own = (PeriodRow.model == name) & or_(*conditions)
+    first = session.scalar(select(func.min(PeriodRow.start)).where(own))
+    if first is not None:
+        later = (PeriodRow.model == name) & PeriodRow.carries & (PeriodRow.start > first)
+        changes = update(PeriodRow).where(own | later).values(changes=PeriodRow.changes + 1)
+        session.execute(changes.execution_options(synchronize_session=False))
+
+
+def add(session: Session, name: str, sizes: Mapping[int, tuple[int, int]], carries: bool) -> None:
+    """`sizes` has each period's number of new decisions, and their furthest reach."""
+    insert = upsert(session, PeriodRow)
+    further = insert.excluded.reach > PeriodRow.reach
+    session.connection().execute(
+        insert.on_conflict_do_update(
+            index_elements=["model", "start"],
+            set_={
+                "size": PeriodRow.size + insert.excluded.size,
+                "reach": case((further, insert.excluded.reach), else_=PeriodRow.reach),
+                "changes": PeriodRow.changes + 1,
+                "carries": insert.excluded.carries,
+            },
+        ),
+        [
+            {"model": name, "start": start, "size": size, "reach": reach, "carries": carries}
+            | {"changes": 1, "recorded_at": now()}
+            for start, (size, reach) in sizes.items()
+        ],
+    )
+    if carries:
+        mark(session, name, PeriodRow.start == min(sizes))
+
+
+class Periods:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def models(self, unsettled: bool = False) -> list[str]:
+        """Those that have decisions, or decisions to settle."""
+        names = select(PeriodRow.model).distinct()
+        with self._database.read() as session:
+            return list(session.scalars(names.where(_UNSETTLED) if unsettled else names))
+
+    def backlog(self, name: str) -> Backlog | None:
+        row, decision = PeriodRow, DecisionRow
+        waiting = select(row.start, row.reach, row.changes, row.size, row.carries)
+        waiting = waiting.filter_by(model=name).where(_UNSETTLED).order_by(row.start)
+        with self._database.read() as session:
+            periods, size = [], 0
+            for each in session.execute(waiting.limit(PERIODS_AT_ONCE)).all():
+                if size < DECISIONS_AT_ONCE:
+                    periods.append(each)
+                    size += each.size
+            if not periods:
+                return None
+            starts, model = [each.start for each in periods], session.get_one(ModelRow, name)
+            columns = ("id", "batch", "version", "series", "period", "moment", "content", "shadow")
+            decisions = (
+                select(*(getattr(decision, n) for n in (*columns, "superseded", "score")))
+                .where(decision.model == name, decision.period.in_(starts))
+                .order_by(decision.period, decision.id)
+            )
+            spans = _merged([(each.start, each.reach) for each in periods])
+            return Backlog(
+                {each.start: each.changes for each in periods},
+                _terms(session, name),
+                list(map(tuple, session.execute(decisions))),
+                actuals_in(session, name, spans) if model.revision else [],
+                (model.earliest_actual or 0, model.latest_actual or 0),
+                _handing_on(session, name, starts[0]) if any(p.carries for p in periods) else [],
+            )
+
+    def settle(self, name: str, backlog: Backlog, settled: Settled) -> None:
+        """Does nothing if any of the periods has changed meanwhile."""
+        own = select(PeriodRow).filter_by(model=name).where(PeriodRow.start.in_(backlog.changes))
+        with self._database.write() as session:
+            locked(session, name)
+            rows = session.scalars(own).all()
+            if {row.start: row.changes for row in rows} != backlog.changes:
+                return
+            for row in rows:
+                (row.tally, row.labels, row.keys), row.settled = (
+                    settled.tallies[row.start],
+                    row.changes,
+                )
+            if settled.scores:
+                session.connection().execute(
+                    update(DecisionRow).filter_by(model=name, id=bindparam("own")),
+                    [
+                        {"own": n, "superseded": old, "score": score}
+                        for n, old, score in settled.scores
+                    ],
+                )
+
+    def tallies(
+        self, name: str, since: int | None, until: int | None
+    ) -> tuple[list[str], list[str]]:
+        """Those of the periods, and those by key of the latest ones."""
+        own = [PeriodRow.model == name, PeriodRow.tally.is_not(None)]
+        own += within(PeriodRow.start, since, until)
+        with self._database.read() as session:
+            rows = select(PeriodRow.start, PeriodRow.tally, PeriodRow.labels).where(*own)
+            periods, first, labels = session.execute(rows.order_by("start")).all(), 0, 0
+            for each in reversed(periods):
+                if labels < MOST_LABELS:
+                    first, labels = each.start, labels + each.labels
+            keys = select(PeriodRow.keys).where(
+                *own, PeriodRow.start >= first, PeriodRow.labels > 0
+            )
+            return [each.tally for each in periods], list(session.scalars(keys.order_by("start")))
+
+    def latest(self, name: str, count: int) -> Latest:
+        own = select(PeriodRow.tally).filter_by(model=name).where(PeriodRow.tally.is_not(None))
+        with self._database.read() as session:
+            came, terms = session.get_one(ModelRow, name).actuals_came_at, _terms(session, name)
+            first = select(func.min(PeriodRow.recorded_at)).filter_by(model=name)
+            tallies = session.scalars(own.order_by(PeriodRow.start.desc()).limit(count))
+            return Latest(
+                list(filter(None, tallies))[::-1],
+                terms[max(terms)] if terms else None,
+                session.scalar(first.where(PeriodRow.recorded_at > came) if came else first),
+            )
+
+
+def within(column: Any, since: int | None, until: int | None) -> list[Any]:
+    bounds = [] if since is None else [column >= since]
+    return bounds if until is None else [*bounds, column <= until]
+
+
+def _terms(session: Session, name: str) -> dict[int, str]:
+    rows = session.execute(select(TermsRow.version, TermsRow.content).filter_by(model=name))
+    return {row.version: row.content for row in rows}
+
+
+def _merged(spans: Sequence[tuple[int, int]]) -> list[tuple[int, int]]:
+    merged = [spans[0]]
+    for start, stop in spans[1:]:
+        if start <= merged[-1][1]:
+            merged[-1] = merged[-1][0], max(merged[-1][1], stop)
+        else:
+            merged.append((start, stop))
+    return merged
+
+
+def _handing_on(session: Session, name: str, start: int) -> list[Any]:
+    row = DecisionRow
+    periods = select(PeriodRow.start).filter_by(model=name)
+    periods = periods.where(PeriodRow.start < start, PeriodRow.reach >= start)
+    scored = select(row.series, row.period, row.version, row.content, row.score).where(
+        row.model == name, row.period.in_(session.scalars(periods).all()), row.score.is_not(None)
+    )
+    return list(map(tuple, session.execute(scored)))

@@ -1,0 +1,42 @@
+"""Tables for spreadsheets. Users' text stays text in them, whatever it starts with."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+# Where a spreadsheet could start a cell, whichever delimiter it expects, and find a formula.
+_FORMULA = re.compile(r"""(^|[;\t\n])(?=[\s"]*[=+\-@])""")
+_SIGNED_NUMBER = re.compile(r" *[+-][.,]?[0-9][0-9.,]*(?:[eE][+-]?[0-9]+)?%? *")
+
+
+def as_csv(rows: Iterable[Sequence[Any]]) -> str:
+    writer = csv.writer(buffer := io.StringIO(), lineterminator="\n")
+    writer.writerows(map(_inert, row) for row in rows)
+    return buffer.getvalue()
+
+
+def as_xlsx(rows: Iterable[Sequence[Any]]) -> bytes:
+    """The first row is the header."""
+    from xlsxwriter import Workbook
+
+    buffer = io.BytesIO()
+    with Workbook(buffer, {"in_memory": True}) as book:
+        sheet, bold = book.add_worksheet(), book.add_format({"bold": True})
+        for row, cells in enumerate(rows):
+            for column, cell in enumerate(cells):
+                if isinstance(cell, str):
+                    sheet.write_string(row, column, cell, None if row else bold)
+                elif cell is not None:
+                    sheet.write(row, column, cell)
+        sheet.freeze_panes(1, 0)
+        sheet.autofit(300)
+    return buffer.getvalue()
+
+
+def _inert(cell: Any) -> Any:
+    """An apostrophe keeps text from being run as a formula. Numbers stay as they are."""
+    if not isinstance(cell, str) or _SIGNED_NUMBER.fullmatch(cell):
+        return cell
+    return _FORMULA.sub(r"\1'", cell.replace("\r", "\n"))

@@ -1,0 +1,151 @@
+"""What decisions earned, as a planner asks: money first, then by period, store and product."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pts_engine.evaluation.estimates import Estimate, Figures
+from pts_engine.evaluation.tallies import (
+    COUNT,
+    DEMAND,
+    FIELDS,
+    LEFT,
+    SERVED,
+    STOCKED,
+    means_and_margins,
+    totals,
+)
+from pts_engine.support.arrays import Floats, Ints
+from pts_engine.support.figures import amount
+
+SIMPLE_RULE, ALL_HISTORY = "the simple rule", "planning from all history alike"
+OWN_DECISIONS = "your own decisions"
+REPORTED_PERIODS, REPORTED_LABELS = 200, 20
+MOST_CELLS = 2_000_000
+
+
+class Earnings(Figures):
+    """Means per decision, over those whose outcome is known."""
+
+    scored: int
+    cost: Estimate
+    """Below zero, it is a profit."""
+    saving: Estimate
+    """The baseline's cost less this."""
+    fill_rate: float | None
+    """For orders of stock: the share of demand that was served in its own period."""
+    leftovers: float | None
+    """For orders of stock: the units that were left at a period's end."""
+
+
+class PeriodEarnings(Earnings):
+    period: str
+
+
+class LabelEarnings(Earnings):
+    label: str
+
+
+class Results(Earnings):
+    summary: str
+    baseline: str
+    """What the saving is against, in words."""
+    unit: str
+    """Such as `day`; or `decision`, if they have no time."""
+    decisions_per_unit: float
+    periods: list[PeriodEarnings]
+    """The latest ones."""
+    keys: dict[str, list[LabelEarnings]]
+    """For each key of the series, its labels by their saving, from the best to the worst. Of many,
+    only both ends."""
+
+
+class Grouping(NamedTuple):
+    """Each row's place among some names."""
+
+    codes: Ints
+    names: Sequence[str]
+
+
+def results_of(
+    tallies: Floats,
+    costs: tuple[Estimate, Estimate],
+    baseline: str,
+    unit: str = "decision",
+    periods: Grouping | None = None,
+    keys: Mapping[str, Grouping] | None = None,
+) -> Results:
+    """From a tally for each row. `costs` has the cost and the saving, as the report gives them."""
+    (overall,) = earnings(tallies.sum(axis=0)[None, None])
+    overall |= {"cost": costs[0], "saving": costs[1]}
+    by_period, by_key = [], {}
+    if periods:
+        sums = totals(tallies, periods.codes, len(periods.names))
+        by_period = period_earnings(periods.names[-REPORTED_PERIODS:], sums[-REPORTED_PERIODS:])
+        for key, (codes, labels) in (keys or {}).items():
+            # Intervals rest on blocks of periods, so neighbours may be merged to save memory.
+            count = min(len(periods.names), max(MOST_CELLS // FIELDS // len(labels), 10))
+            cells = periods.codes * count // len(periods.names) * len(labels) + codes
+            sums = totals(tallies, cells, count * len(labels)).reshape(count, len(labels), -1)
+            by_key[key] = label_earnings(labels, sums, REPORTED_LABELS)
+    per_unit = len(tallies) / len(periods.names) if periods and unit != "decision" else 1
+    return summarised(overall, baseline, unit, per_unit, by_period, by_key)
+
+
+def summarised(
+    overall: dict[str, Any],
+    baseline: str,
+    unit: str,
+    per_unit: float,
+    periods: list[PeriodEarnings],
+    keys: dict[str, list[LabelEarnings]],
+) -> Results:
+    summary = _summary(overall["cost"], overall["saving"], baseline, unit, per_unit)
+    return Results(
+        **overall, summary=summary, baseline=baseline, unit=unit, decisions_per_unit=per_unit,
+        periods=periods, keys=keys,
+    )  # fmt: skip
+
+
+def earnings(sums: Floats, groups: Ints | None = None) -> Iterator[dict[str, Any]]:
+    """The fields of `Earnings` for each group, or for some, from (periods, groups, `FIELDS`)."""
+    sums = sums if groups is None else sums[:, groups]
+    means, margins = means_and_margins(sums)
+    for own, mean, margin in zip(sums.sum(axis=0).tolist(), means, margins, strict=True):
+        filled = own[SERVED] / own[DEMAND] if own[DEMAND] else 1.0
+        yield {
+            "scored": round(own[COUNT]),
+            "cost": Estimate.around(mean[0], margin[0]),
+            "saving": Estimate.around(mean[1], margin[1]),
+            "fill_rate": filled if own[STOCKED] else None,
+            "leftovers": own[LEFT] / own[STOCKED] if own[STOCKED] else None,
+        }
+
+
+def period_earnings(names: Sequence[str], sums: Floats) -> list[PeriodEarnings]:
+    pairs = zip(names, earnings(sums[None]), strict=True)
+    return [PeriodEarnings(period=name, **own) for name, own in pairs]
+
+
+def label_earnings(labels: Sequence[str], sums: Floats, most: int) -> list[LabelEarnings]:
+    savings, seen = means_and_margins(sums)[0][:, 1], np.flatnonzero(sums[:, :, COUNT].any(axis=0))
+    ranked = seen[np.argsort(-savings[seen], kind="stable")]
+    if len(ranked) > most:
+        ranked = np.append(ranked[: most // 2], ranked[-most // 2 :])
+    pairs = zip(ranked.tolist(), earnings(sums, ranked), strict=True)
+    return [LabelEarnings(label=labels[at], **own) for at, own in pairs]
+
+
+def _summary(cost: Estimate, saving: Estimate, baseline: str, unit: str, per_unit: float) -> str:
+    earns, noise = cost.mean < 0, 1e-9 * abs(cost.mean)
+    money = f"{'earn a profit of' if earns else 'cost'} {amount(abs(cost.mean) * per_unit)}"
+    start, size = f"The decisions {money} per {unit}.", amount(abs(saving.mean) * per_unit)
+    if saving.low > noise or saving.high < -noise:
+        low, high = sorted(abs(end) * per_unit for end in (saving.low, saving.high))
+        side = "better" if saving.mean > 0 else "worse"
+        likely = f"likely {amount(low)} to {amount(high)}"
+        return f"{start} That is {size} {side} than {baseline} ({likely})."
+    if max(abs(saving.low), abs(saving.high)) <= noise:
+        return f"{start} That is the same as {baseline}."
+    return f"{start} That is not clearly better or worse than {baseline}."

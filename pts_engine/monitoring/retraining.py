@@ -1,0 +1,154 @@
+"""A model's table with its actuals added, and whether training on that pays."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pts_engine.features.inputs import as_rows
+from pts_engine.features.parameters import tied_columns
+from pts_engine.model import MetaPolicy
+from pts_engine.monitoring import cells
+from pts_engine.monitoring.actuals import Actual
+from pts_engine.support.arrays import Bools, Floats, Ints, number_rows
+from pts_engine.tables.building import as_table
+from pts_engine.tables.cells import DTYPES
+from pts_engine.tables.columns import Column
+from pts_engine.tables.field import Field
+from pts_engine.tables.table import Table
+
+FEWEST_JUDGED = 3
+"""Periods, or rows without series."""
+
+
+class Extended(NamedTuple):
+    table: Table
+    unseen: Floats
+    """For rows that come after all that the model has learned, their place in time; else NaN."""
+
+
+class Verdict(NamedTuple):
+    better: bool
+    reason: str
+
+
+def extended(model: MetaPolicy, table: Table, actuals: Sequence[Actual]) -> Extended:
+    """An actual replaces the rows that it is about. A cell that it lacks is that of the replaced
+    row; and for a number of the problem, that of the series' row before."""
+    state = model.fitted.series
+    counted = state is not None and state.featurizer.layout.repeated == "count"
+    rows = [each.cells for each in actuals]
+    if counted:
+        rows = [row for row in rows for _ in range(round(row.get(model.outcomes[0], 0)))]
+    if not rows:
+        return Extended(table, np.full(len(table), np.nan))
+    joined, old = _joined(model, table, rows), len(table)
+    series, names, times = _names(model, joined)
+    if state is None:  # One that came by its decision's id is a row of its own.
+        by_id = old + np.flatnonzero([each.moment.startswith("#") for each in actuals])
+        names[by_id] = names.max() + 1 + np.arange(len(by_id))
+    tied = {joined.column(name).name for name in tied_columns(model.problem) if joined.has(name)}
+    outcomes = {joined.column(name).name for name in model.outcomes if joined.has(name)}
+    new, ranked, fields = np.arange(len(joined)) >= old, np.argsort(times, kind="stable"), []
+    for field in joined.fields:
+        values = field.values
+        if values[new].isna().any():
+            filled = values.groupby(names).ffill()
+            if field.column.name in tied - outcomes:
+                filled = filled.iloc[ranked].groupby(series[ranked]).ffill().sort_index()
+                filled = filled.fillna(values[~new].median())
+            values = values.where(~new, filled)
+        fields.append(replace(field, values=values))
+    kept = np.flatnonzero(new | ~np.isin(names, names[old:]))
+    unseen = times > state.trained_until if state else ~np.isin(names, names[:old])
+    places = np.where(new & unseen, times if state else ranked.argsort(), np.nan)
+    return Extended(replace(joined, fields=tuple(fields)).take(kept), places[kept])
+
+
+def judged(model: MetaPolicy, data: Extended, train: Callable[[Table], MetaPolicy]) -> Verdict:
+    """Trains without the later half of the new periods, and compares on those."""
+    unit = model.fitted.series.featurizer.layout.period.name if model.fitted.series else "row"
+    times = np.unique(data.unseen[~np.isnan(data.unseen) & _has_outcomes(model, data.table)])
+    if len(times) < 2 * FEWEST_JUDGED:
+        return Verdict(
+            False,
+            f"There are actuals for {len(times)} new {unit}{'s' * (len(times) != 1)}, and a fair "
+            f"comparison needs {2 * FEWEST_JUDGED}.",
+        )
+    held_out = data.unseen >= times[len(times) // 2]
+    earlier = data.table.take(np.flatnonzero(~held_out))
+    rival, champion = train(earlier), model.with_history(earlier) if model.series else model
+    comparison = rival.evaluate(
+        data.table.take(np.flatnonzero(held_out)), against=champion
+    ).comparison
+    assert comparison is not None
+    count = len(times) - len(times) // 2
+    trial = f"A trial was trained without the last {count:,} {unit}s, and judged on those."
+    summary = comparison.summary.replace("the other model", "the champion")
+    return Verdict(comparison.verdict == "better", f"{trial} {summary}")
+
+
+def _has_outcomes(model: MetaPolicy, table: Table) -> Bools:
+    known = [
+        table.field(name).values.notna().to_numpy() for name in model.outcomes if table.has(name)
+    ]
+    return np.asarray(np.all([np.ones(len(table), bool), *known], axis=0))
+
+
+def _joined(model: MetaPolicy, table: Table, rows: Sequence[dict[str, Any]]) -> Table:
+    """The columns that the model uses, each still in the spelling that the table showed."""
+    state = model.fitted.series
+    layout = state.featurizer.layout if state else None
+    columns = [
+        cells.number_column(model, n).column
+        for n in (*model.outcomes, *tied_columns(model.problem))
+    ]
+    columns += [each.column for each in cells.covariates_of(model)]
+    if layout:
+        columns += [*layout.keys, layout.time.column]
+    elif (time := model.provenance["time_column"]) and table.has(time):
+        columns.append(table.column(time))
+    labels = sorted(
+        {c.name for c in columns if c.type == "category"} & {n for r in rows for n in r}
+    )
+    fields, later = {}, as_table(rows, {"categories": labels})
+    for column in (each for each in columns if table.has(each.name)):
+        added = (
+            later.read_as(_plain(column))
+            if later.has(column.name)
+            else pd.Series([None] * len(rows))
+        )
+        parts = table.read_as(column), added.astype(DTYPES[column.type])
+        fields[column.name] = Field(column, pd.concat(parts, ignore_index=True))
+    if layout and (flag := layout.sold_out):
+        flags = np.append(as_rows(table).flags(flag), [bool(row.get(flag)) for row in rows])
+        fields[flag] = Field(Column(flag, "number"), pd.Series(flags, dtype="float64"))
+    numbers = table.row_numbers.max() + 1 + np.arange(len(rows))
+    return Table(tuple(fields.values()), np.append(table.row_numbers, numbers), (), table.reshaping)
+
+
+def _plain(column: Column) -> Column:
+    return Column(column.name, column.type, labels=column.labels)
+
+
+def _names(model: MetaPolicy, table: Table) -> tuple[Ints, Ints, Floats]:
+    """Each row's series; a number that rows about the same thing share; and its time."""
+    if state := model.fitted.series:
+        layout = state.featurizer.layout
+        records = layout.read(as_rows(table), with_outcomes=False)
+        moments = np.unique(
+            records.times if layout.margins else records.periods, return_inverse=True
+        )
+        series = number_rows(records.keys)[1]
+        return (
+            series,
+            number_rows(np.column_stack([series, moments[1]]))[1],
+            records.periods.astype(float),
+        )
+    rows = np.arange(len(table))
+    if (time := cells.time_covariate(model)) is None:
+        return 0 * rows, rows, rows.astype(float)
+    times = time.encode_all(table.read_as(time.column))[0][:, 0]
+    return 0 * rows, np.unique(times, return_inverse=True)[1], times
