@@ -93,8 +93,10 @@ def trial(
 
 def main(seeds: int) -> None:
     print("| world | calm months with an alert | shifts flagged in two weeks |\n|---|---|---|")
-    for name, world in (WORLDS | NOISY).items():
-        months, flagged = zip(*(trial(*world, seed, {}) for seed in range(seeds)), strict=True)
+    for name, (series, level, noise) in (WORLDS | NOISY).items():
+        months, flagged = zip(
+            *(trial(series, level, noise, seed, {}) for seed in range(seeds)), strict=True
+        )
         print(
             f"| {name} | {np.sum(months)} of {np.size(months)} | {sum(flagged)} of {seeds} |",
             flush=True,

@@ -1,7 +1,7 @@
 """The fitted meta-policy: Algorithm 2 of the paper."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import compress
@@ -210,28 +210,31 @@ class MetaPolicy:
         parameters: Mapping[str, float] | None = None,
         policy: str | None = None,
         time_limit: float | None = None,
-        explain: bool = False,
+        explain: bool | Sequence[int] = False,
         recourse: bool = False,
         outlook: bool = False,
         progress: Progress | None = None,
     ) -> list[Prescription]:
-        """Internal: the second half of `prescribe_many`, which decides."""
+        """Internal: the second half of `prescribe_many`. `explain` may name only some rows."""
         if recourse and self.problem.kind == "replenishment":
             raise InputError(
                 "Replenishment has no recourse to plan. Ask for explain, which shows the stock."
             )
         outlook |= self.fitted.series is not None
         solver = self.solver(parameters if contexts.instances is None else None, time_limit)
-        answers = self._answer(contexts, solver, policy, explain or outlook or recourse, progress)
+        answers = self._answer(
+            contexts, solver, policy, bool(explain or outlook or recourse), progress
+        )
         if recourse:
             add_recourse(answers, solver, contexts.instances)
         if explain:
             forced, seconds = policy is not None, time_limit or self.problem.time_limit
+            rows = explain if isinstance(explain, Sequence) else range(len(answers))
             reasons = explain_all(
-                self.fitted, solver, contexts, answers, forced=forced, time_limit=seconds
+                self.fitted, solver, contexts, answers, forced=forced, time_limit=seconds, rows=rows
             )
-            for answer, explanation in zip(answers, reasons, strict=True):
-                answer.explanation = explanation
+            for row, explanation in zip(rows, reasons, strict=True):
+                answers[row].explanation = explanation
         if (explain or recourse) and not outlook:
             for answer in answers:
                 answer.outcomes = None

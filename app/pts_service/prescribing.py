@@ -91,6 +91,11 @@ class Prescriber:
         """A version, with what it knows from the actuals."""
         return self._knowledge.current(self._cache.get(name, version)).model
 
+    def explain(self, name: str, version: int, rows: Dicts, at: int) -> Prescription:
+        """One row's decision with its reasons. The others are there since they share its limits."""
+        model = self.current(name, version)
+        return model.answer(model.contexts(rows, None, None), explain=[at], outlook=True)[at]
+
     def decide(
         self,
         question: Question,
@@ -99,6 +104,7 @@ class Prescriber:
         history: "Table | None" = None,
         caller: Caller | str = ANONYMOUS,
         idempotency_key: str | None = None,
+        outlook: bool = False,
     ) -> Decided:
         """A decision for each row. This may wait for the model to load, and for the solver.
 
@@ -117,7 +123,7 @@ class Prescriber:
         rows = rows if isinstance(rows, Sequence) else model.read(rows)
         contexts = model.contexts(rows, past, question.parameters)
         answers = model.answer(
-            contexts, **question.options, outlook=question.record, progress=progress
+            contexts, **question.options, outlook=outlook or question.record, progress=progress
         )
         for answer in answers if warning else ():
             answer.warnings = [*answer.warnings, str(warning)]

@@ -110,9 +110,12 @@ class Services:
         idempotency = _idempotency(idempotency_key, digest_of(spec), data.digest())
         if earlier := self.jobs.admit(idempotency):  # Before the slow part.
             return earlier
-        table = self.intake.table_of(data)
-        warnings = self.intake.check(spec, table)
-        return self.jobs.submit(spec, table, warnings, str(caller), idempotency)
+        return self.queue(spec, self.intake.table_of(data), caller, idempotency)
+
+    def queue(
+        self, spec: TrainingSpec, table: PackedTable, caller: Caller, key: Idempotency | None = None
+    ) -> Job:
+        return self.jobs.submit(spec, table, self.intake.check(spec, table), str(caller), key)
 
     def retraining(
         self, name: str, promote: bool | Literal["if_better"], table: PackedTable | None

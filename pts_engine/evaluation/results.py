@@ -54,6 +54,8 @@ class Results(Earnings):
     unit: str
     """Such as `day`; or `decision`, if they have no time."""
     decisions_per_unit: float
+    share: float = 1
+    """Of a period's decisions, those that were scored. Below 1, totals are scaled up from them."""
     periods: list[PeriodEarnings]
     """The latest ones."""
     keys: dict[str, list[LabelEarnings]]
@@ -75,6 +77,7 @@ def results_of(
     unit: str = "decision",
     periods: Grouping | None = None,
     keys: Mapping[str, Grouping] | None = None,
+    share: float = 1.0,
 ) -> Results:
     """From a tally for each row. `costs` has the cost and the saving, as the report gives them."""
     (overall,) = earnings(tallies.sum(axis=0)[None, None])
@@ -90,7 +93,8 @@ def results_of(
             sums = totals(tallies, cells, count * len(labels)).reshape(count, len(labels), -1)
             by_key[key] = label_earnings(labels, sums, REPORTED_LABELS)
     per_unit = len(tallies) / len(periods.names) if periods and unit != "decision" else 1
-    return summarised(overall, baseline, unit, per_unit, by_period, by_key)
+    results = summarised(overall, baseline, unit, per_unit / share, by_period, by_key)
+    return results.model_copy(update={"share": share})
 
 
 def summarised(

@@ -72,6 +72,8 @@ class Scores:
     series: Ints
     sold_out: int
     left_out: int
+    share: float = 1.0
+    """Of each period's rows, if these are a sample."""
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -148,6 +150,7 @@ def _results(scores: Scores, state: SeriesState) -> Results:
             key.name: Grouping(panel.keys[scores.series, at], panel.labels[at])
             for at, key in enumerate(layout.keys)
         },
+        scores.share,
     )
 
 

@@ -68,8 +68,9 @@ def explain_all(
     *,
     forced: bool,
     time_limit: float,
+    rows: Sequence[int],
 ) -> Iterator[Explanation]:
-    """An explanation for each context. They go together, since they may share limits."""
+    """An explanation for each of some rows. It takes all answers, since they may share limits."""
     if not answers:
         return
     others = {
@@ -84,7 +85,8 @@ def explain_all(
         stock = stock_outlooks(routed, solver, instances, amounts)
     moves = effects(fitted, contexts, [answer.policy for answer in answers])
     period = fitted.series.featurizer.layout.period.name if fitted.series else None
-    for row, answer in enumerate(answers):
+    for row in rows:
+        answer = answers[row]
         own = solver if instances is None else solver.at(instances.parameters[row])
         scenarios = scenarios_of(fitted, fitted.policies[answer.policy], contexts.features[[row]])
         rules = rules_for(fitted, fitted.vote_features(contexts.features[[row]])[0], answer.policy)

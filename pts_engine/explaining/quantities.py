@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -91,8 +92,9 @@ def quantities(
 
 
 def _quantity(parts: list[Part], total: float) -> Quantity:
-    noise = 1e-9 * max(abs(part.amount) for part in parts)
+    noise = 1e-6 * max(abs(part.amount) for part in parts)
     first, *others = [parts[0], *(part for part in parts[1:] if abs(part.amount) > noise)]
+    first = replace(first, amount=total - sum(part.amount for part in others))
     terms = [
         f"{'plus' if part.amount > 0 else 'less'} {amount(abs(part.amount))} for "
         + (part.label if part.kind == "covariate" else part.label.lower())

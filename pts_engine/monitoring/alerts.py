@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from pts_engine.errors import listing
 from pts_engine.monitoring.periods import (
     ERROR,
     OUTSIDE,
@@ -173,16 +174,21 @@ def _covariates(days: Days, length: int) -> Iterator[Alert]:
         return sum(sum(each.decisions.values()) for each in tallies), found
 
     (rows, recent), (earlier_rows, earlier) = counts(days[-length:]), counts(days[:-length])
+    drifted, missing = [], []
     for (name, kind), count in recent.items():
-        if count < max(UNUSUAL_SHARE * rows, FEWEST_UNUSUAL):
-            continue
-        share = f"{count / rows:.0%} of the latest decisions"
-        rare = len(days) > 3 * length and earlier[name, kind] < 0.25 * earlier_rows
-        if kind == "beyond":
-            text = f"{name!r} was unlike anything in training for {share}. Check it, or retrain."
-            yield Alert("drift", text, name)
-        elif kind == "missing" or (rare and count > 0.95 * rows):
-            yield Alert("missing", f"{name!r} was missing for {share}. Check its source.", name)
+        if count >= max(UNUSUAL_SHARE * rows, FEWEST_UNUSUAL):
+            rare = len(days) > 3 * length and earlier[name, kind] < 0.25 * earlier_rows
+            drifted += [name] * (kind == "beyond")
+            missing += [name] * (kind == "missing" or (kind == "gap" and rare and count > 0.95 * rows))
+    findings: list[tuple[Kind, list[str], str]] = [
+        ("drift", drifted, "drifted beyond anything in training. Check the values, or retrain"),
+        ("missing", missing, "been missing. Check where the values come from"),
+    ]
+    for what, names, finding in findings:
+        if len(names) == 1:
+            yield Alert(what, f"For most of the latest decisions, {names[0]!r} has {finding}.", names[0])
+        elif names:
+            yield Alert(what, f"For most of the latest decisions, {listing(names)} have {finding}.")
 
 
 def _stopped(days: Days, terms: Terms, unit: str, now: int, silent: float) -> Iterator[Alert]:

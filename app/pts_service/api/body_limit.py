@@ -8,6 +8,7 @@ from pts_service.api.problems import problem
 MB = 2**20
 BATCH_MB = 64
 DEFAULT_MB = 1
+WITH_TABLES = ("/evaluate", "/backtests", "/actuals", "/retrain")
 
 
 class BodyLimit:
@@ -25,7 +26,7 @@ class BodyLimit:
         await self._app(scope, receive, send)
 
     def _limit(self, path: str) -> int:
-        if path.startswith(("/datasets", "/train", "/console/")) or path.endswith("/evaluate"):
+        if path.startswith(("/datasets", "/train", "/console/")) or path.endswith(WITH_TABLES):
             return self._upload_mb * MB
         return (BATCH_MB if path == "/prescribe/batch" else DEFAULT_MB) * MB
 

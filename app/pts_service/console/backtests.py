@@ -3,20 +3,15 @@
 from typing import Any
 
 from fastapi import Response
-from pydantic import TypeAdapter
 
 from pts_engine.errors import InputError
-from pts_engine.support.specification import parse
-from pts_service.api.dependencies import NameInPath, ServicesDep, VersionInPath
-from pts_service.api.insight import EvaluateRequest, evaluate
+from pts_service.api.dependencies import CallerDep, NameInPath, ServicesDep, VersionInPath
 from pts_service.console.forms import Form, Submitted
-from pts_service.console.pages import page_router, render
+from pts_service.console.pages import page_router, render, see_other
 from pts_service.names import CHAMPION
 from pts_service.services import Services
 
 router = page_router("/console/models/{name}/versions/{version}/backtest")
-
-_REQUEST = TypeAdapter(EvaluateRequest)
 
 
 @router.get("")
@@ -27,20 +22,30 @@ def backtest_page(name: NameInPath, version: VersionInPath, services: ServicesDe
 
 @router.post("")
 def backtest(
-    name: NameInPath, version: VersionInPath, form: Submitted, services: ServicesDep
+    name: NameInPath,
+    version: VersionInPath,
+    form: Submitted,
+    services: ServicesDep,
+    caller: CallerDep,
 ) -> Response:
+    """It runs as a job, so that its result can be found again."""
+    decisions = enumerate(services.models.version(name, version).decisions)
+    columns = {each: own for at, each in decisions if (own := form[f"decided-{at}"].strip())}
     try:
-        # The model may know the spelling of a column that the file alone leaves open.
-        dataset = form.upload(services, lenient=True)
-        body = {"data": {"dataset": dataset.id}, "against": form["against"] or None}
-        evaluation = evaluate(name, version, parse(_REQUEST, body), services)
+        if (table := form.table(services)) is None:
+            raise InputError("Choose a file.")
+        against = None if columns else form["against"] or None
+        spec = services.backtest_spec(name, version, against, columns or None)
     except InputError as error:
         return _page(services, name, version, form, 422, error=error)
-    return _page(services, name, version, form, evaluation=evaluation)
+    return see_other("/console/jobs", services.jobs.submit(spec, table, [], str(caller)).id)
 
 
 def _page(
     services: Services, name: str, version: str, form: Form, status: int = 200, **outcome: Any
 ) -> Response:
     found, model = services.models.version(name, version), services.models.model(name)
-    return render("backtest", status, version=found, model=model, form=form, **outcome)
+    earlier = services.jobs.backtests(name, found.version)
+    return render(
+        "backtest", status, version=found, model=model, form=form, earlier=earlier, **outcome
+    )

@@ -49,19 +49,12 @@ def model_page(name: NameInPath, services: ServicesDep, offset: Offset = 0) -> R
 
 @router.get("/console/models/{name}/versions/{version}")
 def version_page(name: NameInPath, version: VersionInPath, services: ServicesDep) -> Response:
-    found = services.models.version(name, version)
-    try:
-        trees, fault = services.cache.get(name, found.version).model.trees(), None
-    except ArtifactError as error:
-        # The report is in the registry, and a damaged champion is when rolling back is needed.
-        trees, fault = None, str(error)
-    return render(
-        "version",
-        version=found,
-        previous=_previous(services, name, CHAMPION) if CHAMPION in found.aliases else None,
-        trees=trees,
-        fault=fault,
-    )
+    return _version_page("version", services, name, version)
+
+
+@router.get("/console/models/{name}/versions/{version}/policies")
+def policies_page(name: NameInPath, version: VersionInPath, services: ServicesDep) -> Response:
+    return _version_page("policies", services, name, version)
 
 
 @router.post("/console/models/{name}/promote")
@@ -89,6 +82,17 @@ def roll_back(
         raise ConflictError(f"The alias {alias!r} has moved since that page was shown. Reload it.")
     services.roll_back(name, alias, caller)
     return see_other("/console/models", name, "versions", version)
+
+
+def _version_page(template: str, services: Services, name: str, version: str) -> Response:
+    found = services.models.version(name, version)
+    try:
+        trees, fault = services.cache.get(name, found.version).model.trees(), None
+    except ArtifactError as error:
+        # The report is in the registry, and a damaged champion is when rolling back is needed.
+        trees, fault = None, str(error)
+    previous = _previous(services, name, CHAMPION) if CHAMPION in found.aliases else None
+    return render(template, version=found, previous=previous, trees=trees, fault=fault)
 
 
 def _previous(services: Services, name: str, alias: str) -> int | None:

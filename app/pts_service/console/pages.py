@@ -32,6 +32,11 @@ def url(path: str, /, *segments: object, **query: object) -> str:
     return public_address().path(_path(path, segments, query))
 
 
+def query(**values: object) -> str:
+    """The address of the same page, with another query."""
+    return _path("", (), values) or "?"
+
+
 _templates = Environment(
     loader=PackageLoader(__package__),
     autoescape=True,
@@ -40,7 +45,13 @@ _templates = Environment(
     lstrip_blocks=True,
 )
 _templates.filters |= formats.FILTERS
-_templates.globals |= {"CHAMPION": CHAMPION, "Axis": charts.Axis, "url": url, "zip": zip}
+_templates.globals |= {
+    "CHAMPION": CHAMPION,
+    "charts": charts,
+    "url": url,
+    "query": query,
+    "zip": zip,
+}
 
 
 def render(template: str, status: int = 200, /, **context: Any) -> Response:

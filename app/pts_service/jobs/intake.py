@@ -52,8 +52,11 @@ class Intake:
     ) -> Dataset:
         """Read a file and store its table. With `lenient`, a column that cannot be read is kept
         as it was written, and is an error only where it is used."""
+        return self._datasets.add(self.read(content, options, lenient))
+
+    def read(self, content: bytes, options: ReadOptions | None, lenient: bool) -> PackedTable:
         require_bytes(len(content))
-        return self._datasets.add(self._children.run(_pack_file, content, options, lenient))
+        return self._children.run(_pack_file, content, options, lenient)
 
     def rows(self, dataset_id: str, limit: int, offset: int) -> Page[Row]:
         """A dataset's rows as they were understood, with dates in ISO form."""

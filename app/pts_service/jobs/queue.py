@@ -105,6 +105,13 @@ class JobQueue:
         with self._database.read() as session:
             return page_of(session, newest_first, _job, limit, offset)
 
+    def backtests(self, name: str, version: int, latest: int = 100) -> list[Job]:
+        """Those of a version that succeeded, among its model's latest."""
+        own = select(JobRow).filter_by(name=name, kind="backtest", status="succeeded")
+        with self._database.read() as session:
+            rows = session.scalars(own.order_by(JobRow.created_at.desc()).limit(latest))
+            return [_job(row) for row in rows if row.spec["versions"][0] == version]
+
     def cancel(self, job_id: str) -> Job:
         with self._database.write() as session:
             row = _find(session, job_id, lock=True)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sqlalchemy import delete, insert, select
+from sqlalchemy import delete, func, insert, select
 
 from pts_service.registry import periods
 from pts_service.registry.actual_rows import StoredActual, actuals_after, actuals_in
@@ -31,6 +31,12 @@ class ActualStore:
         with self._database.read() as session:
             revision = session.get_one(ModelRow, name).revision
             return revision, actuals_in(session, name, [(at, at + 1) for at in starts])
+
+    def latest(self, name: str) -> list[StoredActual]:
+        """Those of the last period."""
+        with self._database.read() as session:
+            last = session.scalar(select(func.max(ActualRow.period)).filter_by(model=name))
+            return [] if last is None else actuals_in(session, name, [(last, last + 1)])
 
     def between(self, name: str, after: int, until: int) -> list[StoredActual]:
         with self._database.read() as session:

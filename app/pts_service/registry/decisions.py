@@ -81,6 +81,11 @@ class DecisionLog:
         with self._database.read() as session:
             return _earlier(session, name, idempotency)
 
+    def has_key(self, name: str, key: str) -> bool:
+        own = select(BatchRow.first).filter_by(model=name, idempotency_key=key)
+        with self._database.read() as session:
+            return session.scalar(own) is not None
+
     def record(
         self,
         batch: Batch,

@@ -145,9 +145,10 @@ def track(
             expected, scale = past.level * ratio, past.magnitude * ratio + past.floor
             if ran_out and scale > 0:
                 spread = _spread(surprise[series], sold_out[series], origin, rhythm.recent)
-                sold = _mean_above(sold, expected, scale * spread)
+                shift = scale - expected
+                sold = _mean_above(sold + shift, scale, spread) - shift
             elif ran_out:
-                sold = _mean_above(sold, sold, abs(sold) * math.sqrt(PRIOR_VARIANCE))
+                sold = sold + abs(sold) * (_mean_above(1.0, 1.0, math.sqrt(PRIOR_VARIANCE)) - 1)
             own[at] = sold
             if tame and not ran_out and sold > FAR * expected:
                 own[at] = _tamed(sales[series], at, pattern[0], rhythm)
@@ -187,14 +188,19 @@ def _spread(surprise: Floats, sold_out: Bools, origin: int, recent: int) -> floa
     squares, count = PRIOR_VARIANCE * PRIOR_COUNT, PRIOR_COUNT
     for at in range(max(origin - 2 * recent + 1, 0), origin + 1):
         if not np.isnan(surprise[at]):
-            squares += surprise[at] ** 2 + sold_out[at] * 0.3 * squares / count
+            # Were large errors to count in full, high estimates would feed on each other.
+            squares += min(surprise[at] ** 2, 1.0) + sold_out[at] * 0.3 * squares / count
             count += 1
     return math.sqrt(squares / count)
 
 
 @jit
-def _mean_above(bound: float, mean: float, deviation: float) -> float:
-    """Of a normal distribution, given that it is above the bound."""
-    z = min((bound - mean) / deviation, 1.5)  # Demand has heavier tails than the normal.
-    hazard = math.exp(-z * z / 2) / (math.sqrt(math.pi / 2) * math.erfc(z / math.sqrt(2)))
-    return bound + deviation * (hazard - z)
+def _mean_above(bound: float, mean: float, variation: float) -> float:
+    """Of a lognormal distribution, given that it is above the bound."""
+    if bound <= 0:
+        return mean
+    sigma = math.sqrt(math.log(1 + variation**2))
+    z = math.log(bound / mean) / sigma + sigma / 2
+    if z > 1.5:  # Demand has heavier tails still, so the excess stops shrinking there.
+        z, mean = 1.5, bound * math.exp(sigma**2 / 2 - 1.5 * sigma)
+    return mean * math.erfc((z - sigma) / math.sqrt(2)) / math.erfc(z / math.sqrt(2))

@@ -52,3 +52,11 @@ def test_a_series_that_always_sells_out_gets_more_than_it_sold(shelves):
         answer = model.prescribe(TOMORROW[3], policy=policy)
         assert 12 < answer.decision["units"] < 30
     assert "cannot show how high demand goes" in answer.warnings[0]
+
+
+def test_estimates_do_not_feed_on_each_other_after_a_long_closure():
+    random = np.random.default_rng(0)
+    demand = random.poisson(100, (220, 1)) * (np.abs(np.arange(220) - 70) > 30)[:, None]
+    shelf = np.where(np.arange(220)[:, None] > 100, random.integers(75, 110, (220, 1)), 500)
+    model = fit(long_table(np.minimum(demand, shelf), empty=demand >= shelf), sold_out="empty")
+    assert 95 < model.prescribe({"date": "2024-08-08", "item": "s0"}).decision["units"] < 135

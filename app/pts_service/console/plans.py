@@ -1,0 +1,189 @@
+"""The next orders, as they are kept between one page and the next."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import orjson
+
+from pts_engine import MetaPolicy, Prescription
+from pts_engine.deciding.sheet import sheet
+from pts_engine.features.series.timeline import Upcoming
+from pts_engine.tables.matching import fold
+from pts_service.console import drafts
+from pts_service.errors import NotFoundError
+from pts_service.jobs.intake import pack
+from pts_service.prescribing import Question
+from pts_service.registry.datasets import PackedTable
+from pts_service.registry.descriptions import Version
+from pts_service.services import Services
+
+MOST_OUTLOOKS = 3
+"""With more outcomes, a line shows only its decisions."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    model: str
+    version: int
+    revision: int
+    rows: list[dict[str, Any]]
+    header: list[str]
+    labels: int
+    """How many of the first columns name a line."""
+    lines: list[list[Any]]
+    doubts: list[str]
+    """Each line's own warnings."""
+    ranks: list[float]
+    """The higher, the more a line deserves a look."""
+    notes: list[str]
+    expected_cost: float
+    download: list[list[Any]]
+
+    def keep(self, services: Services) -> str:
+        return drafts.keep(services, orjson.dumps(self))
+
+    @classmethod
+    def fetch(cls, services: Services, name: str, digest: str) -> Self:
+        content = drafts.fetch(services, digest)
+        if not content.startswith(b'{"model":' + orjson.dumps(name) + b',"version":'):
+            raise NotFoundError(f"That is no plan of {name!r}.")
+        return cls(**orjson.loads(content))
+
+    def places(self, find: str, sort: int | None, falling: bool) -> list[int]:
+        """Of the lines that have all the words, by a column or else with the doubtful first."""
+        words, places = fold(find).split(), range(len(self.lines))
+        texts = (
+            fold(" ".join(map(str, [*self.lines[at][: self.labels], self.doubts[at]])))
+            for at in places
+        )
+        found = [
+            at for at, text in zip(places, texts, strict=True) if all(w in text for w in words)
+        ]
+        if sort is None or sort >= len(self.header):
+            return sorted(found, key=lambda at: -self.ranks[at])
+        return sorted(found, key=lambda at: _naturally(self.lines[at][sort]), reverse=falling)
+
+
+def take_in(services: Services, version: Version, sales: PackedTable) -> list[str]:
+    """Store sales as actuals, and say what that did."""
+    if version.series and (flag := version.series.sold_out):
+        artifact = services.files.get(version.artifact)
+        sales = services.readers.run(_with_flag, artifact, sales.content, flag)
+    receipt = services.receive_actuals(version.name, sales)
+    changed = f"{receipt.added:,} new and {receipt.corrected:,} corrected rows of sales"
+    return [f"{changed} were taken in.", *receipt.warnings]
+
+
+def make_plan(
+    services: Services, version: Version, sales: PackedTable | None, today: PackedTable | None
+) -> Plan:
+    """The latest sales are stored as actuals first."""
+    name, notes = version.name, take_in(services, version, sales) if sales else []
+    revision, model = (
+        services.actuals.revision(name),
+        services.prescriber.current(name, version.version),
+    )
+    needed = any(not each.stock for each in model.problem.tied_parameters().values())
+    past = [services.datasets.content(version.dataset)] if needed and version.dataset else []
+    rows, said = services.readers.run(
+        _next_rows,
+        services.files.get(version.artifact),
+        model.upcoming() if version.series else None,
+        today.content if today else None,
+        past,
+        [orjson.loads(each[3]) for each in services.actuals.latest(name)] if needed else [],
+    )
+    question = Question(model=name, version=version.version)
+    answers = services.prescriber.decide(question, rows, outlook=True).prescriptions
+    return _plan(model, version, revision, rows, answers, notes + said)
+
+
+def _plan(
+    model: MetaPolicy,
+    version: Version,
+    revision: int,
+    rows: list[dict[str, Any]],
+    answers: list[Prescription],
+    notes: list[str],
+) -> Plan:
+    shared = [
+        text for text in answers[0].warnings if all(text in each.warnings for each in answers)
+    ]
+    labels = model.label_columns or [each.name for each in model.covariates][:2]
+    columns = [(name, [row.get(name) for row in rows]) for name in labels]
+    full = [*columns, *sheet(model.decisions, model.outcomes, answers)]
+    tied = model.problem.tied_parameters().values()
+    columns += [
+        (p.column, [row.get(p.column) for row in rows])
+        for p in tied
+        if p.stock and p.column in rows[0]
+    ]
+    ordering = len(model.decisions) == 1 and model.problem.kind in ("newsvendor", "replenishment")
+    columns += [
+        ("Order" if ordering else n, [a.decision[n] for a in answers]) for n in model.decisions
+    ]
+    outlooks = [list((each.outcomes or {}).values()) for each in answers]
+    for at, name in enumerate(model.outcomes if len(model.outcomes) <= MOST_OUTLOOKS else ()):
+        subject = "demand" if ordering else name
+        for word, figure in [("Expected", "mean"), ("Low", "p10"), ("High", "p90")]:
+            columns.append(
+                (f"{word} {subject}", [round(getattr(own[at], figure), 1) for own in outlooks])
+            )
+    doubts = [" ".join(text for text in each.warnings if text not in shared) for each in answers]
+    # The range against that of a count with the same mean, which is as sure as sales can be.
+    widths = [max((o.p90 - o.p10) / (abs(o.mean) + 1) ** 0.5 for o in own) for own in outlooks]
+    return Plan(
+        model=version.name,
+        version=version.version,
+        revision=revision,
+        rows=rows,
+        header=[name for name, _ in columns],
+        labels=len(labels),
+        lines=_rows(columns),
+        doubts=doubts,
+        ranks=[
+            bool(doubt) + width / (1 + width) for doubt, width in zip(doubts, widths, strict=True)
+        ],
+        notes=notes + shared,
+        expected_cost=sum(each.expected_cost for each in answers),
+        download=[[name for name, _ in full], *_rows(full)],
+    )
+
+
+def _rows(columns: list[tuple[str, list[Any]]]) -> list[list[Any]]:
+    return list(map(list, zip(*(cells for _, cells in columns), strict=True)))
+
+
+def _naturally(cell: Any) -> tuple[int, float, str]:
+    """Numbers first, also those that are labels, so that store 2 comes before store 10."""
+    if isinstance(cell, int | float) or (isinstance(cell, str) and cell.isdecimal()):
+        return 0, float(cell), ""
+    return 1, 0, fold(str(cell))
+
+
+def _with_flag(artifact: bytes, sales: bytes, flag: str) -> PackedTable:
+    from pts_engine.planning.joining import with_sold_out
+    from pts_engine.tables.table import Table
+
+    return pack(
+        with_sold_out(MetaPolicy.from_bytes(artifact).read(Table.from_parquet(sales)), flag)
+    )
+
+
+def _next_rows(
+    artifact: bytes,
+    upcoming: Upcoming | None,
+    today: bytes | None,
+    past: list[bytes],
+    actuals: list[dict[str, Any]],
+) -> tuple[list[dict[str, Any]], list[str]]:
+    from pts_engine.planning.rows import next_rows
+    from pts_engine.tables.building import as_table
+    from pts_engine.tables.table import Table
+
+    model, file = MetaPolicy.from_bytes(artifact), Table.from_parquet(today) if today else None
+    tables: list[Table] = [model.read(Table.from_parquet(each)) for each in past]
+    if actuals and upcoming:
+        tables.append(as_table(actuals, {"categories": model.label_columns[:-1]}))
+    rows, notes = next_rows(model, upcoming, file, tables)
+    return rows, notes

@@ -1,0 +1,116 @@
+"""The rows for the next orders, from what a planner sends today and what is known already."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pts_engine.errors import InputError, listing
+from pts_engine.features.inputs import as_rows
+from pts_engine.features.series.timeline import Upcoming
+from pts_engine.model import MetaPolicy
+from pts_engine.monitoring import cells
+from pts_engine.planning.joining import joined, matching_rows
+from pts_engine.planning.roles import role_of
+from pts_engine.support.arrays import number_rows
+from pts_engine.tables.building import as_table
+from pts_engine.tables.table import Table
+
+RECENT_ROWS = 14
+
+
+class NextRows(NamedTuple):
+    rows: list[dict[str, Any]]
+    notes: list[str]
+
+
+def next_rows(
+    model: MetaPolicy, upcoming: Upcoming | None, today: Table | None, past: Sequence[Table]
+) -> NextRows:
+    """Today's file says which rows, if it names them. `past` tables, the oldest first, give the
+    numbers of the problem that it lacks."""
+    notes: list[str] = []
+    if today:
+        # Columns such as `due 1` and `due 2` must not be taken for periods.
+        pivoted = "pivot_names" in (model.fitted.reshaping or {})
+        today = _under_own_names(model, model.read(today) if pivoted else today, notes)
+        notes += today.warnings
+    if upcoming is None:
+        if today is None:
+            raise InputError("Choose a file, with a row for each decision.")
+        model.contexts(today, None, None)  # Its errors name the file's own rows.
+        return NextRows(
+            list(cells.by_row(cells.input_cells(model, as_rows(today)), len(today))), notes
+        )
+
+    *keys, time = model.label_columns
+    table = today
+    if table is None or not all(map(table.has, keys)):
+        frame = pd.DataFrame(upcoming.keys, columns=keys).assign(**{time: upcoming.period})
+        table = as_table(frame, {"categories": keys})
+        table = joined(table, today, [*keys, time]) if today else table
+        if upcoming.dormant:
+            notes.append(f"{upcoming.dormant:,} series without recent sales are left out.")
+    if not table.has(time):
+        (start,) = as_table([{time: upcoming.period}]).fields
+        table = replace(table, fields=(*table.fields, start.take(np.zeros(len(table), int))))
+    asked = model.history_reader.layout.read(as_rows(table), with_outcomes=False)
+    found = cells.label_cells(model, asked)[0] | cells.input_cells(model, as_rows(table))
+    _fill_numbers(model, found, table, past, notes)
+    covariates = [each.column.name for each in cells.covariates_of(model)]
+    if unknown := [name for name in covariates if name not in found]:
+        notes.append(f"The plan takes {listing(unknown)} to be as usual, as today's file has none.")
+    found |= {name: [None] * len(table) for name in unknown}
+    return NextRows(list(cells.by_row(found, len(table))), notes)
+
+
+def _under_own_names(model: MetaPolicy, today: Table, notes: list[str]) -> Table:
+    """A stock system has its own names for the stock, and for each delivery in order."""
+    tied, fields = model.problem.tied_parameters(), {f.column.name: f for f in today.fields}
+    spare = [name for name in fields if name not in {each.name for each in model.covariates}]
+    for name, parameter in tied.items():
+        if parameter.stock and parameter.column and not today.has(parameter.column):
+            role = "in_transit" if name.startswith("in_transit") else "on_hand"
+            like = [each for each in spare if role_of(each) == role]
+            if like and (role == "in_transit" or len(like) == 1):
+                field = fields[like[0]]
+                fields[like[0]] = replace(
+                    field, column=replace(field.column, name=parameter.column)
+                )
+                notes.append(f"The column {like[0]!r} is taken for {parameter.column!r}.")
+                spare.remove(like[0])
+    return replace(today, fields=tuple(fields.values()))
+
+
+def _fill_numbers(
+    model: MetaPolicy, found: cells.Cells, table: Table, past: Sequence[Table], notes: list[str]
+) -> None:
+    """A series' latest value; but its recent median for a covariate, which may be on offer."""
+    keys, tied = model.label_columns[:-1], model.problem.tied_parameters().values()
+    covariates = {each.column.name for each in cells.covariates_of(model)}
+    lacking = {p.column: None for p in tied if p.column and not p.stock and p.column not in found}
+    filled: dict[str, Any] = {}
+    for earlier in past if lacking else ():
+        records = model.history_reader.layout.read(as_rows(earlier), with_outcomes=False)
+        ranked, series = np.argsort(records.periods, kind="stable"), np.zeros(len(earlier), int)
+        places = np.zeros(len(table), int)
+        if keys:
+            first, series = number_rows(records.keys)
+            places = matching_rows(table, earlier.take(first), keys)
+        for name in filter(earlier.has, lacking):
+            values = pd.Series(as_rows(earlier).numbers(cells.number_column(model, name).column))
+            recent = values.iloc[ranked].dropna().groupby(pd.Series(series)).tail(RECENT_ROWS)
+            by_series = recent.groupby(pd.Series(series))
+            known = (by_series.median() if name in covariates else by_series.last()).reindex(places)
+            # A usual price rests on the training table, since a day of actuals may be an offer.
+            older = filled.get(name, np.full(len(table), np.nan))
+            keep = ~np.isnan(older) if name in covariates else known.isna().to_numpy()
+            filled[name] = np.where(keep, older, known)
+    for name, values in filled.items():
+        found[name] = [None if np.isnan(each) else each for each in values.tolist()]
+    if filled:
+        notes.append(
+            f"The plan takes {listing(filled)} from the history, as today's file has none."
+        )
