@@ -59,6 +59,10 @@ class Part:
         with self._log.open("ab") as log:
             self._process = subprocess.Popen(self._command, env=self._environment, stderr=log)
 
+    @property
+    def pid(self) -> int:
+        return self._process.pid
+
     def kill(self) -> None:
         self._process.kill()
         self._process.wait()
@@ -80,12 +84,14 @@ class Part:
 
 
 class Replica(Part):
-    def __init__(self, log: Path, settings: dict[str, str]) -> None:
+    def __init__(self, log: Path, settings: dict[str, str], worker: bool = False) -> None:
         port = str(free_port())
         self.http = httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=60, trust_env=False)
         self.life: object | None = None
         """Set while the replica must answer, and new after each start."""
-        super().__init__(log, settings, "serve", "--no-worker", "--port", port)
+        super().__init__(
+            log, settings, "serve", "--worker" if worker else "--no-worker", "--port", port
+        )
 
     def await_ready(self) -> None:
         wait_for(lambda: self.http.get("/health/ready").is_success)

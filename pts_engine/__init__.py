@@ -4,6 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pts_engine.datasets.folder import Folder
+    from pts_engine.datasets.query import Query
     from pts_engine.deciding.outlook import Outlook
     from pts_engine.errors import (
         ArtifactError,
@@ -41,6 +43,7 @@ __all__ = [
     "CovariateSchema",
     "Explanation",
     "FittedPolicy",
+    "Folder",
     "History",
     "InfeasibleError",
     "InputError",
@@ -52,6 +55,7 @@ __all__ = [
     "Prescription",
     "Problem",
     "Progress",
+    "Query",
     "ReadOptions",
     "Report",
     "Scenarios",
@@ -71,6 +75,8 @@ __all__ = [
 
 # Loaded on first use, so that a serving process pays for neither pandas nor the trainers.
 _HOMES = {
+    "datasets.folder": ("Folder",),
+    "datasets.query": ("Query",),
     "errors": ("ArtifactError", "InfeasibleError", "InputError", "PrescribeError", "SolverError"),
     "evaluation.backtest": ("Backtest",),
     "evaluation.report": ("Report",),

@@ -11,9 +11,11 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import TypeAdapter, with_config
 
+from pts_engine.datasets.dataset import Dataset, naming_files
 from pts_engine.deciding.answers import Decider
 from pts_engine.deciding.fitted import Fitted
 from pts_engine.deciding.outlook import Outlook, outlooks
+from pts_engine.deciding.partitioned import by_partitions
 from pts_engine.deciding.recourse import add_recourse
 from pts_engine.deciding.sheet import sheet
 from pts_engine.errors import ArtifactError, InputError, suggestion
@@ -27,7 +29,8 @@ from pts_engine.features.inputs import Dicts
 from pts_engine.features.parameters import untied_warnings
 from pts_engine.features.requests import ContextReader, Contexts
 from pts_engine.features.series.history import HistoryReader, as_remembered
-from pts_engine.features.series.reader import SeriesReader
+from pts_engine.features.series.panel import Panel
+from pts_engine.features.series.reader import SeriesReader, SeriesState
 from pts_engine.features.series.records import Records
 from pts_engine.features.series.settings import Series, parse_series
 from pts_engine.features.series.timeline import Timeline, Upcoming, timeline, upcoming
@@ -37,15 +40,17 @@ from pts_engine.problems.base import TimeLimit
 from pts_engine.solving.solver import Solver, WouldBlockError
 from pts_engine.storage import artifact
 from pts_engine.support.arrays import Floats
-from pts_engine.support.parallel import Progress
+from pts_engine.support.parallel import Progress, on_cluster
 from pts_engine.support.specification import parse
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from pts_engine.datasets.folder import Folder
+    from pts_engine.datasets.query import Query
     from pts_engine.tables.table import Table
 
-    Data = Dicts | pd.DataFrame | Table
+    Data = Dicts | pd.DataFrame | Table | Folder | Query
 
 _TIME_LIMIT: TypeAdapter[float] = TypeAdapter(TimeLimit)
 
@@ -177,16 +182,18 @@ class MetaPolicy:
             InfeasibleError: A row or a group, which the message names, has no feasible decision.
             SolverError: A solve found none within the time limit.
         """
-        return self.answer(
-            self.contexts(covariates, history, parameters),
-            parameters=parameters,
-            policy=policy,
-            time_limit=time_limit,
-            explain=explain,
-            recourse=recourse,
-            outlook=outlook,
-            progress=progress,
-        )
+        options: dict[str, Any] = {"parameters": parameters, "policy": policy, "explain": explain}
+        options |= {"time_limit": time_limit, "recourse": recourse, "outlook": outlook}
+        if self._needs_partitions(covariates, history) and not isinstance(history, Records):
+            past = None if history is None else self._source(history)
+            with naming_files(history):
+                return by_partitions(self, self.read(covariates), past, options, progress)
+        contexts = self.contexts(covariates, history, parameters)
+        return self.answer(contexts, **options, progress=progress)
+
+    def _needs_partitions(self, covariates: object, history: object) -> bool:
+        spread = on_cluster() and not isinstance(covariates, Sequence)
+        return self.fitted.series is not None and (isinstance(history, Dataset) or spread)
 
     def contexts(
         self,
@@ -301,10 +308,10 @@ class MetaPolicy:
         if against and against_columns:
             raise InputError("Give against or against_columns, and not both.")
         columns = decision_columns(self, against_columns) if against_columns else None
-        with_series = self.series or (against and against.series)
-        return (backtest_series if with_series else backtest)(
-            self, self.read(data), against, columns, progress
-        )
+        with naming_files(data):
+            if not (self.series or (against and against.series)):
+                return backtest(self, self.read(data), against, columns, progress)
+            return backtest_series(self, self._source(data), against, columns, progress)
 
     def with_history(self, history: "Data | Records") -> Self:
         """A model of series that also knows these rows. It is not trained again.
@@ -320,7 +327,17 @@ class MetaPolicy:
         """
         if not isinstance(self._reader, SeriesReader):
             raise _no_series()
-        state = self._reader.with_history(self._reader.with_zeros(self._records(history)))
+        return self.with_state(
+            self._reader.with_history(self._reader.with_zeros(self._records(history)))
+        )
+
+    def without_past(self) -> Self:
+        """Internal: light enough to go with every task, which brings its own part of the panel."""
+        state = self.fitted.series
+        return self.with_state(replace(state, panel=Panel.empty(0, 0))) if state else self
+
+    def with_state(self, state: SeriesState) -> Self:
+        """Internal: the same model, with another past."""
         fitted = replace(self.fitted, series=state)
         return type(self)(self.problem, self.method, self.report, self.provenance, fitted)
 
@@ -373,7 +390,9 @@ class MetaPolicy:
 
     def read(self, data: "Data") -> "Table":
         """Internal: the rows as a table, reshaped as the training file was if they need it."""
-        return as_remembered(data, self.fitted.reshaping)
+        return as_remembered(
+            data.read() if isinstance(data, Dataset) else data, self.fitted.reshaping
+        )
 
     @property
     def history_reader(self) -> HistoryReader:
@@ -575,6 +594,13 @@ class MetaPolicy:
         if isinstance(history, Records):
             return history
         return self.history_reader(self._dicts_or_table(history))
+
+    def _source(self, data: "Data") -> "Table | Dataset":
+        """A dataset is left unread, unless it may have to be reshaped."""
+        return data if isinstance(data, Dataset) and not self.fitted.reshaping else self.read(data)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.problem, self.method, self.report, self.provenance, self.fitted)
 
     def _dicts_or_table(self, data: "Data") -> "Dicts | Table":
         """Dicts are left as they are, since a serving process has no pandas."""

@@ -10,6 +10,7 @@ import orjson
 from pydantic import StrictBool, TypeAdapter
 
 from pts_engine import MetaPolicy, Prescription
+from pts_engine.datasets.dataset import Dataset
 from pts_engine.features.inputs import Dicts
 from pts_engine.features.series.records import Records
 from pts_engine.monitoring.entries import entries_of
@@ -30,6 +31,7 @@ from pts_service.runtime.metrics import Metrics
 from pts_service.serving import ModelCache, Served
 
 if TYPE_CHECKING:
+    from pts_engine import Folder, Query
     from pts_engine.tables.table import Table
 
 
@@ -101,7 +103,7 @@ class Prescriber:
         question: Question,
         rows: "Dicts | Table",
         progress: Progress | None = None,
-        history: "Table | None" = None,
+        history: "Table | Folder | Query | None" = None,
         caller: Caller | str = ANONYMOUS,
         idempotency_key: str | None = None,
         outlook: bool = False,
@@ -110,21 +112,35 @@ class Prescriber:
 
         `history` is a file that a command has read, in place of the question's.
         """
+        # What a recorded decision rests on is kept with it, so it must fit in memory.
+        file = (
+            None
+            if not question.record
+            else history.read()
+            if isinstance(history, Dataset)
+            else history
+        )
         idempotency = None
         if question.record and idempotency_key:
-            idempotency = Idempotency.of(idempotency_key, _digest(question, rows, history))
+            idempotency = Idempotency.of(idempotency_key, _digest(question, rows, file))
             if earlier := self._log.earlier(question.model, idempotency):
                 return _replayed(question.model, earlier)
         served, started = self._cache.get(question.model, question.version), perf_counter()
         model, revision, warning = self._knowledge.current(served)
-        past: Table | Records | None = history
+        past: Table | Folder | Query | Records | None = file or history
         if question.history and history is None:
             past = self._intake.history(question.history, model.history_reader)
         rows = rows if isinstance(rows, Sequence) else model.read(rows)
-        contexts = model.contexts(rows, past, question.parameters)
-        answers = model.answer(
-            contexts, **question.options, outlook=outlook or question.record, progress=progress
-        )
+        options: dict[str, Any] = question.options | {
+            "outlook": outlook or question.record,
+            "progress": progress,
+        }
+        if question.record:
+            answers = model.answer(
+                contexts := model.contexts(rows, past, question.parameters), **options
+            )
+        else:
+            answers = model.prescribe_many(rows, history=past, **options)
         for answer in answers if warning else ():
             answer.warnings = [*answer.warnings, str(warning)]
         decided = self._counted(served, answers, started)
@@ -133,7 +149,7 @@ class Prescriber:
 
         batch = Batch(served.name, served.version, revision, question.parameters or {})
         recorded = self._log.record(
-            self._with_challenger(batch, question.history, history),
+            self._with_challenger(batch, question.history, file),
             Terms.of(model).model_dump_json(),
             entries_of(model, rows, contexts, answers, question.parameters, now()),
             model.problem.kind == "replenishment",

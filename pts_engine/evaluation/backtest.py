@@ -34,6 +34,8 @@ class Model(Protocol):
 
     def solver(self, parameters: None, time_limit: None) -> Solver: ...
 
+    def without_past(self) -> "Model": ...
+
 
 @record
 class Backtest:

@@ -179,14 +179,18 @@ def _covariates(days: Days, length: int) -> Iterator[Alert]:
         if count >= max(UNUSUAL_SHARE * rows, FEWEST_UNUSUAL):
             rare = len(days) > 3 * length and earlier[name, kind] < 0.25 * earlier_rows
             drifted += [name] * (kind == "beyond")
-            missing += [name] * (kind == "missing" or (kind == "gap" and rare and count > 0.95 * rows))
+            missing += [name] * (
+                kind == "missing" or (kind == "gap" and rare and count > 0.95 * rows)
+            )
     findings: list[tuple[Kind, list[str], str]] = [
         ("drift", drifted, "drifted beyond anything in training. Check the values, or retrain"),
         ("missing", missing, "been missing. Check where the values come from"),
     ]
     for what, names, finding in findings:
         if len(names) == 1:
-            yield Alert(what, f"For most of the latest decisions, {names[0]!r} has {finding}.", names[0])
+            yield Alert(
+                what, f"For most of the latest decisions, {names[0]!r} has {finding}.", names[0]
+            )
         elif names:
             yield Alert(what, f"For most of the latest decisions, {listing(names)} have {finding}.")
 

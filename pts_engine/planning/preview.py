@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pts_engine.features.inputs import as_rows
+from pts_engine.features.series.records import read_times
 from pts_engine.features.series.settings import Series
 from pts_engine.features.series.totals import per_period
 from pts_engine.problems.newsvendor import Item, Newsvendor
 from pts_engine.support.arrays import number_rows
 from pts_engine.tables.table import Table
-from pts_engine.training.series.layout import find_layout
+from pts_engine.training.series.layout import find_layout, with_times
 
 SHOWN, PERIODS = 3, 120
 
@@ -35,7 +36,8 @@ class Preview(NamedTuple):
 
 def preview(table: Table, outcomes: Sequence[str], series: Series, time: str) -> Preview | None:
     problem = Newsvendor(items=[Item(outcome=name, price=1, cost=1) for name in outcomes])
-    layout = find_layout(table, problem, outcomes, True, series, [], time)
+    layout, _ = find_layout(table, problem, outcomes, True, series, [], time)
+    layout = with_times(layout, read_times(as_rows(table), layout.time), series)
     records = per_period(layout.read(as_rows(table), with_outcomes=True), layout)
     if not len(records):
         return None

@@ -84,7 +84,9 @@ def propose(table: Table) -> Proposal:
     elif not (found.outcomes or found.log):
         counts = [name for name in rest if _counts_units(fields[name])]
         found.outcomes = (counts[-1:] if found.keys else counts) or rest[-1:]
-    found.whole = all((fields[name].values.dropna() % 1 == 0).mean() > 0.8 for name in found.outcomes)
+    found.whole = all(
+        (fields[name].values.dropna() % 1 == 0).mean() > 0.8 for name in found.outcomes
+    )
 
     taken = {*found.keys, *found.outcomes, *([found.time] if found.series else [])}
     for name, each in fields.items():

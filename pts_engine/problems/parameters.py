@@ -78,6 +78,17 @@ class Instances:
     def __len__(self) -> int:
         return len(self.parameters)
 
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """No group reaches from one part into another."""
+        parameters, groups, names = np.vstack([part.parameters for part in parts]), [], list[str]()
+        for part in parts:
+            if part.groups is not None:
+                used, numbers = np.unique(part.groups, return_inverse=True)
+                groups.append(numbers + len(names))
+                names += [part.group_names[at] for at in used.tolist()]
+        return cls(parameters, np.concatenate(groups) if groups else None, names)
+
     def take(self, rows: Ints) -> Self:
         groups = None if self.groups is None else self.groups[rows]
         return type(self)(self.parameters[rows], groups, self.group_names)

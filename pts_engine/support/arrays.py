@@ -46,3 +46,8 @@ def number_rows(codes: Ints) -> tuple[Ints, Ints]:
         numbers = numbers * (column.max(initial=0) + 1) + column
     _, first, inverse = np.unique(numbers, return_index=True, return_inverse=True)
     return first, inverse
+
+
+def thinned(count: int, most: int, random: np.random.Generator) -> Ints:
+    """At most so many of the numbers below `count`, at random, in their order."""
+    return np.sort(random.choice(count, most, replace=False)) if count > most else np.arange(count)

@@ -65,7 +65,7 @@ def reshaped_like(table: Table, reshaping: TableOptions | None) -> Table:
     """
     if reshaping is None:
         return table
-    steps, values = _steps(reshaping), reshaping.pivot_values or reshaping.unpivot_values
+    steps, values = reshaping_steps(reshaping), reshaping.pivot_values or reshaping.unpivot_values
     if reshaping.unpivot_values and not _has_periods_as_columns(table, reshaping.unpivot_values):
         del steps["unpivot_values"]
         if not reshaping.pivot_names:
@@ -84,18 +84,14 @@ def _has_periods_as_columns(table: Table, values: str) -> bool:
     return period_headers([column.name for column in table.columns], TableOptions()) is not None
 
 
-def is_reshaping(options: TableOptions) -> bool:
-    return bool(_steps(options))
-
-
-def _steps(options: TableOptions | None) -> dict[str, Any]:
+def reshaping_steps(options: TableOptions | None) -> dict[str, Any]:
     return options.model_dump(include=_RESHAPING, exclude_defaults=True) if options else {}
 
 
 def _reshaped(table: Table, options: TableOptions) -> Table:
-    if not (steps := _steps(options)):
+    if not (steps := reshaping_steps(options)):
         return table
-    table = replace(table, reshaping=TableOptions(**_steps(table.reshaping) | steps))
+    table = replace(table, reshaping=TableOptions(**reshaping_steps(table.reshaping) | steps))
     if options.unpivot_values:
         table = unpivot(table, options.unpivot_values, options)
     if options.blanks == "zero" and options.pivot_duplicates != "count":

@@ -32,7 +32,10 @@ def require_shape(rows: int, columns: int, cells: int = 0) -> None:
         (cells or rows * columns, MAX_CELLS, "cells"),
     ]:
         if count > limit:
-            raise InputError(f"The table has more than the limit of {limit:,} {what}. Send fewer.")
+            way = ", or give `pts` a folder of Parquet files" * (what != "columns")
+            raise InputError(
+                f"The table has more than the limit of {limit:,} {what}. Send fewer{way}."
+            )
 
 
 def count_lines(text: bytes) -> int:

@@ -1,10 +1,11 @@
 """A table whose columns have known types."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from pts_engine.errors import InputError, listing, suggestion
@@ -108,6 +109,21 @@ class Table:
     def take(self, rows: Ints) -> Self:
         fields = tuple(field.take(rows) for field in self.fields)
         return replace(self, fields=fields, row_numbers=self.row_numbers[rows])
+
+    @classmethod
+    def stacked(cls, parts: Sequence[Self]) -> Self:
+        """The values of tables that have the same columns, one below the other."""
+        fields = tuple(
+            replace(
+                own[0],
+                values=pd.concat([each.values for each in own], ignore_index=True),
+                written=None,
+                fault=next((each.fault for each in own if each.fault), None),
+            )
+            for own in zip(*(part.fields for part in parts), strict=True)
+        )
+        numbers = np.concatenate([part.row_numbers for part in parts])
+        return replace(parts[0], fields=fields, row_numbers=numbers)
 
     def records(self) -> list[dict[str, Any]]:
         """The rows as JSON values, with dates in ISO form."""

@@ -18,6 +18,7 @@ TABLE_WORK = 180.0
 # The shares of a time budget by which the fitting and the cost table end, and that of one solve.
 FITTING_ENDS, TABLE_ENDS, ONE_SOLVE = 0.55, 0.9, 0.1
 UNHURRIED_SECONDS = 60
+EQUAL_ROWS = 15_000_000
 
 
 def full_budget(solver: Solver, method: Method) -> int:
@@ -79,6 +80,11 @@ def phase_ends(
         selection = min(selection, (1 - TABLE_ENDS) * worked)
     total = fitting + table + selection
     return fitting / total, (fitting + table) / total
+
+
+def reading_share(rows: int) -> float:
+    """About the share of the time that a table of series takes to read. Fitting is bounded."""
+    return rows / (rows + EQUAL_ROWS)
 
 
 def _affordable(solver: Solver) -> int:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from pts_engine.datasets.dataset import Dataset
 from pts_engine.errors import InputError
 from pts_engine.features.series.settings import Series, parse_series
 from pts_engine.method import Method
@@ -11,6 +12,7 @@ from pts_engine.policies.protocol import Policy
 from pts_engine.problems import Problem
 from pts_engine.problems.orders import OrderingProblem
 from pts_engine.problems.replenishment import Replenishment
+from pts_engine.support.parallel import Runner
 from pts_engine.tables.keys import series_keys
 from pts_engine.tables.table import Table
 from pts_engine.training.plan import Plan, make_plan
@@ -18,19 +20,28 @@ from pts_engine.training.series.plan import SeriesPlan, make_series_plan
 
 
 def plan_for(
-    table: Table,
+    data: Table | Dataset,
     problem: Problem,
     method: Method,
     covariates: Sequence[str] | None = None,
     time_column: str | None = None,
     series: Series | Mapping[str, Any] | None = None,
     extra_policies: Mapping[str, Policy] | None = None,
+    run: Runner | None = None,
 ) -> Plan | SeriesPlan:
     """Raises what training would raise before it fits anything."""
     if series is not None:
         return make_series_plan(
-            table, problem, method, parse_series(series), covariates, time_column, extra_policies
+            data,
+            problem,
+            method,
+            parse_series(series),
+            covariates,
+            time_column,
+            extra_policies,
+            run,
         )
+    table = data.read() if isinstance(data, Dataset) else data
     advice = _series_advice(table, time_column)
     if isinstance(problem, Replenishment) or (
         isinstance(problem, OrderingProblem) and problem.shared_by is not None

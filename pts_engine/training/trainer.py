@@ -10,6 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pts_engine.datasets.dataset import Dataset, naming_files
+from pts_engine.datasets.folder import Folder
+from pts_engine.datasets.query import Query
 from pts_engine.deciding.fitted import Fitted
 from pts_engine.errors import InputError
 from pts_engine.evaluation.report import Report, build_report
@@ -29,9 +32,15 @@ from pts_engine.selection.cost_table import CostTable, Selection
 from pts_engine.support.arrays import Floats, Ints
 from pts_engine.support.binning import Binned
 from pts_engine.support.parallel import Progress, Runner, one_blas_thread
-from pts_engine.tables.building import as_table
+from pts_engine.tables.building import as_table, reshaping_steps
 from pts_engine.tables.table import Table
-from pts_engine.training.budget import Allowance, full_budget, phase_ends, thins_mixtures
+from pts_engine.training.budget import (
+    Allowance,
+    full_budget,
+    phase_ends,
+    reading_share,
+    thins_mixtures,
+)
 from pts_engine.training.checking import plan_for
 from pts_engine.training.cost_table import HeldOutCosts, Race
 from pts_engine.training.fitting import fit_library, fitting_work, left_out_warnings
@@ -53,7 +62,7 @@ LIBRARIES = (
 
 
 def train(
-    data: pd.DataFrame | Table | Sequence[Mapping[str, Any]],
+    data: pd.DataFrame | Table | Folder | Query | Sequence[Mapping[str, Any]],
     problem: Problem | Mapping[str, Any],
     *,
     covariates: Sequence[str] | None = None,
@@ -68,6 +77,7 @@ def train(
 
     Args:
         data: The history: what was known before each decision, and the outcomes that came.
+            With `series`, a folder or a query is read by partitions, and may exceed the memory.
         problem: The decision problem, as its JSON.
         covariates: The columns to learn from. By default, all that are not outcomes and are not
             tied to a number of the problem.
@@ -87,23 +97,31 @@ def train(
         SolverError: A solve found no decision within the problem's time limit.
     """
     started = time.time()
-    problem, method, table = parse_problem(problem), parse_method(method), as_table(data)
-    plan = plan_for(table, problem, method, covariates, time_column, series, extra_policies)
+    problem, method = parse_problem(problem), parse_method(method)
+    source = data if isinstance(data, Dataset) else as_table(data)
+    # A dataset's size is not known yet, but it is large enough not to be a table.
+    read = reading_share(len(source)) if isinstance(source, Table) else 0.5 * (series is not None)
     run, allowance = Runner(workers, progress), Allowance(method.time_budget, started)
-    with one_blas_thread():
+    with one_blas_thread(), naming_files(data):
+        settings = covariates, time_column, series, extra_policies
+        plan = plan_for(source, problem, method, *settings, run.within(0, read))
         if isinstance(plan, SeriesPlan):
-            fitted, report, selection = train_series(plan, run, allowance)
+            fitted, report, selection = train_series(plan, run.within(read, 1), allowance)
+            rows, digest = plan.size, plan.digest
         else:
             plan = replace(plan, solver=plan.solver.prepared_for(plan.rows.outcomes))
             fitted, report, selection = _carry_out(plan, list(extra_policies or {}), run, allowance)
+            rows, digest = len(plan.rows), plan.rows.digest()
     provenance = {
-        "rows": len(plan.rows),
-        "data_hash": plan.rows.digest(),
+        "rows": rows,
+        "data_hash": digest,
         "time_column": plan.time_column,
         "tree_settings": asdict(selection.settings),
         "libraries": {name: version(name) for name in LIBRARIES},
     }
-    reshaping = table.reshaping.model_dump(exclude_defaults=True) if table.reshaping else None
+    reshaping = (
+        reshaping_steps(source.reshaping if isinstance(source, Table) else source.options) or None
+    )
     return MetaPolicy(problem, method, report, provenance, replace(fitted, reshaping=reshaping))
 
 

@@ -1,14 +1,20 @@
 """`pts prescribe`."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pts_engine.errors import InputError
 from pts_service.cli.output import write_csv
-from pts_service.cli.reading import read_file, split_names, with_reading_flags
-from pts_service.cli.shared import TableFile, VersionOption, open_services, progress_bar, warn
+from pts_service.cli.reading import open_source, split_names, with_reading_flags
+from pts_service.cli.shared import (
+    QueryOption,
+    Source,
+    VersionOption,
+    open_services,
+    progress_bar,
+    warn,
+)
 from pts_service.keys import COMMAND_LINE
 
 if TYPE_CHECKING:
@@ -21,18 +27,18 @@ commands = typer.Typer()
 @with_reading_flags
 def prescribe(
     name: str,
-    file: TableFile,
+    file: Source,
     version: VersionOption = "champion",
     parameter: Annotated[
         list[str] | None, typer.Option(help="NAME=VALUE, such as capacity=60. May be repeated.")
     ] = None,
     policy: Annotated[str | None, typer.Option(help="Use this policy, whatever the vote.")] = None,
     history: Annotated[
-        Path | None,
-        typer.Option(
-            exists=True, dir_okay=False, help="For series: the latest rows with outcomes."
-        ),
+        str | None,
+        typer.Option(help="For series: the latest rows with outcomes, from a source like FILE."),
     ] = None,
+    query: QueryOption = None,
+    history_query: Annotated[str | None, typer.Option(help="SQL that gives the history.")] = None,
     keep: Annotated[
         str | None, typer.Option(help="Columns of the file to copy in front, comma-separated.")
     ] = None,
@@ -55,6 +61,7 @@ def prescribe(
     from pydantic import TypeAdapter
 
     from pts_engine.deciding.sheet import sheet
+    from pts_engine.support.parallel import cluster
     from pts_engine.support.specification import parse
     from pts_service.prescribing import Question
 
@@ -62,18 +69,19 @@ def prescribe(
     served = services.cache.get(name, version)
     model = served.model
     table, parameters = (
-        model.read(read_file(file, options)),
+        model.read(open_source(file, query, options)),
         dict(map(_assignment, parameter or [])),
     )
     labels = model.label_columns
     kept = {name: table.field(name).json_cells() for name in [*labels, *(split_names(keep) or [])]}
-    past = read_file(history, options) if history else None
+    past = open_source(history, history_query, options) if history else None
     for warning in model.reading_warnings(table):
         warn(warning)
     if table.reshaping is None and table.row_numbers[-1] - table.row_numbers[0] >= len(table):
         warn("Some rows were skipped, so there are fewer decisions than lines in the file.")
     asked = {"model": name, "version": version, "parameters": parameters, "policy": policy}
-    with progress_bar("Prescribing") as progress:
+    spread = services.settings.dask_address if model.series and not record else None
+    with cluster(spread), progress_bar("Prescribing") as progress:
         question = parse(TypeAdapter(Question), asked | {"recourse": recourse, "record": record})
         _, _, answers, ids = services.prescriber.decide(
             question, table, progress, past, COMMAND_LINE, idempotency_key

@@ -6,8 +6,15 @@ import typer
 
 from pts_engine.errors import InputError
 from pts_service.cli.output import print_report
-from pts_service.cli.reading import read_file, with_reading_flags
-from pts_service.cli.shared import TableFile, VersionOption, open_services, progress_bar, warn
+from pts_service.cli.reading import open_source, with_reading_flags
+from pts_service.cli.shared import (
+    QueryOption,
+    Source,
+    VersionOption,
+    open_services,
+    progress_bar,
+    warn,
+)
 
 if TYPE_CHECKING:
     from pts_engine.tables.options import ReadOptions
@@ -19,7 +26,7 @@ commands = typer.Typer()
 @with_reading_flags
 def evaluate(
     name: str,
-    file: TableFile,
+    file: Source,
     version: VersionOption = "champion",
     against: Annotated[
         str | None, typer.Option(help="Compare with this version, row by row.")
@@ -30,15 +37,19 @@ def evaluate(
             help="DECISION=COLUMN: compare with what was really decided. May be repeated."
         ),
     ] = None,
+    query: QueryOption = None,
     *,
     options: "ReadOptions",
 ) -> None:
     """Backtest a version on a file of new rows, which holds the outcomes too."""
-    cache = open_services().cache
+    from pts_engine.support.parallel import cluster
+
+    services = open_services()
+    cache = services.cache
     own, other = cache.get(name, version), None if against is None else cache.get(name, against)
     columns = dict(map(_pair, against_column or []))
-    table = read_file(file, options)
-    with progress_bar("Evaluating") as progress:
+    table = open_source(file, query, options)
+    with cluster(services.settings.dask_address), progress_bar("Evaluating") as progress:
         backtest = own.model.evaluate(
             table,
             against=other.model if other else None,

@@ -2,14 +2,19 @@
 
 import csv
 import inspect
+import sqlite3
 from collections.abc import Callable
+from contextlib import suppress
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from pts_engine.errors import InputError
+
 if TYPE_CHECKING:
+    from pts_engine import Folder, Query
     from pts_engine.tables.options import ReadOptions
     from pts_engine.tables.table import Table
 
@@ -51,6 +56,56 @@ def read_file(file: Path, options: "ReadOptions") -> "Table":
     from pts_engine.tables.reading import read_table
 
     return read_table(file, options)
+
+
+def open_source(source: str, query: str | None, options: "ReadOptions") -> "Table | Folder | Query":
+    """A folder or a query is not read yet, and neither is a Parquet file beyond a table's limit."""
+    from pts_engine import Folder, Query
+    from pts_engine.tables.options import TableOptions
+
+    cells = {name: getattr(options, name) for name in TableOptions.model_fields}
+    if query is not None:
+        return Query(_connection(source), query, options=cells)
+    if source.startswith(("postgres", "sqlite")) and "://" in source:
+        raise InputError("A database needs a query that gives the table. Add --query.")
+    if "://" in source or Path(source).is_dir() or _is_long_parquet(Path(source)):
+        return Folder(source, cells)
+    if not Path(source).exists():
+        raise typer.BadParameter(f"File {source!r} does not exist.")
+    return read_file(Path(source), options)
+
+
+def _is_long_parquet(file: Path) -> bool:
+    import pyarrow.parquet as pq
+
+    from pts_engine.tables.limits import MAX_ROWS
+
+    with suppress(OSError, ValueError):
+        return file.suffix == ".parquet" and pq.read_metadata(file).num_rows > MAX_ROWS
+    return False
+
+
+def _connection(url: str) -> Any:
+    """It can only read. No message quotes the URL, which may hold a password."""
+    if url.startswith("sqlite:///"):
+        file = Path(url.removeprefix("sqlite:///")).resolve()
+        if not file.is_file():
+            raise InputError(f"There is no SQLite database {file}.")
+        return sqlite3.connect(f"{file.as_uri()}?mode=ro", uri=True)
+    if not url.startswith(("postgresql://", "postgres://")):
+        raise InputError("With a query, give postgresql://USER@HOST/NAME or sqlite:///FILE.")
+    try:
+        import psycopg
+    except ImportError:
+        raise InputError("PostgreSQL needs the extra `postgres`. Install it.") from None
+    try:
+        connection = psycopg.connect(url, connect_timeout=10, prepare_threshold=None)
+    except psycopg.Error as error:
+        known = isinstance(error, psycopg.OperationalError) and url.count("@") <= 1
+        reason = str(error).splitlines()[0] if known else "its URL is not valid"
+        raise InputError(f"The database cannot be reached: {reason}") from None
+    connection.read_only = True
+    return connection
 
 
 def split_names(text: str | None) -> list[str] | None:

@@ -12,6 +12,15 @@ if TYPE_CHECKING:
     from pts_service.services import Services
 
 TableFile = Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="The table.")]
+Source = Annotated[
+    str,
+    typer.Argument(
+        metavar="FILE",
+        help="A file; a folder of Parquet files, or s3://BUCKET/PREFIX; or, with --query, the URL "
+        "of a PostgreSQL or SQLite database.",
+    ),
+]
+QueryOption = Annotated[str | None, typer.Option(help="SQL that gives the table.")]
 VersionOption = Annotated[str, typer.Option(help="A number or an alias.")]
 
 

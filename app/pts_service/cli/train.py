@@ -8,11 +8,12 @@ import typer
 
 from pts_engine.errors import InputError
 from pts_service.cli.output import print_report, write_csv
-from pts_service.cli.reading import read_file, split_names, with_reading_flags
-from pts_service.cli.shared import TableFile, open_services, progress_bar, warn
+from pts_service.cli.reading import open_source, read_file, split_names, with_reading_flags
+from pts_service.cli.shared import QueryOption, Source, open_services, progress_bar, warn
 from pts_service.keys import COMMAND_LINE
 
 if TYPE_CHECKING:
+    from pts_engine import Folder, Query
     from pts_engine.tables.options import ReadOptions
     from pts_engine.tables.table import Table
     from pts_service.jobs.spec import RetrainingSpec, TrainingSpec
@@ -26,7 +27,7 @@ commands = typer.Typer()
 @commands.command()
 @with_reading_flags
 def train(
-    file: TableFile,
+    file: Source,
     name: Annotated[str, typer.Option(help="The model to add a version to.")],
     problem: Annotated[
         Path, typer.Option(exists=True, dir_okay=False, help="The problem, as JSON.")
@@ -66,6 +67,7 @@ def train(
     ] = None,
     method: Annotated[str, typer.Option(help='Further settings, such as {"folds": 3}.')] = "{}",
     promote: Annotated[bool, typer.Option("--promote", help="Make it the champion.")] = False,
+    query: QueryOption = None,
     *,
     options: "ReadOptions",
 ) -> None:
@@ -100,7 +102,7 @@ def train(
         "method": settings | _given(**flags),
         "promote": promote,
     }
-    _print_version(train_and_register(open_services(), spec, read_file(file, options)))
+    _print_version(train_and_register(open_services(), spec, open_source(file, query, options)))
 
 
 @commands.command()
@@ -162,10 +164,13 @@ def _given(**flags: Any) -> dict[str, Any]:
     return {name: value for name, value in flags.items() if value is not None}
 
 
-def train_and_register(services: "Services", fields: dict[str, Any], table: "Table") -> "Version":
+def train_and_register(
+    services: "Services", fields: dict[str, Any], table: "Table | Folder | Query"
+) -> "Version":
     from pydantic import TypeAdapter
 
     from pts_engine.support.specification import parse
+    from pts_engine.tables.table import Table
     from pts_service.jobs.intake import pack
     from pts_service.jobs.spec import TrainingSpec
     from pts_service.jobs.training import train_model
@@ -173,7 +178,9 @@ def train_and_register(services: "Services", fields: dict[str, Any], table: "Tab
     spec = parse(TypeAdapter(TrainingSpec), fields)
     with progress_bar(f"Training {spec.name}") as progress:
         trained = train_model(spec, table, services.settings.dask_address, progress)
-    return _register(services, spec, replace(trained, table=pack(table)))
+    return _register(
+        services, spec, replace(trained, table=pack(table)) if isinstance(table, Table) else trained
+    )
 
 
 def _register(

@@ -18,6 +18,7 @@ from pts_service.registry.models import ModelRegistry, Origin
 from pts_service.registry.tables import DatasetRow
 
 if TYPE_CHECKING:
+    from pts_engine import Folder, Query
     from pts_engine.tables.table import Table
 
 
@@ -32,7 +33,10 @@ class TrainedModel:
 
 
 def train_model(
-    spec: TrainingSpec, table: "Table | bytes", dask_address: str | None, progress: Progress
+    spec: TrainingSpec,
+    table: "Table | Folder | Query | bytes",
+    dask_address: str | None,
+    progress: Progress,
 ) -> TrainedModel:
     from pts_engine.tables.table import Table
 
@@ -91,7 +95,9 @@ def register(
     return models.register(session, spec.name, artifact, trained.description, promote, by, origin)
 
 
-def _train(spec: TrainingSpec, table: "Table", progress: Progress) -> "pts_engine.MetaPolicy":
+def _train(
+    spec: TrainingSpec, table: "Table | Folder | Query", progress: Progress
+) -> "pts_engine.MetaPolicy":
     return pts_engine.train(
         table,
         spec.problem,

@@ -18,7 +18,7 @@ FAR, FAR_IN_A_NEW_SEASON, FAR_FROM_FEW = 2.0, 5.0, 20.0
 """How many times the others an outcome must be to count as a lone peak."""
 FEW_SALES = 10
 # What is assumed of the spread of scaled outcomes where few are known, and how much it counts.
-PRIOR_VARIANCE, PRIOR_COUNT = 0.09, 3.0
+PRIOR_VARIANCE, PRIOR_COUNT = 0.09, 1.0
 
 
 class Rhythm(NamedTuple):

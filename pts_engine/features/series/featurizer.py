@@ -137,7 +137,7 @@ class Featurizer:
         features = np.where(np.abs(features) < 1e-12, 0, features.astype(np.float32))
         features = features.astype(np.float64)
         scale = np.where(facts[:, lags.SCALE] > 0, facts[:, lags.SCALE], self.typical)
-        features[:, -3], features[:, -2], features[:, -1] = facts[:, lags.EXPECTED], series, scale
+        features[:, -3:] = np.column_stack([facts[:, lags.EXPECTED], past.numbered(series), scale])
         return Lines(features, facts)
 
     def _calendar(self, periods: Ints) -> list[Floats]:

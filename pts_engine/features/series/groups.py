@@ -1,7 +1,7 @@
 """Which rows share a problem's limits."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -15,9 +15,29 @@ from pts_engine.problems.base import BaseProblem
 from pts_engine.problems.orders import LIMITS, OrderingProblem
 from pts_engine.problems.parameters import Instances
 from pts_engine.support.arrays import Floats, Ints, number_rows
-from pts_engine.tables.matching import Matcher
+from pts_engine.tables.matching import Matcher, fold
 
 SERIES_NAMED = 3
+
+
+def shared_keys(problem: BaseProblem, keys: Sequence[str]) -> list[int]:
+    """The places of those that `shared_by` names."""
+    places = []
+    for name in getattr(problem, "shared_by", None) or ():
+        if (found := Matcher(keys).find(name)) is None:
+            raise InputError(
+                f"shared_by names {name!r}, which is not among series.keys. "
+                + suggestion(name, keys)
+            )
+        places.append(keys.index(found))
+    return places
+
+
+def parting_keys(problem: BaseProblem, keys: Sequence[str]) -> list[int]:
+    """The places of those in which series must differ to be decided apart."""
+    together = isinstance(problem, OrderingProblem) and problem.shares_limits
+    places = shared_keys(problem, keys) if together else range(len(keys))
+    return sorted(places, key=lambda at: fold(keys[at]))
 
 
 class Grouper:
@@ -25,14 +45,7 @@ class Grouper:
         self._layout, self._panel, self._rhythm = layout, panel, rhythm
         self._parameters = problem.parameter_list()
         self.applies = isinstance(problem, OrderingProblem) and problem.shares_limits
-        names, self.shared = [key.name for key in layout.keys], list[int]()
-        for name in getattr(problem, "shared_by", None) or ():
-            if (found := Matcher(names).find(name)) is None:
-                raise InputError(
-                    f"shared_by names {name!r}, which is not among series.keys. "
-                    + suggestion(name, names)
-                )
-            self.shared.append(names.index(found))
+        self.shared = shared_keys(problem, [key.name for key in layout.keys])
 
     def group(self, values: Floats, records: Records, keys: Ints) -> Instances:
         """`keys` are the records' as the panel numbers them, so that spellings do not matter."""

@@ -1,6 +1,5 @@
 """Series side by side, a column for each period: all that a model knows of the past."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol, Self
@@ -16,6 +15,7 @@ from pts_engine.support.arrays import Bools, Floats, Ints, number_rows
 from pts_engine.support.jit import jit
 
 MAX_CELLS = 1_000_000_000
+UNHEARD_OF = 2**40
 # What is summed over the series that share a key, for each period.
 SURPRISE, SURPRISES, DEMAND, OUTCOMES = range(4)
 _BY_PERIOD = ("sales", "sold_out", "demand", "surprise", "covariates")
@@ -119,15 +119,10 @@ class Panel:
             arrays[name] = new
         return replace(self, keys=self.keys[series], first=first, **arrays)
 
-    @classmethod
-    def gathered(cls, named: Self, parts: Iterable[tuple[Ints, Self]]) -> Self:
-        """The inverse of `take`, from panels of the same periods that have each series once."""
-        whole = None
-        for series, part in parts:
-            whole = whole or named.take(np.arange(len(named.keys)), part.first, part.stop)
-            for name in _BY_PERIOD:
-                getattr(whole, name)[series] = getattr(part, name)
-        return whole or named
+    def put(self, series: Ints, part: Self) -> None:
+        """The inverse of `take`, for a part that has the same periods."""
+        for name in _BY_PERIOD:
+            getattr(self, name)[series] = getattr(part, name)
 
     def write(self, places: Ints, records: Records, featurizer: Tracking) -> None:
         """Put in the values that the records have. Only for a panel fresh from `take`."""
@@ -180,6 +175,8 @@ class Past:
     """(series, pools): rows of `sums`. The last is that of all series."""
     sums: Floats
     pool_names: Ints
+    numbers: Ints | None = None
+    """If the whole panel is itself only a part of the model's: its rows there."""
 
     @classmethod
     def of(cls, panel: Panel, pooled_keys: tuple[int, ...]) -> Self:
@@ -188,11 +185,11 @@ class Past:
         panel.add_sums(sums, pools, 1.0)
         return cls(panel, np.arange(len(panel.keys)), pools, sums, names)
 
-    @classmethod
-    def within(cls, panel: Panel, pooled_keys: tuple[int, ...], names: Ints, sums: Floats) -> Self:
-        """Of a panel that has only some of the series, given the sums over all of them."""
-        pools = np.searchsorted(names, pool_names(panel.keys, pooled_keys))
-        return cls(panel, np.arange(len(panel.keys)), pools, sums, names)
+    def numbered(self, series: Ints) -> Ints:
+        """What the model calls these rows of the panel."""
+        if self.numbers is None:
+            return series
+        return np.append(self.numbers, UNHEARD_OF)[np.minimum(series, len(self.numbers))]
 
     def updated(
         self,
@@ -220,7 +217,7 @@ class Past:
             panel.add_sums(sums, pools, -1.0)
             panel.write(np.searchsorted(series, history[0]), history[1], featurizer)
             panel.add_sums(sums, pools, 1.0)
-        return Past(panel, series, pools, sums, names)
+        return Past(panel, series, pools, sums, names, self.numbers)
 
 
 def pool_names(keys: Ints, pooled_keys: tuple[int, ...]) -> Ints:

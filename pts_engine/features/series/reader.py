@@ -18,6 +18,7 @@ from pts_engine.features.series.featurizer import Featurizer, Lines
 from pts_engine.features.series.groups import Grouper, overflow_notices
 from pts_engine.features.series.panel import Panel, Past
 from pts_engine.features.series.records import Records
+from pts_engine.features.series.span import Span
 from pts_engine.features.series.totals import lives, without_gaps
 from pts_engine.problems.base import BaseProblem
 from pts_engine.problems.parameters import Instances
@@ -48,6 +49,9 @@ class SeriesState:
     def horizon(self) -> int:
         return int(self.settings["horizon"])
 
+    def past(self) -> Past:
+        return Past.of(self.panel, self.featurizer.pooled_keys)
+
 
 @dataclass(frozen=True, kw_only=True)
 class SeriesRows(Observations):
@@ -62,6 +66,19 @@ class SeriesRows(Observations):
 
     def take(self, rows: Ints) -> Self:
         return replace(super().take(rows), series=self.series[rows], sold_out=self.sold_out[rows])
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """Rows of different series, in the order of their periods."""
+        if len(parts) == 1:
+            return parts[0]
+        names = ("features", "outcomes", "row_numbers", "periods", "series", "sold_out")
+        arrays: dict[str, Any] = {n: np.concatenate([getattr(p, n) for p in parts]) for n in names}
+        instances = [part.instances for part in parts if part.instances is not None]
+        whole = replace(
+            parts[0], **arrays, instances=Instances.joined(instances) if instances else None
+        )
+        return whole.take(np.argsort(whole.periods, kind="stable"))
 
     @property
     def lines(self) -> Floats:
@@ -83,7 +100,7 @@ class SeriesReader:
 
     @cached_property
     def past(self) -> Past:
-        return Past.of(self.state.panel, self._featurizer.pooled_keys)
+        return self.state.past()
 
     def read(
         self, data: "Dicts | Table", overrides: Mapping[str, float] | None, history: Records | None
@@ -150,9 +167,10 @@ class SeriesReader:
         known = np.asarray(~np.isnan(records.outcomes).any(axis=1))
         left_out = int((~known[:given]).sum())
         records = records.take(_within_lives(records, known) if ordering else known)
-        records = records.take(np.argsort(records.periods, kind="stable"))
-
         places = self.state.panel.locate(records)[1][0]
+        ranked = np.lexsort((places[:, 0], records.periods))
+        records, places = records.take(ranked), places[ranked]
+
         values, notices = read_parameters(
             self._problem, source, layout.encoder.outcome, rows=records.rows, historical=True
         )
@@ -169,11 +187,12 @@ class SeriesReader:
             sold_out=records.sold_out,
         )
 
-    def describe(self, rows: SeriesRows, ahead: Ints | int = 1) -> SeriesRows:
-        """The rows with their features, each seen from so many periods before."""
+    def describe(self, rows: SeriesRows, ahead: Ints | int = 1, steps: int = 0) -> SeriesRows:
+        """The rows with their features, each seen from so many periods before. A path has at
+        least so many `steps`."""
         values = np.empty((0, 0)) if rows.instances is None else rows.instances.parameters
         lines = self._lines(
-            self.past, rows.series, rows.periods, rows.periods - ahead, values, None
+            self.past, rows.series, rows.periods, rows.periods - ahead, values, None, steps=steps
         )
         features = lines.features
         return replace(rows, features=features.reshape(len(rows), -1), width=features.shape[1])
@@ -212,10 +231,6 @@ class SeriesReader:
             row[each.column.name] = None if np.isnan(value) else each.decode(features)
         return row
 
-    def sharing(self, keys: Ints) -> Ints:
-        """Of some series' keys, those that tell which of them are solved together."""
-        return keys[:, self._grouper.shared] if self._grouper.applies else keys
-
     def _covariate_warnings(self, data: "Dicts | Table") -> dict[int, list[str]]:
         """Also refuses a row that lacks a covariate, or has an unknown field."""
         if not isinstance(data, Sequence):
@@ -234,7 +249,9 @@ class SeriesReader:
         written = (places[1], parts[1]) if history else None
         return self.past.updated(named, series, written, self._featurizer), places[0]
 
-    def with_zeros(self, history: Records, asked: Records | None = None) -> Records:
+    def with_zeros(
+        self, history: Records, asked: Records | None = None, span: Span | None = None
+    ) -> Records:
         """Under `absent: zero`, the history's span counts for every series that has begun: those
         of the panel, or for a request only those that it or its history names."""
         if self.layout.absent != "zero" or np.isnan(history.outcomes).all():
@@ -243,8 +260,8 @@ class SeriesReader:
         named, places = panel.locate(history, *([asked] if asked else []))
         history = replace(history, keys=named.keys[places[0][:, 0], :-1], labels=named.labels)
         keys, first, last = lives(history)
-        start, end = first.min(), last.max()
-        begun = np.flatnonzero(panel.keys[:, -1] == 0)
+        start, end = (first.min(), last.max()) if span is None else span.known[[0, -1]]
+        begun = self._begun
         if asked:
             begun = np.intersect1d(begun, np.concatenate(places))
         # The panel's own periods are complete already, and a history may correct a few of them.
@@ -256,6 +273,12 @@ class SeriesReader:
             kept = ranked[number_rows(keys[ranked])[0]]
             keys, since = keys[kept], since[kept]
         return without_gaps(history, keys, since, np.full(len(keys), end), 0.0)
+
+    @cached_property
+    def _begun(self) -> Ints:
+        panel = self.state.panel
+        known = np.flatnonzero(~np.isnan(panel.sales).all(axis=1))
+        return np.asarray(known[panel.keys[known, -1] == 0])
 
     @cached_property
     def _known_until(self) -> int:
@@ -271,12 +294,13 @@ class SeriesReader:
         values: Floats,
         covariates: Floats | None,
         usual: Ints | None = None,
+        steps: int = 0,
     ) -> Lines:
         """A line for each row and outcome; for replenishment, for each period of a row's path."""
-        steps = 1
+        steps = max(steps, 1)
         if isinstance(self._problem, Replenishment) and len(values):
             by_name = dict(zip(self._problem.parameter_list(), values.T, strict=True))
-            steps = self._problem.path_length(by_name)
+            steps = max(self._problem.path_length(by_name), steps)
         count = places.shape[1] * steps
         step = np.tile(np.arange(count) % steps, len(places))
         given = None

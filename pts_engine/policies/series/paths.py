@@ -54,14 +54,6 @@ class OwnPast:
     """(series, levels), NaN for a series with too few outcomes."""
     otherwise: LinePolicy
 
-    @classmethod
-    def of(cls, outcomes: Floats, otherwise: LinePolicy) -> "OwnPast":
-        """`outcomes` is (series, periods), with NaN for those that are not known."""
-        counts = (~np.isnan(outcomes)).sum(axis=1, keepdims=True)
-        places = np.maximum(np.ceil(LEVELS * counts).astype(int) - 1, 0)
-        table = np.take_along_axis(np.sort(outcomes, axis=1), places, axis=1)
-        return cls(np.where(counts >= FEWEST_OWN, table, np.nan).astype(np.float32), otherwise)
-
     def quantiles(self, lines: Floats) -> Floats:
         series = lines[:, SERIES].astype(int)
         values: Floats = self.table[np.minimum(series, len(self.table) - 1)].astype(np.float64)
@@ -87,6 +79,14 @@ class Paths:
         if self.template is not None:
             values = values[:, self.template[:, :count], np.arange(count)]
         return Scenarios.equally_likely(values)
+
+
+def own_quantiles(outcomes: Floats) -> Floats:
+    """The table of `OwnPast`, from (series, periods) with NaN for what is not known."""
+    counts = (~np.isnan(outcomes)).sum(axis=1, keepdims=True)
+    places = np.maximum(np.ceil(LEVELS * counts).astype(int) - 1, 0)
+    table = np.take_along_axis(np.sort(outcomes, axis=1), places, axis=1)
+    return np.where(counts >= FEWEST_OWN, table, np.nan).astype(np.float32)
 
 
 def error_correlation(policy: LinePolicy, lines: Floats, outcomes: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Works out how a table of series is laid out, and builds its panel."""
+"""Works out how a table of series is laid out."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,21 +9,17 @@ from pts_engine.errors import InputError, listing
 from pts_engine.features.covariates import Covariate
 from pts_engine.features.encoding import Encoder
 from pts_engine.features.inputs import as_rows
-from pts_engine.features.outliers import IMPOSSIBLE
 from pts_engine.features.parameters import tied_columns
 from pts_engine.features.series.anniversaries import Anniversaries
 from pts_engine.features.series.featurizer import HOLIDAY, Featurizer, calendar_for, rhythm_for
-from pts_engine.features.series.panel import Panel
-from pts_engine.features.series.reader import SeriesReader, SeriesState
-from pts_engine.features.series.records import Layout, Records, read_times
+from pts_engine.features.series.parts import Survey
+from pts_engine.features.series.records import Layout
 from pts_engine.features.series.settings import Series
-from pts_engine.features.series.span import margins_of
+from pts_engine.features.series.span import Span, margins_of
 from pts_engine.features.series.totals import per_period
-from pts_engine.features.series.wild import without_wild_cells
-from pts_engine.method import Method
 from pts_engine.problems import Problem
-from pts_engine.support.arrays import number_rows
 from pts_engine.support.specification import require_distinct
+from pts_engine.support.spool import Parcel
 from pts_engine.tables.columns import Column
 from pts_engine.tables.matching import Matcher
 from pts_engine.tables.periods import Period, Times
@@ -41,7 +37,8 @@ def find_layout(
     series: Series,
     covariates: Sequence[str] | None,
     time_column: str | None,
-) -> Layout:
+) -> tuple[Layout, list[str]]:
+    """As yet without its period and its covariates, whose names come second."""
     keys = tuple(_as_labels(table.column(name)) for name in series.keys)
     field = table.field(time_column or _lone_date(table, [key.name for key in keys]))
     if field.column.type not in ("date", "number"):
@@ -65,61 +62,45 @@ def find_layout(
         require_distinct("covariates", names := [table.column(name).name for name in covariates])
         for name in set(later).intersection(names):
             raise InputError(f"{name!r} is not known in time. Remove it from covariates.")
-    encoder = Encoder.fit(table, [name for name in names if name not in labels])
-
-    time = Covariate(field.column)
-    period, margins = _period(read_times(as_rows(table), time), series, field.column.name)
-    return Layout(
-        keys, time, period, tuple(map(encoder.outcome, outcomes)), encoder, flag,
-        series.repeated, series.absent, never_negative, margins,
+    encoder, period = (
+        Encoder.fit(table, []),
+        Period("D" if field.column.type == "date" else "number"),
+    )
+    layout = Layout(
+        keys, Covariate(field.column), period, tuple(map(encoder.outcome, outcomes)), encoder,
+        flag, series.repeated, series.absent, never_negative,
     )  # fmt: skip
+    return layout, [name for name in names if name not in labels]
 
 
-def read_panel(
-    table: Table, problem: Problem, layout: Layout, settings: Series, method: Method
-) -> tuple[SeriesReader, Records]:
-    """A reader whose panel holds the whole table, and the table's records."""
-    layout = replace(layout, keep_outliers=method.keep_outliers)
-    records = per_period(layout.read(as_rows(table), True), layout)
-    periods = np.unique(records.periods[records.informative])
+def with_times(layout: Layout, times: Times, series: Series) -> Layout:
+    period, margins = _period(times, series, layout.time.column.name)
+    return replace(layout, period=period, margins=margins)
+
+
+def featurizer_for(layout: Layout, found: Survey, season: int, holidays: str | None) -> Featurizer:
+    """As far as a survey can tell. The rest takes the written outcomes."""
+    periods = found.span(layout).known
     if len(periods) < FEWEST_PERIODS:
         raise InputError(
             f"Too few periods: the table has outcomes in {len(periods)} {layout.period.name}s, and "
             f"series need at least {FEWEST_PERIODS}. Add rows, or choose a shorter series.period."
         )
-    rhythm, lags = rhythm_for(
-        layout.period, _season(records) if layout.period.per_year is None else 1
-    )
-    records = without_wild_cells(records, layout, rhythm.season)
-    largest = IMPOSSIBLE * np.nan_to_num(np.abs(records.outcomes)).max(axis=0)
-    layout = replace(
-        layout,
-        trained=(int(periods[0]), int(periods[-1])),
-        largest=None if method.keep_outliers or not largest.all() else tuple(largest.tolist()),
-    )
-    anniversaries = Anniversaries.of(layout.period, periods, method.holidays)
-    series = len(number_rows(records.keys)[0]) * len(layout.outcomes)
-    labels = [*map(len, records.labels), len(layout.outcomes)]
+    rhythm, lags = rhythm_for(layout.period, season)
+    labels = [*map(len, found.series.labels), len(layout.outcomes)]
+    series = len(found.series) * len(layout.outcomes)
     pooled = tuple(key for key, count in enumerate(labels) if 1 < count < series)
-    sizes = np.abs(records.outcomes[np.nan_to_num(records.outcomes) != 0])
-    known = (column[~np.isnan(column)] for column in records.covariates.T)
-    featurizer = Featurizer(
+    return Featurizer(
         layout,
         tuple(rhythm),
         lags,
         pooled,
         tuple(labels[key] for key in pooled),
-        calendar_for(layout.period, int(np.ptp(periods)) + 1) + (HOLIDAY,) * bool(method.holidays),
-        typical=float(np.median(sizes)) if len(sizes) else 1.0,
-        fill=tuple(float(np.sort(own)[len(own) // 2]) if len(own) else 0.0 for own in known),
-        anniversaries=anniversaries,
+        calendar_for(layout.period, int(np.ptp(periods)) + 1) + (HOLIDAY,) * bool(holidays),
+        typical=1.0,
+        fill=(0.0,) * len(layout.covariates),
+        anniversaries=Anniversaries.of(layout.period, periods, holidays),
     )
-    empty = Panel.empty(len(layout.keys), len(layout.covariates))
-    reader = SeriesReader(
-        problem, SeriesState(featurizer, empty, settings.model_dump(), int(periods[-1]))
-    )
-    records = reader.with_zeros(records)
-    return SeriesReader(problem, reader.with_history(records)), records
 
 
 def _as_labels(column: Column) -> Column:
@@ -160,8 +141,9 @@ def _period(times: Times, series: Series, name: str) -> tuple[Period, tuple[floa
     return period, (float(before), float(after))
 
 
-def _season(records: Records) -> int:
+def season_of(table: Parcel[Table], layout: Layout, span: Span) -> int:
     """For periods with no calendar: the lag at which outcomes clearly repeat, or else 1."""
+    records = per_period(layout.read(as_rows(table.open()), with_outcomes=True), layout, span)
     values, periods = records.outcomes[:, 0], records.periods
 
     def change(lag: int) -> float:

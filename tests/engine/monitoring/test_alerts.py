@@ -29,7 +29,11 @@ def world():
 @pytest.mark.parametrize(
     ("change", "kind", "words"),
     [
-        (lambda t: {"warmth": t.warmth + 6}, "drift", "'warmth' has drifted beyond anything in training"),
+        (
+            lambda t: {"warmth": t.warmth + 6},
+            "drift",
+            "'warmth' has drifted beyond anything in training",
+        ),
         (lambda t: {"warmth": np.nan}, "missing", "'warmth' has been missing"),
         (lambda t: {"units": t.units // 2}, "costs", "worse than expected"),
         (lambda t: {"units": t.units * (0.4 + 1.2 * (t.index % 2))}, "outcomes", "planned range"),

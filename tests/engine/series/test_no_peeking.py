@@ -3,11 +3,12 @@ import pytest
 
 from pts_engine.features.inputs import as_rows
 from pts_engine.features.series.history import HistoryReader
+from pts_engine.features.series.reader import SeriesReader
 from pts_engine.features.series.settings import Series
 from pts_engine.method import Method
 from pts_engine.problems import parse_problem
 from pts_engine.tables.building import as_table
-from pts_engine.training.series.layout import find_layout, read_panel
+from pts_engine.training.series.plan import make_series_plan
 from tests.support.series import NEWSVENDOR, fit, long_table
 
 SERIES = Series(keys=["item", "shop"], sold_out="empty")
@@ -30,8 +31,9 @@ def ragged(random, freq):
 
 def reader_of(frame):
     table = as_table(frame)
-    layout = find_layout(table, PROBLEM, ["units"], True, SERIES, None, None)
-    return *read_panel(table, PROBLEM, layout, SERIES, Method()), table
+    state, _ = make_series_plan(table, PROBLEM, Method(), SERIES).parts[0].open()
+    reader = SeriesReader(PROBLEM, state)
+    return reader, HistoryReader(reader.layout)(table), table
 
 
 def training_features(frame, date):

@@ -55,7 +55,7 @@ def test_the_shortcut_equals_the_compiled_form(seed):
     general = GeneralMethod(solver.stages, solver.first_stage, None, None, 30, Search())
     best = general.solve(*scenarios.support(0)).expected_cost
     assert solved.expected_costs[0] == pytest.approx(best, rel=1e-6)
-    prices = [general.price(solved.decisions[0], path) for path in paths[0]]
+    prices = general.costs(solved.decisions.repeat(6, axis=0), paths[0])
     assert np.mean(prices) == pytest.approx(best, rel=1e-6)
 
 

@@ -103,7 +103,7 @@ def test_the_shortcut_equals_the_compiled_form(seed):
     assert not own.first_stage.violations(solved.decisions).any()
     outcome = scenarios.values[:, 0]
     assert solver.costs(solved.decisions, outcome, instances)[0] == pytest.approx(
-        general.price(solved.decisions[0], outcome[0])
+        general.costs(solved.decisions, outcome)[0]
     )
 
 

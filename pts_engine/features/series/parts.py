@@ -1,0 +1,221 @@
+"""Writes a table of series onto a panel by partitions, so that no process needs all of it.
+
+A survey of each partition names the series and the periods. Each is then written onto its own part
+of the panel. Parts meet only in the sums over series that share a key, which add up.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from pts_engine.features.inputs import as_rows
+from pts_engine.features.series.featurizer import Featurizer
+from pts_engine.features.series.groups import parting_keys
+from pts_engine.features.series.history import HistoryReader
+from pts_engine.features.series.panel import Panel, Past, pool_names
+from pts_engine.features.series.reader import SeriesReader, SeriesRows, SeriesState
+from pts_engine.features.series.records import Layout, Records
+from pts_engine.features.series.span import Span
+from pts_engine.features.series.wild import NAMED_CELLS, without_wild_cells
+from pts_engine.problems.base import BaseProblem
+from pts_engine.support.arrays import Bools, Floats, Ints, number_rows
+from pts_engine.support.parallel import Runner
+from pts_engine.support.spool import Held, Parcel
+from pts_engine.tables.matching import fold
+from pts_engine.tables.periods import Times
+
+if TYPE_CHECKING:
+    from pts_engine.datasets.partitions import Partitions
+    from pts_engine.tables.table import Table
+
+Observer = Callable[[SeriesReader, "Table", Records], tuple[SeriesRows | None, Any]]
+"""Is shown a partition once it is written. It gives the rows to keep with it, and a finding."""
+
+
+class Survey(NamedTuple):
+    series: Records
+    """One for each."""
+    times: Times
+    rows: Ints
+    with_outcome: Bools
+    """For each of the distinct times."""
+
+    @classmethod
+    def of(cls, records: Records) -> "Survey":
+        times, places, rows = np.unique(records.times, return_inverse=True, return_counts=True)
+        with_outcome = np.bincount(places, records.informative, len(times)) > 0
+        return cls(records.take(number_rows(records.keys)[0]), times, rows, with_outcome)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Survey"]) -> "Survey":
+        """Labels and series are sorted, so that the order of a table's rows has no say."""
+        by_key = zip(*(part.series.labels for part in parts), strict=True)
+        labels = [_distinct(label for own in each for label in own) for each in by_key]
+        named = (_relabelled(part.series, labels) for part in parts)
+        series = reduce(Records.followed_by, named)
+        times, rows, with_outcome = map(np.concatenate, zip(*(p[1:] for p in parts), strict=True))
+        return cls(series.take(number_rows(series.keys)[0]), times, rows, with_outcome)
+
+    def span(self, layout: Layout) -> Span:
+        return Span.of(self.times, self.rows, self.with_outcome, layout)
+
+
+@dataclass(frozen=True)
+class PartState(SeriesState):
+    """Some series of a model, which see the sums over all of them."""
+
+    numbers: Ints
+    """Their rows in the whole panel."""
+    pool_names: Ints
+    sums: Floats
+
+    def past(self) -> Past:
+        pools = np.searchsorted(
+            self.pool_names, pool_names(self.panel.keys, self.featurizer.pooled_keys)
+        )
+        return Past(
+            self.panel, np.arange(len(pools)), pools, self.sums, self.pool_names, self.numbers
+        )
+
+
+@dataclass(frozen=True)
+class Part:
+    """It is unpacked where it is used."""
+
+    stored: Parcel[tuple[Panel, SeriesRows | None]]
+    state: PartState
+    """Without its panel."""
+
+    def open(self) -> tuple[PartState, SeriesRows | None]:
+        panel, rows = self.stored.open()
+        return replace(self.state, panel=panel), rows
+
+
+@dataclass(frozen=True)
+class Parts:
+    state: SeriesState
+    """Its panel names all series, but may not hold their outcomes."""
+    stored: Mapping[int, tuple[Ints, Parcel[tuple[Panel, SeriesRows | None]]]]
+    """By partition: its series, and their panel and rows."""
+    pool_names: Ints
+    sums: Floats
+    findings: list[Any]
+    warnings: list[str]
+
+    def __getitem__(self, partition: int) -> Part:
+        state, (numbers, stored) = self.state, self.stored[partition]
+        names = self.pool_names  # A request may name a new series, which may be in any pool.
+        if self.findings:
+            names = np.unique(pool_names(state.panel.keys[numbers], state.featurizer.pooled_keys))
+        sums = self.sums[np.searchsorted(self.pool_names, names)]
+        blank = Panel.empty(0, 0)
+        own = PartState(
+            state.featurizer, blank, state.settings, state.trained_until, numbers, names, sums
+        )
+        return Part(stored, own)
+
+    def under(self, featurizer: Featurizer) -> "Parts":
+        return replace(self, state=replace(self.state, featurizer=featurizer))
+
+
+def survey(table: "Parcel[Table]", layout: Layout) -> Survey:
+    return Survey.of(layout.read(as_rows(table.open()), with_outcomes=True))
+
+
+def surveyed(partitions: "Partitions", layout: Layout, run: Runner) -> Survey | None:
+    tables = [each for each in partitions.tables if each]
+    found = list(run.stream(((survey, each, layout) for each in tables), len(tables)))
+    return Survey.joined(found) if any(len(each.times) for each in found) else None
+
+
+def write_parts(
+    problem: BaseProblem,
+    state: SeriesState,
+    partitions: "Partitions",
+    found: Survey | None,
+    run: Runner,
+    observer: Observer | None = None,
+) -> Parts:
+    """`found` is the survey of the partitions, unless they have no rows."""
+    layout, base = state.featurizer.layout, state.panel
+    span = found.span(layout) if found else None
+    named = base.locate(found.series)[0] if found else base
+    first, stop = (
+        base.span_with(np.array([span.first, span.last])) if span else (base.first, base.stop)
+    )
+    keys = parting_keys(problem, [key.name for key in layout.keys])
+    owners = partitions.owners(
+        ((named.keys[:, at], named.labels[at]) for at in keys), len(named.keys)
+    )
+    members = {at: np.flatnonzero(owners == at) for at in range(len(partitions.tables))}
+
+    def call(at: int) -> tuple[Any, ...]:
+        own = replace(state, panel=named.take(members[at], base.first, base.stop))
+        return _write, problem, own, partitions.tables[at], span, (first, stop), observer
+
+    names = np.unique(pool_names(named.keys, state.featurizer.pooled_keys))
+    sums, stored, findings, said = np.zeros((len(names), stop - first, 4)), {}, [], []
+    results = run.stream(map(call, members), len(members))
+    for at, (part, (own_names, own_sums), finding, warnings) in zip(members, results, strict=True):
+        stored[at] = members[at], partitions.spool.keep(part)
+        sums[np.searchsorted(names, own_names)] += own_sums
+        findings += [] if finding is None else [finding]
+        said += warnings
+    return Parts(replace(state, panel=named), stored, names, sums, findings, merged(said))
+
+
+def merged(warnings: Iterable[str]) -> list[str]:
+    """Each once, and only the first few of those that differ in their numbers alone."""
+    kept, counts = [], Counter[str]()
+    for text in dict.fromkeys(warnings):
+        counts[kind := re.sub(r"[\d.,]+", "", text)] += 1
+        kept += [text] if counts[kind] <= NAMED_CELLS else []
+    more = sum(max(count - NAMED_CELLS, 0) for count in counts.values())
+    return kept + [f"{more:,} more warnings like these are left out."] * bool(more)
+
+
+def _write(
+    problem: BaseProblem,
+    state: SeriesState,
+    parcel: "Parcel[Table] | None",
+    span: Span | None,
+    columns: tuple[int, int],
+    observer: Observer | None,
+) -> tuple[Any, ...]:
+    featurizer, layout = state.featurizer, state.featurizer.layout
+    panel = state.panel.take(np.arange(len(state.panel.keys)), *columns)
+    rows, finding, warnings = None, None, list[str]()
+    if parcel and span:
+        records = HistoryReader(layout)(table := parcel.open(), span)
+        if layout.trained is None:
+            records = without_wild_cells(records, layout, featurizer.rhythm.season)
+        records = SeriesReader(problem, state).with_zeros(records, span=span)
+        warnings += records.warnings
+        if len(records):
+            panel.write(panel.locate(records)[1][0], records, featurizer)
+        if observer and len(records):
+            rows, finding = observer(
+                SeriesReader(problem, replace(state, panel=panel)), table, records
+            )
+            warnings += rows.warnings if rows else ()
+    past = Past.of(panel, featurizer.pooled_keys)
+    return Held((panel, rows)), (past.pool_names, past.sums), finding, warnings
+
+
+def _distinct(labels: Iterable[str]) -> tuple[str, ...]:
+    """One spelling of each. Numbers come in their order."""
+    spellings = {fold(label): label for label in sorted(set(labels), reverse=True)}
+    return tuple(sorted(spellings.values(), key=lambda t: (len(t) if t.isdecimal() else 99, t)))
+
+
+def _relabelled(records: Records, labels: Sequence[tuple[str, ...]]) -> Records:
+    keys = records.keys.copy()
+    for at, (own, known) in enumerate(zip(records.labels, labels, strict=True)):
+        places = {fold(label): place for place, label in enumerate(known)}
+        keys[:, at] = np.array([places[fold(label)] for label in own], np.int64)[keys[:, at]]
+    return replace(records, keys=keys, labels=tuple(labels))
