@@ -2,7 +2,7 @@ PYTHON ?= python3
 PORT ?= 8000
 BIN := .venv/bin
 
-.PHONY: install run test test-more lint lint-image openapi freeze
+.PHONY: install run test test-more test-oldest lint lint-image openapi freeze
 
 install: .venv/.for-developing
 
@@ -15,6 +15,13 @@ test: install
 # What `make test` leaves out: the slow tests, and those on PTS_TEST_DATABASE_URL.
 test-more: install
 	$(BIN)/pytest -n 2 -m 'slow or postgres'
+
+# With each dependency at its lower bound, in an environment of its own.
+test-oldest:
+	$(PYTHON) -m venv .venv/oldest
+	$(PYTHON) tests/compatibility/oldest.py > .venv/oldest/constraints.txt
+	.venv/oldest/bin/pip install --quiet --constraint .venv/oldest/constraints.txt --editable '.[dev]'
+	.venv/oldest/bin/pytest -n 2 --dist loadfile -k 'not contract_is_current'
 
 lint: install
 	$(BIN)/ruff check .

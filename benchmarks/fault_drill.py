@@ -1,7 +1,8 @@
 """Kills parts of a running service and checks what is lost: `python -m benchmarks.fault_drill`.
 
-Two replicas and two workers share a PostgreSQL cluster of the drill's own. While clients prescribe
-and train without pause, promotions alternate with SIGKILLs. The exit code is 1 if a promise broke.
+Two replicas and two workers share a PostgreSQL cluster of the drill's own. While clients prescribe,
+train, record and send actuals without pause, promotions alternate with SIGKILLs.
+The exit code is 1 if a promise broke.
 """
 
 import json
@@ -28,8 +29,8 @@ from pts_engine import example_problem, generate
 
 Value = TypeVar("Value")
 
-KILLS = ["worker"] * 10 + ["replica"] * 5 + ["database"] * 5
-OUTAGE_SECONDS = [20, 2, 2, 5, 5]  # One outlasts a lease.
+KILLS = ["worker"] * 20 + ["replica"] * 60 + ["database"] * 20
+OUTAGE_SECONDS = [20, 5, 5] + [1] * 17  # One outlasts a lease.
 MODEL = "drill"
 PROBLEM = example_problem("newsvendor").model_dump(mode="json")
 STORAGE = {item["outcome"]: item["storage"] for item in PROBLEM["items"]}
@@ -116,6 +117,9 @@ class Drill:
         self.outages: list[tuple[float, float]] = []
         self.lags: list[float] = []
         self.interrupted: list[tuple[str, float]] = []
+        self.recorded: list[int] = []
+        self.sent: dict[int, dict[str, float]] = {}
+        """The decisions and the actuals that the service has acknowledged."""
 
     def call(self, method: str, path: str, **request: Any) -> Any:
         """As a client should: through any replica, and again after a failure."""
@@ -148,7 +152,7 @@ class Drill:
 
     def keep_training(self) -> None:
         while not self.over.wait(0.3):
-            if self.backlog() < 4:
+            if self.backlog() < 2:
                 self.submit()
 
     def prescribe(self, replica: Replica, capacity: float = 1000) -> httpx.Response:
@@ -170,6 +174,28 @@ class Drill:
             used = sum(STORAGE[item] * amount for item, amount in decision.items())
             feasible = min(decision.values()) >= 0 and used <= capacity + 1e-6
             self.answers.append("feasible" if feasible else "infeasible")
+
+    def keep_recording(self) -> None:
+        while not self.over.wait(0.2):
+            question = {
+                "model": MODEL,
+                "covariates": random.sample(self.contexts, 5),
+                "record": True,
+            }
+            key = {"Idempotency-Key": str(len(self.recorded))}
+            answers = self.call("POST", "/prescribe/batch", json=question, headers=key)
+            self.recorded += (ids := [each["id"] for each in answers["prescriptions"]])
+            came = {id: {item: float(random.randrange(100)) for item in STORAGE} for id in ids}
+            rows = [{"decision_id": id} | outcomes for id, outcomes in came.items()]
+            self.call("POST", f"/models/{MODEL}/actuals", json={"data": {"rows": rows}})
+            self.sent |= came
+
+    def stored(self) -> tuple[dict[int, Any], int]:
+        """Each decision's actual, and how many rows of actuals there are."""
+        path = f"/models/{MODEL}/decisions?limit=1000&offset="
+        pages = (self.call("GET", f"{path}{at}") for at in range(0, 2 * len(self.recorded), 1000))
+        found = {each["id"]: each["actual"] for page in pages for each in page["items"]}
+        return found, self.call("DELETE", f"/models/{MODEL}/actuals?before=9999-01-01")["deleted"]
 
     def promote(self) -> None:
         """Promote a version that no replica has served, and time how long all take to follow."""
@@ -220,12 +246,12 @@ class Drill:
             "replica": self.kill_replica,
             "database": lambda: self.kill_database(next(outages)),
         }
-        with ThreadPoolExecutor(3) as threads:
+        with ThreadPoolExecutor(4) as threads:
             clients = [threads.submit(self.keep_prescribing, each) for each in self.replicas]
-            clients.append(threads.submit(self.keep_training))
+            clients += map(threads.submit, (self.keep_training, self.keep_recording))
             try:
                 for number, victim in enumerate(self.random.sample(KILLS, len(KILLS)), start=1):
-                    time.sleep(self.random.uniform(6, 12))
+                    time.sleep(self.random.uniform(0.5, 2))
                     self.promote()
                     print(f"Kill {number} of {len(KILLS)}: {victim}", file=sys.stderr)
                     kills[victim]()
@@ -255,7 +281,11 @@ class Drill:
             for version in self.call("GET", f"/models/{MODEL}")["versions"]
         )
         answers, takeovers = Counter(self.answers), list(self.takeovers())
+        decisions, actuals = self.stored()
         broken = {
+            "decisions lost or doubled": len(decisions.keys() ^ {*self.recorded}),
+            "actuals lost": sum(decisions.get(id) != came for id, came in self.sent.items()),
+            "actuals doubled": actuals - len(self.sent),
             "jobs lost": sum(
                 jobs.get(job, {}).get("status") != "succeeded" or not seeds[seed]
                 for job, seed in self.accepted.items()
@@ -271,6 +301,7 @@ class Drill:
             "kills": ", ".join(f"{n} {victim}" for victim, n in Counter(KILLS).items()),
             "jobs accepted": len(self.accepted),
             "most attempts at one job": max(job["attempts"] for job in jobs.values()),
+            "decisions recorded, with their actuals": len(self.recorded),
             "prescriptions": answers.total(),
             "seconds for all replicas to follow a promotion": _spread(self.lags),
             "seconds to take up a killed worker's job": _spread(takeovers),
@@ -287,7 +318,7 @@ def _spread(values: list[float]) -> str:
 def main() -> None:
     with tempfile.TemporaryDirectory() as home, Cluster() as database, ExitStack() as parts:
         # More attempts than worker kills, since the drill may hit one job every time.
-        settings = {"PTS_HOME": home, "PTS_DATABASE_URL": database.url, "PTS_JOB_ATTEMPTS": "20"}
+        settings = {"PTS_HOME": home, "PTS_DATABASE_URL": database.url, "PTS_JOB_ATTEMPTS": "50"}
         replicas = [
             parts.enter_context(closing(Replica(Path(home, f"replica-{n}.log"), settings)))
             for n in range(2)

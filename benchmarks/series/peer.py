@@ -89,5 +89,5 @@ def _known_ahead(table: pd.DataFrame, keys: Sequence[str], time: str) -> pd.Data
         return table
     dates = pd.to_datetime(times).dt
     return table.assign(
-        weekday=dates.weekday, day=dates.day, week=dates.isocalendar().week, month=dates.month
+        weekday=dates.day_of_week, day=dates.day, week=dates.isocalendar().week, month=dates.month
     )

@@ -159,9 +159,7 @@ def on_cluster(home: Path, stores: int, kill: bool) -> None:
         with measured(os.getpid()) as everything:
             own = pts_train(home, folder, chain.PROBLEM, PTS_DASK_ADDRESS=running.scheduler_address)
     model = max((home / "files").iterdir(), key=lambda file: file.stat().st_size)
-    print(
-        f"{stores * 540_000:,} rows train in {own['seconds']:.0f} s: model {model.name[:12]}."
-    )
+    print(f"{stores * 540_000:,} rows train in {own['seconds']:.0f} s: model {model.name[:12]}.")
     print(f"`pts` takes {own['all']:.1f} GB, and with the cluster {everything['all']:.1f} GB.")
     days = (
         pd.read_parquet(file, filters=[("date", "==", pd.Timestamp(chain.LAST_DAY))])

@@ -2,13 +2,18 @@
 
 import io
 import json
+import sqlite3
+from contextlib import closing
 
 import pandas as pd
 import pytest
+from moto.server import ThreadedMotoServer
+from pyarrow import fs
 
 from pts_engine.generators import chain
+from tests.support.s3 import point_at
 from tests.support.series import QUICK, as_dicts
-from tests.support.server import run_pts
+from tests.support.server import free_port, run_pts
 
 SALES = chain.draw_chain(2, 3, 40)
 EARLIER, YESTERDAY, TODAY = SALES[:-12], SALES[-12:-6], SALES[-6:].drop(columns="units")
@@ -70,3 +75,41 @@ def test_the_commands_write_the_same_orders_as_a_long_file(shops, tmp_path):
     assert list(plan)[:5] == ["store", "product", "date", "units", "units_mean"]
     served = decide(shops, history={"rows": as_dicts(YESTERDAY)})
     assert plan.units.tolist() == [each["decision"]["units"] for each in served]
+
+
+def test_the_commands_take_a_folder_on_s3_and_a_query(shops, tmp_path, monkeypatch):
+    (server := ThreadedMotoServer("127.0.0.1", port := free_port(), verbose=False)).start()
+    point_at(port, monkeypatch)
+    try:
+        bucket = fs.S3FileSystem(
+            endpoint_override=f"http://127.0.0.1:{port}", allow_bucket_creation=True
+        )
+        bucket.create_dir("lake")
+        EARLIER.to_parquet("lake/sales", filesystem=bucket, partition_cols=["store"], index=False)
+        (problem := tmp_path / "problem.json").write_text(json.dumps(chain.PROBLEM))
+        flags = [
+            "--keys",
+            "store,product",
+            "--covariates",
+            "promotion",
+            "--method",
+            json.dumps(QUICK),
+        ]
+        trained = run_pts(
+            tmp_path, "train", "s3://lake/sales", "--name", "m", "--problem", problem, *flags
+        )
+    finally:
+        server.stop()
+    assert "Registered m version 1" in trained.stdout, trained.stderr
+    with closing(sqlite3.connect(tmp_path / "shop.db")) as database:
+        SALES.to_sql("sales", database, index=False)
+    url, today = f"sqlite:///{tmp_path}/shop.db", "SELECT * FROM sales WHERE date >= '2025-06-01'"
+    history = ["--history", url, "--history-query", "SELECT * FROM sales"]
+    written = run_pts(tmp_path, "prescribe", "m", url, "--query", today, *history)
+    served = decide(shops, history={"rows": as_dicts(YESTERDAY)})
+    assert pd.read_csv(io.StringIO(written.stdout)).units.tolist() == [
+        each["decision"]["units"] for each in served
+    ]
+    assert (
+        "From 6 held-out rows" in run_pts(tmp_path, "evaluate", "m", url, "--query", today).stdout
+    )

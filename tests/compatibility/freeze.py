@@ -13,6 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
+from pts_engine.generators import chain
+from tests.support.series import as_dicts
 from tests.support.server import serve
 
 RELEASES = Path(__file__).with_name("releases")
@@ -88,6 +90,40 @@ def questions(service, name, number):
     yield from (question | {"policy": policy} for policy in described["policies"])
 
 
+def record_series(service):
+    """Two chains, with recorded decisions and actuals. Returns paths and questions."""
+    sales = chain.draw_chain(2, 2, 60).assign(stock=3, empty=lambda t: t.units % 5 == 0)
+    rows, paths, asked = as_dicts(sales), [], []
+    keeps = {"kind": "replenishment", "outcome": "units", "lead_time": 1, "pack_size": 2}
+    keeps |= {"holding_cost": 0.2, "shortage_cost": 1, "on_hand": {"column": "stock"}}
+    for name, problem, unused in [
+        ("chain", chain.PROBLEM, {"stock"}),
+        ("keeps", keeps, {"cost", "shelf"}),
+    ]:
+        own = [{column: row[column] for column in row.keys() - unused} for row in rows]
+        service.train(
+            {
+                "name": name,
+                "problem": problem,
+                "data": {"rows": own[:-12]},
+                "covariates": chain.COVARIATES,
+            }
+            | {"series": chain.SERIES | {"sold_out": "empty"}}
+            | {"method": {"folds": 2, "repeats": 2, "holidays": "US"}}
+        )
+        for day in (own[-12:-8], own[-8:-4]):
+            question = {"model": name, "covariates": day, "record": True}
+            service.post("/prescribe/batch", json=question).raise_for_status()
+            service.post(f"/models/{name}/actuals", json={"data": {"rows": day}}).raise_for_status()
+        paths += [f"/models/{name}/{each}" for each in ("versions/1", "decisions")]
+        paths += [f"/models/{name}/performance"]
+        policies = service.get(f"/models/{name}/versions/1").json()["policies"]
+        asked += [
+            {"model": name, "covariates": own[-4:], "policy": each} for each in (None, *policies)
+        ]
+    return paths, asked
+
+
 def record(home):
     """Fill a registry, and return requests with their answers."""
     with serve(home, log_level="warning") as service:
@@ -99,6 +135,8 @@ def record(home):
                 paths += [f"/jobs/{job['id']}", f"/models/{name}/versions/{number}"]
                 asked += questions(service, name, number)
             paths += [f"/models/{name}", f"/models/{name}/aliases/champion/history"]
+        more_paths, more_asked = record_series(service)
+        paths, asked = paths + more_paths, asked + more_asked
         exchanges = {
             "reads": {path: service.get(path).raise_for_status().json() for path in paths},
             "decisions": [

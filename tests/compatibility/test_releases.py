@@ -11,7 +11,7 @@ import pytest
 
 from pts_service.application import create_app
 from tests.compatibility.breaks import breaking_changes
-from tests.compatibility.freeze import RELEASES
+from tests.compatibility.freeze import CONTEXTS, RELEASES
 from tests.support.server import serve
 
 FROZEN = sorted(release.name for release in RELEASES.glob("*"))
@@ -26,7 +26,7 @@ def frozen(release, name):
 def assert_still_says(now, then, at):
     """Fields may have been added since, and sentences reworded."""
     if isinstance(then, dict):
-        for name in then.keys() - {"warnings"}:
+        for name in then.keys() - {"warnings", "alerts"}:
             assert_still_says(now[name], then[name], f"{at}.{name}")
     elif isinstance(then, list):
         for index, pair in enumerate(zip(now, then, strict=True)):
@@ -56,6 +56,18 @@ def test_a_stored_registry_opens_and_gives_the_same_decisions(release, tmp_path)
         for question, answer in exchanges["decisions"]:
             now = service.post("/prescribe/batch", json=question).raise_for_status().json()
             assert_still_says(now, answer, f"{question['model']} {question.get('policy', 'vote')}")
+
+
+def test_a_version_of_the_first_release_is_retrained_from_its_jobs_table(tmp_path):
+    with tarfile.open(RELEASES / "0.1.0" / "home.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    with serve(tmp_path) as service:
+        rows = [CONTEXTS[0] | {"steak": 30, "lamb": 35}]
+        service.post("/models/newsvendor/actuals", json={"data": {"rows": rows}}).raise_for_status()
+        job = service.post("/models/newsvendor/retrain", json={}).raise_for_status().json()
+        assert service.finished(job["id"])["model"]["version"] == 3
+        before, after = (service.get(f"/models/newsvendor/versions/{n}").json() for n in (2, 3))
+    assert (after["rows"], after["policies"][0]) == (before["rows"] + 1, before["policies"][0])
 
 
 @pytest.mark.parametrize("release", FROZEN)

@@ -120,6 +120,9 @@ def _kaplan_meier(values: Floats, weights: Floats, censored: Bools) -> Floats:
     values, weights, censored = values[ranked], weights[ranked], censored[ranked]
     at_risk = weights[::-1].cumsum()[::-1]
     reached = 1 - np.cumprod(1 - np.where(censored, 0, np.minimum(weights / at_risk, 1)))
+    if censored.any():  # The last few values would get all that weight, however wild they are.
+        kept = max(len(values) - max(len(values) // 50, 3), 1)
+        values, reached = values[:kept], reached[:kept]
     places = np.searchsorted(reached, LEVELS - 1e-12)
     beyond = np.log((1 - min(reached[-1], LEVELS[-1])) / (1 - LEVELS))
     return np.where(

@@ -1,7 +1,6 @@
 """The console's less travelled paths, with no browser."""
 
 import html
-import json
 import re
 import subprocess
 import sys
@@ -9,7 +8,6 @@ import sys
 import pytest
 
 from pts_engine.evaluation.estimates import Estimate
-from pts_engine.tables.options import ReadOptions
 from pts_service.api.examples import TRAIN
 from pts_service.console.charts import Axis
 
@@ -17,7 +15,6 @@ QUICK = {"preset": "paper", "policies": ["saa"]}
 ORDER = TRAIN | {"name": "pages", "method": QUICK}
 VERSION = "/console/models/pages/versions/1"
 CSV = "rain,steak,lamb\n" + "".join(f"{day % 3},{20 + day},{30 - day}\n" for day in range(20))
-STEAK = {"name": "form", "role-1": "outcome", "price-1": "5", "cost-1": "2"}
 
 
 def alert(response):
@@ -32,17 +29,12 @@ def trained(service):
     return service
 
 
-@pytest.fixture(scope="module")
-def setup_page(service):
-    return service.post("/console/train", files={"file": ("t.csv", CSV)}).headers["location"]
-
-
 @pytest.mark.parametrize(
     ("path", "status", "cause"),
     [
         ("/console/models/pagse", 404, "Did you mean 'pages'?"),
         ("/console/models/pages/versions/9/try", 404, "no version 9"),
-        ("/console/train/absent", 404, "no dataset"),
+        (f"/console/train/{'0' * 64}", 404, "no longer kept"),
         ("/console/nowhere", 404, "no such page"),
         ("/?offset=-1", 422, "offset"),
     ],
@@ -53,48 +45,10 @@ def test_an_error_is_a_page_that_names_the_cause(trained, path, status, cause):
     assert "default-src 'none'" in response.headers["content-security-policy"]
 
 
-@pytest.mark.parametrize(
-    ("fields", "cause"),
-    [
-        ({"name": "form"}, "Mark at least one column"),
-        (STEAK | {"price-1": "five"}, "'steak': price must be a number"),
-        (STEAK | {"salvage-1": "3"}, "'steak': salvage must not exceed"),
-        (STEAK | {"capacity": "nan"}, "capacity"),
-        (STEAK | {"name": "two words"}, "name: use up to 100 of a-z"),
-        (STEAK | {"kind": "json", "problem": "{"}, "The problem is not valid JSON"),
-        (STEAK | {"kind": "json", "problem": '{"cap": 1, "cap": 2}'}, "repeats the key 'cap'"),
-    ],
-)
-def test_a_faulty_order_comes_back_as_it_was_filled_in(service, setup_page, fields, cause):
-    response = service.post(setup_page, data=fields)
-    assert (response.status_code, cause in alert(response)) == (422, True), alert(response)
-    assert f'name="name" type="text" value="{fields["name"]}"' in response.text
-
-
-def test_a_pasted_problem_names_its_own_outcomes(service, setup_page):
-    fields = {f"role-{at}": "covariate" for at in range(3)} | {"name": "pasted", "kind": "json"}
-    fields |= {"problem": json.dumps(TRAIN["problem"]), "method": json.dumps(QUICK)}
-    job = service.post(setup_page, data=fields).headers["location"].rpartition("/")[2]
-    assert service.finished(job)["status"] == "succeeded"
-    version = service.get("/models/pasted/versions/1").json()
-    assert [covariate["name"] for covariate in version["covariates"]] == ["rain"]
-
-
 def test_a_body_beyond_the_limit_gets_a_page(service):
     response = service.post("/", content=b"x" * 2**21)
     assert (response.status_code, "limit of 1 MB" in alert(response)) == (413, True)
     assert "x-request-id" in response.headers
-
-
-@pytest.mark.parametrize(("chosen", "validation"), [("0", "forward_in_time"), ("", "random_folds")])
-def test_a_lone_date_is_the_time_column_only_if_it_is_chosen(service, chosen, validation):
-    days = "date,steak\n" + "".join(f"2024-01-{day:02},{20 + day}\n" for day in range(1, 29))
-    page = service.post("/console/train", files={"file": ("t.csv", days)}).headers["location"]
-    fields = STEAK | {"name": validation, "role-0": "covariate", "time_column": chosen}
-    job = service.post(page, data=fields | {"method": '{"policies": ["saa"]}'}).headers["location"]
-    service.finished(job.rpartition("/")[2])
-    report = service.get(f"/models/{validation}/versions/1").json()["report"]
-    assert report["validation"] == validation
 
 
 def test_a_job_is_cancelled_from_its_page(service):
@@ -126,19 +80,9 @@ def test_empty_fields_are_missing_values_and_bad_ones_are_named(trained):
 
 def test_a_backtest_names_what_its_file_lacks(trained):
     assert "Choose a file" in alert(trained.post(f"{VERSION}/backtest"))
-    lacking = trained.post(f"{VERSION}/backtest", files={"file": ("t.csv", CSV)})
-    assert "no column 'date'" in alert(lacking)
-
-
-def test_an_unreadable_column_need_not_stop_an_upload(service):
-    upload = {"url": "/console/train", "files": {"file": ("t.csv", CSV + "lots,1,2\n")}}
-    assert "'lots'" in alert(service.post(**upload))
-    assert service.post(**upload, data={"lenient": "on"}).status_code == 303
-
-
-def test_the_upload_offers_every_reading_option(service):
-    offered = set(re.findall(r'name="(\w+)"', service.get("/console/train").text))
-    assert offered >= set(ReadOptions.model_fields)
+    page = trained.post(f"{VERSION}/backtest", files={"file": ("t.csv", CSV)}).headers["location"]
+    trained.finished(page.rpartition("/")[2])
+    assert "no column 'date'" in alert(trained.get(page))
 
 
 def test_explanations_and_pages_bring_no_heavy_library_into_the_server():

@@ -6,8 +6,10 @@ import pytest
 
 from pts_engine import InputError
 from pts_engine.generators import chain
+from pts_service.errors import UnavailableError
 from tests.support.loop import decide, run_days, send, trained
 from tests.support.series import NEWSVENDOR, as_dicts, long_table, orders
+from tests.support.server import eventually
 
 SALES = long_table(np.random.default_rng(0).poisson([20, 50], (70, 2)))
 EARLIER, LATER = SALES[:-20], SALES[-20:]
@@ -186,3 +188,20 @@ def test_scores_outlive_their_version_but_not_the_model(services):
     services.models.delete_version("m", 2)
     trained(services, EARLIER)
     assert services.performance("m").decisions == 0
+
+
+def test_decisions_go_on_with_a_warning_while_the_database_is_down(services, monkeypatch):
+    trained(services, EARLIER)
+    send(services, FIRST)
+    before = decide(services, SECOND, record=False).prescriptions
+
+    def down(_):
+        raise UnavailableError("The database is unavailable.")
+
+    with monkeypatch.context() as outage:
+        outage.setattr(services.actuals, "revision", down)
+        for _ in range(2):
+            during = decide(services, SECOND, record=False).prescriptions
+            assert orders(during).tolist() == orders(before).tolist()
+            assert "actuals could not be read" in during[0].warnings[0]
+    eventually(lambda: decide(services, SECOND, record=False).prescriptions == before, 10)
