@@ -1,4 +1,4 @@
-"""Public tables of many series. docs/series.md names their sources."""
+"""Public tables of many series. docs/quality.md names their sources."""
 
 from dataclasses import dataclass
 from pathlib import Path

@@ -42,6 +42,8 @@ def plan_for(
             run,
         )
     table = data.read() if isinstance(data, Dataset) else data
+    if not len(table):
+        raise InputError("The table has no rows.")
     advice = _series_advice(table, time_column)
     if isinstance(problem, Replenishment) or (
         isinstance(problem, OrderingProblem) and problem.shared_by is not None

@@ -1,3 +1,4 @@
+import csv
 import json
 import re
 
@@ -15,10 +16,9 @@ def test_the_readme_leads_to_decisions(tmp_path):
         (explained,) = follow("docs/explanations.md", service, tmp_path)
     assert json.loads(explained)["explanation"]["summary"]
     assert len(json.loads(demo)["decision"]) == 4
-    report, answer = own.rsplit("\n", 1)
-    order = json.loads(answer)["decision"]
-    assert report.startswith("The model saves")
-    assert 0 < order["croissants"] + 2 * order["loaves"] <= 200 + 1e-9
+    assert own.startswith("The decisions earn")
+    (line,) = csv.DictReader(own.splitlines()[-2:])
+    assert float(line["units_mean"]) < float(line["units"]) < 2 * float(line["units_p90"])
 
 
 def test_the_library_page_runs(service, tmp_path):

@@ -1,13 +1,41 @@
+import io
 import json
 
+import pandas as pd
 import pytest
 
 from tests.support.manual import follow
 
 
 def test_the_walkthrough_goes_as_it_says(service, tmp_path):
+    _, trained, _, earned = follow("docs/walkthrough.md", service, tmp_path)
+    assert trained.startswith("The decisions earn")
+    orders, sold = (pd.read_csv(tmp_path / name) for name in ("orders.csv", "sold.csv"))
+    assert (orders.units.groupby(orders.store).sum() <= sold.groupby("store").shelf.max()).all()
+    profit = sold.price * orders.units.clip(upper=sold.units) - sold.cost * orders.units
+    performance = service.get("/models/bakeries/performance").json()
+    assert performance["cost"]["mean"] == pytest.approx(-profit.mean())
+    assert performance["summary"] in earned
+
+
+@pytest.mark.slow
+def test_the_page_on_replenishment_orders_packs_where_stock_is_low(service, tmp_path):
+    *_, printed = follow("docs/replenishment.md", service, tmp_path)
+    low, plenty = pd.read_csv(io.StringIO(printed)).units
+    assert (low > 0, low % 6, plenty) == (True, 0, 0)
+
+
+@pytest.mark.slow
+def test_the_page_on_series_runs(service, tmp_path):
+    (printed,) = follow("docs/series.md", service, tmp_path)
+    assert printed.startswith("The decisions earn")
+    assert "2025-06-01" in printed
+
+
+@pytest.mark.slow
+def test_the_page_on_versions_goes_as_it_says(service, tmp_path):
     _, _, trained, explained, job, compared, evaluated, promoted, _, rolled_back = follow(
-        "docs/walkthrough.md", service, tmp_path
+        "docs/versions.md", service, tmp_path
     )
     assert "The model saves" in trained
     assert "Registered bakehouse version 1, champion." in trained

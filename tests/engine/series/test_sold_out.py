@@ -59,4 +59,5 @@ def test_estimates_do_not_feed_on_each_other_after_a_long_closure():
     demand = random.poisson(100, (220, 1)) * (np.abs(np.arange(220) - 70) > 30)[:, None]
     shelf = np.where(np.arange(220)[:, None] > 100, random.integers(75, 110, (220, 1)), 500)
     model = fit(long_table(np.minimum(demand, shelf), empty=demand >= shelf), sold_out="empty")
-    assert 95 < model.prescribe({"date": "2024-08-08", "item": "s0"}).decision["units"] < 135
+    order = model.prescribe({"date": "2024-08-08", "item": "s0"}).decision["units"]
+    assert 100 < order < 150  # Three days in four sell out, so it rightly errs on the high side.
