@@ -4,7 +4,7 @@ import argparse
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import closing
+from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -13,7 +13,7 @@ import orjson
 import pandas as pd
 from sqlalchemy import text
 
-from benchmarks.fault_drill import Replica
+from benchmarks.speed.server import running
 from pts_engine.generators import chain
 from pts_engine.tables.building import as_table
 from pts_service.cli.train import train_and_register
@@ -72,16 +72,10 @@ def main() -> None:
         train_and_register(
             services, spec | {"covariates": chain.COVARIATES}, as_table(table[: -2 * SERIES])
         )
-        settings = {"PTS_HOME": home, "PTS_DATABASE_URL": options.url or ""}
-        with closing(Replica(Path(home, "log"), settings)) as replica:
-            replica.await_ready()
+        with running(home=home, PTS_DATABASE_URL=options.url or "") as client:
 
             def poster(path: str, body: dict[str, Any]) -> Callable[[], Any]:
-                request = {
-                    "content": orjson.dumps(body),
-                    "headers": {"Content-Type": "application/json"},
-                }
-                return lambda: replica.http.post(path, **request).raise_for_status()  # type: ignore[arg-type]
+                return partial(client.send, path, orjson.dumps(body))
 
             def show(name: str, day: pd.DataFrame) -> None:
                 question = {"model": "m", "covariates": rows_of(day)}
@@ -91,10 +85,7 @@ def main() -> None:
                 batch = seconds(poster("/prescribe/batch", question), 5)
                 recorded = seconds(poster("/prescribe/batch", question | {"record": True}), 3)
                 taken = seconds(poster("/models/m/actuals", {"data": {"rows": rows_of(day)}}), 1)
-                figures = (
-                    seconds(lambda: replica.http.get("/models/m/performance").raise_for_status(), 1)
-                    for _ in "12"
-                )
+                figures = (seconds(partial(client.send, "/models/m/performance"), 1) for _ in "12")
                 cells = " | ".join(f"{each:.2f} s" for each in (batch, recorded, taken, *figures))
                 print(f"| {name} | {1000 * one:.1f} ms | {cells} |", flush=True)
 
@@ -104,6 +95,7 @@ def main() -> None:
             print("|---" * 7 + "|")
             show("none", first)
             copy_back(services, options.stored // SERIES)
+            client.reconnect()
             show(f"{options.stored:,}", second)
         services.close()
 

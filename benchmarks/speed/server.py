@@ -32,6 +32,10 @@ class Client:
             raise RuntimeError(f"{path}: {content.decode()}")
         return content
 
+    def reconnect(self) -> None:
+        """The server drops a connection that was idle for long."""
+        self._connection.close()
+
     def seconds(self, path: str, body: bytes) -> float:
         started = time.perf_counter()
         self.send(path, body)
@@ -71,14 +75,14 @@ class Client:
 
 
 @contextmanager
-def running(*arguments: str, home: str = "") -> Iterator[Client]:
+def running(*arguments: str, home: str = "", **settings: str) -> Iterator[Client]:
     """`python -m ARGUMENTS --port N`: by default `pts serve`, with an empty registry."""
     port = free_port()
     environment = {name: value for name, value in os.environ.items() if not name.startswith("PTS_")}
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as log:
         process = subprocess.Popen(
             [sys.executable, "-m", *(arguments or ("pts_service", "serve")), "--port", str(port)],
-            env=environment | {"PTS_HOME": home or scratch},
+            env=environment | {"PTS_HOME": home or scratch, **settings},
             stderr=log,
         )
         try:

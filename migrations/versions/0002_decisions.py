@@ -84,8 +84,8 @@ def upgrade() -> None:
         _filled("moment", sa.Text),
         _filled("cells", sa.Text),
     )
-    for table in ("decisions", "actuals"):
-        op.create_index(f"ix_{table}_period", table, ["model", "period"])
+    op.create_index("ix_decisions_period", "decisions", ["model", "period", "id"])
+    op.create_index("ix_actuals_period", "actuals", ["model", "period"])
     op.create_table(
         "periods",
         _key("model", sa.Text),

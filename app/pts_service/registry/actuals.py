@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sqlalchemy import delete, func, insert, select
+from sqlalchemy import bindparam, delete, func, insert, select
 
 from pts_service.registry import periods
 from pts_service.registry.actual_rows import StoredActual, actuals_after, actuals_in
 from pts_service.registry.database import Database
 from pts_service.registry.models import locked
 from pts_service.registry.tables import ActualRow, ModelRow, PeriodRow, VersionRow, now
+
+# Built once, since every decision for series asks it.
+_REVISION = select(ModelRow.__table__.c.revision).filter_by(name=bindparam("name"))
 
 
 class News(NamedTuple):
@@ -24,7 +27,7 @@ class ActualStore:
 
     def revision(self, name: str) -> int:
         with self._database.read() as session:
-            return session.scalar(select(ModelRow.revision).filter_by(name=name)) or 0
+            return session.connection().scalar(_REVISION, {"name": name}) or 0
 
     def of_periods(self, name: str, starts: Sequence[int]) -> tuple[int, list[StoredActual]]:
         """The present revision, and the actuals of these periods."""

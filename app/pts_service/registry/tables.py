@@ -186,7 +186,8 @@ class BatchRow(Row):
 
 class DecisionRow(Row):
     __tablename__ = "decisions"
-    __table_args__ = (Index("ix_decisions_period", "model", "period"),)
+    # Without the id, SQLite would list one period in order by reading the whole primary key.
+    __table_args__ = (Index("ix_decisions_period", "model", "period", "id"),)
 
     model: Mapped[str] = mapped_column(primary_key=True)
     id: Mapped[int] = mapped_column(BigInteger, primary_key=True)
