@@ -28,6 +28,8 @@ Answer = TypeVar("Answer")
 
 SPAWN = multiprocessing.get_context("spawn")
 TICK_SECONDS = 0.2
+MOST_IDLE_MB = 700
+"""A child that holds more after a call ends at once. The training of that table needs the room."""
 
 
 class ChildDiedError(UnavailableError):
@@ -164,6 +166,8 @@ class ChildPool:
                 watch()
                 return child.call(partial(function, *arguments, **keywords), watch=watch)
             finally:
+                if child.memory_mb() > MOST_IDLE_MB:
+                    child.stop()
                 timer = threading.Timer(self._idle_seconds, self._retire, [child])
                 timer.daemon = True
                 with self._lock:

@@ -19,7 +19,7 @@ from pts_engine.support.parallel import Runner, seed_for
 from pts_engine.training.budget import haste
 from pts_engine.training.series.plan import SeriesPlan
 
-MOST_LINES = 300_000
+MOST_LINES = 450_000
 COPIED_LINES, MOST_COPIES = 150_000, 4
 """To learn several distances ahead, an outcome is seen from more than one while lines are few."""
 CORRELATED_LINES = 12_000
