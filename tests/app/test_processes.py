@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 
 from pts_engine import InputError
-from pts_service.runtime.processes import Child
+from pts_service.runtime.processes import MOST_IDLE_MB, Child, ChildPool
 from tests.support.registry import wire
 
 
@@ -32,3 +32,20 @@ def test_a_backtest_ends_at_its_time_limit(tmp_path):
         pytest.raises(InputError, match=r"limit of 0\.3 s.*pts evaluate"),
     ):
         services.backtesters.run(time.sleep, 60)
+
+
+HELD = []
+
+
+def hold(megabytes):
+    HELD.append(b"x" * megabytes * 2**20)
+    return os.getpid()
+
+
+def test_a_child_is_kept_for_the_next_call_unless_it_has_grown_large():
+    pool = ChildPool("calls", waiting=0)
+    try:
+        first, second, third = (pool.run(hold, size) for size in (1, MOST_IDLE_MB, 1))
+    finally:
+        pool.close()
+    assert first == second != third

@@ -37,16 +37,18 @@ def _regress(features: Floats, targets: Floats, weights: Floats) -> LinearModel:
     low, high = np.where(flag, features.min(0), low), np.where(flag, features.max(0), high)
     lower, upper = low - (high - low) / 2, high + (high - low) / 2
     lower[-1], upper[-1] = -np.inf, np.inf
-    clipped = features.clip(lower, upper)
-    targets = targets - clipped[:, -1]
+    table = np.empty((len(features), features.shape[1] + 1))  # It is large, so it changes in place.
+    features.clip(lower, upper, out=table[:, :-1])
+    table[:, -1] = targets = targets - table[:, -2]
 
     errors = np.abs(targets - np.median(targets))
     bend = HUBER_BEND * np.average(errors, weights=weights) + 1e-12
     weights = weights * np.minimum(1, bend / (errors + 1e-300))
     weights = weights / weights.sum()
-    table = np.column_stack([clipped, targets])
     means, sizes = weights @ table, spread(table)
-    table = (table - means) / sizes * np.sqrt(weights)[:, None]
+    table -= means
+    table /= sizes
+    table *= np.sqrt(weights)[:, None]
     chosen = _select(table.T @ table, effective_rows=1 / (weights @ weights))
 
     slopes = np.zeros(features.shape[1])

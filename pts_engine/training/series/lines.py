@@ -53,9 +53,8 @@ class TrainingLines:
     def of(cls, plan: SeriesPlan, drawn: Lines) -> "TrainingLines":
         # A table of nothing but zeros has no scale at all, and still has to be learned from.
         informed = drawn.informed | (drawn.informed[drawn.periods < plan.starts[0]].sum() < 2)
-        lines = cls(
-            drawn.features[informed], drawn.periods[informed], drawn.outcomes[informed], plan.whole
-        )
+        features = drawn.features if informed.all() else drawn.features[informed]
+        lines = cls(features, drawn.periods[informed], drawn.outcomes[informed], plan.whole)
         if not plan.series.sold_out:
             return lines
         random = np.random.default_rng(seed_for(plan.method.seed, "sold out"))
