@@ -22,7 +22,7 @@ class StepwiseRegression:
         columns = history.features, history.outcomes[:, 0], history.row_weights
         splits = forward_splits(history)
         predictions = [
-            _regress(*(each[earlier] for each in columns)).predict(history.features[later])
+            _regress(*(each[: len(earlier)] for each in columns)).predict(history.features[later])
             for earlier, later in splits
         ]
         rows = np.concatenate([later for _, later in splits])
@@ -45,7 +45,8 @@ def _regress(features: Floats, targets: Floats, weights: Floats) -> LinearModel:
     bend = HUBER_BEND * np.average(errors, weights=weights) + 1e-12
     weights = weights * np.minimum(1, bend / (errors + 1e-300))
     weights = weights / weights.sum()
-    means, sizes = weights @ table, spread(table)
+    means = weights @ table
+    sizes = np.concatenate([spread(table[:, at : at + 8]) for at in range(0, len(means), 8)])
     table -= means
     table /= sizes
     table *= np.sqrt(weights)[:, None]

@@ -61,14 +61,14 @@ class TrainingLines:
         return lines._uncensored(drawn.sales[informed], plan, random)
 
     def history(self, rows: Ints, seed: int, serving: bool) -> History:
-        features = self.features[rows]
+        scales = self.features[rows, SCALE]
         return History(
-            np.ascontiguousarray(features[:, :SERIES]),
-            (self.outcomes[rows] / features[:, SCALE])[:, None],
+            np.ascontiguousarray(self.features[rows, :SERIES]),
+            (self.outcomes[rows] / scales)[:, None],
             seed=seed,
             max_scenarios=len(LEVELS),
             in_time_order=True,
-            weights=features[:, SCALE],
+            weights=scales,
             periods=self.periods[rows],
             serving=serving,
         )

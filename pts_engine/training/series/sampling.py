@@ -113,12 +113,11 @@ def draw_sample(plan: SeriesPlan, run: Runner) -> Sample:
         joints += [together] if together else []
 
     assert tail is not None
-    ranked = np.argsort(np.concatenate([each.periods for each in lines]), kind="stable")
     rows = replace(SeriesRows.joined(held_out), rows_left_out=plan.rows_left_out)
     total = int(plan.counts[plan.periods >= plan.starts[0]].sum())
     said = f"The figures are from a sample: {len(rows):,} of {total:,} held-out rows."
     return Sample(
-        Lines(*(np.concatenate(own)[ranked] for own in zip(*lines, strict=True))),
+        _by_period(lines),
         rows,
         len(rows) / int(plan.counts[np.isin(plan.periods, periods)].sum()),
         [said] * (len(rows) < total),
@@ -126,6 +125,18 @@ def draw_sample(plan: SeriesPlan, run: Runner) -> Sample:
         own_pasts,
         replace(state, panel=tail),
     )
+
+
+def _by_period(parts: list[Lines]) -> Lines:
+    """Empties `parts` as it goes, so that the lines are not held twice."""
+    places = np.argsort(np.concatenate([each.periods for each in parts]), kind="stable").argsort()
+    whole = Lines(*(np.empty((len(places), *own.shape[1:]), own.dtype) for own in parts[0]))
+    while parts:
+        part = parts.pop()
+        places, own = np.split(places, [len(places) - len(part.periods)])
+        for target, values in zip(whole, part, strict=True):
+            target[own] = values
+    return whole
 
 
 def _held_out(plan: SeriesPlan, random: np.random.Generator) -> tuple[Bools, Ints]:
