@@ -89,9 +89,7 @@ def main() -> None:
                 cells = " | ".join(f"{each:.2f} s" for each in (batch, recorded, taken, *figures))
                 print(f"| {name} | {1000 * one:.1f} ms | {cells} |", flush=True)
 
-            print(
-                "| stored | one | 10,000 | recorded | actuals | performance | again |"
-            )
+            print("| stored | one | 10,000 | recorded | actuals | performance | again |")
             print("|---" * 7 + "|")
             show("none", first)
             copy_back(services, options.stored // SERIES)

@@ -16,7 +16,10 @@ from benchmarks.series.tables import BAKERY, losses
 def through_a_shelf(table: pd.DataFrame, seed: int) -> pd.DataFrame:
     """The shelf holds 1 + 1.15 times the mean of the last four like weekdays, with noise."""
     demand = table[BAKERY.outcome]
-    alike = [*(table[key] for key in BAKERY.keys), pd.to_datetime(table[BAKERY.time]).dt.day_of_week]
+    alike = [
+        *(table[key] for key in BAKERY.keys),
+        pd.to_datetime(table[BAKERY.time]).dt.day_of_week,
+    ]
     usual = demand.groupby(alike).transform(lambda own: own.shift().rolling(4, 1).mean())
     noise = np.random.default_rng(seed).lognormal(0, 0.2, len(table))
     shelf = np.ceil((1 + 1.15 * usual) * noise).fillna(np.inf)
