@@ -130,7 +130,7 @@ def draw_sample(plan: SeriesPlan, run: Runner) -> Sample:
 def _by_period(parts: list[Lines]) -> Lines:
     """Empties `parts` as it goes, so that the lines are not held twice."""
     places = np.argsort(np.concatenate([each.periods for each in parts]), kind="stable").argsort()
-    whole = Lines(*(np.empty((len(places), *own.shape[1:]), own.dtype) for own in parts[0]))
+    whole = Lines._make(np.empty((len(places), *own.shape[1:]), own.dtype) for own in parts[0])
     while parts:
         part = parts.pop()
         places, own = np.split(places, [len(places) - len(part.periods)])
