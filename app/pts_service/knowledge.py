@@ -57,6 +57,8 @@ class Knowledge:
 
     def _revision(self, name: str) -> int:
         """During an outage requests do not wait to find out. They only have it looked into."""
+        if self._actuals.is_local:
+            return self._actuals.revision(name)
         if self._outage.is_set():
             self._probes.join(self._probe, name).result(0.01, "")
         try:

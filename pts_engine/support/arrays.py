@@ -40,6 +40,8 @@ def places_of(wanted: Ints, among: Ints) -> Ints:
 def number_rows(codes: Ints) -> tuple[Ints, Ints]:
     """As `distinct_rows`, for whole numbers from 0."""
     numbers = np.zeros(len(codes), np.int64)
+    if len(codes) == 1:  # A single request would feel the cost of sorting.
+        return numbers, numbers.copy()
     for column in codes.T:
         if numbers.max(initial=0) > 2**31:
             numbers = np.unique(numbers, return_inverse=True)[1]

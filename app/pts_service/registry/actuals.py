@@ -24,6 +24,8 @@ class News(NamedTuple):
 class ActualStore:
     def __init__(self, database: Database) -> None:
         self._database = database
+        self.is_local = database.engine.dialect.name == "sqlite"
+        """Whether they are in a file, which a reader never has to wait for."""
 
     def revision(self, name: str) -> int:
         with self._database.read() as session:
