@@ -105,7 +105,7 @@ class MetaPolicy:
         self,
         covariates: Mapping[str, Any],
         *,
-        history: "Data | Records | None" = None,
+        history: "Data | None" = None,
         parameters: Mapping[str, float] | None = None,
         policy: str | None = None,
         time_limit: float | None = None,
@@ -151,7 +151,7 @@ class MetaPolicy:
         self,
         covariates: "Data",
         *,
-        history: "Data | Records | None" = None,
+        history: "Data | None" = None,
         parameters: Mapping[str, float] | None = None,
         policy: str | None = None,
         time_limit: float | None = None,
@@ -184,7 +184,7 @@ class MetaPolicy:
         """
         options: dict[str, Any] = {"parameters": parameters, "policy": policy, "explain": explain}
         options |= {"time_limit": time_limit, "recourse": recourse, "outlook": outlook}
-        if self._needs_partitions(covariates, history) and not isinstance(history, Records):
+        if self._needs_partitions(covariates, history):
             past = None if history is None else self._source(history)
             with naming_files(history):
                 return by_partitions(self, self.read(covariates), past, options, progress)
@@ -313,7 +313,7 @@ class MetaPolicy:
                 return backtest(self, self.read(data), against, columns, progress)
             return backtest_series(self, self._source(data), against, columns, progress)
 
-    def with_history(self, history: "Data | Records") -> Self:
+    def with_history(self, history: "Data") -> Self:
         """A model of series that also knows these rows. It is not trained again.
 
         Args:
@@ -325,11 +325,13 @@ class MetaPolicy:
         Raises:
             InputError: The model has no series, or the rows cannot be read.
         """
+        return self.with_records(self._records(history))
+
+    def with_records(self, history: Records) -> Self:
+        """Internal: as `with_history`, for rows that have been read already."""
         if not isinstance(self._reader, SeriesReader):
             raise _no_series()
-        return self.with_state(
-            self._reader.with_history(self._reader.with_zeros(self._records(history)))
-        )
+        return self.with_state(self._reader.with_history(self._reader.with_zeros(history)))
 
     def without_past(self) -> Self:
         """Internal: light enough to go with every task, which brings its own part of the panel."""

@@ -88,7 +88,7 @@ class Knowledge:
         try:
             if news.actuals:
                 rows = [orjson.loads(each[-1]) for each in news.actuals]
-                known = Known(model.with_history(as_history(model, rows)), revision)
+                known = Known(model.with_records(as_history(model, rows)), revision)
         except InputError as error:
             logger.warning("The actuals of %r do not fit version %d", served.name, served.version)
             known = Known(model, revision, f"The stored actuals do not fit this version. {error}")

@@ -113,13 +113,9 @@ class Prescriber:
         `history` is a file that a command has read, in place of the question's.
         """
         # What a recorded decision rests on is kept with it, so it must fit in memory.
-        file = (
-            None
-            if not question.record
-            else history.read()
-            if isinstance(history, Dataset)
-            else history
-        )
+        file: Table | None = None
+        if question.record:
+            file = history.read() if isinstance(history, Dataset) else history
         idempotency = None
         if question.record and idempotency_key:
             idempotency = Idempotency.of(idempotency_key, _digest(question, rows, file))
@@ -135,7 +131,7 @@ class Prescriber:
             "outlook": outlook or question.record,
             "progress": progress,
         }
-        if question.record:
+        if question.record or isinstance(past, Records):
             answers = model.answer(
                 contexts := model.contexts(rows, past, question.parameters), **options
             )

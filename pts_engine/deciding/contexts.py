@@ -79,7 +79,7 @@ def infeasibility(
     error = solver.infeasibility(policy.scenarios(features[[at]]), take_instances(instances, rows))
     if row_numbers is None:
         return error
-    numbers = ", ".join(str(row_numbers[row]) for row in rows[:ROWS_NAMED])
+    numbers = ", ".join(map(str, np.sort(np.asarray(row_numbers)[rows])[:ROWS_NAMED]))
     rest = f" and {len(rows) - ROWS_NAMED:,} more" if len(rows) > ROWS_NAMED else ""
     return InfeasibleError(f"Row{'s' * (len(rows) > 1)} {numbers}{rest}{name}: {error}")
 

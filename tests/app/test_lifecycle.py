@@ -47,6 +47,7 @@ def test_a_dead_worker_is_replaced_and_sigterm_drains_and_leaves_no_process(tmp_
         eventually(lambda: all(map(has_ended, family)), 10)
 
 
+@pytest.mark.slow
 def test_a_hard_kill_leaves_no_process_and_loses_no_job(tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))  # For what the killed process cannot remove.
     with closing(wire(tmp_path)) as services:

@@ -21,6 +21,7 @@ def test_the_readme_leads_to_decisions(tmp_path):
     assert float(line["units_mean"]) < float(line["units"]) < 2 * float(line["units_p90"])
 
 
+@pytest.mark.slow
 def test_the_library_page_runs(service, tmp_path):
     first, own_policy = follow("docs/library.md", service, tmp_path)
     assert first.startswith("The model saves")

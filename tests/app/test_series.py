@@ -77,6 +77,7 @@ def test_the_commands_write_the_same_orders_as_a_long_file(shops, tmp_path):
     assert plan.units.tolist() == [each["decision"]["units"] for each in served]
 
 
+@pytest.mark.slow
 def test_the_commands_take_a_folder_on_s3_and_a_query(shops, tmp_path, monkeypatch):
     (server := ThreadedMotoServer("127.0.0.1", port := free_port(), verbose=False)).start()
     point_at(port, monkeypatch)

@@ -24,6 +24,7 @@ def s3(monkeypatch):
     server.stop()
 
 
+@pytest.mark.slow
 def test_the_service_keeps_its_files_in_s3(s3, tmp_path):
     _, bucket = s3
     url = f"s3://{bucket.name}/pts"

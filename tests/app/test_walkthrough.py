@@ -7,6 +7,7 @@ import pytest
 from tests.support.manual import follow
 
 
+@pytest.mark.slow
 def test_the_walkthrough_goes_as_it_says(service, tmp_path):
     _, trained, _, earned = follow("docs/walkthrough.md", service, tmp_path)
     assert trained.startswith("The decisions earn")

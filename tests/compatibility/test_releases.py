@@ -58,6 +58,7 @@ def test_a_stored_registry_opens_and_gives_the_same_decisions(release, tmp_path)
             assert_still_says(now, answer, f"{question['model']} {question.get('policy', 'vote')}")
 
 
+@pytest.mark.slow
 def test_a_version_of_the_first_release_is_retrained_from_its_jobs_table(tmp_path):
     with tarfile.open(RELEASES / "0.1.0" / "home.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")

@@ -61,7 +61,8 @@ def test_the_report_matches_figures_worked_out_by_hand():
     assert (saa.gap_closed, knn.gap_closed, report.meta_policy.gap_closed) == (0, 1, 1)
     assert (report.best_policy, saa.selected + knn.selected) == ("pp_knn", pytest.approx(1))
     assert report.summary.startswith(
-        "The model saves 20 per decision against SAA (95% interval 16 to 24)"
+        "The model saves 20 per decision against SAA, which plans from all history alike "
+        "(95% interval 16 to 24)"
     )
 
 

@@ -36,6 +36,7 @@ def test_a_cluster_gives_the_same_model_in_pieces_finer_than_a_fold(scheduler, l
     assert min(tasks_done(scheduler)) > METHOD["folds"]
 
 
+@pytest.mark.slow
 def test_the_setting_sends_training_to_the_cluster(scheduler, tmp_path):
     data, problem = tmp_path / "data.csv", tmp_path / "problem.json"
     TABLE.to_csv(data, index=False)

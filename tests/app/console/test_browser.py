@@ -84,6 +84,7 @@ def train(page, policies):
     press(page, "See the report", "link")  # Appears with no reload of ours.
 
 
+@pytest.mark.slow
 def test_from_a_file_to_a_promoted_version_and_back(page, keyed):
     page.goto("/")
     expect(page.get_by_role("heading")).to_have_text("No models yet")

@@ -119,6 +119,7 @@ def test_only_some_roles_send_actuals(service, name):
             assert keyed.delete(f"/models/{name}/actuals?before=1").status_code == 403
 
 
+@pytest.mark.slow
 def test_the_daily_job_needs_no_server_and_keeps_its_files_spelling(tmp_path):
     def pts(*arguments):
         ran = run_pts(tmp_path, *arguments)

@@ -6,8 +6,9 @@ from benchmarks.alerts import TRAINING, WORLDS, daily_alerts, draw, fitted, tall
 QUICK = {"folds": 2, "repeats": 1}
 
 
-@pytest.mark.parametrize("seeds", [5, pytest.param(25, marks=pytest.mark.slow)])
-def test_calm_months_are_quiet_and_a_shift_is_flagged_within_two_weeks(seeds):
+@pytest.mark.slow
+def test_calm_months_are_quiet_and_a_shift_is_flagged_within_two_weeks():
+    seeds = 25
     months, flagged = [], []
     for series, level, noise in WORLDS.values():
         method = QUICK | {"policies": ["linear" if series else "linear_boosting"]}

@@ -74,6 +74,7 @@ def test_a_backtest_and_a_plan_are_the_same_by_partitions(whole, tmp_path, monke
     pd.testing.assert_frame_equal(whole.plan(asked, history=folder), plan)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_model_from_a_folder_though_a_worker_dies(
     tmp_path, small_partitions
 ):
