@@ -5,6 +5,7 @@ train, record and send actuals without pause, promotions alternate with SIGKILLs
 The exit code is 1 if a promise broke.
 """
 
+import argparse
 import json
 import os
 import random
@@ -116,6 +117,7 @@ class Drill:
         self.outage_answers: list[bool] = []
         self.outages: list[tuple[float, float]] = []
         self.lags: list[float] = []
+        self.killed: Counter[str] = Counter()
         self.interrupted: list[tuple[str, float]] = []
         self.recorded: list[int] = []
         self.sent: dict[int, dict[str, float]] = {}
@@ -237,7 +239,7 @@ class Drill:
         self.database.start()
         self.outages.append((began, time.time()))
 
-    def run(self) -> None:
+    def run(self, deadline: float) -> None:
         self.submit()
         wait_for(lambda: self.backlog() == 0)
         outages = iter(OUTAGE_SECONDS)
@@ -255,6 +257,9 @@ class Drill:
                     self.promote()
                     print(f"Kill {number} of {len(KILLS)}: {victim}", file=sys.stderr)
                     kills[victim]()
+                    self.killed[victim] += 1
+                    if time.monotonic() > deadline:
+                        break
             finally:
                 self.over.set()
         for client in clients:
@@ -298,7 +303,7 @@ class Drill:
             "jobs taken up after more than 30 s": sum(wait > 30 for wait in takeovers),
         }
         figures = {
-            "kills": ", ".join(f"{n} {victim}" for victim, n in Counter(KILLS).items()),
+            "kills": ", ".join(f"{n} {victim}" for victim, n in self.killed.items()),
             "jobs accepted": len(self.accepted),
             "most attempts at one job": max(job["attempts"] for job in jobs.values()),
             "decisions recorded, with their actuals": len(self.recorded),
@@ -316,6 +321,9 @@ def _spread(values: list[float]) -> str:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--minutes", type=float, default=600, help="Stop killing after this long.")
+    deadline = time.monotonic() + 60 * parser.parse_args().minutes
     with tempfile.TemporaryDirectory() as home, Cluster() as database, ExitStack() as parts:
         # More attempts than worker kills, since the drill may hit one job every time.
         settings = {"PTS_HOME": home, "PTS_DATABASE_URL": database.url, "PTS_JOB_ATTEMPTS": "50"}
@@ -330,7 +338,7 @@ def main() -> None:
         for replica in replicas:
             replica.await_ready()
         drill = Drill(database, replicas, workers)
-        drill.run()
+        drill.run(deadline)
         sys.exit(0 if drill.report() else 1)
 
 
