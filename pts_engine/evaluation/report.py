@@ -152,6 +152,17 @@ def build_report(
     )
 
 
+def with_unmeasured_gain(report: Report) -> Report:
+    """For a model that tied with SAA on held-out rows, and differs now that it has all rows."""
+    said = (
+        "The model has learned something that only its latest or rarest rows show, such as a "
+        "launch. It decides differently from planning from all history alike, but no rows are "
+        "left to measure the gain on. Backtest it on later rows."
+    )
+    results = report.results and report.results.model_copy(update={"summary": said})
+    return report.model_copy(update={"summary": said, "results": results})
+
+
 def _saving_clause(saving: Estimate, noise: float, risk_averse: bool) -> str:
     unit = "in risk-adjusted cost per decision" if risk_averse else "per decision"
     interval = f"95% interval {amount(saving.low)} to {amount(saving.high)}"
@@ -160,7 +171,7 @@ def _saving_clause(saving: Estimate, noise: float, risk_averse: bool) -> str:
     if saving.high < -noise:
         return f"The model loses {amount(-saving.mean)} {unit} against {SAA}"
     if max(abs(saving.low), abs(saving.high)) <= noise:
-        return f"The model costs the same as {SAA}, so the covariates bring no gain"
+        return f"The model costs the same as {SAA}, on these rows"
     return f"The model shows no clear gain over {SAA} ({amount(saving.mean)} {unit}, {interval})"
 
 

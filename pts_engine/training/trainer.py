@@ -13,9 +13,10 @@ import pandas as pd
 from pts_engine.datasets.dataset import Dataset, naming_files
 from pts_engine.datasets.folder import Folder
 from pts_engine.datasets.query import Query
+from pts_engine.deciding.contexts import decide
 from pts_engine.deciding.fitted import Fitted
 from pts_engine.errors import InputError
-from pts_engine.evaluation.report import Report, build_report
+from pts_engine.evaluation.report import Report, build_report, with_unmeasured_gain
 from pts_engine.evaluation.risk import with_realised
 from pts_engine.evaluation.scoring import of_choices
 from pts_engine.evaluation.tabular import days_of, with_results
@@ -49,6 +50,7 @@ from pts_engine.training.selecting import EXAMPLE_ROWS, examples_of, select
 from pts_engine.training.series.plan import SeriesPlan
 from pts_engine.training.series.trainer import train_series
 
+LATEST_ROWS = 7
 LIBRARIES = (
     "prescribe-then-select",
     "numpy",
@@ -161,7 +163,21 @@ def _carry_out(
         baseline=final["saa"],
         examples=examples_of(plan.rows.features),
     )
+    tied = max(-report.saving.low, report.saving.high) <= 1e-9 * abs(report.saa_cost)
+    if tied and _differs_from_saa(plan, fitted):
+        report = with_unmeasured_gain(report)
     return fitted, report, selection
+
+
+def _differs_from_saa(plan: Plan, fitted: Fitted) -> bool:
+    """Whether the model that will serve decides otherwise for one of the last rows."""
+    rows = plan.rows.take(np.arange(len(plan.rows))[-LATEST_ROWS:])
+    voted = list(fitted.policies.values())[fitted.vote_on(rows.features)[0][-1]]
+    own, saa = (
+        decide(policy, plan.solver, rows.features, rows.instances).decisions
+        for policy in (voted, fitted.baseline)
+    )
+    return not np.allclose(own, saa, equal_nan=True)
 
 
 def _costs_to_select_by(plan: Plan, names: list[str], found: HeldOutCosts) -> Floats:

@@ -150,3 +150,14 @@ def test_the_time_column_need_not_be_a_covariate():
 def test_a_policy_for_time_series_says_what_it_needs():
     with pytest.raises(InputError, match="'recent' needs the preset auto and a time_column"):
         train(growing(), ONE_ITEM, covariates=[], method={"policies": ["recent"]})
+
+
+@pytest.mark.parametrize("launched", [True, False])
+def test_a_summary_agrees_with_the_orders_after_a_late_launch(launched):
+    days = pd.date_range("2023-01-01", periods=401)
+    sales = np.random.default_rng(3).poisson(60, 400) * (np.arange(400) >= 365) * launched
+    problem = {"kind": "newsvendor", "items": [{"outcome": "sold", "price": 3, "cost": 1}]}
+    model = train(pd.DataFrame({"day": days[:-1], "sold": sales}), problem)
+    assert (model.prescribe({"day": "2024-02-05"}).decision["sold"] > 40) == launched
+    for summary in (model.report.summary, model.report.results.summary):
+        assert ("decides differently" in summary, "the same" in summary) == (launched, not launched)
