@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from pts_engine import MetaPolicy, train
+from pts_engine.hosting.deciding import Hosted, Options
 from pts_engine.monitoring.alerts import Alert, alerts_of
-from pts_engine.monitoring.entries import entries_of
 from pts_engine.monitoring.periods import PeriodTally, add_up
-from pts_engine.monitoring.settling import Decision, Scorer
-from pts_engine.monitoring.terms import Terms
+from pts_engine.monitoring.scores import Decision
+from pts_engine.monitoring.settling import Scorer
+from pts_engine.monitoring.spec import ScoringSpec
 from pts_engine.tables.building import as_table
 
 PROBLEM = {"kind": "newsvendor", "items": [{"outcome": "units", "price": 10, "cost": 4}]}
@@ -51,10 +52,9 @@ def fitted(table: pd.DataFrame, series: int, method: dict[str, Any]) -> MetaPoli
 
 def tallies_of(model: MetaPolicy, asked: pd.DataFrame, came: pd.Series) -> list[PeriodTally]:
     """The model sees the outcomes in `asked`, and its decisions meet those that `came`."""
-    rows, terms = as_table(asked), {1: Terms.of(model)}
-    contexts = model.contexts(rows, rows if model.series else None, None)
-    answers = model.answer(contexts, outlook=True)
-    entries = entries_of(model, rows, contexts, answers, None, datetime.now(UTC))
+    rows, spec = as_table(asked), {1: ScoringSpec.of(model)}
+    history, today = rows if model.series else None, datetime.now(UTC)
+    _, entries = Hosted(model).prescribe_for_record(rows, history, Options(outlook=True), today)
     decisions = [
         Decision(id, 1, 1, each.series, each.period, each.moment, each.content, None)
         for id, each in enumerate(entries)
@@ -63,15 +63,15 @@ def tallies_of(model: MetaPolicy, asked: pd.DataFrame, came: pd.Series) -> list[
         (each.series, each.period, each.moment or ""): {"units": units}
         for each, units in zip(entries, came.tolist(), strict=True)
     }
-    Scorer(terms, actuals, (0, 0)).settle(decisions)
-    return [add_up(list(own), terms)[0] for _, own in groupby(decisions, lambda d: d.period)]
+    Scorer(spec, actuals, (0, 0)).settle(decisions)
+    return [add_up(list(own), spec)[0] for _, own in groupby(decisions, lambda d: d.period)]
 
 
 def daily_alerts(
     model: MetaPolicy, tallies: list[PeriodTally], start: int
 ) -> Iterator[list[Alert]]:
-    terms = Terms.of(model)
-    return (alerts_of(tallies[: day + 1], terms, 2**40, 0) for day in range(start, len(tallies)))
+    spec = ScoringSpec.of(model)
+    return (alerts_of(tallies[: day + 1], spec, 2**40, 0) for day in range(start, len(tallies)))
 
 
 def trial(

@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 
 from pts_engine import MetaPolicy, Scenarios, example_problem, generate, train
+from pts_engine.model import decider_of
 from pts_engine.solving.solver import Solver
 from pts_engine.support.arrays import Floats
 
@@ -35,7 +36,7 @@ class Trial:
 
     @property
     def solver(self) -> Solver:
-        return self.model.solver(None, None)
+        return decider_of(self.model).solver
 
     @property
     def outcomes(self) -> Floats:

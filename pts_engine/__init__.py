@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from pts_engine.datasets.folder import Folder
     from pts_engine.datasets.query import Query
     from pts_engine.deciding.outlook import Outlook
+    from pts_engine.deciding.prescription import Explanation, Prescription
     from pts_engine.errors import (
         ArtifactError,
         InfeasibleError,
@@ -16,13 +17,12 @@ if TYPE_CHECKING:
     )
     from pts_engine.evaluation.backtest import Backtest
     from pts_engine.evaluation.report import Report
-    from pts_engine.explaining.explanation import Explanation
     from pts_engine.explaining.trees import Trees
     from pts_engine.features.covariates import CovariateSchema
     from pts_engine.features.series.settings import Series
     from pts_engine.generators.examples import example_problem, generate
     from pts_engine.method import Method
-    from pts_engine.model import MetaPolicy, Prescription
+    from pts_engine.model import MetaPolicy
     from pts_engine.policies.conformance import check_policy
     from pts_engine.policies.protocol import FittedPolicy, History, Policy
     from pts_engine.problems import Problem
@@ -80,14 +80,14 @@ _HOMES = {
     "errors": ("ArtifactError", "InfeasibleError", "InputError", "PrescribeError", "SolverError"),
     "evaluation.backtest": ("Backtest",),
     "evaluation.report": ("Report",),
-    "explaining.explanation": ("Explanation",),
+    "deciding.prescription": ("Explanation", "Prescription"),
     "explaining.trees": ("Trees",),
     "features.covariates": ("CovariateSchema",),
     "deciding.outlook": ("Outlook",),
     "features.series.settings": ("Series",),
     "generators.examples": ("example_problem", "generate"),
     "method": ("Method",),
-    "model": ("MetaPolicy", "Prescription"),
+    "model": ("MetaPolicy",),
     "policies.conformance": ("check_policy",),
     "policies.protocol": ("FittedPolicy", "History", "Policy"),
     "problems": ("Problem",),

@@ -9,20 +9,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import orjson
 from pydantic import StrictBool, TypeAdapter
 
-from pts_engine import MetaPolicy, Prescription
-from pts_engine.datasets.dataset import Dataset
-from pts_engine.features.inputs import Dicts
-from pts_engine.features.series.records import Records
-from pts_engine.monitoring.entries import entries_of
-from pts_engine.monitoring.terms import Terms
-from pts_engine.problems.base import TimeLimit
-from pts_engine.support.parallel import Progress
-from pts_engine.support.specification import Name, Number, Specification
+from pts_engine import MetaPolicy, Prescription, Progress
+from pts_engine.hosting.deciding import Dataset, Dicts, Hosted, Options, Records
+from pts_engine.hosting.forms import Name, Number, Specification, TimeLimit
+from pts_engine.hosting.monitoring import ScoringSpec
 from pts_service.jobs.data import Data
 from pts_service.jobs.intake import Intake
 from pts_service.keys import ANONYMOUS, Caller
-from pts_service.knowledge import Knowledge
 from pts_service.names import CHALLENGER, CHAMPION, ModelName, VersionReference
+from pts_service.refreshing import Refresher
 from pts_service.registry.decisions import Batch, DecisionLog, Recorded
 from pts_service.registry.idempotency import Idempotency
 from pts_service.registry.models import ModelRegistry
@@ -31,8 +26,7 @@ from pts_service.runtime.metrics import Metrics
 from pts_service.serving import ModelCache, Served
 
 if TYPE_CHECKING:
-    from pts_engine import Folder, Query
-    from pts_engine.tables.table import Table
+    from pts_engine import Folder, Query, Table
 
 
 class Question(Specification):
@@ -57,15 +51,9 @@ class Question(Specification):
     record: StrictBool = False
     """Store each decision before answering, and add its `id`."""
 
-    @property
-    def options(self) -> dict[str, Any]:
-        return {
-            "parameters": self.parameters,
-            "policy": self.policy,
-            "time_limit": self.time_limit,
-            "explain": self.explain,
-            "recourse": self.recourse,
-        }
+    def options(self, outlook: bool) -> Options:
+        asked = self.parameters, self.policy, self.time_limit, self.explain, self.recourse
+        return Options(*asked, outlook or self.record)
 
 
 class Decided(NamedTuple):
@@ -80,23 +68,23 @@ class Prescriber:
     def __init__(
         self,
         cache: ModelCache,
-        knowledge: Knowledge,
+        refresher: Refresher,
         intake: Intake,
         log: DecisionLog,
         models: ModelRegistry,
         metrics: Metrics,
     ) -> None:
-        self._cache, self._knowledge, self._intake = cache, knowledge, intake
+        self._cache, self._refresher, self._intake = cache, refresher, intake
         self._log, self._models, self._metrics = log, models, metrics
 
     def current(self, name: str, version: int | str) -> MetaPolicy:
         """A version, with what it knows from the actuals."""
-        return self._knowledge.current(self._cache.get(name, version)).model
+        return self._refresher.current(self._cache.get(name, version)).model
 
     def explain(self, name: str, version: int, rows: Dicts, at: int) -> Prescription:
         """One row's decision with its reasons. The others are there since they share its limits."""
-        model = self.current(name, version)
-        return model.answer(model.contexts(rows, None, None), explain=[at], outlook=True)[at]
+        model = Hosted(self.current(name, version))
+        return model.prescribe(rows, None, Options(explain=[at], outlook=True))[at]
 
     def decide(
         self,
@@ -122,33 +110,29 @@ class Prescriber:
             if earlier := self._log.earlier(question.model, idempotency):
                 return _replayed(question.model, earlier)
         served, started = self._cache.get(question.model, question.version), perf_counter()
-        model, revision, warning = self._knowledge.current(served)
+        model, revision, warning = self._refresher.current(served)
+        hosted, options = Hosted(model), question.options(outlook)
         past: Table | Folder | Query | Records | None = file or history
         if question.history and history is None:
-            past = self._intake.history(question.history, model.history_reader)
-        rows = rows if isinstance(rows, Sequence) else model.read(rows)
-        options: dict[str, Any] = question.options | {
-            "outlook": outlook or question.record,
-            "progress": progress,
-        }
-        if question.record or isinstance(past, Records):
-            answers = model.answer(
-                contexts := model.contexts(rows, past, question.parameters), **options
-            )
-        else:
-            answers = model.prescribe_many(rows, history=past, **options)
-        for answer in answers if warning else ():
-            answer.warnings = [*answer.warnings, str(warning)]
-        decided = self._counted(served, answers, started)
-        if not (question.record and answers):
-            return decided
+            past = self._intake.history(question.history, hosted.history_reader)
+        if not question.record:
+            answers = hosted.prescribe(rows, past, options, progress)
+            for answer in answers if warning else ():
+                answer.warnings = [*answer.warnings, str(warning)]
+            return self._counted(served, answers, started)
 
+        answers, entries = hosted.prescribe_for_record(
+            rows, past, options, now(), progress, [warning] if warning else []
+        )
+        decided = self._counted(served, answers, started)
+        if not answers:
+            return decided
         batch = Batch(served.name, served.version, revision, question.parameters or {})
         recorded = self._log.record(
             self._with_challenger(batch, question.history, file),
-            Terms.of(model).model_dump_json(),
-            entries_of(model, rows, contexts, answers, question.parameters, now()),
-            model.problem.kind == "replenishment",
+            ScoringSpec.of(model).model_dump_json(),
+            entries,
+            model.problem.carries_stock,
             str(caller),
             idempotency,
         )
@@ -167,7 +151,7 @@ class Prescriber:
             or question.record
         ):
             return None
-        answer = served.model.prescribe_at_once(row, question.parameters, question.policy)
+        answer = Hosted(served.model).prescribe_at_once(row, question.parameters, question.policy)
         return self._counted(served, [answer], started) if answer else None
 
     def _counted(self, served: Served, answers: list[Prescription], started: float) -> Decided:

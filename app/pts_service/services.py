@@ -1,26 +1,20 @@
 """Wires the service's parts together. Nothing else builds them."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
-from pts_engine.errors import ArtifactError
-from pts_service.errors import ConflictError
 from pts_service.jobs.backtest import backtest_time_limit
-from pts_service.jobs.data import Data, digest_of
 from pts_service.jobs.intake import Intake
 from pts_service.jobs.leases import Leases
-from pts_service.jobs.queue import Job, JobQueue
-from pts_service.jobs.spec import BacktestSpec, RetrainingSpec, TrainingSpec
+from pts_service.jobs.queue import JobQueue
+from pts_service.jobs.spec import BacktestSpec
 from pts_service.jobs.worker import Worker
-from pts_service.keys import ANONYMOUS, Caller
-from pts_service.names import CHAMPION
+from pts_service.lifecycle import Lifecycle
 from pts_service.registry.actuals import ActualStore
 from pts_service.registry.database import Database
 from pts_service.registry.datasets import DatasetRegistry, PackedTable
 from pts_service.registry.decisions import DecisionLog
-from pts_service.registry.descriptions import Model
 from pts_service.registry.files import FileStore
-from pts_service.registry.idempotency import Idempotency
 from pts_service.registry.models import ModelRegistry
 from pts_service.registry.periods import Periods
 from pts_service.runtime.metrics import Metrics
@@ -28,13 +22,13 @@ from pts_service.runtime.processes import ChildPool
 from pts_service.settings import Settings
 
 if TYPE_CHECKING:
-    from pts_engine.monitoring.performance import Performance
+    from pts_engine.hosting.monitoring import Performance
     from pts_service.admission import Admission
-    from pts_service.knowledge import Knowledge
     from pts_service.monitoring.actuals import Receipt
     from pts_service.monitoring.figures import Figures
     from pts_service.monitoring.shadows import Shadows
     from pts_service.prescribing import Prescriber
+    from pts_service.refreshing import Refresher
     from pts_service.serving import ModelCache
 
 
@@ -55,6 +49,9 @@ class Services:
         limit = backtest_time_limit(settings.backtest_time_limit_seconds)
         self.backtesters = ChildPool("backtests", waiting=16, time_limit=limit)
         self.intake = Intake(self.datasets, self.readers)
+        self.lifecycle = Lifecycle(
+            self.models, self.jobs, self.intake, self.actuals, lambda: self.cache
+        )
 
     @cached_property
     def cache(self) -> "ModelCache":
@@ -67,7 +64,7 @@ class Services:
         from pts_service.prescribing import Prescriber
 
         return Prescriber(
-            self.cache, self._knowledge, self.intake, self.decisions, self.models, self.metrics
+            self.cache, self._refresher, self.intake, self.decisions, self.models, self.metrics
         )
 
     @cached_property
@@ -80,13 +77,13 @@ class Services:
     def shadows(self) -> "Shadows":
         from pts_service.monitoring.shadows import Shadows
 
-        return Shadows(self.cache, self._knowledge, self.intake, self.decisions)
+        return Shadows(self.cache, self._refresher, self.intake, self.decisions)
 
     @cached_property
-    def _knowledge(self) -> "Knowledge":
-        from pts_service.knowledge import Knowledge
+    def _refresher(self) -> "Refresher":
+        from pts_service.refreshing import Refresher
 
-        return Knowledge(self.actuals, self.settings.max_wait_seconds)
+        return Refresher(self.actuals, self.settings.max_wait_seconds)
 
     @cached_property
     def admission(self) -> "Admission":
@@ -98,64 +95,6 @@ class Services:
         return Worker(
             self.settings, self.leases, self.datasets, self.files, self.actuals, self._chores
         )
-
-    def submit(
-        self,
-        spec: TrainingSpec,
-        data: Data,
-        caller: Caller = ANONYMOUS,
-        idempotency_key: str | None = None,
-    ) -> Job:
-        """Check a training spec against its table, and queue it."""
-        idempotency = _idempotency(idempotency_key, digest_of(spec), data.digest())
-        if earlier := self.jobs.admit(idempotency):  # Before the slow part.
-            return earlier
-        return self.queue(spec, self.intake.table_of(data), caller, idempotency)
-
-    def queue(
-        self, spec: TrainingSpec, table: PackedTable, caller: Caller, key: Idempotency | None = None
-    ) -> Job:
-        return self.jobs.submit(spec, table, self.intake.check(spec, table), str(caller), key)
-
-    def retraining(
-        self, name: str, promote: bool | Literal["if_better"], table: PackedTable | None
-    ) -> tuple[RetrainingSpec, PackedTable]:
-        """The champion's settings, for its own table unless another is given."""
-        champion = self.models.version(name, CHAMPION)
-        learned = 0 if table else champion.revision
-        if not (table or champion.dataset):
-            raise ConflictError(
-                f"The table that version {champion.version} of {name!r} was trained on is not "
-                'kept. Send it once, as {"data": {"dataset": ID}} or with `pts retrain --data`. '
-                "The actuals are added to it, and later versions keep it."
-            )
-        spec = RetrainingSpec(
-            name=name,
-            training=TrainingSpec.like(champion),
-            version=champion.version,
-            artifact=champion.artifact,
-            revisions=(learned, self.actuals.revision(name)),
-            promote=promote,
-        )
-        return spec, table or self.intake.table_of(Data(dataset=champion.dataset))
-
-    def retrain(
-        self,
-        name: str,
-        promote: bool | Literal["if_better"],
-        data: Data | None,
-        caller: Caller,
-        idempotency_key: str | None = None,
-    ) -> Job:
-        idempotency = _idempotency(
-            idempotency_key, f"{name} {promote}", data.digest() if data else ""
-        )
-        if earlier := self.jobs.admit(idempotency):
-            return earlier
-        spec, table = self.retraining(name, promote, self.intake.table_of(data) if data else None)
-        unchanged = spec.revisions[0] == spec.revisions[1] and not data
-        warnings = ["No actuals have come since the champion was trained."] * unchanged
-        return self.jobs.submit(spec, table, warnings, str(caller), idempotency)
 
     def backtest_spec(
         self,
@@ -184,21 +123,6 @@ class Services:
         self.shadows.catch_up(name)
         return self.figures.performance(name, since, until)
 
-    def promote(self, name: str, alias: str, version: int, caller: Caller | str) -> Model:
-        """Point an alias at a version. This process serves it by the time that this returns."""
-        self._require_loadable(name, version)
-        model = self.models.set_alias(name, alias, version, str(caller))
-        self.cache.refresh(name)
-        return model
-
-    def roll_back(self, name: str, alias: str, caller: Caller | str) -> Model:
-        """Undo the alias's last move."""
-        target = self.models.rollback_target(name, alias)
-        self._require_loadable(name, target)
-        model = self.models.roll_back(name, alias, target, str(caller))
-        self.cache.refresh(name)
-        return model
-
     def close(self) -> None:
         self.readers.close()
         self.backtesters.close()
@@ -213,13 +137,3 @@ class Services:
 
     def _alerts(self) -> dict[str, list[str]]:
         return {name: [a.kind for a in own] for name, own in self.figures.alerts().items()}
-
-    def _require_loadable(self, name: str, version: int) -> None:
-        try:
-            self.cache.get(name, version)
-        except ArtifactError as error:
-            raise ConflictError(f"{error} The alias has not moved.") from None
-
-
-def _idempotency(key: str | None, *digests: str) -> Idempotency | None:
-    return Idempotency.of(key, *digests) if key else None

@@ -11,6 +11,7 @@ from typing import Any
 
 from pts_engine import MetaPolicy
 from pts_engine.errors import ArtifactError, PrescribeError
+from pts_engine.hosting.deciding import Hosted
 from pts_service.errors import NotFoundError, UnavailableError
 from pts_service.names import CHAMPION, version_or_alias
 from pts_service.registry.files import FileStore
@@ -38,7 +39,7 @@ class Served:
     model: MetaPolicy
     last_used: int = 0
     known: Any = None
-    """The model with its actuals, which `Knowledge` keeps here so that it is evicted too."""
+    """The model with its actuals, which `Refresher` keeps here so that it is evicted too."""
 
 
 class ModelCache:
@@ -235,7 +236,7 @@ class ModelCache:
         artifact = self._registry.locate(name, version)[1]
         try:
             model = MetaPolicy.from_bytes(self._files.get(artifact))
-            model.warm_up()
+            Hosted(model).warm_up()
         except Exception as error:
             message = f"Version {version} of {name!r} cannot be loaded. {error}"
             if self._reported.get((name, version)) != message:  # It is tried every few seconds.

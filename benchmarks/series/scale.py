@@ -23,7 +23,8 @@ from benchmarks.series.peer import peer_orders
 from benchmarks.series.tables import COST, PRICE, losses
 from pts_engine import MetaPolicy, train
 from pts_engine.generators import chain
-from pts_engine.training.series import lines, sampling
+from pts_engine.hosting.deciding import Hosted
+from pts_engine.training.series import points, sampling
 
 PLAIN = {"kind": "newsvendor", "items": [{"outcome": "units", "price": PRICE, "cost": COST}]}
 COLUMNS = ["date", "store", "product", "promotion", "price", "units"]
@@ -88,8 +89,8 @@ def against_peer(home: Path) -> None:
     took, lost = ours["seconds"] / peer_seconds, sampled / peer
     print(f"From upload to version: {took:.2f} of its time, and {lost:.3f} of its loss.")
     print(f"Memory: {ours['all']:.1f} GB in all processes of the service.", flush=True)
-    for module in (sampling, lines):
-        setattr(module, "MOST_LINES", len(table))  # noqa: B010
+    for module in (sampling, points):
+        setattr(module, "MOST_POINTS", len(table))  # noqa: B010
     unsampled = loss(train(table[past], PLAIN, **SETTINGS))
     print(f"Fitting on a sample has {sampled / unsampled:.3f} of the loss of fitting on all rows.")
 
@@ -136,7 +137,7 @@ def orders(home: Path) -> None:
 
 def print_orders(file: Path, asked: pd.DataFrame) -> None:
     start = time.perf_counter()
-    (model := MetaPolicy.load(file)).warm_up()
+    Hosted(model := MetaPolicy.load(file)).warm_up()
     loaded = time.perf_counter()
     model.plan(asked)
     print(

@@ -7,6 +7,7 @@ import numpy as np
 
 from pts_engine import example_problem, generate, train
 from pts_engine.generators.paper import OUTCOMES
+from pts_engine.model import decider_of
 from pts_engine.selection import bagged, fold_wise
 from pts_engine.selection.tree import PolicyTree, TreeSettings
 from pts_engine.support.arrays import Floats, Ints
@@ -67,7 +68,7 @@ def _cost_table(name: str, seed: int) -> tuple[Floats, Floats]:
     model = train(
         generate(name, 1000, 100 + seed), example_problem(name), method={"preset": "paper"}
     )
-    table, solver = generate(name, ROWS, seed), model.solver(None, None)
+    table, solver = generate(name, ROWS, seed), decider_of(model).solver
     columns = []
     for policy in model.policies:
         decisions = [list(a.decision.values()) for a in model.prescribe_many(table, policy=policy)]

@@ -7,50 +7,42 @@ import numpy as np
 
 from pts_engine.features.encoding import Encoder
 from pts_engine.features.series.reader import SeriesState
-from pts_engine.policies.protocol import FittedPolicy
-from pts_engine.policies.series.paths import LinePolicy
+from pts_engine.policies.protocol import Forecaster
+from pts_engine.policies.series.paths import PointPolicy
 from pts_engine.problems.program import Program
+from pts_engine.rows import Rows
 from pts_engine.selection.vote import Vote
 from pts_engine.solving.bases import Bases
 from pts_engine.storage.packing import storable
-from pts_engine.support.arrays import Floats, Ints
+from pts_engine.support.arrays import Floats
 
 
 @storable("fitted")
 @dataclass(frozen=True)
 class Fitted:
-    """Artifacts store it. Code outside the engine goes through `MetaPolicy`."""
+    """Artifacts store it."""
 
     program: Program
     bases: Bases | None
     encoder: Encoder
-    policies: dict[str, FittedPolicy]
+    """Of the features that the vote sees."""
+    policies: dict[str, Forecaster]
     vote: Vote
-    baseline: FittedPolicy
+    baseline: Forecaster
     """SAA, which backtests compare with even if the library lacks it."""
     examples: Floats
     """The features of a few training rows, as far as the vote sees them."""
     reshaping: dict[str, Any] | None = None
     """The options that reshaped the training file."""
     series: SeriesState | None = None
-    """With it, `encoder` only names the features of the vote."""
-    rule: FittedPolicy | float | None = None
-    """The planner's rule: the seasonal mean, or for replenishment the cover of order-up-to."""
-    referee: LinePolicy | None = None
+    rule: Forecaster | None = None
+    """For series: what a planner would do."""
+    demand: PointPolicy | None = None
     """Estimates the demand of sold-out rows, for every policy alike."""
 
-    @property
-    def outcomes(self) -> tuple[str, ...]:
-        """The columns that hold what is uncertain."""
-        if self.series:
-            return tuple(column.name for column in self.series.featurizer.layout.outcomes)
-        return self.program.outcomes.names
 
-    def vote_on(self, features: Floats) -> tuple[Ints, Ints]:
-        """Each context's winning policy, and its votes by policy."""
-        return self.vote.predict(self.vote_features(features))
-
-    def vote_features(self, features: Floats) -> Floats:
-        return (
-            np.ascontiguousarray(features[:, : self.examples.shape[1]]) if self.series else features
-        )
+def vote_features(rows: Rows, encoder: Encoder) -> Floats:
+    """All of a plain row's; and for series, the first few of its first point."""
+    if rows.series is None:
+        return rows.features
+    return np.ascontiguousarray(rows.features[:, 0, : len(encoder.names)])

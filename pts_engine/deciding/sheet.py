@@ -1,27 +1,15 @@
 """Prescriptions as the columns of a table, which is how a planner takes them."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Any
 
-from pts_engine.deciding.outlook import Outlook
+from pts_engine.deciding.prescription import Prescription
 
 FIGURES = ("mean", "p10", "p90")
 
 
-class Line(Protocol):
-    policy: str
-    decision: dict[str, float]
-    expected_cost: float
-    warnings: list[str]
-    outcomes: dict[str, Outlook] | None
-    recourse: dict[str, float] | None
-
-    @property
-    def status(self) -> str: ...
-
-
 def sheet(
-    decisions: Sequence[str], outcomes: Sequence[str], answers: Sequence[Line]
+    decisions: Sequence[str], outcomes: Sequence[str], answers: Sequence[Prescription]
 ) -> list[tuple[str, list[Any]]]:
     """Each column's name and cells. `outcomes` are those whose outlook is shown."""
     columns: list[tuple[str, list[Any]]] = [
@@ -31,7 +19,9 @@ def sheet(
         columns.append((name, [each.recourse and each.recourse[name] for each in answers]))
     for name in outcomes:
         outlooks = [(each.outcomes or {})[name] for each in answers]
-        columns += [(f"{name}_{own}", [getattr(o, own) for o in outlooks]) for own in FIGURES]
+        columns += [
+            (f"{name}_{figure}", [getattr(o, figure) for o in outlooks]) for figure in FIGURES
+        ]
     for field in ("policy", "expected_cost", "status"):
         columns.append((field, [getattr(each, field) for each in answers]))
     return [*columns, ("warnings", [" ".join(each.warnings) for each in answers])]

@@ -1,40 +1,41 @@
-"""Scores a model on new rows, alone or row by row against another."""
+"""Scores a model on new rows, alone or row by row against another or the user's own decisions.
+
+For series it rolls: each period is decided from those before it.
+"""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Protocol
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pts_engine.deciding.fitted import Fitted
+from pts_engine.deciding.decider import Decider
+from pts_engine.deciding.routing import Routing
 from pts_engine.errors import InputError, listing, suggestion
 from pts_engine.evaluation.comparison import Comparison, compare
-from pts_engine.evaluation.report import Report, build_report
-from pts_engine.evaluation.results import ALL_HISTORY, OWN_DECISIONS
-from pts_engine.evaluation.risk import Referee, with_realised
-from pts_engine.evaluation.scoring import of_choices, perfect_information, realise, realise_given
-from pts_engine.evaluation.tabular import days_of, with_results
-from pts_engine.features.inputs import as_rows
-from pts_engine.features.observations import Observations
-from pts_engine.problems import Problem
-from pts_engine.solving.solver import Solver
+from pts_engine.evaluation.forecasts import rank_by_forecast
+from pts_engine.evaluation.ledger import Ledger
+from pts_engine.evaluation.report import Report
+from pts_engine.evaluation.reporting import GIVEN, META, OTHER, RULE, Trial, build_report
+from pts_engine.evaluation.results import OWN_DECISIONS
+from pts_engine.evaluation.simulation import Simulation
+from pts_engine.features.inputs import as_columns
+from pts_engine.features.observing import Observed, Piece, observe
+from pts_engine.features.parameters import stock_columns
+from pts_engine.features.reader import Reader
+from pts_engine.features.series.groups import parting_keys
+from pts_engine.policies.series.censoring import with_estimated_demand
+from pts_engine.rows import Rows
 from pts_engine.support.arrays import Floats, Ints, places_of
-from pts_engine.support.parallel import Progress
+from pts_engine.support.parallel import Progress, Runner
 from pts_engine.support.records import record
+from pts_engine.support.spool import Parcel
 
 if TYPE_CHECKING:
     from pts_engine.tables.table import Table
 
-
-class Model(Protocol):
-    """What a backtest needs of a `MetaPolicy`."""
-
-    problem: Problem
-    fitted: Fitted
-    provenance: Mapping[str, Any]
-
-    def solver(self, parameters: None, time_limit: None) -> Solver: ...
-
-    def without_past(self) -> "Model": ...
+MOST_ROWS = 2_000_000
+"""Of more, a sample of whole series is scored, which bounds the time and the ledgers' memory."""
 
 
 @record
@@ -43,69 +44,116 @@ class Backtest:
     comparison: Comparison | None
 
 
+class _Entrant(NamedTuple):
+    """A model, with its own reading of one partition."""
+
+    decider: Decider
+    piece: Piece
+
+
 def backtest(
-    model: Model,
-    table: "Table",
-    against: Model | None,
-    columns: Sequence[str] | None,
+    model: Decider,
+    data: Any,
+    against: Decider | None,
+    against_columns: Mapping[str, str] | None,
     progress: Progress | None,
 ) -> Backtest:
-    """`columns` hold what was really decided, in the order of the decisions."""
+    from pts_engine.datasets.partitions import Splitter
+
+    if against and against_columns:
+        raise InputError("Give against or against_columns, and not both.")
+    columns = _decision_columns(model, against_columns) if against_columns else None
     if against:
-        require_same_problem(model, against)
-    fitted, solver = model.fitted, model.solver(None, None)
-    rows, in_time_order = observe(model, table), model.provenance["time_column"] is not None
-    if len(rows) < 2:
+        _require_comparable(model, against)
+    run, keys = Runner(-1, progress), model.reader.labels[:-1]
+    parting = [keys[at] for at in parting_keys(model.problem, keys)]
+    partitions = Splitter(model.source(data)).split(parting, run.within(0, 0.1))
+    found = observe(model.reader, partitions, run.within(0.1, 0.3))
+    if found.rows < 2:
         raise InputError(
-            f"A backtest needs at least 2 rows that have all outcomes; the table has {len(rows)}."
+            f"A backtest needs at least 2 rows that have all outcomes; the table has {found.rows}."
         )
-    referee = Referee.among(fitted.policies, solver, rows)
-    policies, found = fitted.policies | {"saa": fitted.baseline}, {}
-    for name, policy in policies.items():
-        found[name] = realise(name, policy, solver, rows, referee)
-        if progress:
-            progress(len(found) / (len(policies) + 1))
-    costs = {name: found[name].scores for name in fitted.policies}
-    chosen, _ = fitted.vote.predict(rows.features)
-    warnings = [
-        *_reading_doubts(model, table),
-        *rows.warnings,
-        *_seen_before(model, rows, "The model"),
-    ]
-    meta = of_choices([found[name] for name in costs], chosen)
-    comparison, baseline, name = None, found["saa"].costs, ALL_HISTORY
-    if columns:
-        amounts = given_decisions(model, table, columns, rows.row_numbers)
-        amounts = amounts[places_of(rows.row_numbers, table.row_numbers)]
-        given = realise_given(solver, rows, amounts, referee)
-        baseline, name = given.costs, OWN_DECISIONS
-        comparison = compare(meta.scores, given.scores, in_time_order, name)
-    if against:
-        theirs = observe(against, table)
-        warnings += _seen_before(against, theirs, "The other model")
-        theirs = theirs.take(places_of(rows.row_numbers, theirs.row_numbers))
-        comparison = compare(meta.scores, realised_costs(against, theirs, referee), in_time_order)
+    warnings = [*found.warnings, *_unstated_stock(model, partitions.header)]
+    warnings += _flattery(model, found, "The model")
+    others = against and observe(against.reader, partitions, Runner())
+    if against and others:
+        warnings += _flattery(against, others, "The other model")
+
+    def call(at: int, inner: Runner) -> tuple[Any, ...]:
+        entrant = _Entrant(model.without_history(), found.pieces[at])
+        other = against and others and _Entrant(against.without_history(), others.pieces[at])
+        given = columns and (partitions.tables[at], columns)
+        return _score, entrant, other, given, MOST_ROWS / found.rows, inner
+
+    # The cores go to the partitions; or, if there is only one, to its policies.
+    outer, inner = run.within(0.3, 1), Runner(1)
+    if len(found.pieces) == 1:
+        outer, inner = replace(outer, workers=1), outer.within(0, 0.99)
+    scored = outer.stream((call(at, inner) for at in found.pieces), len(found.pieces))
+    trial = Trial.joined([each for trials in scored for each in trials])
+    trial = replace(trial, rows=replace(trial.rows, left_out=found.left_out))
+    if len(trial.rows) < found.rows:
+        warnings.append(
+            f"The figures are from a sample: {len(trial.rows):,} of {found.rows:,} rows."
+        )
+    names, share = list(model.fitted.policies), len(trial.rows) / found.rows
     report = build_report(
-        costs,
-        chosen,
-        saa=found["saa"].scores,
-        perfect=perfect_information(solver, rows),
-        validation="backtest",
-        timing=in_time_order,
-        risk_averse=model.problem.aversion is not None,
-        rows_left_out=rows.rows_left_out,
-        warnings=warnings,
+        trial, names, model.fitted.rule, found.reader, "backtest", warnings, share
     )
-    plain = {name: found[name].costs for name in costs}
-    report = with_realised(report, model.problem.aversion, plain, meta.costs, found["saa"].costs)
-    days = days_of(rows.features, fitted.encoder, model.provenance["time_column"])
-    report = with_results(report, meta, baseline, in_time_order, days, name)
-    if progress:
-        progress(1)
-    return Backtest(report, comparison)
+    return Backtest(report, _comparison(trial.counted()))
 
 
-def decision_columns(model: Model, given: Mapping[str, str]) -> list[str]:
+def _score(
+    entrant: _Entrant,
+    other: _Entrant | None,
+    given: "tuple[Parcel[Table], Sequence[str]] | None",
+    share: float,
+    run: Runner,
+) -> list[Trial]:
+    """The trials of one partition, a batch of its rows after another."""
+    model, (reader, observed) = entrant.decider, entrant.piece.open()
+    if not observed:
+        return []
+    amounts = _given(reader, given[0].open(), given[1], observed) if given else None
+    theirs = _same_rows(other.piece, observed) if other else None
+    policies = model.fitted.policies | {"saa": model.fitted.baseline}
+    policies |= {RULE: model.fitted.rule} if model.fitted.rule else {}
+    trials, batches = [], list(reader.batches(observed, share))
+    for at, places in enumerate(batches):
+        rows = with_estimated_demand(reader.describe(observed.take(places)), model.fitted.demand)
+        simulation, voted = Simulation.of(model.solver, rows), model.route(rows)[0]
+        players, reference = {name: Routing.of(each, rows) for name, each in policies.items()}, None
+        if model.problem.aversion:
+            reference = players[rank_by_forecast([(model.fitted.policies, rows)])[0]]
+        players |= {} if simulation.independent else {META: voted}
+        ledgers = simulation.ledgers(
+            players, reference, run.within(at / len(batches), (at + 1) / len(batches))
+        )
+        if simulation.independent:
+            ledgers[META] = Ledger.of_choices(
+                [ledgers[n] for n in model.fitted.policies], voted.chosen
+            )
+        if amounts is not None:
+            ledgers[GIVEN] = simulation.given(amounts[places], reference)
+        if other and theirs:
+            # The other model has its own features, and meets the same outcomes.
+            seen = replace(theirs[0].describe(theirs[1].take(places)), outcomes=rows.outcomes)
+            rival = {"the other model": other.decider.route(seen)[0]}
+            (ledgers[OTHER],) = simulation.ledgers(rival, reference, Runner(1)).values()
+        trials.append(
+            Trial(rows.bare(), ledgers, simulation.perfect(), voted.chosen, simulation.warming_up)
+        )
+    return trials
+
+
+def _comparison(trial: Trial) -> Comparison | None:
+    for name, words in {GIVEN: OWN_DECISIONS, OTHER: "the other model"}.items():
+        if other := trial.ledgers.get(name):
+            return compare(trial.ledgers[META].scores, other.scores, trial.rows.timing, words)
+    return None
+
+
+def _decision_columns(model: Decider, given: Mapping[str, str]) -> list[str]:
     """The column of each decision, in their order."""
     names = model.fitted.program.decisions.names
     for name in given.keys() - {*names}:
@@ -115,75 +163,65 @@ def decision_columns(model: Model, given: Mapping[str, str]) -> list[str]:
     return [given[name] for name in names]
 
 
-def given_decisions(model: Model, table: "Table", columns: Sequence[str], needed: Ints) -> Floats:
-    """For each row of the table. Those with the `needed` numbers must have them."""
-    series, lower = model.fitted.series, model.fitted.program.decisions.lower
-    spelling = (series.featurizer.layout if series else model.fitted).encoder.outcome
-    amounts = np.column_stack([as_rows(table).numbers(spelling(name)) for name in columns])
+def _given(reader: Reader, table: "Table", columns: Sequence[str], rows: Rows) -> Floats:
+    """What was really decided for each of the rows."""
+    source, lower = as_columns(table), reader.program.decisions.lower
+    amounts = np.column_stack([source.numbers(reader.encoder.outcome(name)) for name in columns])
     faulty = np.isnan(amounts) | ((amounts < 0) & (lower >= 0))
-    for row, at in np.argwhere(faulty & np.isin(table.row_numbers, needed)[:, None])[:1]:
+    for row, at in np.argwhere(faulty & np.isin(table.row_numbers, rows.numbers)[:, None])[:1]:
         fault = "missing" if np.isnan(amounts[row, at]) else "below zero"
         raise InputError(
             f"Row {table.row_numbers[row]}, column {columns[at]!r} is {fault}, and should hold "
             "what was decided. Correct it, or leave the row out."
         )
-    return np.nan_to_num(amounts)
+    return reader.decisions(table, np.nan_to_num(amounts), rows)
 
 
-def require_same_problem(model: Model, other: Model) -> None:
-    own, theirs = (
-        each.problem.model_dump(exclude={"time_limit", "gap"}) for each in (model, other)
-    )
-    if differing := [field for field in own if own[field] != theirs.get(field)]:
+def _require_comparable(model: Decider, other: Decider) -> None:
+    ours, theirs = (e.problem.model_dump(exclude={"time_limit", "gap"}) for e in (model, other))
+    if other.reader.labels and not model.reader.labels:
+        raise InputError(
+            "Only the other model has series. Evaluate that one, with this one as `against`."
+        )
+    if differing := [field for field in ours if ours[field] != theirs.get(field)]:
         raise InputError(
             f"The two models solve different problems (they differ in {listing(differing)}), so "
             "their costs cannot be compared. Train both on one problem, or evaluate each alone."
         )
+    if other.reader.labels and {*other.reader.labels[:-1]} != {*model.reader.labels[:-1]}:
+        raise _different_rows()
 
 
-def observe(model: Model, table: "Table") -> Observations:
-    fitted = model.fitted
-    rows = Observations.of(table, fitted.encoder, fitted.program.outcomes, _time_feature(model))
-    return rows.with_parameters(model.problem, table, fitted.encoder)
+def _same_rows(piece: Piece, rows: Rows) -> tuple[Reader, Rows]:
+    """Another model's reading of the same table, in the order of these rows."""
+    reader, theirs = piece.open()
+    if theirs is None or not np.array_equal(np.sort(theirs.numbers), np.sort(rows.numbers)):
+        raise _different_rows()
+    if theirs.series is None:
+        return reader, theirs.take(places_of(rows.numbers, theirs.numbers))
+    # A period that had no row has the number of the row before it.
+    ranked: list[Ints] = [np.lexsort((np.asarray(r.periods), r.numbers)) for r in (rows, theirs)]
+    return reader, theirs.take(ranked[1][ranked[0].argsort()])
 
 
-def _time_feature(model: Model) -> int | None:
-    """That of the time column, if it is a covariate."""
-    return model.fitted.encoder.first_feature(model.provenance["time_column"])
+def _different_rows() -> InputError:
+    return InputError(
+        "The two models make different rows of this table, so their costs cannot be compared. "
+        "Train both with the same series settings, or evaluate each alone."
+    )
 
 
-def realised_costs(model: Model, rows: Observations, referee: Referee | None) -> Floats:
-    """Each row's cost, or risk score, under the policy that the vote gives it."""
-    chosen, _ = model.fitted.vote.predict(rows.features)
-    costs, solver = np.empty(len(rows)), model.solver(None, None)
-    for index, (name, policy) in enumerate(model.fitted.policies.items()):
-        if len(own := np.flatnonzero(chosen == index)):
-            judge = referee and referee.take(own)
-            costs[own] = realise(name, policy, solver, rows.take(own), judge).scores
-    return costs
+def _unstated_stock(model: Decider, table: "Table") -> list[str]:
+    """Stock that is played needs no columns. Where each row brings its own, they matter."""
+    absent = [name for name in stock_columns(model.problem) if not table.has(name)]
+    said = f"There is no column {listing(absent)}, so the figures take its default stock, or none."
+    return [said] if absent and not model.problem.carries_stock else []
 
 
-def _reading_doubts(model: Model, table: "Table") -> list[str]:
-    """The table's warnings, less those that the model's own spelling settles or has no use for."""
-    encoder = model.fitted.encoder
-    columns = [each.column for each in encoder.covariates]
-    columns += map(encoder.outcome, model.fitted.program.outcomes.names)
-    return [*table.notes, *table.doubts_under(columns)]
-
-
-def _seen_before(model: Model, rows: Observations, subject: str) -> list[str]:
+def _flattery(model: Decider, found: Observed, subject: str) -> list[str]:
     """A warning if the model was, or seems to have been, trained on these rows."""
-    fitted, advice = model.fitted, "so the figures may flatter it. Use rows that it has not seen."
-    if rows.digest() == model.provenance.get("data_hash"):
+    advice = "so the figures may flatter it. Use rows that it has not seen."
+    if found.digest and found.digest == model.provenance.get("data_hash"):
         return [f"{subject} was trained on these very rows, {advice}"]
-    features = fitted.encoder.features
-    dates = [at for at, feature in enumerate(features) if feature.part == "time"]
-    time = dates[0] if len(dates) == 1 else _time_feature(model)
-    if time is not None:
-        extents = {each.column.name: each.extent for each in fitted.encoder.covariates}
-        first, last = extents[features[time].covariate] or (0, 0)
-        if seen := int(
-            ((first <= rows.features[:, time]) & (rows.features[:, time] <= last)).sum()
-        ):
-            return [f"{subject} was trained on the period of {seen:,} of these rows, {advice}"]
-    return []
+    said = f"{subject} was trained on the period of {found.seen:,} of these rows, {advice}"
+    return [said] if found.seen else []

@@ -22,9 +22,9 @@ class Comparison:
 
 
 def compare(
-    own: Floats, other: Floats, timing: Timing, name: str = "the other model"
+    costs: Floats, other: Floats, timing: Timing, name: str = "the other model"
 ) -> Comparison:
-    saving, noise = estimate(other - own, timing), rounding_noise(other)
+    saving, noise = estimate(other - costs, timing), rounding_noise(other)
     interval = f"95% interval of the saving {amount(saving.low)} to {amount(saving.high)}"
     verdict: Literal["better", "worse", "unclear"] = "unclear"
     finding = "There is no clear difference from"
@@ -33,6 +33,6 @@ def compare(
     elif saving.high < -noise:
         verdict, finding = "worse", f"It loses {amount(-saving.mean)} per decision against"
     summary = f"{finding} {name} ({interval})."
-    if (np.abs(other - own) <= noise).all():
+    if (np.abs(other - costs) <= noise).all():
         summary = f"It costs the same as {name} on every row."
     return Comparison(summary, verdict, saving, estimate(other, timing))

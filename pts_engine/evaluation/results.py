@@ -1,7 +1,7 @@
 """What decisions earned, as a planner asks: money first, then by period, store and product."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,15 +14,19 @@ from pts_engine.evaluation.tallies import (
     SERVED,
     STOCKED,
     means_and_margins,
-    totals,
 )
-from pts_engine.support.arrays import Floats, Ints
+from pts_engine.features.reader import Breakdown
+from pts_engine.support.arrays import Floats, Ints, sums_by_group
 from pts_engine.support.figures import amount
 
 SIMPLE_RULE, ALL_HISTORY = "the simple rule", "planning from all history alike"
 OWN_DECISIONS = "your own decisions"
 REPORTED_PERIODS, REPORTED_LABELS = 200, 20
+"""A report is stored and sent whole, so it lists no more than a chart and a table can show."""
 MOST_CELLS = 2_000_000
+"""Of the sums by period and label, which then take 16 MB."""
+ALIKE = 0.02
+"""Numbers of series that differ by less are not worth a remark."""
 
 
 class Earnings(Figures):
@@ -54,6 +58,7 @@ class Results(Earnings):
     unit: str
     """Such as `day`; or `decision`, if they have no time."""
     decisions_per_unit: float
+    """In an average period."""
     share: float = 1
     """Of a period's decisions, those that were scored. Below 1, totals are scaled up from them."""
     periods: list[PeriodEarnings]
@@ -63,73 +68,78 @@ class Results(Earnings):
     only both ends."""
 
 
-class Grouping(NamedTuple):
-    """Each row's place among some names."""
-
-    codes: Ints
-    names: Sequence[str]
-
-
 def results_of(
     tallies: Floats,
     costs: tuple[Estimate, Estimate],
     baseline: str,
-    unit: str = "decision",
-    periods: Grouping | None = None,
-    keys: Mapping[str, Grouping] | None = None,
-    share: float = 1.0,
+    breakdown: Breakdown,
+    share: float,
 ) -> Results:
     """From a tally for each row. `costs` has the cost and the saving, as the report gives them."""
     (overall,) = earnings(tallies.sum(axis=0)[None, None])
     overall |= {"cost": costs[0], "saving": costs[1]}
-    by_period, by_key = [], {}
+    (unit, periods, keys), by_period, by_key = breakdown, [], {}
     if periods:
-        sums = totals(tallies, periods.codes, len(periods.names))
+        sums = sums_by_group(tallies, periods.codes, len(periods.names))
         by_period = period_earnings(periods.names[-REPORTED_PERIODS:], sums[-REPORTED_PERIODS:])
-        for key, (codes, labels) in (keys or {}).items():
+        for key, (codes, labels) in keys.items():
             # Intervals rest on blocks of periods, so neighbours may be merged to save memory.
             count = min(len(periods.names), max(MOST_CELLS // FIELDS // len(labels), 10))
             cells = periods.codes * count // len(periods.names) * len(labels) + codes
-            sums = totals(tallies, cells, count * len(labels)).reshape(count, len(labels), -1)
+            sums = sums_by_group(tallies, cells, count * len(labels)).reshape(
+                count, len(labels), -1
+            )
             by_key[key] = label_earnings(labels, sums, REPORTED_LABELS)
-    per_unit = len(tallies) / len(periods.names) if periods and unit != "decision" else 1
-    results = summarised(overall, baseline, unit, per_unit / share, by_period, by_key)
-    return results.model_copy(update={"share": share})
+    if not periods or unit == "decision":
+        return summarised(overall, baseline, unit, by_period, by_key)
+    return summarised(overall, baseline, unit, by_period, by_key, len(periods.names), share)
 
 
 def summarised(
     overall: dict[str, Any],
     baseline: str,
     unit: str,
-    per_unit: float,
     periods: list[PeriodEarnings],
     keys: dict[str, list[LabelEarnings]],
+    units: int | None = None,
+    share: float = 1.0,
 ) -> Results:
-    summary = _summary(overall["cost"], overall["saving"], baseline, unit, per_unit)
+    """`units` is the number of periods, if totals are given per period and not per decision."""
+    per_unit, per = overall["scored"] / units / share if units else 1, unit
+    if units and abs((latest := periods[-1].scored / share) - per_unit) > max(ALIKE * latest, 0.5):
+        per += (
+            f", for the {per_unit:,.0f} series of an average {unit} (the latest has {latest:,.0f})"
+        )
+    summary = _summary(overall["cost"], overall["saving"], baseline, per, per_unit)
     return Results(
         **overall, summary=summary, baseline=baseline, unit=unit, decisions_per_unit=per_unit,
-        periods=periods, keys=keys,
+        share=share, periods=periods, keys=keys,
     )  # fmt: skip
+
+
+def sold_out_warnings(sold_out: int, rows: int) -> list[str]:
+    said = "Their demand is estimated, so their costs are estimates too."
+    return [f"{sold_out:,} of the {rows:,} rows were sold out. {said}"] if sold_out else []
 
 
 def earnings(sums: Floats, groups: Ints | None = None) -> Iterator[dict[str, Any]]:
     """The fields of `Earnings` for each group, or for some, from (periods, groups, `FIELDS`)."""
     sums = sums if groups is None else sums[:, groups]
     means, margins = means_and_margins(sums)
-    for own, mean, margin in zip(sums.sum(axis=0).tolist(), means, margins, strict=True):
-        filled = own[SERVED] / own[DEMAND] if own[DEMAND] else 1.0
+    for total, mean, margin in zip(sums.sum(axis=0).tolist(), means, margins, strict=True):
+        filled = total[SERVED] / total[DEMAND] if total[DEMAND] else 1.0
         yield {
-            "scored": round(own[COUNT]),
+            "scored": round(total[COUNT]),
             "cost": Estimate.around(mean[0], margin[0]),
             "saving": Estimate.around(mean[1], margin[1]),
-            "fill_rate": filled if own[STOCKED] else None,
-            "leftovers": own[LEFT] / own[STOCKED] if own[STOCKED] else None,
+            "fill_rate": filled if total[STOCKED] else None,
+            "leftovers": total[LEFT] / total[STOCKED] if total[STOCKED] else None,
         }
 
 
 def period_earnings(names: Sequence[str], sums: Floats) -> list[PeriodEarnings]:
     pairs = zip(names, earnings(sums[None]), strict=True)
-    return [PeriodEarnings(period=name, **own) for name, own in pairs]
+    return [PeriodEarnings(period=name, **fields) for name, fields in pairs]
 
 
 def label_earnings(labels: Sequence[str], sums: Floats, most: int) -> list[LabelEarnings]:
@@ -138,7 +148,7 @@ def label_earnings(labels: Sequence[str], sums: Floats, most: int) -> list[Label
     if len(ranked) > most:
         ranked = np.append(ranked[: most // 2], ranked[-most // 2 :])
     pairs = zip(ranked.tolist(), earnings(sums, ranked), strict=True)
-    return [LabelEarnings(label=labels[at], **own) for at, own in pairs]
+    return [LabelEarnings(label=labels[at], **fields) for at, fields in pairs]
 
 
 def _summary(cost: Estimate, saving: Estimate, baseline: str, unit: str, per_unit: float) -> str:

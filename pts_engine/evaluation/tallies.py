@@ -3,10 +3,7 @@
 import numpy as np
 
 from pts_engine.evaluation.estimates import margin_of
-from pts_engine.problems.base import BaseProblem
-from pts_engine.problems.newsvendor import Newsvendor
-from pts_engine.problems.orders import Values
-from pts_engine.support.arrays import Floats, Ints
+from pts_engine.support.arrays import Floats
 from pts_engine.support.uncertainty import block_count
 
 COUNT, COST, SAVING, COST_SQUARED, SAVING_SQUARED, STOCKED, DEMAND, SERVED, LEFT = range(9)
@@ -20,22 +17,6 @@ def tally(costs: Floats, baseline: Floats, service: Floats | None) -> Floats:
     return np.column_stack(
         [np.ones(len(costs)), costs, saving, costs**2, saving**2, stocked, units]
     )
-
-
-def service_of(
-    problem: BaseProblem, values: Values, orders: Floats, demand: Floats
-) -> Floats | None:
-    """For a newsvendor, what `tally` takes."""
-    if not isinstance(problem, Newsvendor):
-        return None
-    stock = orders + problem.by_item("on_hand", values, len(orders))
-    served = np.minimum(stock, demand)
-    return np.column_stack([each.sum(axis=1) for each in (demand, served, stock - served)])
-
-
-def totals(tallies: Floats, groups: Ints, count: int) -> Floats:
-    """The sum of each group's rows."""
-    return np.column_stack([np.bincount(groups, each, count) for each in tallies.T])
 
 
 def means_and_margins(sums: Floats) -> tuple[Floats, Floats]:

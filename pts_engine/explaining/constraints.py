@@ -7,25 +7,16 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from pts_engine.deciding.prescription import BindingConstraint
 from pts_engine.errors import SolverError
 from pts_engine.solving import highs
 from pts_engine.solving.extensive import extensive_form
 from pts_engine.solving.solver import Solver
 from pts_engine.support.arrays import Floats
-from pts_engine.support.records import record
 
 # Both are relative to the size of a limit. The step is well clear of the solver's tolerance.
 TOLERANCE = 1e-7
 STEP = 1e-5
-
-
-@record
-class BindingConstraint:
-    name: str
-    """A constraint of the problem, or a decision's bound such as `steak.max`."""
-    shadow_price: float | None
-    """What the objective falls by, per unit that the limit is loosened (an equality's right side
-    is raised). Null with integer variables, or if the time limit ran out."""
 
 
 class _Limit(NamedTuple):

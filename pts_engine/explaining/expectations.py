@@ -1,23 +1,22 @@
 """Splits what a policy expects of the outcomes into a usual level and what moves it."""
 
 from collections.abc import Callable, Sequence
-from typing import Literal, NamedTuple, cast
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from pts_engine.deciding.fitted import Fitted
-from pts_engine.features.requests import Contexts
-from pts_engine.features.series import lags
-from pts_engine.policies.protocol import FittedPolicy
-from pts_engine.policies.series.paths import BASELINE, PEAK, SCALE, Paths
-from pts_engine.scenarios import Scenarios
+from pts_engine.deciding.decider import Decider
+from pts_engine.deciding.prescription import Cause
+from pts_engine.deciding.routing import Routing
+from pts_engine.features.reader import Request
+from pts_engine.rows import BASELINE, LEVEL, PEAK, Rows
 from pts_engine.support.arrays import Floats, Ints
 
 MAIN_COVARIATES = 5
+"""More parts would not be read, so the rest are shown as one."""
 MOST_TRIALS = 1024
 """For one context: how many made-up ones the policy is asked about, at most."""
-
-Cause = Literal["usual", "season", "recent", "covariate", "other_covariates"]
 
 
 class Effect(NamedTuple):
@@ -27,53 +26,43 @@ class Effect(NamedTuple):
     covariate: str | None = None
 
 
-def scenarios_of(fitted: Fitted, policy: FittedPolicy, features: Floats) -> Scenarios:
-    """As a problem takes them: within the outcomes' domains."""
-    raw = policy.scenarios(features)
-    return Scenarios(fitted.program.outcomes.project(raw.values), raw.weights)
+def effects(decider: Decider, request: Request, routing: Routing) -> list[list[Effect]]:
+    """For each row, effects that add up to the mean of its policy's scenarios."""
+    if request.as_usual:
+        return _of_series(decider, request.as_usual, routing)
+    return [_of_row(decider, routing.take(row)) for row in np.arange(len(request.rows))[:, None]]
 
 
-def effects(fitted: Fitted, contexts: Contexts, policies: Sequence[str]) -> list[list[Effect]]:
-    """For each context, effects that add up to the mean of its policy's scenarios."""
-    if fitted.series:
-        return _of_series(fitted, contexts, policies)
-    return [
-        _of_row(fitted, fitted.policies[name], features)
-        for name, features in zip(policies, contexts.features, strict=True)
-    ]
-
-
-def _of_row(fitted: Fitted, policy: FittedPolicy, features: Floats) -> list[Effect]:
+def _of_row(decider: Decider, one: Routing) -> list[Effect]:
     """The usual covariates are those of some training rows, whose forecasts are averaged."""
-    names = [each.column.name for each in fitted.encoder.covariates]
-    owners = np.array([names.index(each.covariate) for each in fitted.encoder.features], int)
-    examples = fitted.examples[:: len(fitted.examples) * 2 * len(names) // MOST_TRIALS + 1]
+    encoder, examples = decider.fitted.encoder, decider.fitted.examples
+    names = [each.column.name for each in encoder.covariates]
+    owners = np.array([names.index(each.covariate) for each in encoder.features], int)
+    examples = examples[:: len(examples) * 2 * len(names) // MOST_TRIALS + 1]
+    copies = one.take(np.zeros(len(examples), np.int64))
 
     def expected(usual: Ints) -> Floats:
-        trials = np.where(np.isin(owners, usual), examples, features) if names else features[None]
-        return np.asarray(scenarios_of(fitted, policy, trials).mean().mean(axis=0))
+        features = copies.rows.features
+        features = np.where(np.isin(owners, usual), examples, features) if names else features
+        made_up = replace(copies, rows=replace(copies.rows, features=features))
+        return np.asarray(decider.solver.projected(made_up.scenarios()).mean().mean(axis=0))
 
     usual, changes = _by_covariate(expected, len(names))
     return [Effect("usual", usual), *_main(names, changes)]
 
 
-def _of_series(fitted: Fitted, contexts: Contexts, policies: Sequence[str]) -> list[list[Effect]]:
+def _of_series(
+    decider: Decider, as_usual: Callable[[Ints], Rows], routing: Routing
+) -> list[list[Effect]]:
     """A covariate's usual value is its recent median in the series."""
-    assert fitted.series is not None
-    names = [each.column.name for each in fitted.series.featurizer.layout.covariates]
-    width = cast(Paths, fitted.baseline).width
-    lines = contexts.features.reshape(len(policies), -1, width)
+    names, rows = [each.column.name for each in decider.reader.encoder.covariates], routing.rows
 
     def expected(usual: Ints) -> Floats:
-        assert contexts.as_usual is not None
-        features, means = contexts.as_usual(usual), np.empty(lines.shape[:2])
-        for name in set(policies):
-            own = np.equal(policies, name)
-            means[own] = scenarios_of(fitted, fitted.policies[name], features[own]).mean()
-        return means
+        return decider.solver.projected(replace(routing, rows=as_usual(usual)).scenarios()).mean()
 
     ordinary, changes = _by_covariate(expected, len(names))
-    level, seasonal = lines[:, :, lags.LEVEL], lines[:, :, [PEAK, BASELINE, SCALE]].prod(axis=2)
+    level = rows.feature(LEVEL)
+    seasonal = rows.feature(PEAK) * rows.feature(BASELINE) * np.asarray(rows.scales)
     return [
         [
             Effect("usual", level[row]),
@@ -81,7 +70,7 @@ def _of_series(fitted: Fitted, contexts: Contexts, policies: Sequence[str]) -> l
             Effect("recent", ordinary[row] - seasonal[row]),
             *_main(names, changes[:, row]),
         ]
-        for row in range(len(lines))
+        for row in range(len(rows))
     ]
 
 

@@ -3,28 +3,22 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 
+from pts_engine.deciding.prescription import Adjustment, Cause, Part, Quantity
 from pts_engine.errors import PrescribeError
-from pts_engine.explaining.expectations import Cause, Effect
-from pts_engine.problems.newsvendor import Newsvendor
-from pts_engine.problems.orders import LIMITS, CostCurves, OrderingProblem, Values
+from pts_engine.explaining.expectations import Effect
+from pts_engine.inventory.curves import LIMITS, CostCurves
+from pts_engine.problems.base import Orders
 from pts_engine.problems.parameters import Instances
-from pts_engine.problems.replenishment import Replenishment, due
 from pts_engine.scenarios import Scenarios
 from pts_engine.solving.solver import Solver
 from pts_engine.support.arrays import Floats
 from pts_engine.support.figures import amount
-from pts_engine.support.records import record
 from pts_engine.support.specification import LARGEST_NUMBER
 
-Rule = Literal[
-    "margin", "stock", "in_transit", "too_late", "surplus", "bounds", "packs", "risk", "limits"
-]
-
-_LABELS: dict[Cause | Rule, str] = {
+_LABELS: dict[Cause | Adjustment, str] = {
     "usual": "Usual level",
     "season": "Place in the calendar",
     "recent": "Recent sales",
@@ -39,7 +33,7 @@ _LABELS: dict[Cause | Rule, str] = {
     "risk": "Caution",
     "limits": "Limits",
 }
-_REASONS: dict[Cause | Rule, str] = {
+_REASONS: dict[Cause | Adjustment, str] = {
     "usual": "What is expected in ordinary conditions.",
     "season": "This day of the week, or this time of the day or year, against the others.",
     "recent": "What the latest figures of this and similar series show, and those of past years.",
@@ -55,23 +49,6 @@ _REASONS: dict[Cause | Rule, str] = {
 }
 
 
-@record
-class Part:
-    kind: Cause | Rule
-    label: str
-    """A few words for people. For a `covariate`, its name."""
-    amount: float
-    """What it adds to the decision; below zero, what it takes away."""
-    reason: str
-
-
-@record
-class Quantity:
-    summary: str
-    parts: list[Part]
-    """They add up to the decision. Those that change nothing are left out, but for the first."""
-
-
 def quantities(
     solver: Solver,
     scenarios: Scenarios,
@@ -81,8 +58,8 @@ def quantities(
 ) -> dict[str, Quantity]:
     """For one context. `solver` is under its parameters, and `period` is that of its series."""
     decided = np.array(list(decision.values()))
-    if isinstance(solver.problem, OrderingProblem):
-        by_decision = list(_of_orders(solver, scenarios, effects, decided, period))
+    if orders := solver.problem.orders:
+        by_decision = list(_of_orders(orders, solver, scenarios, effects, decided, period))
     else:
         by_decision = list(_of_any(solver, effects, decided))
     return {
@@ -104,7 +81,9 @@ def _quantity(parts: list[Part], total: float) -> Quantity:
     return Quantity(", ".join([start, *terms]) + ".", [first, *others])
 
 
-def _part(kind: Cause | Rule, size: float, reason: str = "", label: str | None = None) -> Part:
+def _part(
+    kind: Cause | Adjustment, size: float, reason: str = "", label: str | None = None
+) -> Part:
     if kind == "covariate":
         reason = f"What this value of {label} does, against its usual one."
     return Part(kind, label or _LABELS[kind], float(size) + 0.0, reason or _REASONS[kind])
@@ -135,25 +114,29 @@ def _of_any(solver: Solver, effects: Sequence[Effect], decided: Floats) -> Itera
 
 
 def _of_orders(
+    orders: Orders,
     solver: Solver,
     scenarios: Scenarios,
     effects: Sequence[Effect],
     decided: Floats,
     period: str | None,
 ) -> Iterator[list[Part]]:
-    problem = solver.problem
-    assert isinstance(problem, Newsvendor | Replenishment)
     values = solver.values(None)
-    curves, rules = problem.curves(scenarios, values), problem.rules(values, 1)
+    curves, rules = orders.curves(scenarios, values, solver.program), orders.rules(values, 1)
     unlimited = _without_limits(solver, scenarios, decided)
     for item, order in enumerate(decided):
-        covered = _covered(problem, values, item, scenarios.values.shape[2])
+        covered, on_hand, in_transit, lost = orders.coverage(scenarios, values, item)
         usual = _usual_reason(int(covered.sum()), period)
         parts = [
             _part(e.cause, float(e.amounts @ covered), usual * (e.cause == "usual"), e.covariate)
             for e in effects
         ]
-        expected, at_hand = sum(p.amount for p in parts), _at_hand(problem, scenarios, values, item)
+        at_hand = [
+            _part("stock", -on_hand, "Customers are waiting for this." * int(on_hand < 0)),
+            _part("in_transit", -in_transit),
+            _part("too_late", -lost),
+        ]
+        expected = sum(part.amount for part in parts)
         needed, ideal = expected + sum(p.amount for p in at_hand), _cheapest(curves, item)
         under, over = _stakes(curves, item)
         margin = ideal - needed
@@ -169,38 +152,9 @@ def _of_orders(
             *at_hand,
             _part("surplus", ideal - needed - margin),
             _part("bounds", bounded - ideal),
-            _part("risk" if problem.aversion else "packs", unlimited[item] - bounded),
+            _part("risk" if solver.problem.aversion else "packs", unlimited[item] - bounded),
             _part("limits", order - unlimited[item]),
         ]
-
-
-def _covered(problem: OrderingProblem, values: Values, item: int, outcomes: int) -> Floats:
-    """1 for each outcome that the order and the stock must meet together."""
-    if isinstance(problem, Replenishment):
-        return np.where(
-            np.arange(outcomes) < values["lead_time"] + values["review_period"], 1.0, 0.0
-        )
-    return np.where(np.arange(outcomes) == item, 1.0, 0.0)
-
-
-def _at_hand(
-    problem: Newsvendor | Replenishment, scenarios: Scenarios, values: Values, item: int
-) -> list[Part]:
-    """The demand that the order need not meet."""
-    if isinstance(problem, Newsvendor):
-        return [_part("stock", -problem.by_item("on_hand", values, 1)[0, item])]
-    lead, review = (int(values[name][0]) for name in ("lead_time", "review_period"))
-    arriving = [values.get(due(at), [0])[0] for at in range(lead + review)]
-    stock = values["on_hand"][0]
-    shortfalls = (scenarios.values[0, :, :lead] - arriving[:lead]).cumsum(axis=1) - stock
-    lost = (
-        0 if problem.backorders else shortfalls.max(axis=1, initial=0) @ scenarios.weights[0, :, 0]
-    )
-    return [
-        _part("stock", -stock, "Customers are waiting for this." * int(stock < 0)),
-        _part("in_transit", -sum(arriving)),
-        _part("too_late", -lost),
-    ]
 
 
 def _cheapest(curves: CostCurves, item: int) -> float:

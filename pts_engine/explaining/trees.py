@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pts_engine.deciding.fitted import Fitted
+from pts_engine.deciding.prescription import Rule
 from pts_engine.explaining.wording import Region, Span, Wording, intersection
 from pts_engine.selection.tree import PolicyTree
 from pts_engine.support.arrays import Floats
@@ -52,14 +53,6 @@ class Trees:
     """The covariates that the selection depends on, the most important first."""
     trees: list[DistinctTree]
     """The commonest first."""
-
-
-@record
-class Rule:
-    conditions: list[str]
-    """Where all of these hold, the trees vote for the policy. With none, they always do."""
-    trees: int
-    text: str
 
 
 def describe_trees(fitted: Fitted, reported: Mapping[str, float]) -> Trees:

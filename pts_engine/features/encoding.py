@@ -60,6 +60,14 @@ class Encoder:
         return tuple(feature for covariate in self.covariates for feature in covariate.features)
 
     @cached_property
+    def names(self) -> tuple[str, ...]:
+        """Of the features, such as `rain`, `sky: grey` and `date: month`."""
+        return tuple(
+            f.covariate if f.part == "value" else f"{f.covariate}: {f.level or f.part}"
+            for f in self.features
+        ) or ("constant",)
+
+    @cached_property
     def occasions(self) -> tuple[int, ...]:
         """The places of the occasions of the first date that has any. No row has two of them."""
         flags = [(at, f.covariate) for at, f in enumerate(self.features) if f.part == "occasion"]

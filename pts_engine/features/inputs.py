@@ -33,7 +33,7 @@ class Notice(NamedTuple):
         return f"Row {row_numbers[self.rows[0]]}{rest}: {self.text}"
 
 
-class Rows(Protocol):
+class Columns(Protocol):
     @property
     def row_numbers(self) -> Ints: ...
 
@@ -53,11 +53,11 @@ class Rows(Protocol):
         """Where a column is true, or a number other than zero."""
 
 
-def as_rows(data: "Dicts | Table") -> Rows:
-    return _DictRows(data) if isinstance(data, Sequence) else _TableRows(data)
+def as_columns(data: "Dicts | Table") -> Columns:
+    return _DictColumns(data) if isinstance(data, Sequence) else _TableColumns(data)
 
 
-class _TableRows:
+class _TableColumns:
     def __init__(self, table: "Table") -> None:
         self._table, self.row_numbers = table, table.row_numbers
         self.names = [column.name for column in table.columns]
@@ -78,7 +78,7 @@ class _TableRows:
         return np.nan_to_num(self.numbers(Column(name, kind))).astype(bool)
 
 
-class _DictRows:
+class _DictColumns:
     def __init__(self, rows: Dicts) -> None:
         self._rows, self.row_numbers = rows, np.arange(1, len(rows) + 1)
 

@@ -8,7 +8,7 @@ from numbers import Real
 import numpy as np
 
 from pts_engine.errors import InputError, listing, suggestion
-from pts_engine.features.inputs import Notice, Rows
+from pts_engine.features.inputs import Columns, Notice
 from pts_engine.problems.base import BaseProblem
 from pts_engine.problems.parameters import Parameter
 from pts_engine.support.arrays import Floats, Ints
@@ -18,7 +18,7 @@ from pts_engine.tables.matching import Matcher, fold
 
 def read_parameters(
     problem: BaseProblem,
-    source: Rows,
+    source: Columns,
     spelling: Callable[[str], Column],
     *,
     rows: Ints | None = None,
@@ -27,7 +27,7 @@ def read_parameters(
 ) -> tuple[Floats, list[Notice]]:
     """Each row's parameters, checked. `rows` picks those that matter, and notices count in them.
 
-    `historical` rows may lack a column of stock, which then counts as none.
+    `historical` rows may lack a column of stock, since few histories of sales have kept it.
     """
     rows = np.arange(len(source.row_numbers)) if rows is None else rows
     numbers, parameters = source.row_numbers[rows], problem.parameter_list()
@@ -36,8 +36,10 @@ def read_parameters(
     for name, each in parameters.items():
         if name in given or each.column is None:
             values[name] = np.full(len(rows), given.get(name, each.placeholder))
+        elif source.find(each.column) is None and historical and each.stock:
+            values[name] = np.full(len(rows), each.default or 0.0)
         elif source.find(each.column) is None:
-            default, text = _for_absent_column(name, each, source, historical)
+            default, text = _for_absent_column(name, each, source)
             values[name] = np.full(len(rows), default)
             notices.append(Notice(np.arange(len(rows)), text))
         else:
@@ -54,7 +56,7 @@ def read_parameters(
     return np.array(list(values.values())).reshape(len(values), len(rows)).T, notices
 
 
-def checked_cells(problem: BaseProblem, source: Rows, spelling: Callable[[str], Column]) -> None:
+def checked_cells(problem: BaseProblem, source: Columns, spelling: Callable[[str], Column]) -> None:
     """For rows that need not have the tied numbers: refuses one that its parameter cannot take."""
     for name, each in problem.tied_parameters().items():
         if each.column and source.find(each.column):
@@ -87,6 +89,10 @@ def tied_columns(problem: BaseProblem) -> list[str]:
     return list(dict.fromkeys(str(each.column) for each in problem.tied_parameters().values()))
 
 
+def stock_columns(problem: BaseProblem) -> list[str]:
+    return [str(each.column) for each in problem.tied_parameters().values() if each.stock]
+
+
 def untied_warnings(problem: BaseProblem, columns: Iterable[str]) -> list[str]:
     """For each column that is named like a number of the problem, and does not set it."""
     tied = Matcher(tied_columns(problem))
@@ -103,14 +109,10 @@ def _plain(name: str) -> str:
     return re.sub(r"[\s_-]+", "", fold(name))
 
 
-def _for_absent_column(
-    name: str, parameter: Parameter, source: Rows, historical: bool
-) -> tuple[float, str]:
+def _for_absent_column(name: str, parameter: Parameter, source: Columns) -> tuple[float, str]:
     absent = f"There is no column {parameter.column!r}"
     if parameter.default is not None:
         return parameter.default, f"{absent}, so {name} is its default of {parameter.default:g}."
-    if historical and parameter.stock:
-        return 0.0, f"{absent}, so the figures take {name} to be 0."
     raise InputError(
         f"{absent}, from which the problem takes {name}. Add it, or give {name} a default. "
         + (suggestion(str(parameter.column), source.names) if source.names else "")

@@ -7,17 +7,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from pts_engine.deciding.decider import Decider
 from pts_engine.errors import InputError
-from pts_engine.features.inputs import Rows, as_rows
-from pts_engine.features.observations import require_within
+from pts_engine.features.inputs import Columns, as_columns
 from pts_engine.features.parameters import checked_cells
+from pts_engine.features.reader import Reader, require_within
+from pts_engine.features.records import Layout, Records
 from pts_engine.features.returns import without_returns
-from pts_engine.features.series.records import Layout, Records
 from pts_engine.features.series.span import Span
 from pts_engine.features.series.totals import added_up, per_period
-from pts_engine.model import MetaPolicy
+from pts_engine.model import MetaPolicy, decider_of
 from pts_engine.monitoring import cells
-from pts_engine.monitoring.terms import DAY, Terms, stamps
+from pts_engine.monitoring.spec import DAY, stamps
 from pts_engine.support.arrays import number_rows
 from pts_engine.tables.columns import Column
 
@@ -48,62 +49,67 @@ class Reading(NamedTuple):
 
 def read_actuals(model: MetaPolicy, table: "Table", today: datetime) -> Reading:
     """Raises InputError for the first row that cannot be used."""
-    table = model.read(table)
-    source, state = as_rows(table), model.fitted.series
+    decider = decider_of(model)
+    table, reader, state = decider.table(table), decider.reader, decider.fitted.series
+    source = as_columns(table)
     if not len(table):
         raise InputError("The table has no rows.")
     counted = state and state.featurizer.layout.repeated == "count"
-    if not (counted or any(map(table.has, model.outcomes))):
-        table.field(model.outcomes[0])  # Its error proposes a spelling or a layout.
-    checked_cells(model.problem, source, lambda name: cells.number_column(model, name).column)
-    named = [*model.label_columns, *model.outcomes, *(each.name for each in model.covariates)]
-    own = {source.find(name) for name in (*named, DECISION_ID)}
+    if not (counted or any(map(table.has, reader.outcomes))):
+        table.field(reader.outcomes[0])  # Its error proposes a spelling or a layout.
+    checked_cells(reader.problem, source, reader.encoder.outcome)
+    named = [*reader.labels, *reader.outcomes, *(each.name for each in model.covariates)]
+    used = {source.find(name) for name in (*named, DECISION_ID)}
     others = {
         each.column.name: each.json_values()
         for each in table.fields
-        if each.column.name not in own and not each.fault
+        if each.column.name not in used and not each.fault
     }
-    known = others | cells.input_cells(model, source)
+    known = others | cells.input_cells(reader, source)
     notes = [*table.notes]
-    by_id = table.has(DECISION_ID) and not all(map(table.has, model.label_columns))
+    by_id = table.has(DECISION_ID) and not all(map(table.has, reader.labels))
     if state and (state.featurizer.layout.margins or not by_id):
-        actuals, warnings = _of_series(model, state.featurizer.layout, table, known, today)
+        actuals, warnings = _of_series(decider, table, known, today)
         return Reading(actuals, [], list(warnings))
-    outcomes = {name: _outcome(model, source, name, notes) for name in model.outcomes}
+    outcomes = {name: _outcome(reader, source, name, notes) for name in reader.outcomes}
     if state and (flag := state.featurizer.layout.sold_out) and table.has(flag):
         outcomes[flag] = source.flags(flag).tolist()
     rows = list(_filled(known | outcomes, len(table)))
     if table.has(DECISION_ID):
         ids = _required(source, Column(DECISION_ID, "number"), _ids(source))
         return Reading([], list(zip(table.row_numbers.tolist(), ids, rows, strict=True)), notes)
-    return Reading(list(_by_time(model, source, rows)), [], notes)
+    return Reading(list(_by_time(reader, source, rows)), [], notes)
 
 
-def as_history(model: MetaPolicy, actuals: Sequence[dict[str, Any]]) -> Records:
-    """The cells of actuals, as a model of series takes them. They must be whole periods'."""
-    layout = model.history_reader.layout
+def with_actuals(model: MetaPolicy, actuals: Sequence[dict[str, Any]]) -> MetaPolicy:
+    """A model of series that also knows the cells of these actuals. They must be whole periods'."""
+    decider = decider_of(model)
+    layout = decider.series_reader.layout
     if layout.repeated != "error":  # Each has its total already.
         layout = replace(layout, repeated="sum")
-    records = layout.read(as_rows(actuals), with_outcomes=True)
-    return per_period(records, layout, Span.between(records.times, layout))
+    records = layout.read(as_columns(actuals), with_outcomes=True)
+    history = per_period(records, layout, Span.between(records.times, layout))
+    return MetaPolicy(decider.with_history(history), model.method, model.report)
 
 
 def is_cumulative(model: MetaPolicy) -> bool:
     """Whether a period's actuals mean the same whichever others come with them."""
-    layout = model.history_reader.layout
+    layout = decider_of(model).series_reader.layout
     return layout.absent != "zero" and not layout.margins
 
 
 def _of_series(
-    model: MetaPolicy, layout: Layout, table: "Table", known: cells.Cells, today: datetime
+    decider: Decider, table: "Table", known: cells.Cells, today: datetime
 ) -> tuple[list[Actual], Sequence[str]]:
-    assert model.fitted.series is not None
-    records, terms = layout.read(as_rows(table), with_outcomes=True), Terms.of(model)
+    reader, layout = decider.series_reader, decider.series_reader.layout
+    records = layout.read(as_columns(table), with_outcomes=True)
     _require_near(records, layout, today)
-    whole = model.history_reader(table, Span.between(records.times, replace(layout, margins=None)))
-    if model.problem.kind != "replenishment":
-        require_within(model.fitted.program.outcomes, whole.outcomes, whole.row_numbers)
-    panel, (places,) = model.fitted.series.panel.locate(records)
+    whole = decider.history_reader(
+        table, Span.between(records.times, replace(layout, margins=None))
+    )
+    domains = reader.program.outcomes.take(slice(len(reader.outcomes)))
+    require_within(domains, whole.outcomes, whole.row_numbers)
+    panel, (places,) = reader.state.panel.locate(records)
     records = replace(records, keys=panel.keys[places[:, 0], :-1], labels=panel.labels)
     if not layout.margins:
         records = replace(records, times=layout.period.start(records.periods))
@@ -112,16 +118,19 @@ def _of_series(
     records = records.take(ranked := np.argsort(names, kind="stable"))
     records = added_up(records, layout, np.unique(names[ranked], return_index=True)[1])
 
-    found, series = cells.label_cells(model, records)
+    found, series = cells.label_cells(reader, records)
     moments = found[layout.time.column.name] if layout.margins else [""] * len(records)
     found = {
-        name: [own[row] for row in records.rows.tolist()] for name, own in known.items()
+        name: [column[row] for row in records.rows.tolist()] for name, column in known.items()
     } | found
-    for name, values in zip(model.outcomes, records.outcomes.T.tolist(), strict=True):
+    for name, values in zip(reader.outcomes, records.outcomes.T.tolist(), strict=True):
         found[name] = [None if each != each else each for each in values]
     if layout.sold_out and table.has(layout.sold_out):
         found[layout.sold_out] = records.sold_out.tolist()
-    periods, rows = terms.starts(records.periods).tolist(), _filled(found, len(records))
+    periods, rows = (
+        stamps(layout.period.start(records.periods)).tolist(),
+        _filled(found, len(records)),
+    )
     return list(map(Actual, series, periods, moments, rows)), whole.warnings
 
 
@@ -139,27 +148,28 @@ def _require_near(records: Records, layout: Layout, today: datetime) -> None:
         )
 
 
-def _outcome(model: MetaPolicy, source: Rows, name: str, notes: list[str]) -> list[Any]:
+def _outcome(reader: Reader, source: Columns, name: str, notes: list[str]) -> list[Any]:
     if not source.find(name):
         notes.append(f"The table has no column {name!r}, so none of it is known.")
         return [None] * len(source.row_numbers)
-    values = source.numbers(cells.number_column(model, name).column)[:, None]
-    domain = model.fitted.program.outcomes.of(model.outcomes.index(name))
+    values = source.numbers(reader.encoder.outcome(name))[:, None]
+    place = reader.outcomes.index(name)
+    domain = reader.program.outcomes.take(slice(place, place + 1))
     demand, said = without_returns(values, domain, source.row_numbers)
     require_within(domain, demand, source.row_numbers)
     notes += said
     return [None if each != each else each for each in values[:, 0].tolist()]
 
 
-def _ids(source: Rows) -> list[Any]:
+def _ids(source: Columns) -> list[Any]:
     ids = source.numbers(Column(DECISION_ID, "number"))
     for row in np.flatnonzero(np.nan_to_num(ids) % 1)[:1]:
         raise InputError(f"Row {source.row_numbers[row]}, column {DECISION_ID!r} is not an id.")
     return [None if each != each else int(each) for each in ids.tolist()]
 
 
-def _by_time(model: MetaPolicy, source: Rows, rows: list[dict[str, Any]]) -> Iterator[Actual]:
-    time = cells.time_covariate(model)
+def _by_time(reader: Reader, source: Columns, rows: list[dict[str, Any]]) -> Iterator[Actual]:
+    time = reader.time_covariate
     if time is None or time.column.type != "date" or not source.find(time.column.name):
         dated = f", or {time.column.name!r}" if time and time.column.type == "date" else ""
         raise InputError(
@@ -171,7 +181,7 @@ def _by_time(model: MetaPolicy, source: Rows, rows: list[dict[str, Any]]) -> Ite
     return map(Actual, [""] * len(rows), days.tolist(), named, rows)
 
 
-def _required(source: Rows, column: Column, names: list[Any]) -> list[Any]:
+def _required(source: Columns, column: Column, names: list[Any]) -> list[Any]:
     """What names each row. It must be there, and only once."""
     rows: dict[Any, int] = {}
     for number, name in zip(source.row_numbers.tolist(), names, strict=True):

@@ -18,14 +18,14 @@ from pts_engine.monitoring.periods import (
     VARIANCE,
     PeriodTally,
 )
-from pts_engine.monitoring.terms import Terms
+from pts_engine.monitoring.spec import ScoringSpec
 from pts_engine.support.arrays import Floats
 from pts_engine.support.records import record
 
 Kind = Literal["outcomes", "costs", "drift", "missing", "actuals"]
 
 LOOKBACK = 70
-"""In days, or in periods that are longer."""
+"""In days, or in periods that are longer. Five times the longest stretch shows what is calm."""
 CHANCE = 0.001
 """That a calm stretch looks shifted, when it is checked once."""
 HASTE = 20
@@ -35,9 +35,11 @@ FEWEST_PERIODS = 5
 SHIFT, EXCESS = 0.14, 0.15
 """Smaller shares of the planned outcomes and of the expected costs are no news."""
 PLANNED_OUTSIDE, OFTEN_OUTSIDE = 0.2, 0.4
+"""A fifth of the outcomes leave p10 to p90 by design, and it takes twice that to be news."""
 PRIOR_PERIODS = 20
 """How much the plans' own word on their spread counts, beside what periods have shown."""
 UNUSUAL_SHARE, FEWEST_UNUSUAL = 0.5, 4
+"""A covariate is news once most rows have it, and not just one or two of a small batch."""
 SECONDS_IN_A_DAY = 86_400
 
 
@@ -84,21 +86,23 @@ class _Stretch:
         return bool(size > stdtrit(max(freedom, 1), 1 - CHANCE / tests))
 
 
-def alerts_of(tallies: Sequence[PeriodTally], terms: Terms, now: int, silent: float) -> list[Alert]:
+def alerts_of(
+    tallies: Sequence[PeriodTally], spec: ScoringSpec, now: int, silent: float
+) -> list[Alert]:
     """From the latest periods, in order. `now` is a stamp, and `silent` says for how many seconds
     decisions have waited since the last actuals came."""
-    daily = (terms.period.per_year or 0) > 300
-    unit, lengths = ("day", (7, 14)) if daily else (terms.period.name, (2, 4, 8))
+    daily = (spec.period.per_year or 0) > 300
+    unit, lengths = ("day", (7, 14)) if daily else (spec.period.name, (2, 4, 8))
     by_day = groupby(tallies, lambda each: each.start // SECONDS_IN_A_DAY if daily else each.start)
     days = [list(own) for _, own in by_day][-LOOKBACK:]
     scored = [own for own in days if any(each.versions for each in own)]
-    if terms.keys and len(scored) < min(FEWEST_PERIODS, lengths[-1] // 2):
+    if spec.keys and len(scored) < min(FEWEST_PERIODS, lengths[-1] // 2):
         scored = []
     return [
-        *_outcomes(scored, terms.outcomes, unit, lengths),
+        *_outcomes(scored, spec.outcomes, unit, lengths),
         *_costs(scored, unit, lengths),
         *_covariates(days, lengths[0]),
-        *_stopped(days, terms, unit, now, silent),
+        *_stopped(days, spec, unit, now, silent),
     ]
 
 
@@ -195,15 +199,15 @@ def _covariates(days: Days, length: int) -> Iterator[Alert]:
             yield Alert(what, f"For most of the latest decisions, {listing(names)} have {finding}.")
 
 
-def _stopped(days: Days, terms: Terms, unit: str, now: int, silent: float) -> Iterator[Alert]:
+def _stopped(days: Days, spec: ScoringSpec, unit: str, now: int, silent: float) -> Iterator[Alert]:
     scored = [at for at, day in enumerate(days) if any(each.versions for each in day)]
     waiting = [day[0] for day in days[scored[-1] + 1 if scored else 0 :]]
-    due = [each for each in waiting if not terms.dated or terms.later(each.start, 1) <= now]
-    patience = max(terms.horizon + 1, 7 if unit == "day" else 2)
-    seconds = SECONDS_IN_A_DAY * (1 if unit == "day" else 365.25 / (terms.period.per_year or 52))
+    due = [each for each in waiting if not spec.dated or spec.later(each.start, 1) <= now]
+    patience = max(spec.horizon + 1, 7 if unit == "day" else 2)
+    seconds = SECONDS_IN_A_DAY * (1 if unit == "day" else 365.25 / (spec.period.per_year or 52))
     if len(due) > patience or (due and silent > patience * seconds):
         yield Alert(
             "actuals",
             f"No actuals have come for the decisions from {due[0].name} on. Until they do, nothing "
-            "is scored" + (", and orders rest on old sales." if terms.keys is not None else "."),
+            "is scored" + (", and orders rest on old sales." if spec.keys is not None else "."),
         )

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from pts_engine.features.covariates import Covariate
-from pts_engine.features.inputs import Rows
+from pts_engine.features.inputs import Columns
 from pts_engine.features.parameters import tied_columns
-from pts_engine.features.requests import Asked
-from pts_engine.model import MetaPolicy
-from pts_engine.monitoring.terms import series_name
+from pts_engine.features.reader import Reader
+from pts_engine.features.records import Records
+from pts_engine.monitoring.spec import series_name
 from pts_engine.support.arrays import number_rows
 from pts_engine.tables.dates import iso
 
@@ -19,30 +19,14 @@ Cells = dict[str, list[Any]]
 """By column."""
 
 
-def covariates_of(model: MetaPolicy) -> tuple[Covariate, ...]:
-    state = model.fitted.series
-    return (state.featurizer.layout.encoder if state else model.fitted.encoder).covariates
-
-
-def number_column(model: MetaPolicy, name: str) -> Covariate:
-    state = model.fitted.series
-    return Covariate((state.featurizer.layout if state else model.fitted).encoder.outcome(name))
-
-
-def time_covariate(model: MetaPolicy) -> Covariate | None:
-    """Without series: the covariate that tells the time, if one does."""
-    name = model.provenance["time_column"]
-    return next((each for each in covariates_of(model) if each.column.name == name), None)
-
-
-def input_cells(model: MetaPolicy, source: Rows) -> Cells:
+def input_cells(reader: Reader, source: Columns) -> Cells:
     """The covariates and the problem's numbers, as far as the source has them."""
-    tied = [number_column(model, name) for name in tied_columns(model.problem)]
-    columns = {each.column.name: each for each in (*tied, *covariates_of(model))}
+    tied = [Covariate(reader.encoder.outcome(name)) for name in tied_columns(reader.problem)]
+    columns = {each.column.name: each for each in (*tied, *reader.encoder.covariates)}
     return {name: cells_of(source, each) for name, each in columns.items() if source.find(name)}
 
 
-def cells_of(source: Rows, covariate: Covariate) -> list[Any]:
+def cells_of(source: Columns, covariate: Covariate) -> list[Any]:
     if covariate.column.type == "number":
         numbers = source.numbers(covariate.column, covariate.read)
         return [None if each != each else each for each in numbers.tolist()]
@@ -51,15 +35,17 @@ def cells_of(source: Rows, covariate: Covariate) -> list[Any]:
     return [values[code] for code in codes.tolist()]
 
 
-def label_cells(model: MetaPolicy, records: Asked) -> tuple[Cells, list[str]]:
+def label_cells(reader: Reader, records: Records) -> tuple[Cells, list[str]]:
     """The keys and the time of rows of series, and each one's `series_name`."""
-    *keys, time = model.label_columns
+    *keys, time = reader.labels
     cells: Cells = {
         key: [labels[code] for code in codes]
         for key, labels, codes in zip(keys, records.labels, records.keys.T.tolist(), strict=True)
     }
     first, series = number_rows(records.keys)
-    names = [series_name(keys, [own[row] for own in cells.values()]) for row in first.tolist()]
+    names = [
+        series_name(keys, [column[row] for column in cells.values()]) for row in first.tolist()
+    ]
     times, codes = np.unique(records.times, return_inverse=True)
     texts = [iso(each) if isinstance(each, datetime) else each for each in times.tolist()]
     return cells | {time: [texts[at] for at in codes.tolist()]}, [

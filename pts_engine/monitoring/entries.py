@@ -2,22 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import orjson
 
-from pts_engine.evaluation.series import demand_draws
-from pts_engine.evaluation.stock import baseline_demand, order_up_to_levels
+from pts_engine.deciding.decider import Decider
+from pts_engine.deciding.prescription import Prescription
 from pts_engine.features.covariates import MAX_LEVELS, Covariate
-from pts_engine.features.inputs import Dicts, as_rows
-from pts_engine.features.requests import Contexts
-from pts_engine.model import MetaPolicy, Prescription
+from pts_engine.features.inputs import Dicts, as_columns
+from pts_engine.features.reader import Reader, Request
 from pts_engine.monitoring import cells
-from pts_engine.monitoring.terms import DAY, Terms
-from pts_engine.policies.series.paths import Paths
-from pts_engine.problems.replenishment import Replenishment
-from pts_engine.support.arrays import Floats, Ints
+from pts_engine.monitoring.spec import stamps
+from pts_engine.policies.series.censoring import demand_draws
+from pts_engine.policies.series.order_up_to import OrderUpTo
+from pts_engine.policies.series.paths import PointPolicy
+from pts_engine.rows import Rows
+from pts_engine.support.arrays import Ints
 
 if TYPE_CHECKING:
     from pts_engine.tables.table import Table
@@ -40,9 +41,9 @@ class Entry(NamedTuple):
 
 
 def entries_of(
-    model: MetaPolicy,
-    rows: "Dicts | Table",
-    contexts: Contexts,
+    decider: Decider,
+    data: "Dicts | Table",
+    request: Request,
     answers: Sequence[Prescription],
     parameters: Mapping[str, float] | None,
     today: datetime,
@@ -50,65 +51,68 @@ def entries_of(
     """The answers must have their `outcomes`."""
     if not (count := len(answers)):
         return []
-    terms, inputs = Terms.of(model), cells.input_cells(model, as_rows(rows))
-    solver = model.solver(parameters if contexts.instances is None else None, None)
-    values = {n: np.broadcast_to(v, count) for n, v in solver.values(contexts.instances).items()}
-    lengths = values["review_period"] if terms.problem["kind"] == "replenishment" else [1] * count
+    reader, rows, rule = decider.reader, request.rows, decider.fitted.rule
+    inputs, solver = (
+        cells.input_cells(reader, as_columns(data)),
+        decider.solver_for(rows, parameters),
+    )
+    values = {
+        n: np.broadcast_to(v, count).tolist() for n, v in solver.values(rows.instances).items()
+    }
     fields: dict[str, Any] = {
         "answer": answers,
-        "parameters": cells.by_row({n: each.tolist() for n, each in values.items()}, count),
-        "unusual": _unusual(model, inputs, count),
+        "parameters": cells.by_row(values, count),
+        "unusual": _unusual(reader, inputs, count),
     }
     moments: list[str | None] = [None] * count
-    if contexts.asked is None:
-        names, periods = [""] * count, np.full(count, DAY.index(np.array(today.date(), "M8[D]")))
-        if time := cells.time_covariate(model):
+    if request.records is None:
+        names, days = [""] * count, [today.date()] * count
+        if time := reader.time_covariate:
             moments = [cells.moment_of(time, cell) for cell in inputs[time.column.name]]
-        if time and time.column.type == "date":
-            days = np.array([each or today.date() for each in moments], "M8[us]")
-            periods = DAY.index(days)
+        dated = [m or day for m, day in zip(moments, days, strict=True)]
+        periods = reader.period.index(
+            np.array(dated if time and time.column.type == "date" else days, "M8[us]")
+        )
     else:
-        labels, names = cells.label_cells(model, contexts.asked)
-        inputs, periods = labels | inputs, contexts.asked.periods
-        fields |= _of_series(model, contexts, periods, values)
-    if "level" not in fields:
-        fields["baseline"] = model.baseline(contexts, parameters).tolist()
+        labels, names = cells.label_cells(reader, request.records)
+        inputs, periods = labels | inputs, request.records.periods
+    spans = system.review_period if (system := rows.system) else np.ones(count, np.int64)
+    if rows.groups is not None:
+        fields["group"] = rows.groups.tolist()
+    if isinstance(rule, OrderUpTo):  # It orders from its own stock, which only playing will show.
+        fields["level"] = rule.levels(rows).tolist()
+    else:
+        fields["baseline"] = decider.baseline(rows, solver).tolist()
+    if decider.fitted.demand:
+        fields |= _demand_if_sold_out(decider.fitted.demand, rows, periods, int(spans.max()))
     fields["inputs"] = cells.by_row(inputs, count)
     contents = (orjson.dumps(each).decode() for each in cells.by_row(fields, count))
-    starts, ends = terms.starts(periods), terms.starts(periods + np.array(lengths, np.int64))
-    return list(map(Entry, names, starts.tolist(), ends.tolist(), moments, contents))
+    starts, ends = (
+        stamps(reader.period.start(each)).tolist() for each in (periods, periods + spans)
+    )
+    return list(map(Entry, names, starts, ends, moments, contents))
 
 
-def _of_series(
-    model: MetaPolicy, contexts: Contexts, periods: Ints, values: Mapping[str, Floats]
-) -> dict[str, Any]:
-    fitted, problem, fields = model.fitted, model.problem, dict[str, Any]()
-    width, count = cast(Paths, fitted.baseline).width, len(model.outcomes)
-    lines, steps = contexts.features.reshape(len(periods), -1, width), np.zeros(count, np.int64)
-    if contexts.instances and contexts.instances.groups is not None:
-        fields["group"] = contexts.instances.groups.tolist()
-    if isinstance(problem, Replenishment):
-        covered, cover = values["lead_time"] + values["review_period"], cast(float, fitted.rule)
-        levels = order_up_to_levels(baseline_demand(lines), covered, cover, problem.integer)
-        fields["level"], steps = levels.tolist(), np.arange(int(values["review_period"].max()))
-    if fitted.referee:
-        # What its demand will be taken to be, should it sell out: the same as in a backtest.
-        own = lines[:, : len(steps)].reshape(-1, width)
-        quantiles = fitted.referee.quantiles(own).round(4).reshape(len(periods), len(steps), -1)
-        draws = demand_draws(own, (periods[:, None] + steps).ravel()).reshape(len(periods), -1)
-        whole = (quantiles % 1 == 0).all()
-        fields |= {"demand": (quantiles.astype(np.int64) if whole else quantiles).tolist()}
-        fields |= {"draws": draws.tolist()}
-    return fields
+def _demand_if_sold_out(demand: PointPolicy, rows: Rows, periods: Ints, span: int) -> cells.Cells:
+    """What each outcome of the first `span` periods will be drawn from, as in a backtest."""
+    steps = np.tile(np.arange(rows.features.shape[1]) % rows.steps, len(rows))
+    points, periods = rows.points.take(steps < span), periods.repeat(rows.features.shape[1]) + steps
+    draws = demand_draws(points.series, periods[steps < span]).reshape(len(rows), -1)
+    quantiles = demand.quantiles(points).round(4).reshape(*draws.shape, -1)
+    whole = (quantiles % 1 == 0).all()
+    return {
+        "demand": (quantiles.astype(np.int64) if whole else quantiles).tolist(),
+        "draws": draws.tolist(),
+    }
 
 
-def _unusual(model: MetaPolicy, inputs: cells.Cells, count: int) -> list[dict[str, str]]:
+def _unusual(reader: Reader, inputs: cells.Cells, count: int) -> list[dict[str, str]]:
     """For each row, the covariates that are `beyond` all that training saw, or `missing`; or a
     `gap`, if training had those too."""
     found: list[dict[str, str]] = [{} for _ in range(count)]
-    for covariate in cells.covariates_of(model):
+    for covariate in reader.encoder.covariates:
         name = covariate.column.name
-        if covariate.column.type != "date" and name != model.provenance["time_column"]:
+        if covariate.column.type != "date" and name != reader.time_column:
             kinds = {cell: _kind(covariate, cell) for cell in set(inputs[name])}
             for row, cell in enumerate(inputs[name] if any(kinds.values()) else ()):
                 if kind := kinds[cell]:

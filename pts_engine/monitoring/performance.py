@@ -15,15 +15,17 @@ from pts_engine.evaluation.results import (
     earnings,
     label_earnings,
     period_earnings,
+    sold_out_warnings,
     summarised,
 )
-from pts_engine.evaluation.tallies import FIELDS
+from pts_engine.evaluation.tallies import COUNT, FIELDS
 from pts_engine.monitoring.alerts import Alert
 from pts_engine.monitoring.periods import KeyTallies, PeriodTally
-from pts_engine.monitoring.terms import Terms
+from pts_engine.monitoring.spec import ScoringSpec
 from pts_engine.support.arrays import Floats
 
 MOST_LABELS = 1000
+"""Of one key. It bounds the size of the answer."""
 
 
 class VersionEarnings(Earnings):
@@ -31,7 +33,7 @@ class VersionEarnings(Earnings):
 
 
 class Performance(Figures):
-    """Means per decision. They are null until some decision is scored."""
+    """Means per decision, or for stock per series and period; null until some are scored."""
 
     summary: str
     decisions: int
@@ -63,43 +65,41 @@ class Performance(Figures):
 def performance_of(
     tallies: Sequence[PeriodTally],
     keys: Sequence[KeyTallies],
-    terms: Terms | None,
+    spec: ScoringSpec | None,
     alerts: list[Alert],
 ) -> Performance:
     """`keys` may be those of only the latest scored periods."""
     decisions = sum(sum(each.decisions.values()) for each in tallies)
-    scored = [each for each in tallies if each.versions]
-    if not scored or terms is None:
+    scored = [each for each in tallies if each.versions or each.later]
+    if not scored or spec is None:
         summary = "No decision has been scored yet." if decisions else "No decision is recorded."
         return Performance(summary=summary, decisions=decisions, alerts=alerts)
-    versions, by_version = _stacked([each.versions for each in scored])
+    by_start = _by_start(scored)
+    names = {each.start: each.name for each in scored}
+    versions, by_version = _stacked(list(by_start.values()))
     by_period = by_version.sum(axis=1)
     (overall,) = earnings(by_period[:, None])
-    series = terms.keys is not None
+    series = spec.keys is not None
     results = summarised(
         overall,
         SIMPLE_RULE if series else ALL_HISTORY,
-        terms.period.name if series else "decision",
-        overall["scored"] / len(scored) if series else 1,
-        period_earnings([each.name for each in scored], by_period),
+        spec.period.name if series else "decision",
+        period_earnings([names.get(at) or spec.text(at) for at in by_start], by_period),
         {
-            key: label_earnings(*_stacked([own.get(key, {}) for own in keys]), MOST_LABELS)
-            for key in {key: None for own in keys for key in own}
+            key: label_earnings(*_stacked([period.get(key, {}) for period in keys]), MOST_LABELS)
+            for key in {key: None for period in keys for key in period}
         },
+        len(by_start) if series else None,
     )
-    warnings = []
-    if sold_out := sum(each.sold_out for each in scored):
-        warnings.append(
-            f"{sold_out:,} of the {results.scored:,} scored decisions sold out. Their demand is "
-            "estimated, so their costs are estimates too."
-        )
+    warnings = sold_out_warnings(sum(each.sold_out for each in scored), results.scored)
     if results.keys and len(keys) < len(scored):
         warnings.append(
             f"The figures by key start at {scored[-len(keys)].name}. For earlier ones, set until."
         )
     shadows = [each.challengers for each in scored if each.challengers]
+    count = sum(each.scored or sum(s[COUNT] for s in each.versions.values()) for each in scored)
     return Performance(
-        **vars(results),
+        **vars(results) | {"scored": round(count)},
         decisions=decisions,
         versions=_by_version(versions, by_version),
         challengers=_by_version(*_stacked(shadows)) if shadows else [],
@@ -108,19 +108,30 @@ def performance_of(
     )
 
 
+def _by_start(tallies: Sequence[PeriodTally]) -> dict[int, dict[int, Any]]:
+    """For each period, in order: the sums by version, whichever period's orders they came from."""
+    found: dict[int, dict[int, Any]] = {}
+    for each in tallies:
+        for start, versions in ({each.start: each.versions} | each.later).items():
+            for version, sums in versions.items():
+                period = found.setdefault(start, {})
+                period[version] = np.add(period.get(version, 0), sums)
+    return dict(sorted(found.items()))
+
+
 def _stacked(periods: Sequence[Mapping[Any, list[float]]]) -> tuple[list[Any], Floats]:
     """The names that occur, and their sums as (periods, names, `FIELDS`)."""
-    names = sorted({name for own in periods for name in own})
+    names = sorted({name for period in periods for name in period})
     places, sums = (
         {n: at for at, n in enumerate(names)},
         np.zeros((len(periods), len(names), FIELDS)),
     )
-    for at, own in enumerate(periods):
-        if own:
-            sums[at, [places[name] for name in own]] = list(own.values())
+    for at, period in enumerate(periods):
+        if period:
+            sums[at, [places[name] for name in period]] = list(period.values())
     return names, sums
 
 
 def _by_version(versions: list[int], sums: Floats) -> list[VersionEarnings]:
     pairs = zip(versions, earnings(sums), strict=True)
-    return [VersionEarnings(version=version, **own) for version, own in pairs]
+    return [VersionEarnings(version=version, **fields) for version, fields in pairs]

@@ -8,15 +8,15 @@ import numpy as np
 import orjson
 from pydantic import BaseModel
 
-from pts_engine.evaluation.tallies import tally, totals
-from pts_engine.monitoring.settling import Decision
-from pts_engine.monitoring.terms import Terms
-from pts_engine.support.arrays import Floats
+from pts_engine.evaluation.tallies import tally
+from pts_engine.monitoring.scores import Decision
+from pts_engine.monitoring.spec import ScoringSpec
+from pts_engine.support.arrays import Floats, sums_by_group
 
 ROWS, ERROR, VARIANCE, PLANNED, RANGED, OUTSIDE = range(6)
 """The sums by which outcomes are held against their plans."""
 WILDEST = 4.0
-"""An error counts for at most this many standard deviations."""
+"""An error counts for at most this many standard deviations, so one cannot raise an alert."""
 P10_TO_P90 = 2.563
 """In standard deviations of a normal distribution."""
 
@@ -28,6 +28,10 @@ class PeriodTally(BaseModel):
     """By version, as are the next two. Those that were superseded do not count."""
     versions: dict[int, list[float]] = {}
     """As `tally` has them."""
+    later: dict[int, dict[int, list[float]]] = {}
+    """By the start of a later period: the same for orders of this one that still answer for it."""
+    scored: int | None = None
+    """How many decisions that is. Release 0.2.0 stored none, and had a row for each."""
     challengers: dict[int, list[float]] = {}
     """Likewise, with the recorded decisions as their baseline."""
     sold_out: int = 0
@@ -43,7 +47,7 @@ KeyTallies = dict[str, dict[str, list[float]]]
 
 
 def add_up(
-    decisions: Sequence[Decision], terms: Mapping[int, Terms]
+    decisions: Sequence[Decision], specs: Mapping[int, ScoringSpec]
 ) -> tuple[PeriodTally, KeyTallies]:
     """The settled decisions of one period."""
     current = [each for each in decisions if not each.superseded]
@@ -53,7 +57,7 @@ def add_up(
             unusual[name][kind] += 1
     found = PeriodTally(
         start=current[-1].period,
-        name=terms[current[-1].version].text(current[-1].period),
+        name=specs[current[-1].version].text(current[-1].period),
         decisions=Counter(each.version for each in current),
         unusual={name: dict(kinds) for name, kinds in unusual.items()},
     )
@@ -61,14 +65,17 @@ def add_up(
     if not scored:
         return found, {}
 
-    costs, baseline = (np.array([s[name] for _, s in scored]) for name in ("cost", "baseline"))
-    stocked = all(score["service"] for _, score in scored)
-    rows = tally(costs, baseline, np.array([s["service"] for _, s in scored]) if stocked else None)
-    found.versions = _by((each.version for each, _ in scored), rows)
-    found.sold_out = sum(score["sold_out"] for _, score in scored)
-    if challenged := [(each.challenge, score) for each, score in scored if each.challenge]:
-        own, other = (np.array([s[n] for _, s in challenged]) for n in ("challenger", "cost"))
-        found.challengers = _by((c["version"] for c, _ in challenged), tally(own, other, None))
+    posted = [(each, posting) for each, _ in scored for posting in each.postings]
+    costs, baseline, challenger = np.array([posting[1:4] for _, posting in posted]).T
+    services = [posting.service for _, posting in posted]
+    rows = tally(costs, baseline, np.array(services) if all(services) else None)
+    for (offset, version), sums in _by(((p.offset, d.version) for d, p in posted), rows).items():
+        start = specs[version].later(found.start, offset)
+        (found.later.setdefault(start, {}) if offset else found.versions)[version] = sums
+    found.scored, found.sold_out = len(scored), sum(posting.sold_out for _, posting in posted)
+    if any(challenged := [each.challenge is not None for each, _ in posted]):
+        versions = (each.challenge["version"] for each, _ in posted if each.challenge)
+        found.challengers = _by(versions, tally(challenger[challenged], costs[challenged], None))
     found.outcomes = _against_plans(scored)
     # An order that waits is expected to cost something over other periods than its own.
     if not any("level" in each.fields for each, _ in scored):
@@ -77,26 +84,26 @@ def add_up(
         found.costs = [len(errors), errors.sum(), 0, np.abs(expected).sum(), 0, 0]
         found.costs[VARIANCE] = float(errors.var() * len(errors))
 
-    labels = [orjson.loads(each.series or "{}") for each, _ in scored]
-    shared = [key for key in labels[-1] if all(key in own for own in labels)]
-    return found, {key: _by((own[key] for own in labels), rows) for key in shared}
+    labels = [orjson.loads(each.series or "{}") for each, _ in posted]
+    shared = [key for key in labels[-1] if all(key in each for each in labels)]
+    return found, {key: _by((each[key] for each in labels), rows) for key in shared}
 
 
 def _by(names: Iterable[Any], rows: Floats) -> dict[Any, list[float]]:
     places: dict[Any, int] = {}
-    codes = np.array([places.setdefault(name, len(places)) for name in names])
-    return dict(zip(places, totals(rows, codes, len(places)).tolist(), strict=True))
+    codes = np.array([places.setdefault(name, len(places)) for name in names], np.int64)
+    return dict(zip(places, sums_by_group(rows, codes, len(places)).tolist(), strict=True))
 
 
 def _against_plans(scored: Sequence[tuple[Decision, dict[str, Any]]]) -> dict[str, list[float]]:
     names, figures = [], []
     for each, score in scored:
         for (name, plan), came in zip(
-            each.fields["answer"]["outcomes"].items(), score["demand"], strict=True
+            each.fields["answer"]["outcomes"].items(), score["demand"], strict=False
         ):
             names.append(name)
             figures.append([came, plan["mean"], plan["p10"], plan["p50"], plan["p90"]])
-    came, mean, low, median, high = np.array(figures).T
+    came, mean, low, median, high = np.reshape(figures, (-1, 5)).T
     # Where most outcomes are zero the quantiles are equal, and only the mean shows the others.
     ranged, spread = high > low, np.maximum((high - low) / P10_TO_P90, 2 * np.abs(mean - median))
     errors = np.where(ranged, (came - mean).clip(-WILDEST * spread, WILDEST * spread), came - mean)

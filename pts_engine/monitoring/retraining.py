@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pts_engine.features.inputs import as_rows
+from pts_engine.features.inputs import as_columns
 from pts_engine.features.parameters import tied_columns
-from pts_engine.model import MetaPolicy
-from pts_engine.monitoring import cells
+from pts_engine.features.reader import Reader
+from pts_engine.features.series.reader import SeriesReader
+from pts_engine.model import MetaPolicy, decider_of
 from pts_engine.monitoring.actuals import Actual
 from pts_engine.support.arrays import Bools, Floats, Ints, number_rows
 from pts_engine.tables.building import as_table
@@ -20,7 +21,7 @@ from pts_engine.tables.field import Field
 from pts_engine.tables.table import Table
 
 FEWEST_JUDGED = 3
-"""Periods, or rows without series."""
+"""Periods, or rows without series. Fewer give no interval."""
 
 
 class Extended(NamedTuple):
@@ -37,20 +38,21 @@ class Verdict(NamedTuple):
 def extended(model: MetaPolicy, table: Table, actuals: Sequence[Actual]) -> Extended:
     """An actual replaces the rows that it is about. A cell that it lacks is that of the replaced
     row; and for a number of the problem, that of the series' row before."""
-    state = model.fitted.series
+    reader, state = decider_of(model).reader, decider_of(model).fitted.series
+    table = decider_of(model).table(table)
     counted = state is not None and state.featurizer.layout.repeated == "count"
     rows = [each.cells for each in actuals]
     if counted:
-        rows = [row for row in rows for _ in range(round(row.get(model.outcomes[0], 0)))]
+        rows = [row for row in rows for _ in range(round(row.get(reader.outcomes[0], 0)))]
     if not rows:
         return Extended(table, np.full(len(table), np.nan))
-    joined, old = _joined(model, table, rows), len(table)
-    series, names, times = _names(model, joined)
+    joined, old = _joined(reader, table, rows), len(table)
+    series, names, times = _names(reader, joined)
     if state is None:  # One that came by its decision's id is a row of its own.
         by_id = old + np.flatnonzero([each.moment.startswith("#") for each in actuals])
         names[by_id] = names.max() + 1 + np.arange(len(by_id))
-    tied = {joined.column(name).name for name in tied_columns(model.problem) if joined.has(name)}
-    outcomes = {joined.column(name).name for name in model.outcomes if joined.has(name)}
+    tied = {joined.column(name).name for name in tied_columns(reader.problem) if joined.has(name)}
+    outcomes = {joined.column(name).name for name in reader.outcomes if joined.has(name)}
     new, ranked, fields = np.arange(len(joined)) >= old, np.argsort(times, kind="stable"), []
     for field in joined.fields:
         values = field.values
@@ -69,8 +71,9 @@ def extended(model: MetaPolicy, table: Table, actuals: Sequence[Actual]) -> Exte
 
 def judged(model: MetaPolicy, data: Extended, train: Callable[[Table], MetaPolicy]) -> Verdict:
     """Trains without the later half of the new periods, and compares on those."""
-    unit = model.fitted.series.featurizer.layout.period.name if model.fitted.series else "row"
-    times = np.unique(data.unseen[~np.isnan(data.unseen) & _has_outcomes(model, data.table)])
+    reader = decider_of(model).reader
+    unit = reader.period.name if model.series else "row"
+    times = np.unique(data.unseen[~np.isnan(data.unseen) & _has_outcomes(reader, data.table)])
     if len(times) < 2 * FEWEST_JUDGED:
         return Verdict(
             False,
@@ -90,25 +93,21 @@ def judged(model: MetaPolicy, data: Extended, train: Callable[[Table], MetaPolic
     return Verdict(comparison.verdict == "better", f"{trial} {summary}")
 
 
-def _has_outcomes(model: MetaPolicy, table: Table) -> Bools:
+def _has_outcomes(reader: Reader, table: Table) -> Bools:
     known = [
-        table.field(name).values.notna().to_numpy() for name in model.outcomes if table.has(name)
+        table.field(name).values.notna().to_numpy() for name in reader.outcomes if table.has(name)
     ]
     return np.asarray(np.all([np.ones(len(table), bool), *known], axis=0))
 
 
-def _joined(model: MetaPolicy, table: Table, rows: Sequence[dict[str, Any]]) -> Table:
+def _joined(reader: Reader, table: Table, rows: Sequence[dict[str, Any]]) -> Table:
     """The columns that the model uses, each still in the spelling that the table showed."""
-    state = model.fitted.series
-    layout = state.featurizer.layout if state else None
-    columns = [
-        cells.number_column(model, n).column
-        for n in (*model.outcomes, *tied_columns(model.problem))
-    ]
-    columns += [each.column for each in cells.covariates_of(model)]
+    layout = reader.layout if isinstance(reader, SeriesReader) else None
+    columns = [reader.encoder.outcome(n) for n in (*reader.outcomes, *tied_columns(reader.problem))]
+    columns += [each.column for each in reader.encoder.covariates]
     if layout:
         columns += [*layout.keys, layout.time.column]
-    elif (time := model.provenance["time_column"]) and table.has(time):
+    elif (time := reader.time_column) and table.has(time):
         columns.append(table.column(time))
     labels = sorted(
         {c.name for c in columns if c.type == "category"} & {n for r in rows for n in r}
@@ -123,7 +122,7 @@ def _joined(model: MetaPolicy, table: Table, rows: Sequence[dict[str, Any]]) -> 
         parts = table.read_as(column), added.astype(DTYPES[column.type])
         fields[column.name] = Field(column, pd.concat(parts, ignore_index=True))
     if layout and (flag := layout.sold_out):
-        flags = np.append(as_rows(table).flags(flag), [bool(row.get(flag)) for row in rows])
+        flags = np.append(as_columns(table).flags(flag), [bool(row.get(flag)) for row in rows])
         fields[flag] = Field(Column(flag, "number"), pd.Series(flags, dtype="float64"))
     numbers = table.row_numbers.max() + 1 + np.arange(len(rows))
     return Table(tuple(fields.values()), np.append(table.row_numbers, numbers), (), table.reshaping)
@@ -133,11 +132,11 @@ def _plain(column: Column) -> Column:
     return Column(column.name, column.type, labels=column.labels)
 
 
-def _names(model: MetaPolicy, table: Table) -> tuple[Ints, Ints, Floats]:
+def _names(reader: Reader, table: Table) -> tuple[Ints, Ints, Floats]:
     """Each row's series; a number that rows about the same thing share; and its time."""
-    if state := model.fitted.series:
-        layout = state.featurizer.layout
-        records = layout.read(as_rows(table), with_outcomes=False)
+    if isinstance(reader, SeriesReader):
+        layout = reader.layout
+        records = layout.read(as_columns(table), with_outcomes=False)
         moments = np.unique(
             records.times if layout.margins else records.periods, return_inverse=True
         )
@@ -148,7 +147,7 @@ def _names(model: MetaPolicy, table: Table) -> tuple[Ints, Ints, Floats]:
             records.periods.astype(float),
         )
     rows = np.arange(len(table))
-    if (time := cells.time_covariate(model)) is None:
+    if (time := reader.time_covariate) is None:
         return 0 * rows, rows, rows.astype(float)
     times = time.encode_all(table.read_as(time.column))[0][:, 0]
     return 0 * rows, np.unique(times, return_inverse=True)[1], times

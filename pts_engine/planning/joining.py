@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pts_engine.errors import InputError, listing
-from pts_engine.features.inputs import as_rows
+from pts_engine.features.inputs import as_columns
 from pts_engine.features.labels import Labels
 from pts_engine.planning.roles import has_periods_as_columns, role_of
 from pts_engine.support.arrays import Ints, number_rows
@@ -76,7 +76,7 @@ def _codes(table: Table, other: Table, name: str) -> Ints:
     """Of the table's rows and then of the other's. Equal labels have equal codes."""
     dated = table.column(name).type == "date"
     column = table.column(name) if dated else Column(name, "category")
-    (own, labels), (theirs, others) = (as_rows(each).distinct(column) for each in (table, other))
+    (own, labels), (theirs, others) = (as_columns(each).distinct(column) for each in (table, other))
     known = Labels([str(each) for each in labels])
     places = np.array([*(known.place_of(str(each)) for each in others), -1])
     places = np.where(places < 0, len(labels) + np.arange(len(places)), places)

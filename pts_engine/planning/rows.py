@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pts_engine.errors import InputError, listing
-from pts_engine.features.inputs import as_rows
+from pts_engine.features.inputs import as_columns
+from pts_engine.features.series.reader import SeriesReader
 from pts_engine.features.series.timeline import Upcoming
-from pts_engine.model import MetaPolicy
+from pts_engine.model import MetaPolicy, decider_of
 from pts_engine.monitoring import cells
 from pts_engine.planning.joining import joined, matching_rows
 from pts_engine.planning.roles import role_of
@@ -19,6 +20,7 @@ from pts_engine.tables.building import as_table
 from pts_engine.tables.table import Table
 
 RECENT_ROWS = 14
+"""Of two weeks of days, the median is the usual price even if one week was an offer."""
 
 
 class NextRows(NamedTuple):
@@ -31,21 +33,22 @@ def next_rows(
 ) -> NextRows:
     """Today's file says which rows, if it names them. `past` tables, the oldest first, give the
     numbers of the problem that it lacks."""
-    notes: list[str] = []
+    decider, notes = decider_of(model), list[str]()
+    reader = decider.reader
     if today:
         # Columns such as `due 1` and `due 2` must not be taken for periods.
-        pivoted = "pivot_names" in (model.fitted.reshaping or {})
-        today = _under_own_names(model, model.read(today) if pivoted else today, notes)
+        pivoted = "pivot_names" in (decider.fitted.reshaping or {})
+        today = _under_own_names(model, decider.table(today) if pivoted else today, notes)
         notes += today.warnings
     if upcoming is None:
         if today is None:
             raise InputError("Choose a file, with a row for each decision.")
-        model.contexts(today, None, None)  # Its errors name the file's own rows.
+        decider.read(today, None, None)  # Its errors name the file's own rows.
         return NextRows(
-            list(cells.by_row(cells.input_cells(model, as_rows(today)), len(today))), notes
+            list(cells.by_row(cells.input_cells(reader, as_columns(today)), len(today))), notes
         )
 
-    *keys, time = model.label_columns
+    *keys, time = reader.labels
     table = today
     if table is None or not all(map(table.has, keys)):
         frame = pd.DataFrame(upcoming.keys, columns=keys).assign(**{time: upcoming.period})
@@ -56,10 +59,10 @@ def next_rows(
     if not table.has(time):
         (start,) = as_table([{time: upcoming.period}]).fields
         table = replace(table, fields=(*table.fields, start.take(np.zeros(len(table), int))))
-    asked = model.history_reader.layout.read(as_rows(table), with_outcomes=False)
-    found = cells.label_cells(model, asked)[0] | cells.input_cells(model, as_rows(table))
-    _fill_numbers(model, found, table, past, notes)
-    covariates = [each.column.name for each in cells.covariates_of(model)]
+    asked = decider.series_reader.layout.read(as_columns(table), with_outcomes=False)
+    found = cells.label_cells(reader, asked)[0] | cells.input_cells(reader, as_columns(table))
+    _fill_numbers(decider.series_reader, found, table, past, notes)
+    covariates = [each.column.name for each in reader.encoder.covariates]
     if unknown := [name for name in covariates if name not in found]:
         notes.append(f"The plan takes {listing(unknown)} to be as usual, as today's file has none.")
     found |= {name: [None] * len(table) for name in unknown}
@@ -85,22 +88,22 @@ def _under_own_names(model: MetaPolicy, today: Table, notes: list[str]) -> Table
 
 
 def _fill_numbers(
-    model: MetaPolicy, found: cells.Cells, table: Table, past: Sequence[Table], notes: list[str]
+    reader: SeriesReader, found: cells.Cells, table: Table, past: Sequence[Table], notes: list[str]
 ) -> None:
     """A series' latest value; but its recent median for a covariate, which may be on offer."""
-    keys, tied = model.label_columns[:-1], model.problem.tied_parameters().values()
-    covariates = {each.column.name for each in cells.covariates_of(model)}
+    keys, tied = reader.labels[:-1], reader.problem.tied_parameters().values()
+    covariates = {each.column.name for each in reader.encoder.covariates}
     lacking = {p.column: None for p in tied if p.column and not p.stock and p.column not in found}
     filled: dict[str, Any] = {}
     for earlier in past if lacking else ():
-        records = model.history_reader.layout.read(as_rows(earlier), with_outcomes=False)
+        records = reader.layout.read(as_columns(earlier), with_outcomes=False)
         ranked, series = np.argsort(records.periods, kind="stable"), np.zeros(len(earlier), int)
         places = np.zeros(len(table), int)
         if keys:
             first, series = number_rows(records.keys)
             places = matching_rows(table, earlier.take(first), keys)
         for name in filter(earlier.has, lacking):
-            values = pd.Series(as_rows(earlier).numbers(cells.number_column(model, name).column))
+            values = pd.Series(as_columns(earlier).numbers(reader.encoder.outcome(name)))
             recent = values.iloc[ranked].dropna().groupby(pd.Series(series)).tail(RECENT_ROWS)
             by_series = recent.groupby(pd.Series(series))
             known = (by_series.median() if name in covariates else by_series.last()).reindex(places)

@@ -2,6 +2,6 @@
 
 from pts_engine.policies import library
 from pts_engine.policies.series import library as series_library
-from pts_engine.policies.series import paths
+from pts_engine.policies.series import order_up_to, paths
 
-__all__ = ["library", "paths", "series_library"]
+__all__ = ["library", "order_up_to", "paths", "series_library"]

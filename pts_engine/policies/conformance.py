@@ -1,5 +1,6 @@
 """The checks that every policy must pass, whether it is built in or a user's own."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +22,11 @@ def check_policy(policy: Policy) -> None:
         InputError: The policy breaks a rule. The message names the rule and the history.
         ArtifactError: The fitted policy cannot be stored. See `storable`.
     """
-    for case, history in _histories().items():
+    check_on(policy, _histories())
+
+
+def check_on(policy: Policy, histories: Mapping[str, History]) -> None:
+    for case, history in histories.items():
         try:
             _check(policy, history)
         except InputError as error:
@@ -68,8 +73,8 @@ def _check(policy: Policy, history: History) -> None:
 def _gives(policy: FittedPolicy, context: Floats, expected: tuple[Floats, Floats]) -> bool:
     """Compares sorted cells, since rounding may change the order in which scenarios come."""
     return all(
-        own.shape == other.shape and np.allclose(np.sort(own, axis=0), np.sort(other, axis=0))
-        for own, other in zip(policy.scenarios(context[None]).support(0), expected, strict=True)
+        found.shape == other.shape and np.allclose(np.sort(found, axis=0), np.sort(other, axis=0))
+        for found, other in zip(policy.scenarios(context[None]).support(0), expected, strict=True)
     )
 
 

@@ -42,10 +42,9 @@ def choose_library(
     return {name: known[name] for name in [*names, *extra]}
 
 
-def safe_policies(library: Library) -> list[int]:
-    """The places of the policies that overfit least: SAA, and mixtures."""
-    kinds = map(_unwrapped, library.values())
-    return [at for at, kind in enumerate(kinds) if isinstance(kind, SampleAverage | Mixture)]
+def safe_policies(library: Library) -> list[str]:
+    """Those that overfit least: SAA, and mixtures."""
+    return [n for n, p in library.items() if isinstance(_unwrapped(p), SampleAverage | Mixture)]
 
 
 def is_mixture(policy: Policy | Composite) -> bool:

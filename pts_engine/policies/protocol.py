@@ -1,11 +1,13 @@
 """What a policy is."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from pts_engine.rows import Rows
 from pts_engine.scenarios import Scenarios
 from pts_engine.support.arrays import Floats, Ints
 
@@ -36,6 +38,8 @@ class History:
     """For series: each row's period, ascending."""
     serving: bool = True
     """False for a fold's history, whose policies only fill the cost table."""
+    names: tuple[str, ...] = ()
+    """Of the features."""
 
     @property
     def row_weights(self) -> Floats:
@@ -57,6 +61,23 @@ class History:
 class FittedPolicy(Protocol):
     def scenarios(self, features: Floats) -> Scenarios:
         """The scenarios for each row of `features`. A row's must not depend on the other rows."""
+
+
+class RowPolicy(ABC):
+    """A fitted policy that needs more of a row than its features, as those for series do."""
+
+    @abstractmethod
+    def forecast(self, rows: Rows) -> Scenarios:
+        """Equally likely scenarios. All policies of a model's library give equally many."""
+
+
+Forecaster = FittedPolicy | RowPolicy
+
+
+def forecast(policy: Forecaster, rows: Rows) -> Scenarios:
+    if isinstance(policy, RowPolicy):
+        return policy.forecast(rows)
+    return policy.scenarios(rows.features)
 
 
 class Policy(Protocol):

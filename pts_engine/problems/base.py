@@ -1,13 +1,17 @@
-"""What every kind of problem has."""
+"""What every kind of problem has. Other packages ask what a problem can do, and never its kind."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
-from typing import Annotated, NamedTuple, Self
+from collections.abc import Iterator, Sequence
+from typing import Annotated, ClassVar, NamedTuple, Protocol, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
-from pts_engine.problems.parameters import Parameter
+from pts_engine.inventory.curves import CostCurves, Coverage, OrderRules
+from pts_engine.inventory.system import System
+from pts_engine.problems.parameters import Parameter, Values
 from pts_engine.problems.program import Program
+from pts_engine.scenarios import Scenarios
 from pts_engine.support.arrays import Bools, Floats
 from pts_engine.support.specification import Number, Specification
 
@@ -31,7 +35,22 @@ class Finding(NamedTuple):
     fatal: bool = True
 
 
+class Orders(Protocol):
+    """A problem whose decisions are orders of stock. The cost of each is convex and piecewise
+    linear in its size, which lets them be solved and explained without a general solver."""
+
+    def curves(self, scenarios: Scenarios, values: Values, program: Program) -> CostCurves: ...
+
+    def rules(self, values: Values, rows: int) -> OrderRules: ...
+
+    def coverage(self, scenarios: Scenarios, values: Values, item: int) -> Coverage:
+        """For one row."""
+
+
 class BaseProblem(Specification):
+    carries_stock: ClassVar[bool] = False
+    """Whether a decision leaves stock to later periods, so that it has to be played."""
+
     risk: Risk | None = None
     time_limit: TimeLimit = 30
     """Seconds for one solve."""
@@ -62,7 +81,7 @@ class BaseProblem(Specification):
         """A column with one of these names was probably meant to be tied to the problem."""
         return list(self.parameter_list())
 
-    def findings(self, values: Mapping[str, Floats]) -> Iterator[Finding]:
+    def findings(self, values: Values) -> Iterator[Finding]:
         """Checks that involve several parameters, given each one's value by row."""
         return iter(())
 
@@ -75,3 +94,47 @@ class BaseProblem(Specification):
     def separable(self) -> bool:
         """Whether the objective is a sum over outcomes, so that only their marginals matter."""
         return False
+
+    @property
+    def orders(self) -> Orders | None:
+        return None
+
+    @property
+    def sharing_keys(self) -> Sequence[str]:
+        """The keys in which rows of one period agree if they share limits."""
+        return ()
+
+    @property
+    def shares_limits(self) -> bool:
+        return False
+
+    @property
+    def needs_series(self) -> str | None:
+        """What makes no sense without series, in the user's words."""
+        return None
+
+    @property
+    def forces_orders(self) -> bool:
+        """Whether a row's minimums or stock may be more than its limits allow."""
+        return False
+
+    def unit_rates(self) -> Floats | None:
+        """If the problem is a knapsack with the same numbers for every row: what a unit costs when
+        it is ordered, unsold and unmet, as (3, items)."""
+        return None
+
+    def system(self, values: Values) -> System | None:
+        """If it `carries_stock`: the terms and the stock of these rows."""
+        return None
+
+    def path_length(self, values: Values, program: Program) -> int:
+        """How many periods of outcomes these rows' decisions depend on."""
+        return 1
+
+    def critical_ratio(self, values: Values) -> Floats:
+        """The quantiles of the outcomes that would decide, were there no limits."""
+        return np.array([0.5])
+
+    def service(self, values: Values, decisions: Floats, outcomes: Floats) -> Floats | None:
+        """For orders that meet one period's demand: (rows, the units wanted, served and left)."""
+        return None

@@ -8,17 +8,17 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from pts_engine.problems.base import Finding
-from pts_engine.problems.orders import (
-    LIMITS,
-    SMALLEST_PACK,
-    CostCurves,
-    OrderingProblem,
-    OrderRules,
-    PackSize,
+from pts_engine.inventory.curves import LIMITS, CostCurves, Coverage, OrderRules
+from pts_engine.inventory.stock import Stock, step
+from pts_engine.problems.base import Finding, Orders
+from pts_engine.problems.orders import SMALLEST_PACK, OrderingProblem, PackSize
+from pts_engine.problems.parameters import (
+    AmountOrColumn,
+    FromColumn,
+    NumberOrColumn,
+    Parameter,
     Values,
 )
-from pts_engine.problems.parameters import AmountOrColumn, FromColumn, NumberOrColumn, Parameter
 from pts_engine.problems.program import Program
 from pts_engine.scenarios import Scenarios
 from pts_engine.support.arrays import Floats
@@ -71,6 +71,23 @@ class Newsvendor(OrderingProblem):
     def separable(self) -> bool:
         return self.aversion is None
 
+    @property
+    def orders(self) -> Orders:
+        return self
+
+    @property
+    def forces_orders(self) -> bool:
+        return self.separable and any(item.min or item.on_hand for item in self.items)
+
+    def unit_rates(self) -> Floats | None:
+        varies = self.tied_parameters() or self.shares_limits
+        if varies or self.aversion or any(item.on_hand for item in self.items):
+            return None
+        price, cost, salvage, penalty = np.transpose(
+            [(item.price, item.cost, item.salvage, item.shortage_penalty) for item in self.items]
+        )
+        return np.array([cost - price, price - salvage, penalty])
+
     def parameter_list(self) -> dict[str, Parameter]:
         """An item's number is a parameter if it comes from a column."""
         least = {"salvage": -LARGEST_NUMBER, "pack_size": SMALLEST_PACK}
@@ -91,18 +108,18 @@ class Newsvendor(OrderingProblem):
 
     def findings(self, values: Values) -> Iterator[Finding]:
         rows = max(map(len, values.values()), default=1)
-        own = {field: self.by_item(field, values, rows) for field in _NUMBERS}
-        worth = own["price"] + own["shortage_penalty"]
-        step = np.where(own["pack_size"] == np.inf, float(self.integer), own["pack_size"])
+        stated = {field: self._by_item(field, values, rows) for field in _NUMBERS}
+        worth = stated["price"] + stated["shortage_penalty"]
+        size = np.where(stated["pack_size"] == np.inf, float(self.integer), stated["pack_size"])
         with np.errstate(all="ignore"):
-            no_multiple = np.ceil(own["min"] / step - 1e-9) > own["max"] / step + 1e-9
+            no_multiple = np.ceil(stated["min"] / size - 1e-9) > stated["max"] / size + 1e-9
         checks = [
             (
-                (own["salvage"] > own["cost"]) | (own["salvage"] > worth),
+                (stated["salvage"] > stated["cost"]) | (stated["salvage"] > worth),
                 ("salvage", "cost", "price"),
                 "the salvage of {!r} must not exceed the cost or the price",
             ),
-            (own["min"] > own["max"], ("min", "max"), "the min of {!r} must not exceed max"),
+            (stated["min"] > stated["max"], ("min", "max"), "the min of {!r} must not exceed max"),
             (
                 no_multiple,
                 ("min", "max", "pack_size"),
@@ -114,15 +131,15 @@ class Newsvendor(OrderingProblem):
                 names = tuple(self._name(item, field) for field in fields)
                 yield Finding(broken[:, at], names, text.format(item.outcome))
             yield Finding(
-                worth[:, at] < own["cost"][:, at],
+                worth[:, at] < stated["cost"][:, at],
                 (self._name(item, "price"), self._name(item, "cost")),
                 f"the price of {item.outcome!r} is below its cost, so ordering it never pays",
                 fatal=False,
             )
 
-    def curves(self, scenarios: Scenarios, values: Values) -> CostCurves:
+    def curves(self, scenarios: Scenarios, values: Values, program: Program) -> CostCurves:
         price, cost, salvage, penalty, stock = (
-            self.by_item(field, values, len(scenarios))[:, :, None]
+            self._by_item(field, values, len(scenarios))[:, :, None]
             for field in ("price", "cost", "salvage", "shortage_penalty", "on_hand")
         )
         demand, weights = scenarios.values.swapaxes(1, 2), scenarios.weights.swapaxes(1, 2)
@@ -137,7 +154,7 @@ class Newsvendor(OrderingProblem):
 
     def rules(self, values: Values, rows: int) -> OrderRules:
         lower, upper, pack, storage, cost, stock = (
-            self.by_item(field, values, rows)
+            self._by_item(field, values, rows)
             for field in ("min", "max", "pack_size", "storage", "cost", "on_hand")
         )
         return OrderRules(
@@ -149,6 +166,22 @@ class Newsvendor(OrderingProblem):
             taken=np.array([(storage * stock).sum(axis=1), np.zeros(rows)]),
             limits=self._limits(values, rows),
         )
+
+    def coverage(self, scenarios: Scenarios, values: Values, item: int) -> Coverage:
+        return Coverage(np.eye(len(self.items))[item], self._by_item("on_hand", values, 1)[0, item])
+
+    def critical_ratio(self, values: Values) -> Floats:
+        rows = max(map(len, values.values()), default=1)
+        price, cost, salvage, penalty = (
+            self._by_item(field, values, rows)
+            for field in ("price", "cost", "salvage", "shortage_penalty")
+        )
+        return -(cost - price - penalty) / np.maximum(price + penalty - salvage, 1e-300)
+
+    def service(self, values: Values, decisions: Floats, outcomes: Floats) -> Floats:
+        shelf = Stock(self._by_item("on_hand", values, len(decisions)), decisions[:, :, None])
+        movement = step(shelf, outcomes, backorders=False)
+        return np.column_stack([x.sum(axis=1) for x in (outcomes, movement.served, movement.left)])
 
     def compile(self) -> Program:
         import pyomo.core as pyo
@@ -221,7 +254,7 @@ class Newsvendor(OrderingProblem):
     def _name(self, item: Item, field: str) -> str:
         return field if len(self.items) == 1 else f"{item.outcome}.{field}"
 
-    def by_item(self, field: str, values: Values, rows: int) -> Floats:
+    def _by_item(self, field: str, values: Values, rows: int) -> Floats:
         """(rows, items), infinite where an item leaves the field out."""
         table = np.empty((rows, len(self.items)))
         for at, item in enumerate(self.items):

@@ -1,66 +1,31 @@
-"""What the newsvendor and replenishment have in common: orders of stock within shared limits.
+"""What the newsvendor and replenishment have in common: orders of stock within shared limits."""
 
-The cost of an order is convex and piecewise linear in its size. Both problems state their costs
-and limits in the arrays below, which is all that their shortcut needs.
-"""
-
-from abc import abstractmethod
-from collections.abc import Mapping
-from typing import Annotated, NamedTuple
+from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field, StrictBool
 
+from pts_engine.inventory.curves import LIMITS
 from pts_engine.problems.base import BaseProblem
-from pts_engine.problems.parameters import AS_NUMBER, EITHER, AmountOrColumn, Parameter, Tied
-from pts_engine.scenarios import Scenarios
+from pts_engine.problems.parameters import (
+    AS_NUMBER,
+    EITHER,
+    AmountOrColumn,
+    Parameter,
+    Tied,
+    Values,
+)
 from pts_engine.support.arrays import Floats
 from pts_engine.support.specification import LARGEST_NUMBER, Name
 
-LIMITS = ("capacity", "budget")
 SMALLEST_PACK = 1e-6
+"""An order is counted in packs, and the count of smaller ones would lose its precision."""
 
 PackSize = Annotated[
     Annotated[float, Field(strict=True, ge=SMALLEST_PACK, le=LARGEST_NUMBER), AS_NUMBER] | Tied,
     EITHER,
 ]
-Values = Mapping[str, Floats]
-"""Each parameter's value, by row."""
-
-
-class CostCurves(NamedTuple):
-    """An item's order q costs `slope * q + sum(rises * max(q - breaks, 0))`."""
-
-    constant: Floats
-    """(rows,): the cost of ordering nothing."""
-    slope: Floats
-    """(rows, items)"""
-    breaks: Floats
-    rises: Floats
-    """(rows, items, breaks). Neither is ever negative."""
-
-    def at(self, orders: Floats) -> Floats:
-        beyond = np.maximum(orders[:, :, None] - self.breaks, 0)
-        by_item = self.slope * orders + (self.rises * beyond).sum(axis=2)
-        total: Floats = self.constant + by_item.sum(axis=1)
-        return total
-
-
-class OrderRules(NamedTuple):
-    """Which orders are allowed. Arrays are (rows, items) unless they say otherwise."""
-
-    lower: Floats
-    upper: Floats
-    step: Floats
-    """An order is a multiple of this, or any amount where it is 0."""
-    least: Floats
-    """An order is nothing, or at least this."""
-    use: Floats
-    """(limits, rows, items): what one unit takes of each of `LIMITS`."""
-    taken: Floats
-    """(limits, rows): what the stock takes of them already."""
-    limits: Floats
-    """(limits, rows), infinite where there is none."""
 
 
 class OrderingProblem(BaseProblem):
@@ -74,20 +39,17 @@ class OrderingProblem(BaseProblem):
     """Keys of the series. The rows of one period that agree in them share the capacity and the
     budget; with an empty list, all of the period's rows do. By default each row has its own."""
 
-    @abstractmethod
-    def curves(self, scenarios: Scenarios, values: Values) -> CostCurves: ...
-
-    @abstractmethod
-    def rules(self, values: Values, rows: int) -> OrderRules: ...
+    @property
+    def sharing_keys(self) -> Sequence[str]:
+        return self.shared_by or ()
 
     @property
     def shares_limits(self) -> bool:
         return self.shared_by is not None and bool(self._limit_parameters())
 
     @property
-    def stock_may_overflow(self) -> bool:
-        """Whether stock beyond the capacity only rules out ordering, rather than any decision."""
-        return False
+    def needs_series(self) -> str | None:
+        return None if self.shared_by is None else "shared_by"
 
     def _limit_parameters(self) -> dict[str, Parameter]:
         stated = {name: getattr(self, name) for name in LIMITS}

@@ -1,13 +1,13 @@
 """A problem's numbers that may differ from one decision to the next."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Discriminator, Tag
 
-from pts_engine.support.arrays import Floats, Ints
+from pts_engine.support.arrays import Bools, Floats, Ints
 from pts_engine.support.specification import LARGEST_NUMBER, Amount, Name, Number, Specification
 
 
@@ -28,6 +28,9 @@ AS_NUMBER, EITHER = Tag("<number>"), Discriminator(_form)
 Tied = Annotated[FromColumn, Tag("<column>")]
 AmountOrColumn = Annotated[Annotated[Amount, AS_NUMBER] | Tied, EITHER]
 NumberOrColumn = Annotated[Annotated[Number, AS_NUMBER] | Tied, EITHER]
+
+Values = Mapping[str, Floats]
+"""Each parameter's value, by row."""
 
 
 class Parameter(NamedTuple):
@@ -74,9 +77,17 @@ class Instances:
     groups: Ints | None = None
     """Rows with the same number share the limits, and are solved together."""
     group_names: Sequence[str] = ()
+    stock: Floats | None = None
+    """The stock that playing has left each row with, in place of that in its parameters: (rows, on
+    hand and then each delivery)."""
 
     def __len__(self) -> int:
         return len(self.parameters)
+
+    def values(self, names: Iterable[str]) -> dict[str, Floats]:
+        """Each parameter's value by row, and the `stock` if there is one."""
+        values = dict(zip(names, self.parameters.T, strict=True))
+        return values if self.stock is None else values | {"stock": self.stock}
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -89,9 +100,10 @@ class Instances:
                 names += [part.group_names[at] for at in used.tolist()]
         return cls(parameters, np.concatenate(groups) if groups else None, names)
 
-    def take(self, rows: Ints) -> Self:
+    def take(self, rows: Ints | Bools) -> Self:
         groups = None if self.groups is None else self.groups[rows]
-        return type(self)(self.parameters[rows], groups, self.group_names)
+        stock = None if self.stock is None else self.stock[rows]
+        return type(self)(self.parameters[rows], groups, self.group_names, stock)
 
 
 def take_instances(instances: Instances | None, rows: Ints) -> Instances | None:

@@ -9,6 +9,7 @@ from numbers import Real
 import numpy as np
 
 from pts_engine.errors import InputError, suggestion
+from pts_engine.inventory.marginal import MarginalAnalysis
 from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Bools, Floats, Ints, collapsed
 from pts_engine.support.specification import LARGEST_NUMBER
@@ -27,10 +28,10 @@ class Domains:
     def __len__(self) -> int:
         return len(self.names)
 
-    def of(self, place: int) -> "Domains":
-        """Just one of them."""
-        own = slice(place, place + 1)
-        return Domains(self.names[own], self.lower[own], self.upper[own], self.integer[own])
+    def take(self, places: slice) -> "Domains":
+        return Domains(
+            self.names[places], self.lower[places], self.upper[places], self.integer[places]
+        )
 
     @cached_property
     def discrete(self) -> bool:
@@ -88,6 +89,8 @@ class Program:
     lean_search: bool = False
     """Whether integer searches start lean. Where optima tie, that decides which one is found, so a
     stored model keeps the way that it was trained with."""
+    optimizer: MarginalAnalysis | None = None
+    """For stock that is played: what chooses its orders. The matrix is then empty."""
 
     @property
     def objective_row(self) -> int:

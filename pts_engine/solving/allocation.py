@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pts_engine.errors import InfeasibleError, SolverError
-from pts_engine.problems.base import BaseProblem
-from pts_engine.problems.orders import LIMITS, CostCurves, OrderingProblem, OrderRules, Values
+from pts_engine.inventory.curves import LIMITS, CostCurves, OrderRules
+from pts_engine.problems.base import Orders
 from pts_engine.problems.parameters import Instances
 from pts_engine.problems.program import Program
 from pts_engine.scenarios import Scenarios
@@ -30,25 +30,23 @@ class _Groups(NamedTuple):
 
 
 class Allocation:
-    def __init__(self, problem: OrderingProblem, program: Program) -> None:
-        self._problem, self._program = problem, program
-
-    @staticmethod
-    def accepts(problem: BaseProblem) -> bool:
-        return isinstance(problem, OrderingProblem) and problem.aversion is None
+    def __init__(self, orders: Orders, program: Program, may_overflow: bool) -> None:
+        """With `may_overflow`, stock beyond a limit rules out ordering, and not every decision."""
+        self._orders, self._program, self._may_overflow = orders, program, may_overflow
 
     def solve(self, scenarios: Scenarios, instances: Instances, time_limit: float) -> Solutions:
-        values = self._values(instances)
-        rules = self._problem.rules(values, len(instances))
-        curves, groups = self._problem.curves(scenarios, values), self._groups(rules, instances)
+        values = instances.values(self._program.parameters)
+        rules = self._orders.rules(values, len(instances))
+        curves = self._orders.curves(scenarios, values, self._program)
+        groups = self._groups(rules, instances)
         items, width = _items(curves, rules, groups.rows), rules.lower.shape[1]
         starts = groups.starts * width
         flat, gaps = allocate(items, starts, groups.rooms)
         gaps[gaps <= GOOD_ENOUGH] = 0
         for group in np.flatnonzero(np.isfinite(gaps) & (gaps > 0)):
-            own = slice(starts[group], starts[group + 1])
-            part = Items(*(array[own] for array in items))
-            gaps[group] = _improve(part, groups.rooms[group], flat[own], gaps[group], time_limit)
+            span = slice(starts[group], starts[group + 1])
+            part = Items(*(array[span] for array in items))
+            gaps[group] = _improve(part, groups.rooms[group], flat[span], gaps[group], time_limit)
 
         orders = np.empty_like(rules.lower)
         orders[groups.rows] = flat.reshape(-1, width)
@@ -63,12 +61,13 @@ class Allocation:
         )
 
     def costs(self, decisions: Floats, outcomes: Floats, instances: Instances) -> Floats:
-        curves = self._problem.curves(Scenarios.certain(outcomes), self._values(instances))
+        values = instances.values(self._program.parameters)
+        curves = self._orders.curves(Scenarios.certain(outcomes), values, self._program)
         return curves.at(decisions * self._program.units_under(instances.parameters))
 
     def infeasibility(self, group: Instances) -> InfeasibleError:
         """The error for rows, all of one group, that `solve` found infeasible."""
-        rules = self._problem.rules(self._values(group), len(group))
+        rules = self._orders.rules(group.values(self._program.parameters), len(group))
         needed = (rules.use * _on_grid(rules)[0]).sum(axis=(1, 2)) + rules.taken.sum(axis=1)
         worst = int((needed - rules.limits[:, 0]).argmax())
         return InfeasibleError(
@@ -76,9 +75,6 @@ class Allocation:
             f"It is {rules.limits[worst, 0]:g}, but the stock on hand and the smallest allowed "
             f"orders take {needed[worst]:g}."
         )
-
-    def _values(self, instances: Instances) -> Values:
-        return dict(zip(self._program.parameters, instances.parameters.T, strict=True))
 
     def _groups(self, rules: OrderRules, instances: Instances) -> _Groups:
         rows = of_row = np.arange(len(instances))
@@ -89,7 +85,7 @@ class Allocation:
         limits = rules.limits[:, rows[starts[:-1]]]
         taken = np.add.reduceat(rules.taken[:, rows], starts[:-1], axis=1)
         # Stock that fills a limit exactly must not break it by a rounding error.
-        fits = self._problem.stock_may_overflow | (taken <= limits + 1e-12 * taken)
+        fits = self._may_overflow | (taken <= limits + 1e-12 * taken)
         rooms = np.where(fits, np.maximum(limits - taken, 0), limits - taken)
         return _Groups(rows, starts, of_row, np.ascontiguousarray(rooms.T))
 

@@ -7,8 +7,6 @@ Whole orders add branch and bound on the one item that the limit cuts in two.
 
 import numpy as np
 
-from pts_engine.problems.base import BaseProblem
-from pts_engine.problems.newsvendor import Newsvendor
 from pts_engine.problems.program import Program
 from pts_engine.scenarios import Scenarios
 from pts_engine.solving.first_stage import FirstStage
@@ -26,22 +24,10 @@ ORDERED, UNSOLD, UNMET = range(3)
 class Knapsack:
     """Orders are in the program's units, which are packs where an item has them."""
 
-    def __init__(self, problem: Newsvendor, program: Program) -> None:
+    def __init__(self, rates: Floats, program: Program) -> None:
+        """`rates` are the problem's `unit_rates`."""
         self._units, self._domains = collapsed(program.units), program.decisions
-        price, cost, salvage, penalty = np.transpose(
-            [(item.price, item.cost, item.salvage, item.shortage_penalty) for item in problem.items]
-        )
-        self._rates = np.array([cost - price, price - salvage, penalty]) * program.units
-
-    @staticmethod
-    def accepts(problem: BaseProblem) -> bool:
-        """A risk-neutral newsvendor with no stock, whose numbers are the same for every row."""
-        return (
-            isinstance(problem, Newsvendor)
-            and problem.separable
-            and not (problem.tied_parameters() or problem.shares_limits)
-            and not any(item.on_hand for item in problem.items)
-        )
+        self._rates = rates * program.units
 
     def costs(self, orders: Floats, outcomes: Floats, parameters: Floats) -> Floats:
         """The realised cost of each row of orders under its row of outcomes."""

@@ -2,14 +2,12 @@
 
 import copy
 from collections.abc import Iterator, Mapping
-from typing import Protocol, cast
+from typing import Protocol
 
 import numpy as np
 
 from pts_engine.errors import InfeasibleError
 from pts_engine.problems import Problem
-from pts_engine.problems.newsvendor import Newsvendor
-from pts_engine.problems.orders import OrderingProblem
 from pts_engine.problems.parameters import Instances
 from pts_engine.problems.program import Program
 from pts_engine.scenarios import Scenarios
@@ -56,10 +54,10 @@ class Solver:
         self.first_stage = FirstStage(self.stages, program.parameter_values())
         self._shortcut: Shortcut | None = None
         self._allocation: Allocation | None = None
-        if Knapsack.accepts(problem):
-            self._shortcut = Knapsack(cast(Newsvendor, problem), program)
-        elif Allocation.accepts(problem):
-            self._allocation = Allocation(cast(OrderingProblem, problem), program)
+        if (rates := problem.unit_rates()) is not None:
+            self._shortcut = Knapsack(rates, program)
+        elif problem.orders and not self._risk:
+            self._allocation = Allocation(problem.orders, program, problem.carries_stock)
         elif bases:
             self._shortcut = cutting_planes.CuttingPlanes(self.stages, self._risk, bases)
 
@@ -121,7 +119,7 @@ class Solver:
     def solve(self, scenarios: Scenarios, instances: Instances | None = None) -> Solutions:
         """The best decision for each context, checked against every first-stage constraint.
 
-        `instances` gives each context its own parameters, in place of this solver's.
+        `instances` gives each context its places parameters, in place of this solver's.
         """
         if self._non_blocking and not (
             self.usually_instant and scenarios.values.size <= INSTANT_CELLS
@@ -132,12 +130,13 @@ class Solver:
         count = len(scenarios)
         scenarios = self.projected(scenarios)
         if self._allocation:
-            instances = instances or self._own_instances(count)
+            instances = instances or self._alike(count)
             return self._allocation.solve(scenarios, instances, self._time_limit)
         if instances is not None:
             solvers, rows = zip(*self._by_parameters(instances), strict=True)
             parts = [
-                each.solve(scenarios.take(own)) for each, own in zip(solvers, rows, strict=True)
+                each.solve(scenarios.take(places))
+                for each, places in zip(solvers, rows, strict=True)
             ]
             return Solutions.gather(parts, np.argsort(np.concatenate(rows)))
         if self.mean_suffices:
@@ -165,12 +164,12 @@ class Solver:
     ) -> Floats:
         """Each decision's total cost under its row of outcomes; infinite with no recourse."""
         if self._allocation:
-            instances = instances or self._own_instances(len(decisions))
+            instances = instances or self._alike(len(decisions))
             return self._allocation.costs(decisions, outcomes, instances)
         if instances is not None:
             costs = np.empty(len(decisions))
-            for solver, own in self._by_parameters(instances):
-                costs[own] = solver.costs(decisions[own], outcomes[own])
+            for solver, places in self._by_parameters(instances):
+                costs[places] = solver.costs(decisions[places], outcomes[places])
             return costs
         if self._shortcut:
             decisions, outcomes = np.ascontiguousarray(decisions), np.ascontiguousarray(outcomes)
@@ -194,8 +193,7 @@ class Solver:
 
     def values(self, instances: Instances | None) -> dict[str, Floats]:
         """Each parameter by name: for each row, or once for all."""
-        own = self.first_stage.parameters[None] if instances is None else instances.parameters
-        return dict(zip(self.program.parameters, own.T, strict=True))
+        return (instances or self._alike(1)).values(self.program.parameters)
 
     def warm_up(self, scenarios: Scenarios) -> None:
         if self._allocation:
@@ -210,12 +208,12 @@ class Solver:
     ) -> InfeasibleError:
         """The error for one context, or one group of them, that `solve` found infeasible."""
         if self._allocation:
-            return self._allocation.infeasibility(group or self._own_instances(1))
+            return self._allocation.infeasibility(group or self._alike(1))
         values, _ = self.projected(scenarios).support(0)
         limits = self.first_stage if group is None else self.at(group.parameters[0]).first_stage
         return diagnosis.infeasibility(self.stages, limits, values)
 
-    def _own_instances(self, count: int) -> Instances:
+    def _alike(self, count: int) -> Instances:
         return Instances(np.tile(self.first_stage.parameters, (count, 1)))
 
     def _by_parameters(self, instances: Instances) -> Iterator[tuple["Solver", Ints]]:

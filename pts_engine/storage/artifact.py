@@ -10,8 +10,9 @@ import numpy as np
 
 from pts_engine.errors import ArtifactError
 from pts_engine.storage.packing import Packer, unpack
+from pts_engine.storage.upgrades import upgrade
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def dump(state: Any) -> bytes:
@@ -47,6 +48,7 @@ def load(content: bytes) -> Any:
                 np.load(io.BytesIO(archive.read(f"{index}.npy")), allow_pickle=False)
                 for index in range(manifest["arrays"])
             ]
+        upgrade(manifest)
         return unpack(manifest["root"], manifest["objects"], arrays)
     except (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError) as error:
         raise ArtifactError(f"The artifact is damaged: {error}") from error

@@ -103,14 +103,15 @@ def unpack(root: Any, objects: Iterable[Mapping[str, Any]], arrays: list[np.ndar
                 return arrays[index]
             case {"object": index}:
                 return built[index]
+            case {"tag": tag, "fields": fields}:
+                if tag not in _CLASSES:
+                    raise ArtifactError(
+                        f"The model holds a part of the unknown kind {tag!r}. Import the module "
+                        "that defines it, or upgrade."
+                    )
+                return _CLASSES[tag](**{name: resolve(item) for name, item in fields.items()})
         return value
 
     for entry in objects:
-        if entry["tag"] not in _CLASSES:
-            raise ArtifactError(
-                f"The model holds a part of the unknown kind {entry['tag']!r}. Import the module "
-                "that defines it, or upgrade."
-            )
-        fields = {name: resolve(value) for name, value in entry["fields"].items()}
-        built.append(_CLASSES[entry["tag"]](**fields))
+        built.append(resolve(entry))
     return resolve(root)

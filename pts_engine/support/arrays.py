@@ -53,3 +53,19 @@ def number_rows(codes: Ints) -> tuple[Ints, Ints]:
 def thinned(count: int, most: int, random: np.random.Generator) -> Ints:
     """At most so many of the numbers below `count`, at random, in their order."""
     return np.sort(random.choice(count, most, replace=False)) if count > most else np.arange(count)
+
+
+def runs(values: Ints) -> list[Ints]:
+    """The places of each stretch of equal values."""
+    return np.split(np.arange(len(values)), np.flatnonzero(np.diff(values)) + 1)
+
+
+def places_by_value(values: Ints) -> list[Ints]:
+    """For each distinct value, in ascending order, the places that have it."""
+    ranked = np.argsort(values, kind="stable")
+    return [ranked[places] for places in runs(values[ranked])]
+
+
+def sums_by_group(values: Floats, groups: Ints, count: int) -> Floats:
+    """(count, columns): the sum of each group's rows."""
+    return np.column_stack([np.bincount(groups, column, count) for column in values.T])

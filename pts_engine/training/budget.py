@@ -7,7 +7,9 @@ from pts_engine.method import Method
 from pts_engine.solving.solver import Solver
 
 MOST = 10_000
+"""Scenarios of one solve. It is the largest `max_scenarios`, and bounds the memory."""
 MOST_IN_AUTO, FEWEST_IN_AUTO = 100, 8
+"""A hundred resolve each percentile, and fewer than eight show no tail at all."""
 # The size, in matrix entries, of the largest extensive form that is solved a few times: with no
 # integers, and with them. Then that of those that are solved for every held-out row.
 RARE_ENTRIES, RARE_INTEGER_ENTRIES, FREQUENT_ENTRIES = 1_000_000, 80_000, 4_000
@@ -18,7 +20,9 @@ TABLE_WORK = 180.0
 # The shares of a time budget by which the fitting and the cost table end, and that of one solve.
 FITTING_ENDS, TABLE_ENDS, ONE_SOLVE = 0.55, 0.9, 0.1
 UNHURRIED_SECONDS = 60
+"""About what the default sizes take, so a longer time budget need not shrink them."""
 EQUAL_ROWS = 15_000_000
+"""A table of series of about this size takes as long to read as to fit. It only paces progress."""
 
 
 def full_budget(solver: Solver, method: Method) -> int:

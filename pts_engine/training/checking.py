@@ -10,13 +10,11 @@ from pts_engine.features.series.settings import Series, parse_series
 from pts_engine.method import Method
 from pts_engine.policies.protocol import Policy
 from pts_engine.problems import Problem
-from pts_engine.problems.orders import OrderingProblem
-from pts_engine.problems.replenishment import Replenishment
 from pts_engine.support.parallel import Runner
 from pts_engine.tables.keys import series_keys
 from pts_engine.tables.table import Table
 from pts_engine.training.plan import Plan, make_plan
-from pts_engine.training.series.plan import SeriesPlan, make_series_plan
+from pts_engine.training.series.plan import make_series_plan
 
 
 def plan_for(
@@ -28,7 +26,7 @@ def plan_for(
     series: Series | Mapping[str, Any] | None = None,
     extra_policies: Mapping[str, Policy] | None = None,
     run: Runner | None = None,
-) -> Plan | SeriesPlan:
+) -> Plan:
     """Raises what training would raise before it fits anything."""
     if series is not None:
         return make_series_plan(
@@ -45,12 +43,9 @@ def plan_for(
     if not len(table):
         raise InputError("The table has no rows.")
     advice = _series_advice(table, time_column)
-    if isinstance(problem, Replenishment) or (
-        isinstance(problem, OrderingProblem) and problem.shared_by is not None
-    ):
-        what = "Replenishment" if isinstance(problem, Replenishment) else "shared_by"
+    if problem.needs_series:
         how = advice or 'Set series, to {"keys": []} (--keys "") if the table is one series.'
-        raise InputError(f"{what} needs series. {how}")
+        raise InputError(f"{problem.needs_series} needs series. {how}")
     plan = make_plan(table, problem, method, covariates, time_column, extra_policies)
     return replace(plan, warnings=[advice, *plan.warnings]) if advice else plan
 

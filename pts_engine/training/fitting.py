@@ -68,11 +68,12 @@ def _fit(
             calls.append((part.fit_together, histories))
             weights.append(fitting_work([part], histories))
         else:
-            calls += [(part.fit, history) for history in histories]
-            weights += [fitting_work([part], [history]) for history in histories]
+            # The largest history is the last. It starts first, so that it does not run on alone.
+            calls += [(part.fit, history) for history in histories[::-1]]
+            weights += [fitting_work([part], [history]) for history in histories[::-1]]
     results = iter(run(calls, weights))
     return [
-        next(results) if isinstance(part, BatchPolicy) else [next(results) for _ in histories]
+        next(results) if isinstance(part, BatchPolicy) else [next(results) for _ in histories][::-1]
         for part in parts
     ]
 

@@ -51,21 +51,21 @@ def test_concurrent_registrations_of_a_new_name_get_a_number_each(replica):
 def test_each_rollback_goes_one_move_further_back(services):
     for _ in range(3):
         register(services)
-    assert services.roll_back("kitchen", "champion", ANONYMOUS).aliases == {"champion": 2}
+    assert services.lifecycle.roll_back("kitchen", "champion", ANONYMOUS).aliases == {"champion": 2}
     register(services)
-    assert services.roll_back("kitchen", "champion", ANONYMOUS).aliases == {"champion": 2}
-    assert services.roll_back("kitchen", "champion", ANONYMOUS).aliases == {"champion": 1}
+    assert services.lifecycle.roll_back("kitchen", "champion", ANONYMOUS).aliases == {"champion": 2}
+    assert services.lifecycle.roll_back("kitchen", "champion", ANONYMOUS).aliases == {"champion": 1}
     with pytest.raises(ConflictError, match="no earlier version"):
-        services.roll_back("kitchen", "champion", ANONYMOUS)
+        services.lifecycle.roll_back("kitchen", "champion", ANONYMOUS)
     with pytest.raises(NotFoundError, match="Did you mean 'champion'"):
-        services.roll_back("kitchen", "champoin", ANONYMOUS)
+        services.lifecycle.roll_back("kitchen", "champoin", ANONYMOUS)
 
 
 def test_the_history_says_who_when_from_and_to(services):
     register(services), register(services, promote=False)
     before = now()
     for _ in range(2):  # The second changes nothing.
-        services.promote("kitchen", "champion", 2, Caller("admin", "0badcafe"))
+        services.lifecycle.promote("kitchen", "champion", 2, Caller("admin", "0badcafe"))
     moved, first = services.models.history("kitchen", "champion", 100, 0).items
     assert (moved.by, moved.from_version, moved.to_version) == ("admin:0badcafe", 1, 2)
     assert first.at <= before <= moved.at <= now()
@@ -75,10 +75,10 @@ def test_a_rollback_restores_a_deleted_alias_but_not_a_deleted_version(services)
     register(services), register(services)
     services.models.delete_alias("kitchen", "champion", "a test")
     assert champion(services) is None
-    services.roll_back("kitchen", "champion", ANONYMOUS)
+    services.lifecycle.roll_back("kitchen", "champion", ANONYMOUS)
     services.models.delete_version("kitchen", 1)
     with pytest.raises(ConflictError, match="version 1 before, which has been deleted"):
-        services.roll_back("kitchen", "champion", ANONYMOUS)
+        services.lifecycle.roll_back("kitchen", "champion", ANONYMOUS)
     assert champion(services) == 2
 
 

@@ -16,13 +16,12 @@ CLASSES = {name for file in SOURCES for name in re.findall(r"^class (\w+)", file
 
 
 def public_functions():
-    """The exported functions, and `MetaPolicy`'s methods but for those marked as internal."""
+    """The exported functions, and `MetaPolicy`'s methods."""
     methods = {
         f"MetaPolicy.{name}": each for name, each in inspect.getmembers(PUBLIC["MetaPolicy"])
     }
     for name, each in (PUBLIC | methods).items():
-        internal = "._" in name or (each.__doc__ or "").startswith("Internal")
-        if (inspect.isfunction(each) or inspect.ismethod(each)) and not internal:
+        if (inspect.isfunction(each) or inspect.ismethod(each)) and "._" not in name:
             yield pytest.param(each, id=name)
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from pts_engine import MetaPolicy, Scenarios, train
 from pts_engine.policies.thinning import thin_scenarios
-from pts_engine.training import cost_table
+from pts_engine.training import race
 from tests.engine.solving.cases import linear
 
 # Outcomes are in the cost alone, so a solve is quick, but each one takes HiGHS.
@@ -33,7 +33,7 @@ class Line:
 
 @pytest.fixture
 def little_work(monkeypatch):
-    monkeypatch.setattr(cost_table, "TABLE_WORK", 0.2)
+    monkeypatch.setattr(race, "TABLE_WORK", 0.2)
 
 
 def test_an_affordable_table_is_whole():

@@ -5,9 +5,9 @@ from fastapi.concurrency import run_in_threadpool
 from pydantic import TypeAdapter
 from starlette.datastructures import FormData, UploadFile
 
+from pts_engine import ReadOptions
 from pts_engine.errors import InputError
-from pts_engine.support.specification import parse
-from pts_engine.tables.options import ReadOptions
+from pts_engine.hosting.forms import parse
 from pts_service.api.dependencies import IdInPath, Limit, Offset, ServicesDep
 from pts_service.jobs.data import Row
 from pts_service.registry.datasets import Dataset

@@ -1,8 +1,8 @@
 from fastapi import APIRouter, Response
 from pydantic import ConfigDict
 
-from pts_engine.explaining.trees import Trees
-from pts_engine.support.specification import Name, Specification
+from pts_engine import Trees
+from pts_engine.hosting.forms import Name, Specification
 from pts_service.api import examples
 from pts_service.api.dependencies import CallerDep, NameInPath, ServicesDep, VersionInPath
 from pts_service.api.large_bodies import TableRoute

@@ -12,7 +12,7 @@ from fastapi.routing import APIRoute
 from pydantic import TypeAdapter
 
 from pts_engine.errors import InputError
-from pts_engine.support.specification import Specification, parse, read_json
+from pts_engine.hosting.forms import Specification, parse, read_json
 from pts_service.jobs.intake import read_ahead
 
 LARGE_BYTES = 2**20

@@ -1,7 +1,7 @@
 from fastapi import APIRouter
 from pydantic import Field
 
-from pts_engine.support.specification import Specification
+from pts_engine.hosting.forms import Specification
 from pts_service.api.dependencies import (
     AliasInPath,
     CallerDep,
@@ -47,7 +47,7 @@ def set_alias(
     caller: CallerDep,
 ) -> Model:
     """Point an alias at a version. `champion` is what /prescribe serves by default."""
-    return services.promote(name, alias, target.version, caller)
+    return services.lifecycle.promote(name, alias, target.version, caller)
 
 
 @router.get("/{name}/aliases/{alias}/history")
@@ -67,4 +67,4 @@ def roll_back_alias(
     name: NameInPath, alias: AliasInPath, services: ServicesDep, caller: CallerDep
 ) -> Model:
     """Undo the alias's last move. Another call goes one move further back."""
-    return services.roll_back(name, alias, caller)
+    return services.lifecycle.roll_back(name, alias, caller)

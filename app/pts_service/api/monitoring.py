@@ -4,9 +4,8 @@ from fastapi import APIRouter, Header, Query, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, ConfigDict
 
-from pts_engine.monitoring.performance import Performance
-from pts_engine.monitoring.terms import stamp_of
-from pts_engine.support.specification import Name, Specification
+from pts_engine.hosting.forms import Name, Specification
+from pts_engine.hosting.monitoring import Performance, stamp_of
 from pts_service.api import examples
 from pts_service.api.dependencies import NameInPath, Offset, ServicesDep
 from pts_service.api.large_bodies import TableRoute

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, model_validator
 
 from pts_engine import Prescription
-from pts_engine.support.specification import parse
+from pts_engine.hosting.forms import parse
 from pts_service.api import examples
 from pts_service.api.dependencies import ServicesDep
 from pts_service.jobs.data import Row

@@ -12,7 +12,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from pts_engine.errors import ArtifactError, InputError, PrescribeError, SolverError
-from pts_engine.support.specification import describe
+from pts_engine.hosting.forms import describe
 from pts_service.errors import (
     BusyError,
     ConflictError,

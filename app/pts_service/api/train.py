@@ -3,7 +3,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Header, Response
 from pydantic import ConfigDict, StrictBool
 
-from pts_engine.support.specification import Specification
+from pts_engine.hosting.forms import Specification
 from pts_service.api import examples
 from pts_service.api.dependencies import CallerDep, NameInPath, ServicesDep
 from pts_service.api.large_bodies import TableRoute
@@ -39,7 +39,7 @@ def train(
 ) -> Job:
     """Check the request and queue a job, which the `Location` header points to."""
     spec = TrainingSpec(**{name: getattr(request, name) for name in TrainingSpec.model_fields})
-    job = services.submit(spec, request.data, caller, idempotency_key)
+    job = services.lifecycle.submit(spec, request.data, caller, idempotency_key)
     response.headers["Location"] = f"/jobs/{job.id}"
     return job
 
@@ -63,6 +63,6 @@ def retrain(
     idempotency_key: KeyInHeader = None,
 ) -> Job:
     """Queue a job that trains with the champion's settings, on its table and the actuals."""
-    job = services.retrain(name, request.promote, request.data, caller, idempotency_key)
+    job = services.lifecycle.retrain(name, request.promote, request.data, caller, idempotency_key)
     response.headers["Location"] = f"/jobs/{job.id}"
     return job

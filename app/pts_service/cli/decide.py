@@ -18,7 +18,7 @@ from pts_service.cli.shared import (
 from pts_service.keys import COMMAND_LINE
 
 if TYPE_CHECKING:
-    from pts_engine.tables.options import ReadOptions
+    from pts_engine import ReadOptions
 
 commands = typer.Typer()
 
@@ -60,22 +60,21 @@ def prescribe(
     """
     from pydantic import TypeAdapter
 
-    from pts_engine.deciding.sheet import sheet
-    from pts_engine.support.parallel import cluster
-    from pts_engine.support.specification import parse
+    from pts_engine.hosting.deciding import Hosted, sheet
+    from pts_engine.hosting.forms import cluster, parse
     from pts_service.prescribing import Question
 
     services = open_services()
     served = services.cache.get(name, version)
     model = served.model
     table, parameters = (
-        model.read(open_source(file, query, options)),
+        Hosted(model).table(open_source(file, query, options)),
         dict(map(_assignment, parameter or [])),
     )
     labels = model.label_columns
     kept = {name: table.field(name).json_cells() for name in [*labels, *(split_names(keep) or [])]}
     past = open_source(history, history_query, options) if history else None
-    for warning in model.reading_warnings(table):
+    for warning in Hosted(model).reading_warnings(table):
         warn(warning)
     if table.reshaping is None and table.row_numbers[-1] - table.row_numbers[0] >= len(table):
         warn("Some rows were skipped, so there are fewer decisions than lines in the file.")

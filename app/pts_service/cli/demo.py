@@ -30,8 +30,8 @@ def train_demo_models(services: "Services") -> None:
                 f"Training the demo model {name}. The first time, this also compiles.", flush=True
             )
             from pts_engine import example_problem, generate
-            from pts_engine.generators import chain
-            from pts_engine.tables.building import as_table
+            from pts_engine.hosting.tables import as_table
+            from pts_engine.hosting.training import chain
 
             spec: dict[str, Any] = {"name": name, "problem": example_problem(name)}
             if name == "chain":

@@ -17,7 +17,7 @@ from pts_service.cli.shared import (
 )
 
 if TYPE_CHECKING:
-    from pts_engine.tables.options import ReadOptions
+    from pts_engine import ReadOptions
 
 commands = typer.Typer()
 
@@ -42,7 +42,7 @@ def evaluate(
     options: "ReadOptions",
 ) -> None:
     """Backtest a version on a file of new rows, which holds the outcomes too."""
-    from pts_engine.support.parallel import cluster
+    from pts_engine.hosting.forms import cluster
 
     services = open_services()
     cache = services.cache

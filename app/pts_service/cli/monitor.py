@@ -10,8 +10,8 @@ from pts_service.cli.reading import read_file, with_reading_flags
 from pts_service.cli.shared import TableFile, open_services, warn
 
 if TYPE_CHECKING:
-    from pts_engine.evaluation.results import Earnings
-    from pts_engine.tables.options import ReadOptions
+    from pts_engine import ReadOptions
+    from pts_engine.hosting.forms import Earnings
 
 commands = typer.Typer()
 
@@ -95,7 +95,7 @@ def forget(
     actuals: Annotated[bool, typer.Option("--actuals", help="Delete actuals.")] = False,
 ) -> None:
     """Delete old decisions, old actuals, or both."""
-    from pts_engine.monitoring.terms import stamp_of
+    from pts_engine.hosting.monitoring import stamp_of
 
     if not (decisions or actuals):
         raise InputError("Say what to delete: --decisions, --actuals, or both.")
@@ -107,7 +107,7 @@ def forget(
 
 
 def _row(label: str, own: "Earnings") -> list[str]:
-    from pts_engine.support.figures import amount
+    from pts_engine.hosting.forms import amount
 
     figures = own.cost.mean, own.saving.mean
     interval = f"{amount(own.saving.low)} to {amount(own.saving.high)}"

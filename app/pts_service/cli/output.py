@@ -10,9 +10,9 @@ from pts_service.cli.shared import warn
 from pts_service.sheets import as_csv
 
 if TYPE_CHECKING:
-    from pts_engine.evaluation.report import Report
-    from pts_engine.evaluation.results import Results
-    from pts_engine.monitoring.performance import Performance
+    from pts_engine import Report
+    from pts_engine.hosting.forms import Results
+    from pts_engine.hosting.monitoring import Performance
 
 
 def write_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
@@ -50,7 +50,7 @@ def print_table(
 
 
 def print_results(results: "Results | Performance") -> None:
-    from pts_engine.support.figures import amount
+    from pts_engine.hosting.forms import amount
 
     print(results.summary)
     if results.fill_rate is not None and results.leftovers is not None:
@@ -63,7 +63,7 @@ def print_results(results: "Results | Performance") -> None:
 
 
 def print_report(report: "Report") -> None:
-    from pts_engine.support.figures import amount
+    from pts_engine.hosting.forms import amount
 
     if report.results:
         print_results(report.results)

@@ -25,7 +25,7 @@ def export(
     The file sets `model`, `decisions` (its first-stage Vars), `outcomes` (mutable Params) and,
     if it has any, `parameters` (mutable Params).
     """
-    from pts_engine.problems.export import export_problem
+    from pts_engine import export_problem
 
     # As under `python FILE`, it may import its neighbours. What it prints is kept out of the JSON.
     sys.path.insert(0, str(file.resolve().parent))

@@ -14,9 +14,7 @@ import typer
 from pts_engine.errors import InputError
 
 if TYPE_CHECKING:
-    from pts_engine import Folder, Query
-    from pts_engine.tables.options import ReadOptions
-    from pts_engine.tables.table import Table
+    from pts_engine import Folder, Query, ReadOptions, Table
 
 # A flag for each field of `ReadOptions`, which checks the values but is too slow to import here.
 _FLAGS = {
@@ -53,7 +51,7 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def read_file(file: Path, options: "ReadOptions") -> "Table":
-    from pts_engine.tables.reading import read_table
+    from pts_engine import read_table
 
     return read_table(file, options)
 
@@ -61,7 +59,7 @@ def read_file(file: Path, options: "ReadOptions") -> "Table":
 def open_source(source: str, query: str | None, options: "ReadOptions") -> "Table | Folder | Query":
     """A folder or a query is not read yet, and neither is a Parquet file beyond a table's limit."""
     from pts_engine import Folder, Query
-    from pts_engine.tables.options import TableOptions
+    from pts_engine.hosting.forms import TableOptions
 
     cells = {name: getattr(options, name) for name in TableOptions.model_fields}
     if query is not None:
@@ -78,7 +76,7 @@ def open_source(source: str, query: str | None, options: "ReadOptions") -> "Tabl
 def _is_long_parquet(file: Path) -> bool:
     import pyarrow.parquet as pq
 
-    from pts_engine.tables.limits import MAX_ROWS
+    from pts_engine.hosting.forms import MAX_ROWS
 
     with suppress(OSError, ValueError):
         return file.suffix == ".parquet" and pq.read_metadata(file).num_rows > MAX_ROWS
@@ -124,8 +122,8 @@ def _flag(name: str) -> inspect.Parameter:
 def _options(flags: dict[str, str | None]) -> "ReadOptions":
     from pydantic import TypeAdapter
 
-    from pts_engine.support.specification import parse
-    from pts_engine.tables.options import ReadOptions
+    from pts_engine import ReadOptions
+    from pts_engine.hosting.forms import parse
 
     fields = {
         name: split_names(text) if _FLAGS[name][0] == "COLUMNS" else text

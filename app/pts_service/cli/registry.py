@@ -41,18 +41,18 @@ def promote(
     """Point an alias at a version. A running service follows with no restart."""
     from pydantic import TypeAdapter
 
-    from pts_engine.support.specification import parse
+    from pts_engine.hosting.forms import parse
     from pts_service.names import AliasName
 
     parse(TypeAdapter(dict[str, AliasName]), {"--alias": alias})
-    open_services().promote(name, alias, version, COMMAND_LINE)
+    open_services().lifecycle.promote(name, alias, version, COMMAND_LINE)
     print(f"The {alias} of {name} is now version {version}.")
 
 
 @commands.command()
 def rollback(name: str, alias: AliasOption = "champion") -> None:
     """Undo an alias's last move. Another call goes one move further back."""
-    model = open_services().roll_back(name, alias, COMMAND_LINE)
+    model = open_services().lifecycle.roll_back(name, alias, COMMAND_LINE)
     print(f"The {alias} of {name} is back at version {model.aliases[alias]}.")
 
 

@@ -13,9 +13,7 @@ from pts_service.cli.shared import QueryOption, Source, open_services, progress_
 from pts_service.keys import COMMAND_LINE
 
 if TYPE_CHECKING:
-    from pts_engine import Folder, Query
-    from pts_engine.tables.options import ReadOptions
-    from pts_engine.tables.table import Table
+    from pts_engine import Folder, Query, ReadOptions, Table
     from pts_service.jobs.spec import RetrainingSpec, TrainingSpec
     from pts_service.jobs.training import TrainedModel
     from pts_service.registry.descriptions import Version
@@ -72,7 +70,7 @@ def train(
     options: "ReadOptions",
 ) -> None:
     """Train on a file, register a version and print its report."""
-    from pts_engine.support.specification import read_json
+    from pts_engine.hosting.forms import read_json
 
     settings = read_json(method, "--method")
     if not isinstance(settings, dict):
@@ -125,7 +123,7 @@ def retrain(
     from pts_service.jobs.training import retrain_model
 
     services, given = open_services(), pack(read_file(data, options)) if data else None
-    spec, table = services.retraining(name, "if_better" if if_better else promote, given)
+    spec, table = services.lifecycle.retraining(name, "if_better" if if_better else promote, given)
     champion, actuals = (
         services.files.get(spec.artifact),
         services.actuals.between(name, *spec.revisions),
@@ -169,8 +167,8 @@ def train_and_register(
 ) -> "Version":
     from pydantic import TypeAdapter
 
-    from pts_engine.support.specification import parse
-    from pts_engine.tables.table import Table
+    from pts_engine import Table
+    from pts_engine.hosting.forms import parse
     from pts_service.jobs.intake import pack
     from pts_service.jobs.spec import TrainingSpec
     from pts_service.jobs.training import train_model

@@ -4,9 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from pts_engine.deciding.outlook import Outlook
-from pts_engine.evaluation.estimates import Estimate
-from pts_engine.evaluation.results import PeriodEarnings
+from pts_engine import Outlook
+from pts_engine.hosting.forms import Estimate, PeriodEarnings
 
 MARGIN = 8
 

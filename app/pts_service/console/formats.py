@@ -7,8 +7,7 @@ from typing import Any
 
 from markupsafe import Markup
 
-from pts_engine.evaluation.estimates import Estimate
-from pts_engine.support.figures import amount
+from pts_engine.hosting.forms import Estimate, amount
 
 
 def quantity(value: float) -> str:

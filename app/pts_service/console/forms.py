@@ -8,9 +8,9 @@ from fastapi import Depends, Request
 from pydantic import TypeAdapter
 from starlette.datastructures import UploadFile
 
+from pts_engine import ReadOptions
 from pts_engine.errors import InputError
-from pts_engine.support.specification import parse
-from pts_engine.tables.options import ReadOptions
+from pts_engine.hosting.forms import parse
 from pts_service.registry.datasets import PackedTable
 from pts_service.services import Services
 

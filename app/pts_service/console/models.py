@@ -65,7 +65,7 @@ def promote(
     caller: CallerDep,
     alias: Annotated[AliasName, Form()] = CHAMPION,
 ) -> Response:
-    services.promote(name, alias, version, caller)
+    services.lifecycle.promote(name, alias, version, caller)
     return see_other("/console/models", name, "versions", version)
 
 
@@ -80,7 +80,7 @@ def roll_back(
     """`version` is what the button promised, so a stale page or a second click moves nothing."""
     if _previous(services, name, alias) != version:
         raise ConflictError(f"The alias {alias!r} has moved since that page was shown. Reload it.")
-    services.roll_back(name, alias, caller)
+    services.lifecycle.roll_back(name, alias, caller)
     return see_other("/console/models", name, "versions", version)
 
 

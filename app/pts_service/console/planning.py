@@ -6,7 +6,8 @@ from fastapi import Path, Query, Response
 
 from pts_engine import MetaPolicy, Prescription
 from pts_engine.errors import InputError, SolverError
-from pts_engine.tables.matching import Matcher
+from pts_engine.hosting.deciding import Hosted
+from pts_engine.hosting.forms import Matcher
 from pts_service.api.dependencies import CallerDep, NameInPath, Offset, ServicesDep, VersionInPath
 from pts_service.console import charts
 from pts_service.console.drafts import DraftInPath
@@ -125,7 +126,7 @@ def _form_page(
 ) -> Response:
     model = services.prescriber.current(version.name, version.version)
     stock = [each.column for each in model.problem.tied_parameters().values() if each.stock]
-    upcoming = model.upcoming() if version.series else None
+    upcoming = Hosted(model).upcoming()
     return render(
         "plan", status, version=version, form=form, upcoming=upcoming, stock=stock, **outcome
     )
@@ -142,10 +143,10 @@ def _require_current(services: Services, plan: Plan) -> None:
 
 def _group_of(model: MetaPolicy, rows: list[dict[str, Any]], line: int) -> list[int]:
     """The lines that share a limit with this one."""
-    if not getattr(model.problem, "shares_limits", False):
+    if not model.problem.shares_limits:
         return [line]
     find = Matcher(model.label_columns).find
-    names = [*map(find, getattr(model.problem, "shared_by", ())), model.label_columns[-1]]
+    names = [*map(find, model.problem.sharing_keys), model.label_columns[-1]]
     own = [rows[line][str(name)] for name in names]
     return [at for at, row in enumerate(rows) if [row[str(name)] for name in names] == own]
 
@@ -153,9 +154,8 @@ def _group_of(model: MetaPolicy, rows: list[dict[str, Any]], line: int) -> list[
 def _plots(model: MetaPolicy, row: dict[str, Any], answer: Prescription) -> dict[str, Any]:
     stock = answer.explanation.stock if answer.explanation else None
     coming = {n: stock.demand if stock else [own] for n, own in (answer.outcomes or {}).items()}
-    past = model.timeline(row, PERIODS_SHOWN, max(map(len, coming.values())))
-    lead = getattr(model.problem, "lead_time", 0)
-    arrival = lead if isinstance(lead, int) else int(row.get(lead.column) or lead.default or 0)
+    past = Hosted(model).timeline(row, PERIODS_SHOWN, max(map(len, coming.values())))
+    arrival = Hosted(model).lead_time(row)
     return {
         name: charts.sales(
             past.periods, past.sales[name], past.sold_out, own, answer.decision.get(name), arrival

@@ -6,9 +6,8 @@ from typing import Any, Self
 import orjson
 
 from pts_engine import MetaPolicy, Prescription
-from pts_engine.deciding.sheet import sheet
-from pts_engine.features.series.timeline import Upcoming
-from pts_engine.tables.matching import fold
+from pts_engine.hosting.deciding import Hosted, Upcoming, sheet
+from pts_engine.hosting.forms import fold
 from pts_service.console import drafts
 from pts_service.errors import NotFoundError
 from pts_service.jobs.intake import pack
@@ -36,7 +35,8 @@ class Plan:
     ranks: list[float]
     """The higher, the more a line deserves a look."""
     notes: list[str]
-    expected_cost: float
+    expected_cost: float | None
+    """None for goods that keep, whose orders answer for periods that overlap."""
     download: list[list[Any]]
 
     def keep(self, services: Services) -> str:
@@ -88,7 +88,7 @@ def make_plan(
     rows, said = services.readers.run(
         _next_rows,
         services.files.get(version.artifact),
-        model.upcoming() if version.series else None,
+        Hosted(model).upcoming(),
         today.content if today else None,
         past,
         [orjson.loads(each[3]) for each in services.actuals.latest(name)] if needed else [],
@@ -118,7 +118,7 @@ def _plan(
         for p in tied
         if p.stock and p.column in rows[0]
     ]
-    ordering = len(model.decisions) == 1 and model.problem.kind in ("newsvendor", "replenishment")
+    ordering = len(model.decisions) == 1 and model.problem.orders is not None
     columns += [
         ("Order" if ordering else n, [a.decision[n] for a in answers]) for n in model.decisions
     ]
@@ -145,7 +145,9 @@ def _plan(
             bool(doubt) + width / (1 + width) for doubt, width in zip(doubts, widths, strict=True)
         ],
         notes=notes + shared,
-        expected_cost=sum(each.expected_cost for each in answers),
+        expected_cost=None
+        if model.problem.carries_stock
+        else sum(a.expected_cost for a in answers),
         download=[[name for name, _ in full], *_rows(full)],
     )
 
@@ -162,11 +164,13 @@ def _naturally(cell: Any) -> tuple[int, float, str]:
 
 
 def _with_flag(artifact: bytes, sales: bytes, flag: str) -> PackedTable:
-    from pts_engine.planning.joining import with_sold_out
-    from pts_engine.tables.table import Table
+    from pts_engine import Table
+    from pts_engine.hosting.planning import with_sold_out
 
     return pack(
-        with_sold_out(MetaPolicy.from_bytes(artifact).read(Table.from_parquet(sales)), flag)
+        with_sold_out(
+            Hosted(MetaPolicy.from_bytes(artifact)).table(Table.from_parquet(sales)), flag
+        )
     )
 
 
@@ -177,12 +181,12 @@ def _next_rows(
     past: list[bytes],
     actuals: list[dict[str, Any]],
 ) -> tuple[list[dict[str, Any]], list[str]]:
-    from pts_engine.planning.rows import next_rows
-    from pts_engine.tables.building import as_table
-    from pts_engine.tables.table import Table
+    from pts_engine import Table
+    from pts_engine.hosting.planning import next_rows
+    from pts_engine.hosting.tables import as_table
 
     model, file = MetaPolicy.from_bytes(artifact), Table.from_parquet(today) if today else None
-    tables: list[Table] = [model.read(Table.from_parquet(each)) for each in past]
+    tables: list[Table] = [Hosted(model).table(Table.from_parquet(each)) for each in past]
     if actuals and upcoming:
         tables.append(as_table(actuals, {"categories": model.label_columns[:-1]}))
     rows, notes = next_rows(model, upcoming, file, tables)

@@ -36,7 +36,7 @@ def add_actuals(
 def retrain(
     name: NameInPath, form: Submitted, services: ServicesDep, caller: CallerDep
 ) -> Response:
-    job = services.retrain(name, True if form["always"] else "if_better", None, caller)
+    job = services.lifecycle.retrain(name, True if form["always"] else "if_better", None, caller)
     return see_other("/console/jobs", job.id)
 
 

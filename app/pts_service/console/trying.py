@@ -6,9 +6,7 @@ from fastapi import Response
 from pydantic import TypeAdapter
 
 from pts_engine.errors import InputError, SolverError
-from pts_engine.support.specification import parse
-from pts_engine.tables.columns import CLOCK
-from pts_engine.tables.numerals import PERCENT
+from pts_engine.hosting.forms import CLOCK, PERCENT, parse
 from pts_service.api.dependencies import NameInPath, ServicesDep, VersionInPath
 from pts_service.api.prescribe import PrescribeRequest
 from pts_service.api.proxies import public_address

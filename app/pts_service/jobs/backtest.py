@@ -2,9 +2,8 @@
 
 from pydantic import BaseModel
 
-from pts_engine.evaluation.comparison import Comparison
-from pts_engine.evaluation.report import Report
-from pts_engine.support.parallel import Progress
+from pts_engine import Progress, Report
+from pts_engine.hosting.forms import Comparison
 from pts_service.jobs.spec import BacktestSpec
 from pts_service.runtime.processes import TimeLimit
 
@@ -28,8 +27,7 @@ class Evaluation(BaseModel):
 def backtest_stored(
     spec: BacktestSpec, table: bytes, artifacts: list[bytes], progress: Progress | None = None
 ) -> Evaluation:
-    from pts_engine import MetaPolicy
-    from pts_engine.tables.table import Table
+    from pts_engine import MetaPolicy, Table
 
     own, *other = map(MetaPolicy.from_bytes, artifacts)
     found = own.evaluate(

@@ -6,8 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import WithJsonSchema, model_validator
 
-from pts_engine.support.specification import Specification
-from pts_engine.tables.options import TableOptions
+from pts_engine.hosting.forms import Specification, TableOptions
 from pts_service.names import Id
 
 # The engine reads the cells, since only it can say what a column needs.

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 
 from pydantic import InstanceOf
 
+from pts_engine import ReadOptions
 from pts_engine.errors import InputError
-from pts_engine.tables.limits import require_bytes
-from pts_engine.tables.options import ReadOptions, TableOptions
+from pts_engine.hosting.forms import TableOptions, require_bytes
 from pts_service.jobs.data import Data, Row
 from pts_service.jobs.spec import TrainingSpec
 from pts_service.registry.datasets import (
@@ -26,9 +26,8 @@ from pts_service.registry.paging import Page
 from pts_service.runtime.processes import ChildPool
 
 if TYPE_CHECKING:
-    from pts_engine.features.series.history import HistoryReader
-    from pts_engine.features.series.records import Records
-    from pts_engine.tables.table import Table
+    from pts_engine import Table
+    from pts_engine.hosting.deciding import HistoryReader, Records
 
 FAULTS_SHOWN = 3
 
@@ -111,7 +110,7 @@ def read_ahead(data: Data) -> Data:
 
 
 def _pack_file(content: bytes, options: ReadOptions | None, lenient: bool) -> PackedTable:
-    from pts_engine.tables.reading import read_table
+    from pts_engine import read_table
 
     table = read_table(content, options)
     if table.faults and not lenient:
@@ -120,7 +119,7 @@ def _pack_file(content: bytes, options: ReadOptions | None, lenient: bool) -> Pa
 
 
 def _pack_rows(rows: list[Row], options: TableOptions | None) -> PackedTable:
-    from pts_engine.tables.building import as_table
+    from pts_engine.hosting.tables import as_table
 
     for number, row in enumerate(rows, start=1):
         for name, cell in row.items():
@@ -133,27 +132,27 @@ def _pack_rows(rows: list[Row], options: TableOptions | None) -> PackedTable:
 
 
 def _pack_again(table: bytes, options: TableOptions | None) -> PackedTable:
-    from pts_engine.tables.building import as_table
-    from pts_engine.tables.table import Table
+    from pts_engine import Table
+    from pts_engine.hosting.tables import as_table
 
     return pack(as_table(Table.from_parquet(table), options))
 
 
 def _records(table: bytes, rows: range) -> list[Row]:
-    from pts_engine.tables.table import Table
+    from pts_engine import Table
 
     return Table.from_parquet(table, rows).records()
 
 
 def _read_history(read: "HistoryReader", table: bytes) -> "Records":
-    from pts_engine.tables.table import Table
+    from pts_engine import Table
 
     return read(Table.from_parquet(table))
 
 
 def _check_spec(spec: TrainingSpec, table: bytes) -> list[str]:
-    from pts_engine.tables.table import Table
-    from pts_engine.training.checking import plan_for
+    from pts_engine import Table
+    from pts_engine.hosting.training import plan_for
 
     return plan_for(
         Table.from_parquet(table),

@@ -14,7 +14,7 @@ from pydantic import TypeAdapter
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from pts_engine.support.specification import parse
+from pts_engine.hosting.forms import parse
 from pts_service.jobs.backtest import Evaluation
 from pts_service.jobs.spec import SPECS, BacktestSpec, Spec
 from pts_service.jobs.training import TrainedModel, register

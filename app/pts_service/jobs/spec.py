@@ -4,10 +4,8 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import Field, StrictBool
 
-from pts_engine.features.series.settings import Series
-from pts_engine.method import Method
-from pts_engine.problems import Problem
-from pts_engine.support.specification import Name, Specification
+from pts_engine import Method, Problem, Series
+from pts_engine.hosting.forms import Name, Specification
 from pts_service.names import ModelName
 from pts_service.registry.descriptions import Version
 

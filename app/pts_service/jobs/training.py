@@ -8,7 +8,8 @@ import orjson
 from sqlalchemy.orm import Session
 
 import pts_engine
-from pts_engine.support.parallel import Progress, cluster
+from pts_engine import Progress
+from pts_engine.hosting.forms import cluster
 from pts_service.jobs.intake import pack
 from pts_service.jobs.spec import RetrainingSpec, TrainingSpec
 from pts_service.registry.actual_rows import StoredActual
@@ -18,8 +19,7 @@ from pts_service.registry.models import ModelRegistry, Origin
 from pts_service.registry.tables import DatasetRow
 
 if TYPE_CHECKING:
-    from pts_engine import Folder, Query
-    from pts_engine.tables.table import Table
+    from pts_engine import Folder, Query, Table
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def train_model(
     dask_address: str | None,
     progress: Progress,
 ) -> TrainedModel:
-    from pts_engine.tables.table import Table
+    from pts_engine import Table
 
     with cluster(dask_address):
         model = _train(
@@ -55,13 +55,13 @@ def retrain_model(
     dask_address: str | None,
     progress: Progress,
 ) -> TrainedModel:
-    from pts_engine.monitoring.actuals import Actual
-    from pts_engine.monitoring.retraining import extended, judged
-    from pts_engine.tables.table import Table
+    from pts_engine import Table
+    from pts_engine.hosting.monitoring import Actual
+    from pts_engine.hosting.training import extended, judged
 
     model, verdict, start = pts_engine.MetaPolicy.from_bytes(champion), None, 0.0
     rows = [Actual(*each[:3], orjson.loads(each[3])) for each in actuals]
-    data = extended(model, model.read(Table.from_parquet(table)), rows)
+    data = extended(model, Table.from_parquet(table), rows)
     if spec.promote == "if_better":
         with cluster(dask_address):
             trial = partial(_train, spec.training, progress=lambda share: progress(share / 2))
@@ -111,9 +111,6 @@ def _train(
 
 def import_trainers() -> None:
     """Pay for the slow imports before the first job comes."""
-    import lightgbm  # noqa: F401
-    import pyomo.core  # noqa: F401
-    import sklearn.ensemble  # noqa: F401
+    from pts_engine.hosting import training
 
-    import pts_engine.policies.network_training
-    import pts_engine.training.trainer  # noqa: F401
+    training.import_trainers()

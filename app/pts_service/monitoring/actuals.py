@@ -7,8 +7,7 @@ from pydantic import BaseModel, ConfigDict
 
 from pts_engine import MetaPolicy
 from pts_engine.errors import InputError
-from pts_engine.monitoring.actuals import DECISION_ID, Actual, Reading, read_actuals
-from pts_engine.monitoring.terms import stamp_of
+from pts_engine.hosting.monitoring import DECISION_ID, Actual, Reading, read_actuals, stamp_of
 from pts_service.names import CHAMPION
 from pts_service.registry.actuals import ActualStore
 from pts_service.registry.decisions import DecisionLog
@@ -110,6 +109,6 @@ def _times(actuals: list[Actual], outcomes: list[str]) -> list[int]:
 
 
 def _read(artifact: bytes, table: bytes) -> Reading:
-    from pts_engine.tables.table import Table
+    from pts_engine import Table
 
     return read_actuals(MetaPolicy.from_bytes(artifact), Table.from_parquet(table), now())

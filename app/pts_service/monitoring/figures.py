@@ -4,11 +4,18 @@ from itertools import groupby
 
 import orjson
 
-from pts_engine.monitoring.alerts import LOOKBACK, Alert, alerts_of
-from pts_engine.monitoring.performance import Performance, performance_of
-from pts_engine.monitoring.periods import PeriodTally, add_up
-from pts_engine.monitoring.settling import Decision, Scorer
-from pts_engine.monitoring.terms import Terms
+from pts_engine.hosting.monitoring import (
+    LOOKBACK,
+    Alert,
+    Decision,
+    Performance,
+    PeriodTally,
+    Scorer,
+    ScoringSpec,
+    add_up,
+    alerts_of,
+    performance_of,
+)
 from pts_service.registry.decisions import DecisionLog
 from pts_service.registry.periods import Backlog, Latest, Periods, Settled
 from pts_service.registry.tables import now
@@ -33,7 +40,7 @@ class Figures:
         found = performance_of(
             list(map(PeriodTally.model_validate_json, tallies)),
             list(map(orjson.loads, keys)),
-            Terms.model_validate_json(latest.terms) if latest.terms else None,
+            ScoringSpec.model_validate_json(latest.terms) if latest.terms else None,
             _alerts(latest),
         )
         if fault := self._log.challenge_fault(name):
@@ -46,7 +53,7 @@ class Figures:
 
     def _latest(self, name: str) -> Latest:
         latest = self._periods.latest(name, LOOKBACK)
-        hourly = latest.terms and Terms.model_validate_json(latest.terms).period.unit == "h"
+        hourly = latest.terms and ScoringSpec.model_validate_json(latest.terms).period.unit == "h"
         return self._periods.latest(name, HOURS_IN_A_DAY * LOOKBACK) if hourly else latest
 
 
@@ -56,14 +63,19 @@ def _alerts(latest: Latest) -> list[Alert]:
     silent = (now() - latest.waiting_since).total_seconds() if latest.waiting_since else 0
     tallies = list(map(PeriodTally.model_validate_json, latest.tallies))
     return alerts_of(
-        tallies, Terms.model_validate_json(latest.terms), int(now().timestamp()), silent
+        tallies, ScoringSpec.model_validate_json(latest.terms), int(now().timestamp()), silent
     )
 
 
 def _settled(backlog: Backlog) -> Settled:
-    terms = {version: Terms.model_validate_json(text) for version, text in backlog.terms.items()}
+    specs = {
+        version: ScoringSpec.model_validate_json(text) for version, text in backlog.terms.items()
+    }
     scorer = Scorer(
-        terms, {each[:3]: orjson.loads(each[3]) for each in backlog.actuals}, backlog.ends
+        specs,
+        {each[:3]: orjson.loads(each[3]) for each in backlog.actuals},
+        backlog.ends,
+        backlog.following,
     )
     for series, period, version, content, left in backlog.earlier:
         scorer.hand_on(
@@ -76,8 +88,8 @@ def _settled(backlog: Backlog) -> Settled:
         score = orjson.dumps(each.score).decode() if each.score else None
         if (each.superseded, score) != stored[-2:]:
             scores.append((each.id, each.superseded, score))
-    for period, own in groupby(decisions, lambda each: each.period):
-        tally, keys = add_up(list(own), terms)
+    for period, together in groupby(decisions, lambda each: each.period):
+        tally, keys = add_up(list(together), specs)
         labels = sum(map(len, keys.values()))
         tallies[period] = tally.model_dump_json(), labels, orjson.dumps(keys).decode()
     return Settled(scores, tallies)

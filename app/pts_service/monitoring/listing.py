@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from pts_engine.errors import InputError
-from pts_engine.monitoring.terms import stamp_of
+from pts_engine.hosting.monitoring import stamp_of
 from pts_service.registry.decisions import DecisionLog, Filter, RecordedDecision
 from pts_service.sheets import as_csv
 

@@ -5,18 +5,19 @@ from typing import Any
 import orjson
 
 from pts_engine.errors import ArtifactError, InputError, SolverError
+from pts_engine.hosting.deciding import Hosted
 from pts_service.errors import NotFoundError
 from pts_service.jobs.intake import Intake
-from pts_service.knowledge import Knowledge
+from pts_service.refreshing import Refresher
 from pts_service.registry.decisions import Batch, DecisionLog
 from pts_service.serving import ModelCache
 
 
 class Shadows:
     def __init__(
-        self, cache: ModelCache, knowledge: Knowledge, intake: Intake, log: DecisionLog
+        self, cache: ModelCache, refresher: Refresher, intake: Intake, log: DecisionLog
     ) -> None:
-        self._cache, self._knowledge, self._intake, self._log = cache, knowledge, intake, log
+        self._cache, self._refresher, self._intake, self._log = cache, refresher, intake, log
 
     def catch_up(self, name: str | None = None) -> None:
         """For one model, or for all. Two who do so at once only repeat each other."""
@@ -37,7 +38,7 @@ class Shadows:
 
     def _decide(self, batch: Batch, recorded: dict[int, dict[str, Any]]) -> dict[int, str]:
         served = self._cache.get(batch.model, batch.challenger or 0)
-        model, _, warning = self._knowledge.as_of(served, batch.revision)
+        model, _, warning = self._refresher.as_of(served, batch.revision)
         if warning:
             raise InputError(warning)
         if any(
@@ -48,13 +49,12 @@ class Shadows:
         rows = [
             {n: c for n, c in each["inputs"].items() if n in wanted} for each in recorded.values()
         ]
-        history = None
+        hosted, history = Hosted(model), None
         if batch.history and model.series:
-            history = self._intake.kept_history(batch.history, model.history_reader)
-        contexts = model.contexts(rows, history, batch.parameters)
-        answers = model.answer(contexts, parameters=batch.parameters)
+            history = self._intake.kept_history(batch.history, hosted.history_reader)
+        answers = hosted.prescribe_unseen(rows, history, batch.parameters)
         return {
             id: orjson.dumps({"version": served.version, "decision": answer.decision}).decode()
-            for id, answer, seen in zip(recorded, answers, model.has_learned(contexts), strict=True)
-            if not seen
+            for id, answer in zip(recorded, answers, strict=True)
+            if answer
         }

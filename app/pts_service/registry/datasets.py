@@ -8,7 +8,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from pts_engine.errors import listing
-from pts_engine.tables.columns import ColumnType
+from pts_engine.hosting.forms import ColumnType
 from pts_service.errors import ConflictError, NotFoundError
 from pts_service.registry.database import Database
 from pts_service.registry.files import FileStore

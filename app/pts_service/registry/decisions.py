@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict
 from sqlalchemy import Select, bindparam, delete, func, insert, select, update
 from sqlalchemy.orm import Session
 
-from pts_engine.deciding.outlook import Outlook
+from pts_engine import Outlook
 from pts_service.errors import ConflictError
 from pts_service.registry import periods
 from pts_service.registry.database import Database, upsert

@@ -5,9 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict
 
-from pts_engine.evaluation.report import Report
-from pts_engine.features.covariates import CovariateSchema
-from pts_engine.features.series.settings import Series
+from pts_engine import CovariateSchema, Report, Series
 
 if TYPE_CHECKING:
     from pts_engine import MetaPolicy

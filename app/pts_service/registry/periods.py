@@ -31,6 +31,8 @@ class Backlog:
     ends: tuple[int, int]
     earlier: list[tuple[str, int, int, str, str]]
     """Decisions that hand stock on to these: their series, period, version, content and score."""
+    following: list[tuple[str, int]]
+    """The series and period of later decisions that lie within the reach of these."""
 
 
 class Settled(NamedTuple):
@@ -78,7 +80,8 @@ def add(session: Session, name: str, sizes: Mapping[int, tuple[int, int]], carri
         ],
     )
     if carries:
-        mark(session, name, PeriodRow.start == min(sizes))
+        # A new order ends what an earlier one of its series answers for.
+        mark(session, name, (PeriodRow.start <= max(sizes)) & (PeriodRow.reach > min(sizes)))
 
 
 class Periods:
@@ -111,6 +114,8 @@ class Periods:
                 .order_by(decision.period, decision.id)
             )
             spans = _merged([(each.start, each.reach) for each in periods])
+            following = select(decision.series, decision.period).filter_by(model=name)
+            following = following.where(decision.period.between(starts[-1] + 1, spans[-1][1] - 1))
             return Backlog(
                 {each.start: each.changes for each in periods},
                 _terms(session, name),
@@ -118,6 +123,7 @@ class Periods:
                 actuals_in(session, name, spans) if model.revision else [],
                 (model.earliest_actual or 0, model.latest_actual or 0),
                 _handing_on(session, name, starts[0]) if any(p.carries for p in periods) else [],
+                [(each.series, each.period) for each in session.execute(following)],
             )
 
     def settle(self, name: str, backlog: Backlog, settled: Settled) -> None:

@@ -1,6 +1,6 @@
 """Peaks and dips that come every year: on a fixed date, or around a public holiday.
 
-They are too rare for a learner to find in one series. So each line looks at the like days of its
+They are too rare for a learner to find in one series. So each point looks at the like days of its
 own past, and gets a factor if those clearly stood out.
 """
 
@@ -20,13 +20,8 @@ from pts_engine.support.arrays import Floats, Ints
 from pts_engine.support.jit import jit
 from pts_engine.tables.periods import Period
 
-LIKE_DAYS = 8
-"""How many earlier ones are looked at."""
-STANDS_OUT, EVIDENCE = 2.0, 5.0
-"""In a series' mean errors: what most like days must show, and what all must show together."""
-APART = 1.25
-"""The factor between a peak and its neighbours. What rises more gently is a season."""
 NONE = -(2**62)
+"""Stands for a like period that there is not."""
 
 
 @storable("anniversaries")
@@ -37,6 +32,8 @@ class Anniversaries:
     """Each by its name, and likewise the days around it."""
     kinds: tuple[Occasion, ...] = ()
     """All holidays as one, the periods before them, and those after."""
+    like_days: int = 8
+    """How many earlier ones are looked at. Older ones say little of today's trade."""
 
     @classmethod
     def of(cls, period: Period, periods: Ints, place: str | None) -> Self | None:
@@ -51,45 +48,47 @@ class Anniversaries:
             return cls(period)
         seen, step = day_numbers(period.start(periods)), DAY if period.unit == "h" else period
         named = public_holidays(place, years_to_store(seen))
-        own = (exclusive(dict(each(named, step)), seen) for each in (days_around, holiday_kinds))
-        return cls(period, *own)
+        holidays, kinds = (
+            exclusive(dict(each(named, step)), seen) for each in (days_around, holiday_kinds)
+        )
+        return cls(period, holidays, kinds)
 
     def kind(self, periods: Ints) -> Ints:
         """0 for an ordinary period, or else from 1 its place in `kinds`."""
         days, found = day_numbers(self.period.start(periods)), np.zeros(len(periods), np.int64)
-        for place, own in enumerate(self._days[1]):
-            found[np.isin(days, own)] = place + 1
+        for place, kind in enumerate(self._days[1]):
+            found[np.isin(days, kind)] = place + 1
         return found
 
     def like_periods(self, periods: Ints) -> Ints:
-        """(periods, 3, `LIKE_DAYS`): the earlier ones of the same holiday, of the same date, and
+        """(periods, 3, `like_days`): the earlier ones of the same holiday, of the same date, and
         of the same kind of holiday."""
         starts = self.period.start(periods)
-        days, like = day_numbers(starts), np.full((len(periods), 3, LIKE_DAYS), NONE)
+        days, like = day_numbers(starts), np.full((len(periods), 3, self.like_days), NONE)
         middles = (
             starts + np.timedelta64(self.period.length // 2 * (self.period.unit == "D"), "D")
         )[:, None]
         months = middles.astype("M8[M]")
-        years_back = (12 * np.arange(1, LIKE_DAYS + 1)).astype("m8[M]")
+        years_back = (12 * np.arange(1, self.like_days + 1)).astype("m8[M]")
         like[:, 1] = self.period.index(months - years_back + (middles - months))
         for place, (occasions, owners) in zip(
             (0, 2), zip(self._days, self._owners, strict=True), strict=True
         ):
             for row, day in enumerate(days.tolist() if owners else ()):
                 if day in owners:
-                    own = occasions[owners[day]]
-                    back = (day - own[own < day][::-1][:LIKE_DAYS]).astype("m8[D]")
+                    dates = occasions[owners[day]]
+                    back = (day - dates[dates < day][::-1][: self.like_days]).astype("m8[D]")
                     like[row, place, : len(back)] = self.period.index(starts[row] - back)
         return like
 
     @cached_property
     def _days(self) -> list[list[Ints]]:
-        return [[np.array(each.days) for each in own] for own in (self.holidays, self.kinds)]
+        return [[np.array(each.days) for each in group] for group in (self.holidays, self.kinds)]
 
     @cached_property
     def _owners(self) -> list[dict[int, int]]:
         both = self.holidays, self.kinds
-        return [{day: at for at, each in enumerate(own) for day in each.days} for own in both]
+        return [{day: at for at, each in enumerate(group) for day in each.days} for group in both]
 
 
 @jit
@@ -106,30 +105,31 @@ def peak_factors(
     places: Ints,
     rhythm: Rhythm,
 ) -> Floats:
-    """Each line's factor on its baseline, or 1. Its like periods are `like[places[line]]`."""
-    factors, ratios = np.ones(len(series)), np.empty(LIKE_DAYS)
-    for line, own in enumerate(series):
-        origin = int(origins[line])
-        for periods in like[places[line]]:
+    """Each point's factor on its baseline, or 1. Its like periods are `like[places[point]]`."""
+    factors, ratios = np.ones(len(series)), np.empty(like.shape[2])
+    evidence = rhythm.tuning.evidence
+    for point, row in enumerate(series):
+        origin = int(origins[point])
+        for periods in like[places[point]]:
             seen = above = below = 0
             total = 0.0
             for at in periods:
-                if not 0 <= at <= origin or np.isnan(surprise[own, at]):
+                if not 0 <= at <= origin or np.isnan(surprise[row, at]):
                     continue
-                size = surprise[own, at] / errors[line]
-                if abs(size) > STANDS_OUT:
-                    if _unlike(covariates[own], given[line], at, origin, rhythm.recent):
+                size = surprise[row, at] / errors[point]
+                if abs(size) > rhythm.tuning.stands_out:
+                    if _unlike(covariates[row], given[point], at, origin, rhythm.recent):
                         continue
-                    side = _side(sales[own], at, origin, rhythm.repeat)
+                    side = _side(sales[row], at, origin, rhythm)
                     above, below = above + (size > 0 and side > 0), below + (size < 0 and side < 0)
-                ratios[seen] = _against_usual(sales[own, at], demand[own], at, rhythm)
+                ratios[seen] = _against_usual(sales[row, at], demand[row], at, rhythm)
                 if not np.isnan(ratios[seen]):
                     seen, total = seen + 1, total + size
-            if seen > 1 and 2 * max(above, below) > seen and total**2 > EVIDENCE**2 * seen:
+            if seen > 1 and 2 * max(above, below) > seen and total**2 > evidence**2 * seen:
                 sort(ratios, seen)
                 # The median; but of two years, one wild cell must not count for much.
                 lower, upper = ratios[(seen - 1) // 2], ratios[seen // 2]
-                factors[line] = (lower + min(upper, 2 * lower + 0.5)) / 2
+                factors[point] = (lower + min(upper, 2 * lower + 0.5)) / 2
                 break
     return factors
 
@@ -145,13 +145,13 @@ def _against_usual(sold: float, demand: Floats, at: int, rhythm: Rhythm) -> floa
 
 
 @jit
-def _side(sales: Floats, at: int, origin: int, step: int) -> int:
+def _side(sales: Floats, at: int, origin: int, rhythm: Rhythm) -> int:
     """1 if an outcome is well above its two like neighbours, and -1 if it is well below."""
-    total, count = 0.0, 0
-    for near in (at - step, at + step):
+    total, count, apart = 0.0, 0, rhythm.tuning.apart
+    for near in (at - rhythm.repeat, at + rhythm.repeat):
         if 0 <= near <= origin and not np.isnan(sales[near]):
             total, count = total + sales[near], count + 1
-    return int(sales[at] * count > APART * total) - int(sales[at] * count * APART < total)
+    return int(sales[at] * count > apart * total) - int(sales[at] * count * apart < total)
 
 
 @jit

@@ -8,17 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pts_engine.features.series.statistics import capped
+from pts_engine.features.series.tuning import Tuning
 from pts_engine.support.arrays import Bools, Floats, Ints
 from pts_engine.support.jit import jit
-
-FLOOR = 0.25
-"""A scale is the expected outcome plus this share of a typical one that is not zero."""
-WILDEST_SURPRISE = 6.0
-FAR, FAR_IN_A_NEW_SEASON, FAR_FROM_FEW = 2.0, 5.0, 20.0
-"""How many times the others an outcome must be to count as a lone peak."""
-FEW_SALES = 10
-# What is assumed of the spread of scaled outcomes where few are known, and how much it counts.
-PRIOR_VARIANCE, PRIOR_COUNT = 0.09, 1.0
 
 
 class Rhythm(NamedTuple):
@@ -35,6 +28,7 @@ class Rhythm(NamedTuple):
     """Nothing further back is read."""
     year: int
     """0 where a year is too long to keep."""
+    tuning: Tuning = Tuning()
 
 
 class Baseline(NamedTuple):
@@ -112,7 +106,8 @@ def baseline(demand: Floats, origin: int, rhythm: Rhythm, ratios: Floats) -> Bas
             exposure += ratios[at % rhythm.season]
         nonzero, events = nonzero + abs(value), events + (value != 0)
     exposure = max(exposure, 0.5)
-    return Baseline(total / exposure, size / exposure, FLOOR * nonzero / max(events, 1), known)
+    floor = rhythm.tuning.floor * nonzero / max(events, 1)
+    return Baseline(total / exposure, size / exposure, floor, known)
 
 
 @jit
@@ -131,40 +126,44 @@ def track(
     surprise is its scaled difference from what the earlier periods foretold. With `tame`, a lone
     peak is cut down in `demand`, so that it does not lift the forecasts of the periods after it.
     """
-    pattern = np.empty((3, rhythm.season))
+    pattern, tuning = np.empty((3, rhythm.season)), rhythm.tuning
     for series, start in enumerate(starts):
-        own = demand[series]
+        tracked = demand[series]
         for at in range(start, sales.shape[1]):
             sold, ran_out = sales[series, at], sold_out[series, at]
-            own[at] = surprise[series, at] = np.nan
+            tracked[at] = surprise[series, at] = np.nan
             if np.isnan(sold) or (ran_out and sold == 0):
                 continue
-            origin = latest_known(own, at - 1)
-            seasonal_pattern(own, origin, rhythm, pattern)
-            past, ratio = baseline(own, origin, rhythm, pattern[0]), pattern[0, at % rhythm.season]
+            origin = latest_known(tracked, at - 1)
+            seasonal_pattern(tracked, origin, rhythm, pattern)
+            past, ratio = (
+                baseline(tracked, origin, rhythm, pattern[0]),
+                pattern[0, at % rhythm.season],
+            )
             expected, scale = past.level * ratio, past.magnitude * ratio + past.floor
             if ran_out and scale > 0:
-                spread = _spread(surprise[series], sold_out[series], origin, rhythm.recent)
+                spread = _spread(surprise[series], sold_out[series], origin, rhythm)
                 shift = scale - expected
                 sold = _mean_above(sold + shift, scale, spread) - shift
             elif ran_out:
-                sold = sold + abs(sold) * (_mean_above(1.0, 1.0, math.sqrt(PRIOR_VARIANCE)) - 1)
-            own[at] = sold
-            if tame and not ran_out and sold > FAR * expected:
-                own[at] = _tamed(sales[series], at, pattern[0], rhythm)
+                spread = math.sqrt(tuning.prior_variance)
+                sold = sold + abs(sold) * (_mean_above(1.0, 1.0, spread) - 1)
+            tracked[at] = sold
+            if tame and not ran_out and sold > tuning.far * expected:
+                tracked[at] = _tamed(sales[series], at, pattern[0], rhythm)
             if scale > 0:
-                scaled = (sold - expected) / scale
-                surprise[series, at] = min(max(scaled, -WILDEST_SURPRISE), WILDEST_SURPRISE)
+                surprise[series, at] = capped((sold - expected) / scale, tuning.largest_surprise)
 
 
 @jit
 def _tamed(sales: Floats, at: int, ratios: Floats, rhythm: Rhythm) -> float:
     """The outcome; or the third highest before it, if it is far above that and does not recur."""
-    sold, season, far = float(sales[at]), rhythm.season, FAR
-    if season > 1 and at >= season and FAR * sales[at - season] >= sold:
+    sold, season, tuning = float(sales[at]), rhythm.season, rhythm.tuning
+    far = tuning.far
+    if season > 1 and at >= season and far * sales[at - season] >= sold:
         return sold
     if season == rhythm.year and not (at >= season and sales[at - season] >= 0):
-        far = FAR_IN_A_NEW_SEASON
+        far = tuning.far_in_a_new_season
     ratio = max(float(ratios[at % season]), 0.2)
     first = second = third = 0.0
     size, known, events = sold / ratio, 0, 0
@@ -177,16 +176,17 @@ def _tamed(sales: Floats, at: int, ratios: Floats, rhythm: Rhythm) -> float:
         first, second = max(first, value), max(second, min(value, first))
         if far * (value if known == 1 else third) >= size:
             return sold
-    if events >= FEW_SALES:
+    if events >= tuning.few_sales:
         return third * ratio
-    return first * ratio if 0 < FAR_FROM_FEW * first < size else sold
+    return first * ratio if 0 < tuning.far_from_few * first < size else sold
 
 
 @jit
-def _spread(surprise: Floats, sold_out: Bools, origin: int, recent: int) -> float:
+def _spread(surprise: Floats, sold_out: Bools, origin: int, rhythm: Rhythm) -> float:
     """An estimated outcome is a mean, so it stands for some variance that it does not show."""
-    squares, count = PRIOR_VARIANCE * PRIOR_COUNT, PRIOR_COUNT
-    for at in range(max(origin - 2 * recent + 1, 0), origin + 1):
+    count = rhythm.tuning.prior_count
+    squares = rhythm.tuning.prior_variance * count
+    for at in range(max(origin - 2 * rhythm.recent + 1, 0), origin + 1):
         if not np.isnan(surprise[at]):
             # Were large errors to count in full, high estimates would feed on each other.
             squares += min(surprise[at] ** 2, 1.0) + sold_out[at] * 0.3 * squares / count

@@ -8,21 +8,24 @@ from pts_engine.errors import listing
 from pts_engine.features.inputs import Notice
 from pts_engine.features.outliers import WILD
 from pts_engine.features.series import lags
-from pts_engine.features.series.featurizer import Featurizer, Lines
+from pts_engine.features.series.featurizer import Featurizer
 from pts_engine.features.series.panel import Past
-from pts_engine.features.series.records import Records
-from pts_engine.support.arrays import Ints
+from pts_engine.rows import Rows
+from pts_engine.support.arrays import Floats, Ints
 
 FEW_PERIODS = 8
+"""With fewer outcomes, the mean of a series is uncertain by over a third of their spread."""
 NEARLY_ALWAYS = 0.75
+"""If this share sold out, the sales no longer show even the median of the demand."""
 _PHASES = {"hour": "hour of the day", "day": "day of the week", "month": "month of the year"}
 
 
 def cautions(
-    featurizer: Featurizer, horizon: int, past: Past, places: Ints, asked: Records, lines: Lines
+    featurizer: Featurizer, horizon: int, past: Past, places: Ints, rows: Rows, facts: Floats
 ) -> Iterator[Notice]:
-    period, count = featurizer.layout.period, len(lines.facts) // len(asked)
-    features, facts = lines.features[::count], lines.facts[::count]
+    """`places` are the rows' in the panel, and `facts` those of each one's first point."""
+    period = featurizer.layout.period
+    age, sold_out = (rows.feature(lags.STATE[at])[:, 0] for at in (lags.AGE, lags.SOLD_OUT))
     origins = facts[:, lags.ORIGIN].astype(int)
     new = origins < 0
     yield Notice(
@@ -30,12 +33,12 @@ def cautions(
         "No earlier outcome of this series is known, so the decision rests on the other series. "
         "If it is not new, check the spelling of its keys, or send its history.",
     )
-    ages = np.where(facts[:, lags.SCALE] > 0, features[:, lags.AGE], FEW_PERIODS)
-    for age in np.unique(ages[~new & (ages < FEW_PERIODS)]):
+    ages = np.where(facts[:, lags.SCALE] > 0, age, FEW_PERIODS)
+    for count in np.unique(ages[~new & (ages < FEW_PERIODS)]):
         yield Notice(
-            np.flatnonzero(~new & (ages == age)),
-            f"The decision rests on only {age:.0f} earlier outcome{'s' * int(age != 1)} of this "
-            "series.",
+            np.flatnonzero(~new & (ages == count)),
+            f"The decision rests on only {count:.0f} earlier outcome{'s' * int(count != 1)} of "
+            "this series.",
         )
     stale = ~new & (facts[:, lags.MISSED] >= horizon)
     for origin in np.unique(origins[stale]).tolist():
@@ -47,7 +50,7 @@ def cautions(
             "history, or train with a longer series.horizon.",
         )
     yield Notice(
-        np.flatnonzero(features[:, lags.SOLD_OUT] >= NEARLY_ALWAYS),
+        np.flatnonzero(sold_out >= NEARLY_ALWAYS),
         "This series has nearly always sold out of late, so its sales cannot show how high demand "
         "goes. The decision assumes that demand is higher, to find out.",
     )
@@ -58,9 +61,9 @@ def cautions(
         "decision is that for its other periods.",
     )
     yield from _lone_peaks(featurizer, past, places, origins)
-    if (steps := count // places.shape[1]) > 1:
+    if rows.steps > 1 and rows.periods is not None:
         yield from _unknown_covariates(
-            featurizer, past, places[:, 0], asked.periods, origins, steps
+            featurizer, past, places[:, 0], rows.periods, origins, rows.steps
         )
 
 
@@ -73,8 +76,8 @@ def _lone_peaks(
     if not (back := min(origins.max() + 1 - start, featurizer.rhythm.recent)) > 0:
         return
     columns = np.maximum(origins[:, None] - np.arange(back), start)[:, None]
-    own = np.searchsorted(past.series, places)[:, :, None]
-    sales, demand = panel.sales[own, columns], panel.demand[own, columns]
+    members = np.searchsorted(past.series, places)[:, :, None]
+    sales, demand = panel.sales[members, columns], panel.demand[members, columns]
     cut = (sales > WILD * demand) & (demand > 0) & (columns <= origins[:, None, None])
     for row, outcome in np.argwhere(cut.any(axis=2)).tolist():
         at = row, outcome, int(cut[row, outcome].argmax())
@@ -90,12 +93,14 @@ def _unknown_covariates(
     featurizer: Featurizer, past: Past, series: Ints, periods: Ints, origins: Ints, steps: int
 ) -> Iterator[Notice]:
     """Of the period after a row's own, which its path of demand runs through."""
-    values, own = past.panel.covariates, np.searchsorted(past.series, series)[:, None]
-    recent = values[own, np.maximum(origins[:, None] - np.arange(featurizer.rhythm.recent), 0)]
+    values, members = past.panel.covariates, np.searchsorted(past.series, series)[:, None]
+    recent = values[members, np.maximum(origins[:, None] - np.arange(featurizer.rhythm.recent), 0)]
     varies = np.fmax.reduce(recent, axis=1) > np.fmin.reduce(recent, axis=1)
     coming = periods[:, None] - past.panel.first + np.arange(1, min(steps, 3))
     inside = (coming >= 0) & (coming < values.shape[1])
-    known = (~np.isnan(values[own, np.where(inside, coming, 0)]) & inside[:, :, None]).any(axis=1)
+    known = (~np.isnan(values[members, np.where(inside, coming, 0)]) & inside[:, :, None]).any(
+        axis=1
+    )
     if len(rows := np.flatnonzero((lacking := varies & ~known).any(axis=1))):
         covariates = featurizer.layout.covariates
         names = [covariates[at].column.name for at in np.flatnonzero(lacking.any(axis=0))]

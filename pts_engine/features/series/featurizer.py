@@ -1,18 +1,20 @@
-"""Lays out a line's features: those of `lags`, the calendar, the covariates and the keys."""
+"""Lays out a point's features: those of `lags`, the calendar, the covariates and the keys."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pts_engine.features.covariates import Covariate
 from pts_engine.features.encoding import Encoder
+from pts_engine.features.records import Layout
 from pts_engine.features.series import lags
 from pts_engine.features.series.anniversaries import Anniversaries, peak_factors
 from pts_engine.features.series.baseline import Rhythm
 from pts_engine.features.series.panel import Past
-from pts_engine.features.series.records import Layout
+from pts_engine.features.series.tuning import Tuning
+from pts_engine.rows import BASELINE, PEAK, Points
 from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Floats, Ints
 from pts_engine.tables.columns import Column
@@ -21,14 +23,6 @@ from pts_engine.tables.periods import Period
 HOLIDAY = "public holiday (1 on it, 2 before, 3 after)"
 MOST_FLAGS = 12
 """A category with more levels is one feature, their number, and not a 0/1 feature for each."""
-
-
-class Lines(NamedTuple):
-    features: Floats
-    """(lines, features). The last four are the factor of a yearly peak, the baseline's scaled
-    forecast, the series' row in the panel, and the scale."""
-    facts: Floats
-    """As `lags.describe_lines` gives them."""
 
 
 def rhythm_for(period: Period, season: int = 1) -> tuple[Rhythm, tuple[int, ...]]:
@@ -67,10 +61,13 @@ class Featurizer:
     fill: tuple[float, ...]
     """Each covariate's value where the series has none."""
     anniversaries: Anniversaries | None = None
+    tuning: dict[str, Any] = field(default_factory=Tuning()._asdict)
+    order: tuple[str, ...] = ()
+    """The features that the policies were fitted on, in their order. By default, all there are."""
 
     @cached_property
     def rhythm(self) -> Rhythm:
-        return Rhythm(*self.rhythm_fields)
+        return Rhythm._make((*self.rhythm_fields, Tuning(**self.tuning)))
 
     @cached_property
     def vote_names(self) -> list[str]:
@@ -81,12 +78,27 @@ class Featurizer:
             names += [f"{name}: {level}" for level in each.levels] if _flagged(each) else [name]
         return names
 
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return self.order or self._all_names
+
+    @cached_property
+    def _all_names(self) -> tuple[str, ...]:
+        keys = [*(key.name for key in self.layout.keys), "outcome"]
+        pooled = [keys[at] for at in self.pooled_keys]
+        pools = [*(f"same {key}" for key in pooled), "all series"]
+        covariates = [each.column.name for each in self.layout.covariates]
+        recent = lags.names_after_state(self.rhythm, self.lags, pools, covariates)
+        taken = {PEAK, BASELINE}
+        names = [_distinct(name, taken) for name in (*self.vote_names, *recent, *pooled)]
+        return *names, PEAK, BASELINE
+
     def vote_encoder(self) -> Encoder:
         """Describes those features, for putting the trees in words."""
         columns = (Column(name, "number") for name in self.vote_names)
         return Encoder(tuple(Covariate(column, fill=(np.nan,)) for column in columns))
 
-    def lines(
+    def points(
         self,
         past: Past,
         series: Ints,
@@ -94,34 +106,35 @@ class Featurizer:
         bounds: Ints,
         given: Floats | None = None,
         usual: Ints | None = None,
-    ) -> Lines:
+    ) -> tuple[Points, Floats]:
         """Series (rows of the whole panel) in periods, from the outcomes up to the `bounds`.
 
         `given` has their covariates. Where it is NaN, those of the panel count. The covariates in
-        the places `usual` are the series' recent medians instead.
+        the places `usual` are the series' recent medians instead. Also gives the facts of
+        `lags.describe_points`.
         """
-        panel, own = past.panel, np.searchsorted(past.series, series)
+        panel, members = past.panel, np.searchsorted(past.series, series)
         columns = periods - panel.first
         values = np.full((len(series), len(self.fill)), np.nan)
         inside = (columns >= 0) & (columns < panel.sales.shape[1])
-        values[inside] = panel.covariates[own[inside], columns[inside]]
+        values[inside] = panel.covariates[members[inside], columns[inside]]
         if given is not None:
             values = np.where(np.isnan(given), values, given.astype(np.float32))
         if usual is not None:
             values[:, usual] = np.nan
-        recent, facts = lags.describe_lines(
+        recent, facts = lags.describe_points(
             panel.demand, panel.surprise, panel.sold_out, panel.covariates, past.pools, past.sums,
-            own, columns, bounds - panel.first, values, self.rhythm, np.array(self.lags),
+            members, columns, bounds - panel.first, values, self.rhythm, np.array(self.lags),
         )  # fmt: skip
         peaks = np.ones(len(series))
         if self.anniversaries:
             distinct, places = np.unique(periods, return_inverse=True)
             peaks = peak_factors(
-                panel.sales, panel.demand, panel.surprise, panel.covariates, own,
+                panel.sales, panel.demand, panel.surprise, panel.covariates, members,
                 facts[:, lags.ORIGIN].copy(), recent[:, lags.VOLATILITY].copy(), values,
                 self.anniversaries.like_periods(distinct) - panel.first, places, self.rhythm,
             )  # fmt: skip
-        codes = panel.keys[own][:, list(self.pooled_keys)]
+        codes = panel.keys[members][:, list(self.pooled_keys)]
         features = np.column_stack(
             [
                 recent[:, : len(lags.STATE)],
@@ -130,15 +143,17 @@ class Featurizer:
                 recent[:, len(lags.STATE) :],
                 np.where(codes < self.labels, codes, -1),
                 peaks,
-                np.zeros((len(series), 3)),
+                facts[:, lags.EXPECTED],
             ]
         )
         # Sums over series round differently by the order of their terms. That must not show.
         features = np.where(np.abs(features) < 1e-12, 0, features.astype(np.float32))
         features = features.astype(np.float64)
-        scale = np.where(facts[:, lags.SCALE] > 0, facts[:, lags.SCALE], self.typical)
-        features[:, -3:] = np.column_stack([facts[:, lags.EXPECTED], past.numbered(series), scale])
-        return Lines(features, facts)
+        features[:, -1] = facts[:, lags.EXPECTED]  # It is multiplied by the scale, so not rounded.
+        if self.names != self._all_names:
+            features = features[:, [self._all_names.index(name) for name in self.names]]
+        scales = np.where(facts[:, lags.SCALE] > 0, facts[:, lags.SCALE], self.typical)
+        return Points(features, self.names, past.numbered(series), scales), facts
 
     def _calendar(self, periods: Ints) -> list[Floats]:
         if not self.calendar:
@@ -174,6 +189,14 @@ def calendar_for(period: Period, periods: int) -> tuple[str, ...]:
         "day of the year": period.per_year > 1 and years > 1.3,
     }
     return tuple(name for name, useful in parts.items() if useful)
+
+
+def _distinct(name: str, taken: set[str]) -> str:
+    """A user's column may be named like another feature."""
+    while name in taken:
+        name += " (2)"
+    taken.add(name)
+    return name
 
 
 def _flagged(covariate: Covariate) -> bool:

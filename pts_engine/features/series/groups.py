@@ -8,22 +8,23 @@ import numpy as np
 
 from pts_engine.errors import InputError, listing, suggestion
 from pts_engine.features.inputs import Notice
+from pts_engine.features.records import Layout, Records
 from pts_engine.features.series.baseline import Rhythm
 from pts_engine.features.series.panel import Panel
-from pts_engine.features.series.records import Layout, Records
+from pts_engine.inventory.curves import LIMITS
 from pts_engine.problems.base import BaseProblem
-from pts_engine.problems.orders import LIMITS, OrderingProblem
 from pts_engine.problems.parameters import Instances
 from pts_engine.support.arrays import Floats, Ints, number_rows
 from pts_engine.tables.matching import Matcher, fold
 
 SERIES_NAMED = 3
+"""Enough to show a pattern, in a warning that stays short."""
 
 
 def shared_keys(problem: BaseProblem, keys: Sequence[str]) -> list[int]:
     """The places of those that `shared_by` names."""
     places = []
-    for name in getattr(problem, "shared_by", None) or ():
+    for name in problem.sharing_keys:
         if (found := Matcher(keys).find(name)) is None:
             raise InputError(
                 f"shared_by names {name!r}, which is not among series.keys. "
@@ -35,8 +36,7 @@ def shared_keys(problem: BaseProblem, keys: Sequence[str]) -> list[int]:
 
 def parting_keys(problem: BaseProblem, keys: Sequence[str]) -> list[int]:
     """The places of those in which series must differ to be decided apart."""
-    together = isinstance(problem, OrderingProblem) and problem.shares_limits
-    places = shared_keys(problem, keys) if together else range(len(keys))
+    places = shared_keys(problem, keys) if problem.shares_limits else range(len(keys))
     return sorted(places, key=lambda at: fold(keys[at]))
 
 
@@ -44,7 +44,7 @@ class Grouper:
     def __init__(self, problem: BaseProblem, layout: Layout, panel: Panel, rhythm: Rhythm) -> None:
         self._layout, self._panel, self._rhythm = layout, panel, rhythm
         self._parameters = problem.parameter_list()
-        self.applies = isinstance(problem, OrderingProblem) and problem.shares_limits
+        self.applies = problem.shares_limits
         self.shared = shared_keys(problem, [key.name for key in layout.keys])
 
     def group(self, values: Floats, records: Records, keys: Ints) -> Instances:
@@ -62,13 +62,14 @@ class Grouper:
                 "its shared limits. Send it once."
             )
         for at, name in enumerate(self._parameters):
-            own, others = values[:, at], values[first[groups], at]
-            for row in np.flatnonzero(own != others)[:1] if name in LIMITS else ():
+            stated, others = values[:, at], values[first[groups], at]
+            for row in np.flatnonzero(stated != others)[:1] if name in LIMITS else ():
                 raise InputError(
                     f"Rows {records.row_numbers[first[groups[row]]]} and "
                     f"{records.row_numbers[row]} share the {name} of {names[groups[row]]}, but "
                     f"column {self._parameters[name].column!r} is {others[row]:g} in one and "
-                    f"{own[row]:g} in the other. Give the whole group's limit in each of its rows."
+                    f"{stated[row]:g} in the other. Give the whole group's limit in each of its "
+                    "rows."
                 )
         return Instances(values, groups, names)
 
@@ -90,8 +91,8 @@ class Grouper:
 
     def _name(self, series: int) -> str:
         panel = self._panel
-        own = (at for at in range(len(panel.labels)) if at not in self.shared)
-        return " / ".join(panel.labels[at][panel.keys[series, at]] for at in own)
+        unshared = (at for at in range(len(panel.labels)) if at not in self.shared)
+        return " / ".join(panel.labels[at][panel.keys[series, at]] for at in unshared)
 
     @cached_property
     def _usual(self) -> dict[tuple[int, ...], set[int]]:
@@ -107,11 +108,8 @@ class Grouper:
 
 def overflow_notices(problem: BaseProblem, instances: Instances) -> Iterator[Notice]:
     """For goods that keep, stock beyond the capacity is no error, but it rules out any order."""
-    if not (isinstance(problem, OrderingProblem) and problem.stock_may_overflow):
-        return
-    if problem.capacity is not None:
-        values = dict(zip(problem.parameter_list(), instances.parameters.T, strict=True))
-        rules = problem.rules(values, len(instances))
+    if problem.carries_stock and problem.orders and "capacity" in problem.parameter_list():
+        rules = problem.orders.rules(instances.values(problem.parameter_list()), len(instances))
         taken, groups = rules.taken[0], instances.groups
         taken = taken if groups is None else np.bincount(groups, taken)[groups]
         yield Notice(

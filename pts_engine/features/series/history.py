@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pts_engine.features.inputs import Dicts, as_rows
-from pts_engine.features.series.records import Layout, Records
+from pts_engine.features.inputs import Dicts, as_columns
+from pts_engine.features.records import Layout, Records
 from pts_engine.features.series.span import Span
 from pts_engine.features.series.totals import per_period
 
@@ -27,7 +27,7 @@ class HistoryReader:
         if not isinstance(data, list | tuple):
             data = as_remembered(data, self.reshaping)
             notes += data.notes
-        source = as_rows(data)
+        source = as_columns(data)
         records = layout.read(source, with_outcomes=True)
         absent = [each.name for each in layout.outcomes if not source.find(each.name)]
         if len(records) and absent and layout.repeated != "count":

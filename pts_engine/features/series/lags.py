@@ -1,16 +1,16 @@
-"""The features of a line: one series in one period, seen from an earlier one. Compiled.
+"""The features of a point: one series in one period, seen from an earlier one. Compiled.
 
-Nothing here reads an outcome after the line's `bound`. Outcomes count in units of the series' own
+Nothing here reads an outcome after the point's `bound`. Outcomes count in units of the series' own
 scale, with the seasonal pattern taken out, so that all series can be learned from together. What
 is not known takes a neutral value, so a short history looks like a steady one.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from pts_engine.features.series.baseline import (
-    FLOOR,
     Baseline,
     Rhythm,
     baseline,
@@ -19,6 +19,7 @@ from pts_engine.features.series.baseline import (
 )
 from pts_engine.features.series.panel import DEMAND, OUTCOMES, SURPRISE, SURPRISES
 from pts_engine.features.series.statistics import (
+    capped,
     deviation,
     mean,
     share_of_zeros,
@@ -26,14 +27,16 @@ from pts_engine.features.series.statistics import (
     widened,
     winsorised_mean,
 )
+from pts_engine.rows import LEVEL as LEVEL_NAME
+from pts_engine.rows import VOLATILITY as VOLATILITY_NAME
 from pts_engine.support.arrays import Bools, Floats, Ints
 from pts_engine.support.jit import jit
 
 STATE = (
-    "recent mean",
+    LEVEL_NAME,
     "periods of history",
     "recent share of zeros",
-    "recent volatility",
+    VOLATILITY_NAME,
     "recent trend",
     "seasonal factor",
     "periods ahead",
@@ -41,17 +44,44 @@ STATE = (
 )
 """The first features, in the words that the policy trees use."""
 LEVEL, AGE, ZEROS, VOLATILITY, TREND, SEASONAL, AHEAD, SOLD_OUT = range(len(STATE))
-STATES = len(STATE)
-SMOOTHING = (0.5, 0.2, 0.07, 0.02)
-# The number of features that each of the functions below writes.
-OWN, ALIKE, YEARLY, PER_POOL, PER_COVARIATE = 12 + len(SMOOTHING), 8, 4, 7, 4
-# What is known of a line besides its features.
+# What `_own_past`, `_alike`, `_yearly`, `_pooled` and `_covariate` write, in their order.
+_OWN = (
+    "recent level", "recent median", "recent deviation", "recent maximum", "longer mean",
+    "longer median", "longer 90% quantile", "longer share of zeros", "overall mean",
+    "periods since a sale", "last period sold out", "log of the scale",
+)  # fmt: skip
+_ALIKE = (
+    "last like period", "like period before that", "mean of four like periods",
+    "mean of like periods", "deviation of like periods", "median of like periods",
+    "maximum of like periods", "seasonal forecast",
+)  # fmt: skip
+_YEARLY = ("a year ago", "around a year ago", "surprise a year ago", "surprise before that")
+_PER_POOL = ("last surprise", "short-run surprise", "recent surprise", *_YEARLY)
+_PER_COVARIATE = ("against recent", "last against recent", "change", "effect")
+STATES, OWN, ALIKE, YEARLY, PER_POOL, PER_COVARIATE = map(
+    len, (STATE, _OWN, _ALIKE, _YEARLY, _PER_POOL, _PER_COVARIATE)
+)
+# What is known of a point besides its features.
 SCALE, EXPECTED, ORIGIN, MISSED, CLOSED = range(5)
-WILDEST = 30.0
+
+
+def names_after_state(
+    rhythm: Rhythm, lags: Sequence[int], pools: Sequence[str], covariates: Sequence[str]
+) -> list[str]:
+    """Of the features that `describe_points` gives after those of `STATE`."""
+    return [
+        *_OWN,
+        *(f"smoothed by {weight:g}" for weight in rhythm.tuning.smoothing),
+        *(f"lag {lag}" for lag in lags),
+        *_ALIKE,
+        *_YEARLY,
+        *(f"{pool}: {name}" for pool in pools for name in _PER_POOL),
+        *(f"{covariate}: {name}" for covariate in covariates for name in _PER_COVARIATE),
+    ]
 
 
 @jit
-def describe_lines(
+def describe_points(
     demand: Floats,
     surprise: Floats,
     sold_out: Bools,
@@ -65,42 +95,50 @@ def describe_lines(
     rhythm: Rhythm,
     lags: Ints,
 ) -> tuple[Floats, Floats]:
-    """Each line's features and facts. `given` has its covariates; those missing are filled in.
+    """Each point's features and facts. `given` has its covariates; those missing are filled in.
 
     The scale is 0 where nothing at all is known, of this series or of any other.
     """
-    width = STATES + OWN + len(lags) + ALIKE + YEARLY
+    per_series = STATES + OWN + len(rhythm.tuning.smoothing)
+    width = per_series + len(lags) + ALIKE + YEARLY
     width += PER_POOL * pools.shape[1] + PER_COVARIATE * given.shape[1]
     features = np.zeros((len(series), width))
     facts = np.zeros((len(series), 5))
     pattern, scaled = np.empty((3, rhythm.season)), np.empty(rhythm.window)
-    shared, scratch = np.empty(STATES + OWN), np.empty(rhythm.window)
+    shared, scratch = np.empty(per_series), np.empty(rhythm.window)
     past, origin = Baseline(0.0, 0.0, 0.0, 0), widened(-1)
-    for line, own in enumerate(series):
-        row, period, bound, values = features[line], periods[line], bounds[line], demand[own]
+    for point, member in enumerate(series):
+        row, period, bound, values = features[point], periods[point], bounds[point], demand[member]
         # The steps of a path follow each other, and have their past in common.
-        if line == 0 or own != series[line - 1] or bound != bounds[line - 1]:
+        if point == 0 or member != series[point - 1] or bound != bounds[point - 1]:
             origin = latest_known(values, bound)
             seasonal_pattern(values, origin, rhythm, pattern)
             past = baseline(values, origin, rhythm, pattern[0])
             if past.floor == 0:
-                usual = _pooled_level(sums, pools[own], bound, rhythm)
+                usual = _pooled_level(sums, pools[member], bound, rhythm)
                 level = usual if past.known == 0 else 0.0
-                past = Baseline(level, level, FLOOR * usual, past.known)
+                past = Baseline(level, level, rhythm.tuning.floor * usual, past.known)
             if past.floor > 0:
-                _scale_down(values, origin, past, pattern[0], scaled)
+                _scale_down(values, origin, past, pattern[0], scaled, rhythm)
                 _own_past(
-                    shared, scratch, scaled, surprise[own], sold_out[own], origin, past, rhythm
+                    shared,
+                    scratch,
+                    scaled,
+                    surprise[member],
+                    sold_out[member],
+                    origin,
+                    past,
+                    rhythm,
                 )
-        _fill_covariates(given[line], scratch, covariates[own], origin, rhythm)
-        facts[line, ORIGIN] = origin
+        _fill_covariates(given[point], scratch, covariates[member], origin, rhythm)
+        facts[point, ORIGIN] = origin
         if past.floor == 0:
             continue
         ratio = pattern[0, period % rhythm.season]
-        scale = facts[line, SCALE] = past.magnitude * ratio + past.floor
-        expected = facts[line, EXPECTED] = past.level * ratio / scale
+        scale = facts[point, SCALE] = past.magnitude * ratio + past.floor
+        expected = facts[point, EXPECTED] = past.level * ratio / scale
         ahead = period - origin if origin >= 0 else period - bound
-        facts[line, MISSED], facts[line, CLOSED] = _absences(pattern[1], origin, period)
+        facts[point, MISSED], facts[point, CLOSED] = _absences(pattern[1], origin, period)
 
         at = len(shared)
         for place in range(at):
@@ -110,21 +148,21 @@ def describe_lines(
             row[at], at = _lagged(scaled, lag - ahead, expected), at + 1
         _alike(row[at : at + ALIKE], scratch, values, origin, period, scale, expected, rhythm)
         at += ALIKE
-        _yearly(row[at : at + YEARLY], values, surprise[own], origin, period, past, rhythm)
+        _yearly(row[at : at + YEARLY], values, surprise[member], origin, period, past, rhythm)
         at += YEARLY
-        for pool in pools[own]:
+        for pool in pools[member]:
             _pooled(row[at : at + PER_POOL], sums[pool], bound, period, rhythm)
             at += PER_POOL
-        for column, value in enumerate(given[line]):
+        for column, value in enumerate(given[point]):
             part = row[at : at + PER_COVARIATE]
-            _covariate(part, value, covariates[own, :, column], scaled, origin, rhythm)
+            _covariate(part, value, covariates[member, :, column], scaled, origin, rhythm)
             at += PER_COVARIATE
     return features, facts
 
 
 @jit
 def _scale_down(
-    demand: Floats, origin: int, past: Baseline, ratios: Floats, scaled: Floats
+    demand: Floats, origin: int, past: Baseline, ratios: Floats, scaled: Floats, rhythm: Rhythm
 ) -> None:
     """The scaled outcomes, counted back from the origin."""
     for back in range(len(scaled)):
@@ -132,7 +170,7 @@ def _scale_down(
         scaled[back] = np.nan
         if at >= 0 and not np.isnan(demand[at]):
             value = demand[at] / (past.magnitude * ratios[at % len(ratios)] + past.floor)
-            scaled[back] = min(max(value, -WILDEST), WILDEST)
+            scaled[back] = capped(value, rhythm.tuning.largest_ratio)
 
 
 @jit
@@ -176,19 +214,23 @@ def _own_past(
     row[TREND] = usual - mean(known, start, min(count, 2 * rhythm.recent))
     row[SOLD_OUT] = flagged / max(min(origin + 1, rhythm.recent), recent)
 
-    own = row[STATES:]
-    for at, share in enumerate(SMOOTHING):
+    rest = row[STATES:]
+    for at, share in enumerate(rhythm.tuning.smoothing):
         total, mass, weight = 0.0, 0.0, 1.0
         for back in range(min(count, int(6 / share))):
             total, mass, weight = total + weight * known[back], mass + weight, weight * (1 - share)
-        own[12 + at] = total / mass
+        rest[OWN + at] = total / mass
     sort(known, recent)
-    own[0], own[1] = usual, known[recent // 2]
-    own[2], own[3] = deviation(known, recent), known[recent - 1]
+    rest[0], rest[1] = usual, known[recent // 2]
+    rest[2], rest[3] = deviation(known, recent), known[recent - 1]
     sort(known, longer)
-    own[4], own[5], own[6] = mean(known, start, longer), known[longer // 2], known[longer * 9 // 10]
-    own[7], own[8], own[9] = share_of_zeros(known, longer), mean(known, start, count), since_sale
-    own[10], own[11] = origin >= 0 and sold_out[origin], math.log(past.magnitude + past.floor)
+    rest[4], rest[5], rest[6] = (
+        mean(known, start, longer),
+        known[longer // 2],
+        known[longer * 9 // 10],
+    )
+    rest[7], rest[8], rest[9] = share_of_zeros(known, longer), mean(known, start, count), since_sale
+    rest[10], rest[11] = origin >= 0 and sold_out[origin], math.log(past.magnitude + past.floor)
 
 
 @jit
@@ -207,7 +249,7 @@ def _alike(
     at = period - rhythm.repeat * ((period - origin + rhythm.repeat - 1) // rhythm.repeat)
     while at > max(origin - rhythm.window, -1) and count < ALIKE and rhythm.repeat > 1:
         if not np.isnan(demand[at]):
-            found[count], count = min(max(demand[at] / scale, -WILDEST), WILDEST), count + 1
+            found[count], count = capped(demand[at] / scale, rhythm.tuning.largest_ratio), count + 1
         at -= rhythm.repeat
     for place in range(count, ALIKE):
         found[place] = expected
@@ -229,7 +271,7 @@ def _yearly(
     rhythm: Rhythm,
 ) -> None:
     """How this time of the year differed from the time of the origin, in earlier years."""
-    years, earliest = 0, max(origin - rhythm.window + 1, 0)
+    years, earliest, most = 0, max(origin - rhythm.window + 1, 0), rhythm.tuning.largest_ratio
     for back in range(rhythm.year, rhythm.window, max(rhythm.year, 1) if rhythm.year else 10**9):
         then = period - back
         level = mean(demand, max(origin - back - rhythm.recent + 1, earliest), origin - back + 1)
@@ -238,8 +280,8 @@ def _yearly(
         size, near = abs(level) + past.floor, max(rhythm.repeat // 2, 1)
         around = mean(demand, max(then - near, earliest), min(then + near, origin) + 1)
         years += 1
-        row[0] += 0 if np.isnan(demand[then]) else min((demand[then] - level) / size, WILDEST)
-        row[1] += 0 if np.isnan(around) else min((around - level) / size, WILDEST)
+        row[0] += 0 if np.isnan(demand[then]) else min((demand[then] - level) / size, most)
+        row[1] += 0 if np.isnan(around) else min((around - level) / size, most)
         row[2] += 0 if np.isnan(surprise[then]) else surprise[then]
         # With days, that was the same weekday. The day before it was the same date.
         row[3] += 0 if then == earliest or np.isnan(surprise[then - 1]) else surprise[then - 1]
@@ -255,7 +297,7 @@ def _pooled(row: Floats, sums: Floats, bound: int, period: int, rhythm: Rhythm) 
     row[0] = _surprise(sums, origin, origin + 1)
     row[1] = _surprise(sums, origin - short + 1, origin + 1)
     row[2] = _surprise(sums, origin - rhythm.recent + 1, origin + 1)
-    years, earliest = 0, max(origin - rhythm.window + 1, 0)
+    years, earliest, most = 0, max(origin - rhythm.window + 1, 0), rhythm.tuning.largest_ratio
     for back in range(rhythm.year, rhythm.window, max(rhythm.year, 1) if rhythm.year else 10**9):
         then = period - back
         level = _demand(sums, max(origin - back - rhythm.recent + 1, earliest), origin - back + 1)
@@ -265,8 +307,8 @@ def _pooled(row: Floats, sums: Floats, bound: int, period: int, rhythm: Rhythm) 
         exact = _demand(sums, then, then + 1)
         around = _demand(sums, max(then - near, earliest), min(then + near, origin) + 1)
         years += 1
-        row[3] += 0 if np.isnan(exact) else min(exact / level - 1, WILDEST)
-        row[4] += 0 if np.isnan(around) else min(around / level - 1, WILDEST)
+        row[3] += 0 if np.isnan(exact) else min(exact / level - 1, most)
+        row[4] += 0 if np.isnan(around) else min(around / level - 1, most)
         row[5] += _surprise(sums, then, then + 1)
         row[6] += _surprise(sums, max(then - 1, earliest), then)
     for at in range(3, PER_POOL):
@@ -348,7 +390,7 @@ def _covariate(
         slope = (xy - x * y / count) / spread
         noise = max(yy - y * y / count - slope**2 * spread, 0.0) / (count - 2) / spread
         effect = slope**3 / (slope**2 + 2 * noise + 1e-300) * (value - recent)
-        row[3] = min(max(effect, -2.0), WILDEST)
+        row[3] = min(max(effect, -2.0), rhythm.tuning.largest_ratio)
 
 
 @jit

@@ -8,8 +8,8 @@ import numpy as np
 
 from pts_engine.errors import InputError
 from pts_engine.features.labels import Labels
+from pts_engine.features.records import Layout, Records
 from pts_engine.features.series.baseline import Rhythm, track
-from pts_engine.features.series.records import Layout, Records
 from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Bools, Floats, Ints, number_rows
 from pts_engine.support.jit import jit

@@ -13,16 +13,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pts_engine.features.inputs import as_rows
+from pts_engine.features.inputs import as_columns
+from pts_engine.features.records import Layout, Records
 from pts_engine.features.series.featurizer import Featurizer
 from pts_engine.features.series.groups import parting_keys
 from pts_engine.features.series.history import HistoryReader
 from pts_engine.features.series.panel import Panel, Past, pool_names
-from pts_engine.features.series.reader import SeriesReader, SeriesRows, SeriesState
-from pts_engine.features.series.records import Layout, Records
+from pts_engine.features.series.reader import SeriesReader, SeriesState
 from pts_engine.features.series.span import Span
 from pts_engine.features.series.wild import NAMED_CELLS, without_wild_cells
-from pts_engine.problems.base import BaseProblem
+from pts_engine.rows import Rows
 from pts_engine.support.arrays import Bools, Floats, Ints, number_rows
 from pts_engine.support.parallel import Runner
 from pts_engine.support.spool import Held, Parcel
@@ -33,8 +33,8 @@ if TYPE_CHECKING:
     from pts_engine.datasets.partitions import Partitions
     from pts_engine.tables.table import Table
 
-Observer = Callable[[SeriesReader, "Table", Records], tuple[SeriesRows | None, Any]]
-"""Is shown a partition once it is written. It gives the rows to keep with it, and a finding."""
+Observer = Callable[[SeriesReader, Rows, Records], Any]
+"""Is shown a partition's rows once it is written, and gives a finding or None."""
 
 
 class Survey(NamedTuple):
@@ -55,7 +55,7 @@ class Survey(NamedTuple):
     def joined(cls, parts: Sequence["Survey"]) -> "Survey":
         """Labels and series are sorted, so that the order of a table's rows has no say."""
         by_key = zip(*(part.series.labels for part in parts), strict=True)
-        labels = [_distinct(label for own in each for label in own) for each in by_key]
+        labels = [_distinct(label for known in each for label in known) for each in by_key]
         named = (_relabelled(part.series, labels) for part in parts)
         series = reduce(Records.followed_by, named)
         times, rows, with_outcome = map(np.concatenate, zip(*(p[1:] for p in parts), strict=True))
@@ -87,11 +87,11 @@ class PartState(SeriesState):
 class Part:
     """It is unpacked where it is used."""
 
-    stored: Parcel[tuple[Panel, SeriesRows | None]]
+    stored: Parcel[tuple[Panel, Rows | None]]
     state: PartState
     """Without its panel."""
 
-    def open(self) -> tuple[PartState, SeriesRows | None]:
+    def open(self) -> tuple[PartState, Rows | None]:
         panel, rows = self.stored.open()
         return replace(self.state, panel=panel), rows
 
@@ -100,7 +100,7 @@ class Part:
 class Parts:
     state: SeriesState
     """Its panel names all series, but may not hold their outcomes."""
-    stored: Mapping[int, tuple[Ints, Parcel[tuple[Panel, SeriesRows | None]]]]
+    stored: Mapping[int, tuple[Ints, Parcel[tuple[Panel, Rows | None]]]]
     """By partition: its series, and their panel and rows."""
     pool_names: Ints
     sums: Floats
@@ -114,17 +114,17 @@ class Parts:
             names = np.unique(pool_names(state.panel.keys[numbers], state.featurizer.pooled_keys))
         sums = self.sums[np.searchsorted(self.pool_names, names)]
         blank = Panel.empty(0, 0)
-        own = PartState(
+        part = PartState(
             state.featurizer, blank, state.settings, state.trained_until, numbers, names, sums
         )
-        return Part(stored, own)
+        return Part(stored, part)
 
     def under(self, featurizer: Featurizer) -> "Parts":
         return replace(self, state=replace(self.state, featurizer=featurizer))
 
 
 def survey(table: "Parcel[Table]", layout: Layout) -> Survey:
-    return Survey.of(layout.read(as_rows(table.open()), with_outcomes=True))
+    return Survey.of(layout.read(as_columns(table.open()), with_outcomes=True))
 
 
 def surveyed(partitions: "Partitions", layout: Layout, run: Runner) -> Survey | None:
@@ -134,14 +134,14 @@ def surveyed(partitions: "Partitions", layout: Layout, run: Runner) -> Survey | 
 
 
 def write_parts(
-    problem: BaseProblem,
-    state: SeriesState,
+    reader: SeriesReader,
     partitions: "Partitions",
     found: Survey | None,
     run: Runner,
     observer: Observer | None = None,
 ) -> Parts:
     """`found` is the survey of the partitions, unless they have no rows."""
+    state, problem = reader.state, reader.problem
     layout, base = state.featurizer.layout, state.panel
     span = found.span(layout) if found else None
     named = base.locate(found.series)[0] if found else base
@@ -155,15 +155,15 @@ def write_parts(
     members = {at: np.flatnonzero(owners == at) for at in range(len(partitions.tables))}
 
     def call(at: int) -> tuple[Any, ...]:
-        own = replace(state, panel=named.take(members[at], base.first, base.stop))
-        return _write, problem, own, partitions.tables[at], span, (first, stop), observer
+        part = reader.knowing(replace(state, panel=named.take(members[at], base.first, base.stop)))
+        return _write, part, partitions.tables[at], span, (first, stop), observer
 
     names = np.unique(pool_names(named.keys, state.featurizer.pooled_keys))
     sums, stored, findings, said = np.zeros((len(names), stop - first, 4)), {}, [], []
     results = run.stream(map(call, members), len(members))
-    for at, (part, (own_names, own_sums), finding, warnings) in zip(members, results, strict=True):
+    for at, (part, (pools, pooled), finding, warnings) in zip(members, results, strict=True):
         stored[at] = members[at], partitions.spool.keep(part)
-        sums[np.searchsorted(names, own_names)] += own_sums
+        sums[np.searchsorted(names, pools)] += pooled
         findings += [] if finding is None else [finding]
         said += warnings
     return Parts(replace(state, panel=named), stored, names, sums, findings, merged(said))
@@ -180,29 +180,28 @@ def merged(warnings: Iterable[str]) -> list[str]:
 
 
 def _write(
-    problem: BaseProblem,
-    state: SeriesState,
+    reader: SeriesReader,
     parcel: "Parcel[Table] | None",
     span: Span | None,
     columns: tuple[int, int],
     observer: Observer | None,
 ) -> tuple[Any, ...]:
-    featurizer, layout = state.featurizer, state.featurizer.layout
+    state, featurizer, layout = reader.state, reader.state.featurizer, reader.layout
     panel = state.panel.take(np.arange(len(state.panel.keys)), *columns)
     rows, finding, warnings = None, None, list[str]()
     if parcel and span:
         records = HistoryReader(layout)(table := parcel.open(), span)
         if layout.trained is None:
             records = without_wild_cells(records, layout, featurizer.rhythm.season)
-        records = SeriesReader(problem, state).with_zeros(records, span=span)
+        records = reader.with_zeros(records, span=span)
         warnings += records.warnings
         if len(records):
             panel.write(panel.locate(records)[1][0], records, featurizer)
         if observer and len(records):
-            rows, finding = observer(
-                SeriesReader(problem, replace(state, panel=panel)), table, records
-            )
-            warnings += rows.warnings if rows else ()
+            written = reader.knowing(replace(state, panel=panel))
+            rows = written.observe_records(table, records)
+            finding = observer(written, rows, records)
+            warnings += rows.warnings
     past = Past.of(panel, featurizer.pooled_keys)
     return Held((panel, rows)), (past.pool_names, past.sums), finding, warnings
 
@@ -215,7 +214,7 @@ def _distinct(labels: Iterable[str]) -> tuple[str, ...]:
 
 def _relabelled(records: Records, labels: Sequence[tuple[str, ...]]) -> Records:
     keys = records.keys.copy()
-    for at, (own, known) in enumerate(zip(records.labels, labels, strict=True)):
+    for at, (given, known) in enumerate(zip(records.labels, labels, strict=True)):
         places = {fold(label): place for place, label in enumerate(known)}
-        keys[:, at] = np.array([places[fold(label)] for label in own], np.int64)[keys[:, at]]
+        keys[:, at] = np.array([places[fold(label)] for label in given], np.int64)[keys[:, at]]
     return replace(records, keys=keys, labels=tuple(labels))

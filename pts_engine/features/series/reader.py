@@ -1,35 +1,44 @@
-"""Turns requests and tables into the rows of a model of series."""
+"""Turns requests and tables of series into rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pts_engine.features.covariates import MAX_LEVELS, CovariateSchema
-from pts_engine.features.inputs import Dicts, Notice, Rows, as_rows
-from pts_engine.features.observations import Observations, require_within
-from pts_engine.features.parameters import read_parameters, tied_columns, untied_warnings
-from pts_engine.features.requests import Contexts, add_notices, reminders, without
+from pts_engine.features.inputs import Dicts, Notice, as_columns
+from pts_engine.features.parameters import read_parameters
+from pts_engine.features.reader import (
+    Breakdown,
+    Grouping,
+    Reader,
+    Request,
+    add_notices,
+    require_within,
+    without,
+)
+from pts_engine.features.records import Records
 from pts_engine.features.series import lags
 from pts_engine.features.series.cautions import cautions
-from pts_engine.features.series.featurizer import Featurizer, Lines
-from pts_engine.features.series.groups import Grouper, overflow_notices
+from pts_engine.features.series.featurizer import Featurizer
+from pts_engine.features.series.groups import Grouper, overflow_notices, parting_keys
 from pts_engine.features.series.panel import Panel, Past
-from pts_engine.features.series.records import Records
 from pts_engine.features.series.span import Span
 from pts_engine.features.series.totals import lives, without_gaps
 from pts_engine.problems.base import BaseProblem
-from pts_engine.problems.parameters import Instances
-from pts_engine.problems.program import Domains
-from pts_engine.problems.replenishment import Replenishment
+from pts_engine.problems.program import Program
+from pts_engine.rows import Rows
 from pts_engine.storage.packing import storable
-from pts_engine.support.arrays import Bools, Floats, Ints, number_rows
-from pts_engine.tables.matching import Matcher
+from pts_engine.support.arrays import Bools, Floats, Ints, number_rows, sums_by_group
+from pts_engine.support.hashing import uniform
 
 if TYPE_CHECKING:
     from pts_engine.tables.table import Table
+
+POINTS_AT_ONCE = 250_000
+"""Their features take about 200 MB."""
 
 
 @storable("series_state")
@@ -53,92 +62,61 @@ class SeriesState:
         return Past.of(self.panel, self.featurizer.pooled_keys)
 
 
-@dataclass(frozen=True, kw_only=True)
-class SeriesRows(Observations):
-    """In the order of their periods. A row's features are those of its lines, side by side."""
+class SeriesReader(Reader):
+    """Each row is seen from the outcomes of earlier periods alone."""
 
-    periods: Ints
-    series: Ints
-    """(rows, outcomes): rows of the panel."""
-    sold_out: Bools
-    width: int = 0
-    """The number of features of one line."""
-
-    def take(self, rows: Ints) -> Self:
-        return replace(super().take(rows), series=self.series[rows], sold_out=self.sold_out[rows])
-
-    @classmethod
-    def joined(cls, parts: Sequence[Self]) -> Self:
-        """Rows of different series, in the order of their periods."""
-        if len(parts) == 1:
-            return parts[0]
-        names = ("features", "outcomes", "row_numbers", "periods", "series", "sold_out")
-        arrays: dict[str, Any] = {n: np.concatenate([getattr(p, n) for p in parts]) for n in names}
-        instances = [part.instances for part in parts if part.instances is not None]
-        whole = replace(
-            parts[0], **arrays, instances=Instances.joined(instances) if instances else None
-        )
-        return whole.take(np.argsort(whole.periods, kind="stable"))
+    def __init__(self, problem: BaseProblem, program: Program, state: SeriesState) -> None:
+        self.state, self._featurizer, self.layout = state, state.featurizer, state.featurizer.layout
+        super().__init__(problem, program, self.layout.encoder, self.layout.time.column.name)
+        self.period = self.layout.period
+        self._grouper = Grouper(problem, self.layout, state.panel, self._featurizer.rhythm)
 
     @property
-    def lines(self) -> Floats:
-        """(rows, lines, width)"""
-        return self.features.reshape(len(self), -1, self.width)
+    def labels(self) -> list[str]:
+        return [each.name for each in (*self.layout.keys, self.layout.time.column)]
 
-
-class SeriesReader:
-    def __init__(self, problem: BaseProblem, state: SeriesState) -> None:
-        self._problem, self.state = problem, state
-        self._featurizer, self.layout = state.featurizer, state.featurizer.layout
-        self.encoder = self.layout.encoder
-        covariates = [each.column.name for each in self.layout.covariates]
-        self._labels = [each.name for each in (*self.layout.keys, self.layout.time.column)]
-        taken = Matcher([*covariates, *self._labels]).find
-        self.parameter_columns = [name for name in tied_columns(problem) if not taken(name)]
-        self._reminders = reminders(problem, covariates)
-        self._grouper = Grouper(problem, self.layout, state.panel, self._featurizer.rhythm)
+    @property
+    def outcomes(self) -> tuple[str, ...]:
+        return tuple(column.name for column in self.layout.outcomes)
 
     @cached_property
     def past(self) -> Past:
         return self.state.past()
 
+    def knowing(self, state: SeriesState) -> "SeriesReader":
+        return SeriesReader(self.problem, self.program, state)
+
     def read(
-        self, data: "Dicts | Table", overrides: Mapping[str, float] | None, history: Records | None
-    ) -> Contexts:
-        """Each row is seen from the outcomes of earlier periods alone."""
-        source, layout = as_rows(data), self.layout
-        asked = layout.read(source, with_outcomes=False)
-        warnings = self._covariate_warnings(data)
+        self,
+        data: "Dicts | Table",
+        overrides: Mapping[str, float] | None,
+        history: Records | None = None,
+    ) -> Request:
+        source = as_columns(data)
+        asked = self.layout.read(source, with_outcomes=False)
+        warnings, blank = self._covariate_warnings(data), np.empty((len(asked), 0))
+        rows = Rows(self.problem, blank, (), source.row_numbers, blank, periods=asked.periods)
         if not len(asked):
-            return Contexts(np.empty((0, 0)), warnings, [])
+            return Request(rows, warnings)
         past, places = self._past_for(asked, history)
-        values, notices = read_parameters(
-            self._problem, source, layout.encoder.outcome, overrides=overrides
-        )
-        describe = partial(
-            self._lines, past, places, asked.periods, asked.periods - 1, values, asked.covariates
-        )
-        lines = describe()
         keys = past.panel.keys[np.searchsorted(past.series, places[:, 0])]
-        instances = self._instances(values, asked, keys)
-        everywhere = [
-            text for name, text in self._reminders.items() if name not in (overrides or {})
-        ]
-        everywhere += history.warnings if history else ()
-        notices += [Notice(asked.rows, text) for text in everywhere]
-        notices += cautions(self._featurizer, self.state.horizon, past, places, asked, lines)
+        values, notices = read_parameters(
+            self.problem, source, self.encoder.outcome, overrides=overrides
+        )
+        notices += self._reminded(len(asked), overrides)
+        notices += [Notice(asked.rows, text) for text in (history.warnings if history else ())]
+        tied = self._tied or self._needs_instances
+        instances = self._grouper.group(values, asked, keys) if tied else None
+        rows = replace(rows, series=places, instances=instances)
+        describe = partial(self._described, rows, past, covariates=asked.covariates)
+        rows, facts = describe()
+        notices += cautions(self._featurizer, self.state.horizon, past, places, rows, facts)
         if instances is not None:
-            notices += overflow_notices(self._problem, instances)
+            notices += overflow_notices(self.problem, instances)
             notices += self._grouper.cautions(instances, places[:, 0], keys)
         add_notices(warnings, notices)
-        return Contexts(
-            lines.features.reshape(len(asked), -1),
-            warnings,
-            source.row_numbers,
-            instances,
-            as_usual=lambda usual: describe(usual).features.reshape(len(asked), -1),
-            asked=replace(asked, keys=keys[:, :-1], labels=past.panel.labels),
-        )
+        asked = replace(asked, keys=keys[:, :-1], labels=past.panel.labels)
+        return Request(rows, warnings, lambda usual: describe(usual=usual)[0], asked)
 
     def with_history(self, history: Records) -> SeriesState:
         """The state with these records written over its panel."""
@@ -150,52 +128,69 @@ class SeriesReader:
         panel.write(places, history, self._featurizer)
         return replace(self.state, panel=panel)
 
-    def observe(self, source: Rows, records: Records, domains: Domains) -> SeriesRows:
-        """Records that the panel holds, as rows that can be scored; as yet without features.
+    def observe_records(self, table: "Table", records: Records) -> Rows:
+        """A table's records, which the panel holds, as rows that can be scored.
 
-        For replenishment, every period of a series' life is a row, with NaN for a lacking outcome.
+        They have no features until `describe`, and until then their series count in this panel.
+        Where stock is carried over, every period of a series' life is a row, with NaN for an
+        outcome that is not known.
         """
-        layout, ordering = self.layout, isinstance(self._problem, Replenishment)
-        if not ordering:
-            require_within(domains, records.outcomes, records.row_numbers)
-        given = len(records)
-        if ordering:
-            keys, first, last = lives(records)
-            records = without_gaps(records, keys, first, last, np.nan)
-        uninformed = records.sold_out[:, None] & (records.outcomes == 0)
-        records = replace(records, outcomes=np.where(uninformed, np.nan, records.outcomes))
-        known = np.asarray(~np.isnan(records.outcomes).any(axis=1))
-        left_out = int((~known[:given]).sum())
-        records = records.take(_within_lives(records, known) if ordering else known)
-        places = self.state.panel.locate(records)[1][0]
-        ranked = np.lexsort((places[:, 0], records.periods))
-        records, places = records.take(ranked), places[ranked]
-
-        values, notices = read_parameters(
-            self._problem, source, layout.encoder.outcome, rows=records.rows, historical=True
-        )
-        said = [notice.summary(records.row_numbers) for notice in notices]
-        return SeriesRows(
-            np.empty((len(records), 0)),
-            records.outcomes,
-            records.row_numbers,
-            left_out,
-            instances=self._instances(values, records, self.state.panel.keys[places[:, 0]]),
-            warnings=(*said, *untied_warnings(self._problem, source.names)),
-            periods=records.periods,
-            series=places,
-            sold_out=records.sold_out,
+        given, played, panel = len(records), self.problem.carries_stock, self.state.panel
+        domains = self.program.outcomes.take(slice(len(self.outcomes)))
+        require_within(domains, records.outcomes, records.row_numbers)
+        if played:
+            records = without_gaps(records, *lives(records), np.nan)
+        places = panel.locate(records)[1][0]
+        # An empty shelf is lost demand once a series has begun. Before that, it was not on sale.
+        begun = np.append(~np.isnan(panel.demand), np.ones((len(panel.keys), 1), bool), 1).argmax(1)
+        early = records.periods[:, None] - panel.first < begun[places]
+        known = np.asarray(~(np.isnan(records.outcomes) | early).any(axis=1))
+        kept = np.flatnonzero(_within_lives(records, known) if played else known)
+        kept = kept[np.lexsort((places[kept, 0], records.periods[kept]))]
+        records, places = records.take(kept), places[kept]
+        rows = Rows(
+            self.problem, np.empty((len(kept), 0)), (), records.row_numbers, records.outcomes,
+            periods=records.periods, series=places, sold_out=records.sold_out & known[kept],
+            left_out=int((~known[:given]).sum()),
+        )  # fmt: skip
+        rows = self._with_parameters(rows, table, records.rows)
+        if rows.instances is None:
+            return rows
+        keys = panel.keys[places[:, 0]]
+        return replace(
+            rows, instances=self._grouper.group(rows.instances.parameters, records, keys)
         )
 
-    def describe(self, rows: SeriesRows, ahead: Ints | int = 1, steps: int = 0) -> SeriesRows:
-        """The rows with their features, each seen from so many periods before. A path has at
-        least so many `steps`."""
-        values = np.empty((0, 0)) if rows.instances is None else rows.instances.parameters
-        lines = self._lines(
-            self.past, rows.series, rows.periods, rows.periods - ahead, values, None, steps=steps
-        )
-        features = lines.features
-        return replace(rows, features=features.reshape(len(rows), -1), width=features.shape[1])
+    def batches(self, rows: Rows, share: float) -> Iterator[Ints]:
+        """Whole series, with those that share their limits."""
+        assert rows.series is not None
+        keys = self.state.panel.keys[rows.series[:, 0]]
+        keys = keys[:, parting_keys(self.problem, self.labels[:-1])]
+        first, units = number_rows(keys)
+        draws = uniform(0, *keys[first].T)
+        kept = np.broadcast_to(draws <= max(share, draws.min()), len(first))
+        points = rows.series.shape[1] * self.problem.path_length(rows.values, self.program)
+        batches = ((np.bincount(units) * kept).cumsum() - 1) * points // POINTS_AT_ONCE
+        return (np.flatnonzero((kept & (batches == at))[units]) for at in np.unique(batches[kept]))
+
+    def describe(self, rows: Rows, ahead: Ints | int = 1, steps: int = 1) -> Rows:
+        """Each is seen from so many periods before, and its path has at least so many `steps`."""
+        return self._described(rows, self.past, ahead, steps)[0]
+
+    def decisions(self, table: "Table", amounts: Floats, rows: Rows) -> Floats:
+        """Finer rows' decisions add up as their outcomes do, and a period with no row has none."""
+        assert rows.series is not None and rows.periods is not None  # noqa: PT018
+        raw = self.layout.read(as_columns(table), with_outcomes=False)
+        series = np.append(rows.series[:, 0], self.state.panel.locate(raw)[1][0][:, 0])
+        periods = np.append(rows.periods, raw.periods)
+        first, cells = number_rows(np.column_stack([series, periods - periods.min()]))
+        return sums_by_group(amounts, cells[len(rows) :], len(first))[cells[: len(rows)]]
+
+    def breakdown(self, rows: Rows) -> Breakdown:
+        assert rows.series is not None
+        codes, labels = self.state.panel.keys[rows.series[:, 0]].T, self.state.panel.labels
+        keys = dict(zip(self.labels[:-1], map(Grouping, codes, labels), strict=True))
+        return Breakdown(self.period.name, super().breakdown(rows).periods, keys)
 
     def schema(self) -> list[CovariateSchema]:
         """The keys, the time and the covariates."""
@@ -205,13 +200,13 @@ class SeriesReader:
         return [
             CovariateSchema(time.name, time.type, [], hourly, role="time"),
             *(
-                CovariateSchema(k.name, "category", list(own[:MAX_LEVELS]), role="key")
-                for k, own in labels
+                CovariateSchema(k.name, "category", list(known[:MAX_LEVELS]), role="key")
+                for k, known in labels
             ),
             *(each.schema() for each in self.layout.covariates),
         ]
 
-    def example(self) -> dict[str, Any]:
+    def example(self, features: Floats) -> dict[str, Any]:
         """The next period of one of the series, with its latest covariates."""
         panel, layout, latest = self.state.panel, self.layout, self._known_until
         series = int(np.isnan(panel.sales[:, latest - panel.first]).argmin())
@@ -227,8 +222,8 @@ class SeriesReader:
             layout.covariates, panel.covariates[series, latest - panel.first], strict=True
         ):
             flags = np.arange(len(each.levels)) == value
-            features = flags.tolist() if each.levels else [float(str(value))]
-            row[each.column.name] = None if np.isnan(value) else each.decode(features)
+            encoded = flags.tolist() if each.levels else [float(str(value))]
+            row[each.column.name] = None if np.isnan(value) else each.decode(encoded)
         return row
 
     def _covariate_warnings(self, data: "Dicts | Table") -> dict[int, list[str]]:
@@ -237,7 +232,7 @@ class SeriesReader:
             return self.layout.encoder.encode_table(data)[1]
         # A backtest may send its rows as they are. Their outcomes count only as `history`.
         unknown_yet = [*(each.name for each in self.layout.outcomes), self.layout.sold_out or ""]
-        others = [*self._labels, *self.parameter_columns, *unknown_yet]
+        others = [*self.labels, *self.parameter_columns, *unknown_yet]
         return self.layout.encoder.encode_rows(without(data, others))[1]
 
     def _past_for(self, asked: Records, history: Records | None) -> tuple[Past, Ints]:
@@ -285,37 +280,34 @@ class SeriesReader:
         known = np.flatnonzero(~np.isnan(self.state.panel.sales).all(axis=0))
         return self.state.panel.first + int(known[-1]) if len(known) else -(2**62)
 
-    def _lines(
+    def _described(
         self,
+        rows: Rows,
         past: Past,
-        places: Ints,
-        periods: Ints,
-        bounds: Ints,
-        values: Floats,
-        covariates: Floats | None,
+        ahead: Ints | int = 1,
+        steps: int = 1,
+        covariates: Floats | None = None,
         usual: Ints | None = None,
-        steps: int = 0,
-    ) -> Lines:
-        """A line for each row and outcome; for replenishment, for each period of a row's path."""
-        steps = max(steps, 1)
-        if isinstance(self._problem, Replenishment) and len(values):
-            by_name = dict(zip(self._problem.parameter_list(), values.T, strict=True))
-            steps = max(self._problem.path_length(by_name), steps)
-        count = places.shape[1] * steps
-        step = np.tile(np.arange(count) % steps, len(places))
-        given = None
+    ) -> tuple[Rows, Floats]:
+        """The rows with their points, and the facts of each one's first."""
+        assert rows.series is not None and rows.periods is not None  # noqa: PT018
+        steps = max(self.problem.path_length(rows.values, self.program), steps)
+        count = rows.series.shape[1] * steps
+        step = np.tile(np.arange(count) % steps, len(rows))
         if covariates is not None:
-            given = np.where(step[:, None] == 0, covariates.repeat(count, axis=0), np.nan)
-        periods, bounds = periods.repeat(count) + step, bounds.repeat(count)
-        lines = self._featurizer.lines(past, places.repeat(steps), periods, bounds, given, usual)
-        lines.features[(step > 0) & (lines.facts[:, lags.CLOSED] > 0), -1] = 0
-        return lines
-
-    def _instances(self, values: Floats, records: Records, keys: Ints) -> Instances | None:
-        plain = not (self._problem.tied_parameters() or isinstance(self._problem, Replenishment))
-        if plain and not self._grouper.applies:
-            return None
-        return self._grouper.group(values, records, keys)
+            covariates = np.where(step[:, None] == 0, covariates.repeat(count, axis=0), np.nan)
+        periods, bounds = rows.periods.repeat(count) + step, (rows.periods - ahead).repeat(count)
+        points, facts = self._featurizer.points(
+            past, rows.series.repeat(steps), periods, bounds, covariates, usual
+        )
+        closed = (step > 0) & (facts[:, lags.CLOSED] > 0)
+        return replace(
+            rows,
+            features=points.features.reshape(len(rows), count, -1),
+            names=points.names,
+            series=points.series[::steps].reshape(rows.series.shape),
+            scales=np.where(closed, 0, points.scales).reshape(len(rows), count),
+        ), facts[::count]
 
 
 def _within_lives(records: Records, known: Bools) -> Bools:

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from pts_engine.features.outliers import stray_times
-from pts_engine.features.series.records import Layout, Records
+from pts_engine.features.records import Layout, Records
 from pts_engine.support.arrays import Bools, Floats, Ints
 from pts_engine.tables.periods import Period, Times
 

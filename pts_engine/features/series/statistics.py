@@ -14,6 +14,11 @@ widened = cast(Callable[[int], int], np.int64)
 
 
 @jit
+def capped(value: float, size: float) -> float:
+    return min(max(value, -size), size)
+
+
+@jit
 def mean(values: Floats, start: int, stop: int) -> float:
     """Of those that are not NaN; NaN if there are none."""
     total, count = 0.0, 0

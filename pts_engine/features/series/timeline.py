@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pts_engine.features.inputs import as_rows
+from pts_engine.features.inputs import as_columns
 from pts_engine.features.series.reader import SeriesState
 from pts_engine.support.arrays import Bools
 
@@ -34,7 +34,7 @@ class Upcoming(NamedTuple):
 def timeline(state: SeriesState, row: Mapping[str, Any], before: int, after: int) -> Timeline:
     """A row's series: at most so many periods `before` its own, and so many from its own on."""
     layout = state.featurizer.layout
-    asked = layout.read(as_rows([row]), with_outcomes=False)
+    asked = layout.read(as_columns([row]), with_outcomes=False)
     named, (places,) = state.panel.locate(asked)
     period = int(asked.periods[0])
     own = named.take(places[0], period - before, period)

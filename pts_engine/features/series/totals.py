@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from pts_engine.errors import InputError
+from pts_engine.features.records import Layout, Records
 from pts_engine.features.returns import MOST_RETURNS
-from pts_engine.features.series.records import Layout, Records
 from pts_engine.features.series.span import Span
 from pts_engine.features.series.wild import without_implausible
 from pts_engine.support.arrays import Bools, Floats, Ints, number_rows

@@ -8,7 +8,7 @@ import numpy as np
 
 from pts_engine.errors import listing
 from pts_engine.features import outliers
-from pts_engine.features.series.records import Layout, Records
+from pts_engine.features.records import Layout, Records
 from pts_engine.support.arrays import Bools, Floats, Ints
 from pts_engine.support.jit import jit
 

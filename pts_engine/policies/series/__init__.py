@@ -1,1 +1,1 @@
-"""Policies for series. They learn from the lines of all series at once, each in its own scale."""
+"""Policies for series. They learn from the points of all series at once, each in its own scale."""

@@ -11,7 +11,9 @@ from pts_engine.policies.series.validation import Validated, forward_splits
 from pts_engine.support.arrays import Floats
 
 PILOT_RATE, FINAL_RATE = 0.12, 0.05
+"""Large steps find the number of rounds quickly, and small ones then fit a little better."""
 MAX_ROUNDS, PATIENCE = 400, 15
+"""A pilot stops once so many rounds bring no gain. The cap bounds the time of a decision."""
 
 
 @dataclass(frozen=True)
@@ -55,14 +57,20 @@ def _validated(history: History, objective: dict[str, Any]) -> Validated:
     data = lightgbm.Dataset(features, targets, weight=weights, params=settings).construct()
     rounds, rows, predictions = [], [], []
     for earlier, later in forward_splits(history):
-        own = settings | (mean_objective(targets[earlier]) if "alpha" not in objective else {})
+        pilot_settings = settings | (
+            mean_objective(targets[earlier]) if "alpha" not in objective else {}
+        )
         stopping = lightgbm.early_stopping(PATIENCE, verbose=False)
         pilot = lightgbm.train(
-            own, data.subset(earlier), MAX_ROUNDS, [data.subset(later)], callbacks=[stopping]
+            pilot_settings,
+            data.subset(earlier),
+            MAX_ROUNDS,
+            [data.subset(later)],
+            callbacks=[stopping],
         )
         rounds.append(pilot.best_iteration * (len(history) / len(earlier)) ** 0.5)
         rows.append(later)
-        predictions.append(_as_arrays(pilot, own).predict(features[later]))
+        predictions.append(_as_arrays(pilot, pilot_settings).predict(features[later]))
     # The model that will serve is worth smaller steps than those of the folds.
     rate = FINAL_RATE if history.serving else PILOT_RATE
     count = round(float(np.mean(rounds)) * PILOT_RATE / rate)

@@ -12,10 +12,15 @@ import numpy as np
 from pts_engine.policies.protocol import History
 from pts_engine.policies.series.boosting import boost, mean_objective
 from pts_engine.policies.series.forecasts import Forecast
-from pts_engine.support.arrays import Floats
+from pts_engine.policies.series.paths import PointPolicy
+from pts_engine.rows import Rows
+from pts_engine.support.arrays import Floats, Ints
+from pts_engine.support.hashing import uniform
 
 ROUNDS = 3
+"""Each round costs a fit, and moves the estimates less than the one before."""
 BOOSTING_ROUNDS = 60
+"""The estimates only need a rough forecast. A close fit would learn its own draws by heart."""
 
 
 def fit_demand(history: History, bounds: Floats, draws: Floats) -> Forecast:
@@ -36,6 +41,29 @@ def fit_demand(history: History, bounds: Floats, draws: Floats) -> Forecast:
         outcomes[censored, 0] = draw_above(quantiles, bounds[censored], draws[censored])
         history = replace(history, outcomes=outcomes)
     return forecast
+
+
+def with_estimated_demand(rows: Rows, demand: PointPolicy | None) -> Rows:
+    """Sold-out rows get a draw of what the demand may have been, the same for every policy."""
+    if demand is None or rows.sold_out is None or not rows.sold_out.any():
+        return rows
+    sold_out, outcomes = rows.take(rows.sold_out), rows.outcomes.copy()
+    points = sold_out.points.take(np.arange(sold_out.outcomes.size) * rows.steps)
+    draws = demand_draws(points.series, np.repeat(np.asarray(sold_out.periods), outcomes.shape[1]))
+    estimates = estimated_demand(demand.quantiles(points), sold_out.outcomes.ravel(), draws)
+    outcomes[rows.sold_out] = estimates.reshape(sold_out.outcomes.shape)
+    return replace(rows, outcomes=outcomes)
+
+
+def demand_draws(series: Ints, periods: Ints) -> Floats:
+    """They follow from the series and the period, so recorded decisions meet the same demand."""
+    return uniform(series, periods)
+
+
+def estimated_demand(quantiles: Floats, sales: Floats, draws: Floats) -> Floats:
+    """As `draw_above`, but whole where the forecast and the sales are."""
+    demand = draw_above(quantiles, sales, draws)
+    return np.where((quantiles % 1 == 0).all(axis=1) & (sales % 1 == 0), np.round(demand), demand)
 
 
 def draw_above(quantiles: Floats, bounds: Floats, draws: Floats) -> Floats:

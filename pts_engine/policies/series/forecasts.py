@@ -1,4 +1,4 @@
-"""Forecasts of a line's whole distribution, as equally likely quantiles in ascending order."""
+"""Forecasts of a point's whole distribution, as equally likely quantiles in ascending order."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,13 +10,17 @@ from pts_engine.policies.protocol import FittedPolicy, History
 from pts_engine.policies.series.boosting import BoostedQuantile, boost
 from pts_engine.policies.series.regressors import OneFeature, Regressor
 from pts_engine.policies.series.validation import Validated
+from pts_engine.rows import BASELINE
 from pts_engine.scenarios import Scenarios
 from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Bools, Floats
 
 LEVELS = (np.arange(100) + 0.5) / 100
+"""Stored models hold their errors at these levels, so they are part of the artifact's format."""
 MOST_POOLS, POOL_ROWS = 16, 400
+"""A pool needs a few errors for each level, and the shapes of more pools would hardly differ."""
 SIZE_ROUNDS = 40
+"""Sizes of errors are noisy and change smoothly, so few trees learn all that there is."""
 
 
 class Learner(Protocol):
@@ -25,10 +29,11 @@ class Learner(Protocol):
 
 @dataclass(frozen=True)
 class Baseline:
-    """The recent seasonal mean, which is the last feature. It learns nothing."""
+    """The recent seasonal mean. It learns nothing."""
 
     def fit(self, history: History) -> Validated:
-        return Validated(OneFeature(-1), np.arange(len(history)), history.features[:, -1])
+        centre = OneFeature(history.names.index(BASELINE))
+        return Validated(centre, np.arange(len(history)), centre.predict(history.features))
 
 
 @dataclass(frozen=True)
@@ -36,12 +41,13 @@ class WithErrors:
     """A learner's mean, plus the errors that it made on later rows with a like forecast."""
 
     learner: Learner
-    size: Regressor | None = None
-    """How large a line's errors run. By default, that is learned too."""
+    size: str | None = None
+    """The feature that says how large a point's errors run. By default, that is learned too."""
 
     def fit(self, history: History) -> "Forecast":
         centre, rows, predictions = self.learner.fit(history)
-        return Forecast.of(history, centre, rows, predictions, self.size)
+        size = OneFeature(history.names.index(self.size)) if self.size else None
+        return Forecast.of(history, centre, rows, predictions, size)
 
 
 @storable("forecast")
@@ -49,12 +55,14 @@ class WithErrors:
 class Forecast:
     centre: Regressor
     size: Regressor
-    """Of the features, with the centre in place of the last one."""
+    """Of the features, with the centre in place of the baseline's forecast."""
     edges: Floats
-    """They sort lines into pools by the ratio of size to centre, which sets a distribution's shape:
-    a slow mover's is skewed, and a fast one's is not."""
+    """They sort points into pools by the ratio of size to centre, which sets a distribution's
+    shape: a slow mover's is skewed, and a fast one's is not."""
     pools: Floats
     """(pools, levels): quantiles of the errors, in sizes."""
+    baseline: int = -1
+    """That forecast's place among the features."""
 
     @classmethod
     def of(
@@ -68,7 +76,8 @@ class Forecast:
     ) -> "Forecast":
         """`lower_bounds` is NaN for a row unless its outcome is only an estimate above that."""
         weights, errors = history.row_weights[rows], history.outcomes[rows, 0] - predictions
-        features = _with_centre(history.features[rows], predictions)
+        baseline = history.names.index(BASELINE)
+        features = _with_centre(history.features[rows], baseline, predictions)
         size = size or _learned_size(features, errors, weights, history.seed)
         sizes = np.maximum(size.predict(features), 1e-9)
         censored = np.zeros(len(errors), bool) if lower_bounds is None else ~np.isnan(lower_bounds)
@@ -82,21 +91,21 @@ class Forecast:
         edges = edges[edges < ratios.max()]
         pool_of = np.searchsorted(edges, ratios)
         pools = [
-            _kaplan_meier((errors / sizes)[own], (weights * sizes)[own], censored[own])
-            for own in (pool_of == pool for pool in range(len(edges) + 1))
+            _kaplan_meier((errors / sizes)[pooled], (weights * sizes)[pooled], censored[pooled])
+            for pooled in (pool_of == pool for pool in range(len(edges) + 1))
         ]
-        return cls(centre, size, edges, np.array(pools))
+        return cls(centre, size, edges, np.array(pools), baseline)
 
     def scenarios(self, features: Floats) -> Scenarios:
         centres = self.centre.predict(features)
-        sizes = np.maximum(self.size.predict(_with_centre(features, centres)), 1e-9)
+        sizes = np.maximum(self.size.predict(_with_centre(features, self.baseline, centres)), 1e-9)
         errors = self.pools[np.searchsorted(self.edges, _ratios(sizes, centres))]
         return Scenarios.equally_likely((centres[:, None] + sizes[:, None] * errors)[:, :, None])
 
 
-def _with_centre(features: Floats, centres: Floats) -> Floats:
+def _with_centre(features: Floats, baseline: int, centres: Floats) -> Floats:
     features = features.copy()
-    features[:, -1] = centres
+    features[:, baseline] = centres
     return features
 
 
@@ -157,11 +166,13 @@ class Anchored:
 
     def scenarios(self, features: Floats) -> Scenarios:
         values = self.forecast.scenarios(features).values[:, :, 0]
-        lowest, own = values[:, :1], values[:, [self.place]]
-        shift = self.share * (self.quantile.predict(features)[:, None] - own)
+        lowest, anchor = values[:, :1], values[:, [self.place]]
+        shift = self.share * (self.quantile.predict(features)[:, None] - anchor)
         # The further below the anchor a quantile lies, the less it moves.
-        moved = np.minimum((values - lowest + 1e-12) / (own - lowest + 1e-12), 1) * shift + values
-        moved[:, : self.place] = np.minimum(moved[:, : self.place], own + shift)
+        moved = (
+            np.minimum((values - lowest + 1e-12) / (anchor - lowest + 1e-12), 1) * shift + values
+        )
+        moved[:, : self.place] = np.minimum(moved[:, : self.place], anchor + shift)
         return Scenarios.equally_likely(moved[:, :, None])
 
 

@@ -5,20 +5,19 @@ from pts_engine.policies.saa import SampleAverage
 from pts_engine.policies.series.boosting import BoostedMean
 from pts_engine.policies.series.forecasts import AtQuantile, Baseline, Blend, WithErrors
 from pts_engine.policies.series.linear import StepwiseRegression
-from pts_engine.policies.series.regressors import OneFeature
+from pts_engine.rows import VOLATILITY
 
 RULE = "seasonal_mean"
 SAFE = ("blend",)
 """Those that overfit least, and so have a head start in the selection."""
 
 
-def series_library(critical_ratio: float, volatility: int) -> Library:
-    """`volatility` is the feature that has the size of a series' recent errors."""
+def series_library(critical_ratio: float) -> Library:
     mean, linear = WithErrors(BoostedMean()), WithErrors(StepwiseRegression())
     both = AtQuantile(mean, critical_ratio, share=0.5)
     return {
         "saa": SampleAverage(),
-        RULE: WithErrors(Baseline(), OneFeature(volatility)),
+        RULE: WithErrors(Baseline(), VOLATILITY),
         "linear": linear,
         "mean_boosting": mean,
         "quantile_boosting": AtQuantile(mean, critical_ratio),
@@ -28,5 +27,5 @@ def series_library(critical_ratio: float, volatility: int) -> Library:
 
 
 def is_built_in(policy: object) -> bool:
-    """Whether it is made for series, and so for many lines."""
+    """Whether it is made for series, and so for many points."""
     return isinstance(policy, SampleAverage | WithErrors | AtQuantile | Blend)

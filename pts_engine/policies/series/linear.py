@@ -7,9 +7,11 @@ import numpy as np
 from pts_engine.policies.protocol import History
 from pts_engine.policies.series.regressors import LinearModel
 from pts_engine.policies.series.validation import Validated, forward_splits
+from pts_engine.rows import BASELINE
 from pts_engine.support.arrays import Floats, spread
 
 MOST_FEATURES = 40
+"""It bounds the time of the search. The features are so alike that the criterion stops sooner."""
 HUBER_BEND = 6.0
 """Errors beyond this many times the mean one count by their size, and not by their square."""
 
@@ -19,27 +21,28 @@ class StepwiseRegression:
     """Forward selection under the risk inflation criterion of Foster and George (1994)."""
 
     def fit(self, history: History) -> Validated:
-        columns = history.features, history.outcomes[:, 0], history.row_weights
-        splits = forward_splits(history)
-        predictions = [
-            _regress(*(each[: len(earlier)] for each in columns)).predict(history.features[later])
-            for earlier, later in splits
-        ]
+        features, targets, weights = history.features, history.outcomes[:, 0], history.row_weights
+        splits, baseline = forward_splits(history), history.names.index(BASELINE)
+
+        def regress(count: int) -> LinearModel:
+            return _regress(features[:count], targets[:count], weights[:count], baseline)
+
+        predictions = [regress(len(earlier)).predict(features[later]) for earlier, later in splits]
         rows = np.concatenate([later for _, later in splits])
-        return Validated(_regress(*columns), rows, np.concatenate(predictions))
+        return Validated(regress(len(history)), rows, np.concatenate(predictions))
 
 
-def _regress(features: Floats, targets: Floats, weights: Floats) -> LinearModel:
-    """The last feature is the baseline's forecast. Without evidence, that is the answer."""
+def _regress(features: Floats, targets: Floats, weights: Floats, baseline: int) -> LinearModel:
+    """Without evidence, the answer is the feature `baseline`."""
     sample = features[:: len(features) // 5000 + 1]
     low, high = np.quantile(sample, [0.002, 0.998], axis=0)
     flag = high == low
     low, high = np.where(flag, features.min(0), low), np.where(flag, features.max(0), high)
     lower, upper = low - (high - low) / 2, high + (high - low) / 2
-    lower[-1], upper[-1] = -np.inf, np.inf
+    lower[baseline], upper[baseline] = -np.inf, np.inf
     table = np.empty((len(features), features.shape[1] + 1))  # It is large, so it changes in place.
     features.clip(lower, upper, out=table[:, :-1])
-    table[:, -1] = targets = targets - table[:, -2]
+    table[:, -1] = targets = targets - table[:, baseline]
 
     errors = np.abs(targets - np.median(targets))
     bend = HUBER_BEND * np.average(errors, weights=weights) + 1e-12
@@ -57,7 +60,7 @@ def _regress(features: Floats, targets: Floats, weights: Floats) -> LinearModel:
         fitted = np.linalg.lstsq(table[:, chosen], table[:, -1], rcond=1e-8)[0]
         slopes[chosen] = fitted * sizes[-1] / sizes[chosen]
     level = float(means[-1] - slopes @ means[:-1])
-    slopes[-1] += 1
+    slopes[baseline] += 1
     used = np.flatnonzero(slopes)
     return LinearModel(used, lower[used], upper[used], slopes[used], level)
 

@@ -1,29 +1,31 @@
-"""From a policy for lines, each in its own scale, to scenarios for whole rows.
+"""From a policy for points, each in its own scale, to scenarios for whole rows.
 
-A row has a line for each outcome, or for each period of a path. Every line gets its quantiles on
+A row has a point for each outcome, or for each period of a path. Every point gets its quantiles on
 its own. A Gaussian copula then pairs them into joint scenarios, so that they move together as
 their errors did.
 """
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Protocol
 
 import numpy as np
 
-from pts_engine.policies.protocol import FittedPolicy
+from pts_engine.policies.protocol import FittedPolicy, RowPolicy
 from pts_engine.policies.series.forecasts import LEVELS
+from pts_engine.problems.replenishment import LONGEST_PATH
+from pts_engine.rows import BASELINE, PEAK, Points, Rows
 from pts_engine.scenarios import Scenarios
 from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Floats, Ints
 
-# The last features of a line. No learner sees the series or the scale.
-PEAK, BASELINE, SERIES, SCALE = -4, -3, -2, -1
 FEWEST_OWN = 5
+"""Fewer outcomes make no distribution, so such a series borrows from the others."""
 
 
-class LinePolicy(Protocol):
-    def quantiles(self, lines: Floats) -> Floats:
-        """(lines, `LEVELS`), in the outcome's own unit."""
+class PointPolicy(Protocol):
+    def quantiles(self, points: Points) -> Floats:
+        """(points, `LEVELS`), in the outcome's unit."""
 
 
 @storable("scaled")
@@ -33,15 +35,16 @@ class Scaled:
     whole: bool
     """Whether every outcome in training was a whole number."""
 
-    def quantiles(self, lines: Floats) -> Floats:
-        scenarios = self.policy.scenarios(np.ascontiguousarray(lines[:, :SERIES]))
+    def quantiles(self, points: Points) -> Floats:
+        scenarios = self.policy.scenarios(np.ascontiguousarray(points.features))
         values = scenarios.quantiles(LEVELS)[:, :, 0]
-        if (peaks := lines[:, PEAK] != 1).any():
+        if (peaks := points.feature(PEAK) != 1).any():
             # The peak sets the mean. Multiplying would count twice what a learner has found of it.
-            values, own = values.copy(), np.maximum(values[peaks], 1e-9)
-            means = lines[peaks, PEAK] * lines[peaks, BASELINE]
-            values[peaks] = own * (means / own.mean(axis=1))[:, None]
-        values = values * lines[:, [SCALE]]
+            values = np.broadcast_to(values, (len(peaks), len(LEVELS))).copy()
+            shapes = np.maximum(values[peaks], 1e-9)
+            means = (points.feature(PEAK) * points.feature(BASELINE))[peaks]
+            values[peaks] = shapes * (means / shapes.mean(axis=1))[:, None]
+        values = values * points.scales[:, None]
         return np.round(values) if self.whole else values
 
 
@@ -52,32 +55,33 @@ class OwnPast:
 
     table: Floats
     """(series, levels), NaN for a series with too few outcomes."""
-    otherwise: LinePolicy
+    otherwise: PointPolicy
 
-    def quantiles(self, lines: Floats) -> Floats:
-        series = lines[:, SERIES].astype(int)
+    def quantiles(self, points: Points) -> Floats:
+        series = points.series
         values: Floats = self.table[np.minimum(series, len(self.table) - 1)].astype(np.float64)
         if (new := (series >= len(self.table)) | np.isnan(values[:, 0])).any():
-            values[new] = self.otherwise.quantiles(lines[new])
-        values[lines[:, SCALE] == 0] = 0
+            values[new] = self.otherwise.quantiles(points.take(new))
+        values[points.scales == 0] = 0
         return values
 
 
 @storable("paths")
 @dataclass(frozen=True)
-class Paths:
-    policy: LinePolicy
-    width: int
-    """The number of features of one line."""
+class Paths(RowPolicy):
+    policy: PointPolicy
     template: Ints | None
-    """(scenarios, lines): which quantile each line has in each scenario. With none, all of them."""
+    """(scenarios, points): which quantile each point has in each scenario. With none, every
+    quantile is a scenario."""
 
-    def scenarios(self, features: Floats) -> Scenarios:
-        count = features.shape[1] // self.width
-        values = self.policy.quantiles(features.reshape(-1, self.width))
-        values = values.reshape(len(features), count, -1).swapaxes(1, 2)
-        if self.template is not None:
-            values = values[:, self.template[:, :count], np.arange(count)]
+    def forecast(self, rows: Rows) -> Scenarios:
+        count, ranks = rows.features.shape[1], self.template
+        values = self.policy.quantiles(rows.points).reshape(len(rows), count, -1).swapaxes(1, 2)
+        if rows.steps > (1 if ranks is None else ranks.shape[1]):
+            # It has learned nothing of paths, and periods that moved as one would add up wrongly.
+            ranks = _independent(len(LEVELS if ranks is None else ranks))
+        if ranks is not None:
+            values = values[:, ranks[:, :count], np.arange(count)]
         return Scenarios.equally_likely(values)
 
 
@@ -89,11 +93,12 @@ def own_quantiles(outcomes: Floats) -> Floats:
     return np.where(counts >= FEWEST_OWN, table, np.nan).astype(np.float32)
 
 
-def error_correlation(policy: LinePolicy, lines: Floats, outcomes: Floats) -> Floats:
-    """Between the lines of a row, from (rows, lines, width) and their outcomes, some NaN."""
-    values = policy.quantiles(lines.reshape(-1, lines.shape[2])).reshape(*outcomes.shape, -1)
-    sizes = values.std(axis=2) + 0.02 * lines[:, :, SCALE] + 1e-300
-    errors = np.nan_to_num((outcomes - values.mean(axis=2)) / sizes).clip(-4, 4)
+def error_correlation(policy: PointPolicy, rows: Rows) -> Floats:
+    """Between the points of a row. The rows have an outcome for each point, some of them NaN."""
+    points, shape = rows.points, rows.outcomes.shape
+    values = policy.quantiles(points).reshape(*shape, -1)
+    sizes = values.std(axis=2) + 0.02 * points.scales.reshape(shape) + 1e-300
+    errors = np.nan_to_num((rows.outcomes - values.mean(axis=2)) / sizes).clip(-4, 4)
     errors -= errors.mean(axis=0)
     products = errors.T @ errors + 1e-9 * np.eye(errors.shape[1])
     correlation = products / np.sqrt(np.outer(products.diagonal(), products.diagonal()))
@@ -120,7 +125,7 @@ def along_a_path(correlation: Floats, length: int) -> Floats:
 
 
 def template(correlation: Floats, count: int) -> Ints:
-    """Evenly spread points of the copula. Each line gets `count` evenly spaced quantiles."""
+    """Evenly spread points of the copula. Each point gets `count` evenly spaced quantiles."""
     from scipy.special import ndtri
     from scipy.stats import qmc
 
@@ -128,3 +133,8 @@ def template(correlation: Floats, count: int) -> Ints:
     normals = ndtri(sobol[:count].clip(1e-9, 1 - 1e-9)) @ np.linalg.cholesky(correlation).T
     ranks: Ints = normals.argsort(axis=0).argsort(axis=0)
     return ((ranks + 0.5) / count * len(LEVELS)).astype(np.uint8)
+
+
+@cache
+def _independent(count: int) -> Ints:
+    return template(np.eye(LONGEST_PATH), count)

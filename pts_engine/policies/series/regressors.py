@@ -1,4 +1,4 @@
-"""Fitted functions from a line's features to one number, as plain arrays."""
+"""Fitted functions from a point's features to one number, as plain arrays."""
 
 from dataclasses import dataclass
 from typing import Protocol

@@ -8,12 +8,11 @@ import numpy as np
 from pts_engine.errors import InputError, listing
 from pts_engine.features.covariates import Covariate
 from pts_engine.features.encoding import Encoder
-from pts_engine.features.inputs import as_rows
-from pts_engine.features.parameters import tied_columns
+from pts_engine.features.inputs import as_columns
+from pts_engine.features.records import Layout
 from pts_engine.features.series.anniversaries import Anniversaries
 from pts_engine.features.series.featurizer import HOLIDAY, Featurizer, calendar_for, rhythm_for
 from pts_engine.features.series.parts import Survey
-from pts_engine.features.series.records import Layout
 from pts_engine.features.series.settings import Series
 from pts_engine.features.series.span import Span, margins_of
 from pts_engine.features.series.totals import per_period
@@ -21,12 +20,14 @@ from pts_engine.problems import Problem
 from pts_engine.support.specification import require_distinct
 from pts_engine.support.spool import Parcel
 from pts_engine.tables.columns import Column
-from pts_engine.tables.matching import Matcher
 from pts_engine.tables.periods import Period, Times
 from pts_engine.tables.table import Table
+from pts_engine.training.plan import choose_covariates
 
 FEWEST_PERIODS = 5
+"""Two to learn from, one for each of two folds, and one to spare for an incomplete end."""
 SEASONS_TRIED = (4, 7, 12, 24)
+"""The quarters, days, months and hours that numbered periods may stand for."""
 
 
 def find_layout(
@@ -53,15 +54,7 @@ def find_layout(
     labels = [*(key.name for key in keys), field.column.name]
     require_distinct("series.keys, time_column, series.sold_out and the outcomes", labels + later)
 
-    if covariates is None:
-        is_tied = Matcher(tied_columns(problem)).find
-        names = [c.name for c in table.columns if c.name not in later and not is_tied(c.name)]
-    elif isinstance(covariates, str):
-        raise InputError(f"covariates must be a list, such as [{covariates!r}].")
-    else:
-        require_distinct("covariates", names := [table.column(name).name for name in covariates])
-        for name in set(later).intersection(names):
-            raise InputError(f"{name!r} is not known in time. Remove it from covariates.")
+    names = choose_covariates(table, later, covariates, problem)
     encoder, period = (
         Encoder.fit(table, []),
         Period("D" if field.column.type == "date" else "number"),
@@ -92,7 +85,7 @@ def featurizer_for(layout: Layout, found: Survey, season: int, holidays: str | N
     pooled = tuple(key for key, count in enumerate(labels) if 1 < count < series)
     return Featurizer(
         layout,
-        tuple(rhythm),
+        rhythm[:-1],
         lags,
         pooled,
         tuple(labels[key] for key in pooled),
@@ -143,7 +136,7 @@ def _period(times: Times, series: Series, name: str) -> tuple[Period, tuple[floa
 
 def season_of(table: Parcel[Table], layout: Layout, span: Span) -> int:
     """For periods with no calendar: the lag at which outcomes clearly repeat, or else 1."""
-    records = per_period(layout.read(as_rows(table.open()), with_outcomes=True), layout, span)
+    records = per_period(layout.read(as_columns(table.open()), with_outcomes=True), layout, span)
     values, periods = records.outcomes[:, 0], records.periods
 
     def change(lag: int) -> float:

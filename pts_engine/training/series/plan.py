@@ -1,108 +1,116 @@
-"""All that can be settled and checked before any model of series is fitted."""
+"""What series add to a plan: a sample of their points, and policies that forecast whole rows."""
 
-import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from pts_engine.datasets.dataset import Dataset
-from pts_engine.datasets.partitions import Partitions, Splitter
-from pts_engine.errors import InputError
-from pts_engine.evaluation.scoring import perfect_information
-from pts_engine.features.encoding import Encoder
-from pts_engine.features.inputs import as_rows
-from pts_engine.features.outliers import IMPOSSIBLE
-from pts_engine.features.series import lags
-from pts_engine.features.series.featurizer import Featurizer
-from pts_engine.features.series.groups import parting_keys
-from pts_engine.features.series.panel import Panel
-from pts_engine.features.series.parts import Parts, Survey, write_parts
-from pts_engine.features.series.reader import SeriesReader, SeriesRows, SeriesState
-from pts_engine.features.series.records import Layout, Records
 from pts_engine.features.series.settings import Series
-from pts_engine.features.suspects import covariate_warnings
 from pts_engine.method import Method
-from pts_engine.policies.library import Library, choose_library
-from pts_engine.policies.protocol import Policy
-from pts_engine.policies.series.library import series_library
+from pts_engine.policies.library import choose_library
+from pts_engine.policies.protocol import FittedPolicy, Forecaster, Policy
+from pts_engine.policies.saa import SampleAverage
+from pts_engine.policies.series.censoring import with_estimated_demand
+from pts_engine.policies.series.forecasts import LEVELS
+from pts_engine.policies.series.library import RULE, SAFE, is_built_in, series_library
+from pts_engine.policies.series.paths import (
+    OwnPast,
+    Paths,
+    PointPolicy,
+    Scaled,
+    along_a_path,
+    error_correlation,
+    template,
+)
 from pts_engine.problems import Problem
-from pts_engine.problems.newsvendor import Newsvendor
-from pts_engine.problems.replenishment import Replenishment
-from pts_engine.scenarios import Scenarios
+from pts_engine.problems.replenishment import LONGEST_PATH
+from pts_engine.rows import Rows
 from pts_engine.solving.solver import Solver
-from pts_engine.support.arrays import Floats, Ints
+from pts_engine.support.arrays import Floats, Ints, places_by_value
 from pts_engine.support.parallel import Runner
-from pts_engine.support.spool import Parcel
 from pts_engine.tables.table import Table
-from pts_engine.training.folds import FIRST_TRAINING_SHARE
-from pts_engine.training.plan import checked_solver
-from pts_engine.training.series.layout import featurizer_for, find_layout, season_of, with_times
+from pts_engine.training.budget import context_budget
+from pts_engine.training.folds import Fold
+from pts_engine.training.plan import Plan, TrainingSet, checked_solver
+from pts_engine.training.series.points import fit_demand_of, histories_of
+from pts_engine.training.series.sampling import draw_sample
+from pts_engine.training.series.surveying import SeriesTable, read_series
 
-FEWEST_ROWS = 10
-TYPICAL_ROWS = 5000
-"""Of each partition: so many rows stand for it in what is settled for the whole table."""
-MOST_LABELS = 1000
-
-
-class _Finding(NamedTuple):
-    """What a written partition shows."""
-
-    periods: Ints
-    rows: Ints
-    """In each of those."""
-    typical: SeriesRows
-    steps: int
-    cells: int
-    """The outcomes that are known."""
-    whole: bool
-    size: float
-    fill: Floats
-    largest: Floats
-    always_sold_out: list[str]
-    digest: str
-    latest_keys: Ints
+PATHS = 128
+"""Sobol's points are even in powers of two, and this is the first that has every quantile."""
+CRITICAL_RATIOS = 0.05, 0.98
+"""Beyond these, too few outcomes lie on the far side to learn the quantile from."""
+ALWAYS_FORWARD = (
+    "method.forward is false, but series are always validated forward in time. With random folds, "
+    "a held-out outcome would be among the lags that its policies learn from."
+)
 
 
 @dataclass(frozen=True)
-class SeriesPlan:
-    method: Method
-    series: Series
-    solver: Solver
-    parts: Parts
-    typical: SeriesRows
-    """Some rows from all over the table, without features."""
-    periods: Ints
-    counts: Ints
-    """The periods that have rows, and how many each has."""
-    steps: int
-    """The number of periods in a row's scenarios."""
-    cells: int
-    whole: bool
-    """Whether every outcome is a whole number."""
-    rows_left_out: int
-    latest_series: int
-    """One that has a row in the last period."""
-    digest: str
-    library: Library
-    rule: Policy
-    starts: Ints
-    """The first period that each fold holds out. It learns from those before."""
-    warnings: list[str]
+class SeriesPlan(Plan):
+    """Its `rows` are only some from all over the table, without features."""
 
-    @property
-    def state(self) -> SeriesState:
-        return self.parts.state
-
-    @property
-    def time_column(self) -> str:
-        return self.state.featurizer.layout.time.column.name
+    table: SeriesTable
 
     @property
     def size(self) -> int:
-        return int(self.counts.sum())
+        return int(self.table.counts.sum())
+
+    @property
+    def digest(self) -> str:
+        return self.table.digest
+
+    @property
+    def safe(self) -> Sequence[str]:
+        return SAFE
+
+    @property
+    def bars_saa(self) -> bool:
+        """It follows neither a shift nor a yearly peak, and held-out rows may hold none."""
+        return self.method.preset == "auto" and self.method.policies is None
+
+    def draw(self, run: Runner) -> TrainingSet:
+        table, built_in = self.table, all(map(is_built_in, self.library.values()))
+        sample = draw_sample(table, self.solver, self.method, built_in, run)
+        points, demand = fit_demand_of(sample.points, table, self.method.seed)
+        fold_of = np.searchsorted(table.starts, np.asarray(sample.held_out.periods), "right") - 1
+        # A sample may leave a fold no rows to hold out. The last history has all the points.
+        used = np.append(np.unique(fold_of), len(table.starts))
+        stops = np.append(table.starts, points.periods[-1] + 1)[used]
+        return TrainingSet(
+            with_estimated_demand(sample.held_out, demand),
+            [Fold(np.arange(0), held_out) for held_out in places_by_value(fold_of)],
+            histories_of(points, stops, self.method.seed, built_in),
+            baselines={"saa": SampleAverage(len(LEVELS)), RULE: series_library(0.5)[RULE]},
+            encoder=table.state.featurizer.vote_encoder(),
+            assemble=partial(self._assemble, sample.joint, sample.own_pasts[used], stops),
+            series=sample.tail,
+            rule=RULE,
+            demand=demand,
+            share=sample.share,
+            warnings=sample.warnings,
+        )
+
+    def _assemble(
+        self,
+        joint: Rows | None,
+        own_pasts: Floats,
+        stops: Ints,
+        fits: Sequence[Mapping[str, FittedPolicy]],
+        run: Runner,
+    ) -> list[dict[str, Forecaster]]:
+        def before(stop: int) -> Rows | None:
+            if joint is None or joint.periods is None:
+                return None
+            return joint.take(joint.periods <= max(stop - joint.steps, joint.periods[0]))
+
+        settings = self.solver, self.method, self.table.whole
+        return run(
+            (_for_rows, *settings, fitted, own_past, before(stop), stop == stops[-1])
+            for fitted, own_past, stop in zip(fits, own_pasts, stops, strict=True)
+        )
 
 
 def make_series_plan(
@@ -115,185 +123,45 @@ def make_series_plan(
     extra_policies: Mapping[str, Policy] | None = None,
     run: Runner | None = None,
 ) -> SeriesPlan:
-    run, solver = run or Runner(), Solver(problem, problem.compile())
-    domains, ordering = solver.program.outcomes, isinstance(problem, Replenishment)
-    outcomes, never_negative = domains.names[: 1 if ordering else None], domains.lower.min() == 0
-    keys = [series.keys[at] for at in parting_keys(problem, series.keys)]
-    partitions = Splitter(data).split(keys, run.within(0, 0.3))
-    layout, names = find_layout(
-        partitions.header, problem, outcomes, never_negative, series, covariates, time_column
-    )
-    found, sample = _surveyed(partitions, layout, names, run.within(0.3, 0.5))
-    layout = replace(layout, encoder=Encoder.fit(sample, names), keep_outliers=method.keep_outliers)
-    layout = with_times(layout, found.times, series)
-    span, season = found.span(layout), 1
-    if layout.period.per_year is None:
-        (season,) = run([(season_of, next(filter(None, partitions.tables)), layout, span)])
-    featurizer = featurizer_for(layout, found, season, method.holidays)
-    empty = Panel.empty(len(layout.keys), len(layout.covariates))
-    state = SeriesState(featurizer, empty, series.model_dump(), int(span.known[-1]))
-    parts = write_parts(
-        problem, state, partitions, found, run.within(0.5, 1), partial(_observe, solver)
-    )
-
-    findings: list[_Finding] = parts.findings
-    periods, places = np.unique(
-        np.concatenate([[], *(f.periods for f in findings)]), return_inverse=True
-    )
-    counts = np.bincount(places, np.concatenate([[], *(f.rows for f in findings)])).astype(np.int64)
-    if counts.sum() < FEWEST_ROWS or len(periods) < 4:
-        raise InputError(
-            f"Too few rows: the table has {counts.sum()} with all outcomes, and series need at "
-            f"least {FEWEST_ROWS}, in several periods."
-        )
-    typical = SeriesRows.joined([each.typical for each in findings])
-    solver, periods = checked_solver(solver, typical), periods.astype(np.int64)
-    own = series_library(_critical_ratio(solver, typical), lags.VOLATILITY)
-    starts = _fold_starts(periods, counts, method.folds)
-    names = [each.column.name for each in layout.covariates]
-    warnings = [*parts.warnings, *_always_sold_out(findings)]
-    warnings += covariate_warnings(sample, names, [] if series.repeated == "count" else outcomes)
+    solver = Solver(problem, problem.compile())
+    table = read_series(data, solver, method, series, covariates, time_column, run or Runner())
+    solver = checked_solver(solver, table.typical)
+    ratios = problem.critical_ratio(solver.values(table.typical.instances))
+    auto = series_library(float(np.clip(np.median(ratios), *CRITICAL_RATIOS)))
     return SeriesPlan(
-        method=method.model_copy(update={"folds": len(starts)}),
-        series=series,
+        method=method,
         solver=solver,
-        parts=parts.under(_completed(featurizer, findings, span.known)),
-        typical=typical,
-        periods=periods,
-        counts=counts,
-        steps=max(each.steps for each in findings),
-        cells=sum(each.cells for each in findings),
-        whole=all(each.whole for each in findings),
-        rows_left_out=sum(each.typical.rows_left_out for each in findings),
-        latest_series=_latest_series(parts, findings),
-        digest=hashlib.sha256("".join(each.digest for each in findings).encode()).hexdigest(),
-        library=choose_library(method, True, extra_policies or {}, own),
-        rule=own["seasonal_mean"],  # type: ignore[arg-type]
-        starts=starts,
-        warnings=list(dict.fromkeys(warnings)),
+        reader=table.reader,
+        rows=table.typical,
+        forward=True,
+        library=choose_library(method, True, extra_policies or {}, auto),
+        warnings=table.warnings + [ALWAYS_FORWARD] * (not method.forward),
+        table=table,
     )
 
 
-def _surveyed(
-    partitions: Partitions, layout: Layout, covariates: Sequence[str], run: Runner
-) -> tuple[Survey, Table]:
-    """Also gives rows that show what the columns hold: all of them, if there is one partition."""
-    tables = [each for each in partitions.tables if each]
-    calls = ((_survey, each, layout, covariates if len(tables) > 1 else None) for each in tables)
-    surveys, samples = zip(*run.stream(calls, len(tables)), strict=True)
-    if not len((found := Survey.joined(surveys)).times):
-        raise InputError("The table has no rows.")
-    return found, Table.stacked(samples) if len(tables) > 1 else tables[0].open()
+def _for_rows(
+    solver: Solver,
+    method: Method,
+    whole: bool,
+    fitted: Mapping[str, FittedPolicy],
+    own_past: Floats,
+    joint: Rows | None,
+    serving: bool,
+) -> dict[str, Forecaster]:
+    """From policies for scaled points. `joint` shows how the points of a row move together."""
+    scaled: dict[str, PointPolicy] = {name: Scaled(each, whole) for name, each in fitted.items()}
+    scaled["saa"] = OwnPast(own_past.copy(), scaled["saa"])
+    budget, count = context_budget(solver, method, serving), len(solver.program.outcomes)
+    if joint is None:
+        evenly = template(np.eye(1), budget).repeat(count, axis=1) if budget < len(LEVELS) else None
+        return {name: Paths(each, evenly) for name, each in scaled.items()}
 
-
-def _survey(
-    parcel: Parcel[Table], layout: Layout, covariates: Sequence[str] | None
-) -> tuple[Survey, Table | None]:
-    records = layout.read(as_rows(table := parcel.open()), with_outcomes=True)
-    if covariates is None:
-        return Survey.of(records), None
-    ranks = (
-        np.argsort(own).argsort()[codes]
-        for own, codes in zip(records.labels, records.keys.T, strict=True)
-    )
-    ranked = np.lexsort((records.times, *ranks))
-    places = [np.linspace(0, len(table) - 1, TYPICAL_ROWS).astype(np.int64)]
-    for field in map(table.field, covariates):
-        values = field.sound_values().iloc[ranked].reset_index(drop=True)
-        if field.column.type == "category":
-            places.append(values.drop_duplicates().index[:MOST_LABELS].to_numpy())
-        elif values.notna().any():
-            places.append(np.array([values.argmin(), values.argmax(), values.isna().argmax()]))
-    return Survey.of(records), table.take(ranked[np.unique(np.concatenate(places))])
-
-
-def _observe(
-    solver: Solver, reader: SeriesReader, table: Table, records: Records
-) -> tuple[SeriesRows | None, _Finding | None]:
-    problem, panel = solver.problem, reader.state.panel
-    rows = reader.observe(as_rows(table), records, solver.program.outcomes)
-    if not len(rows):
-        return None, None
-    forced = isinstance(problem, Newsvendor) and any(i.min or i.on_hand for i in problem.items)
-    if forced and rows.instances is not None and problem.separable:
-        perfect_information(solver, rows)  # Names a row or a group that no decision can serve.
-    sizes, known = np.nan_to_num(np.abs(records.outcomes)), ~np.isnan(panel.sales)
-    always = panel.sold_out.any(axis=1) & (panel.sold_out == known).all(axis=1)
-    periods, counts = np.unique(rows.periods, return_counts=True)
-    return rows, _Finding(
-        periods,
-        counts,
-        typical=rows.take(np.unique(np.linspace(0, len(rows) - 1, TYPICAL_ROWS).astype(np.int64))),
-        steps=problem.path_length(solver.values(rows.instances))
-        if isinstance(problem, Replenishment)
-        else 1,
-        cells=int((~np.isnan(panel.demand)).sum()),
-        whole=bool((sizes % 1 == 0).all()),
-        size=_middle(sizes[sizes > 0]),
-        fill=np.array([_middle(column) for column in records.covariates.T]),
-        largest=sizes.max(axis=0),
-        always_sold_out=[
-            " / ".join(own[code] for own, code in zip(panel.labels, codes, strict=False))
-            for codes in panel.keys[always].tolist()
-        ],
-        digest=rows.digest(),
-        latest_keys=panel.keys[rows.series[-1, 0]],
-    )
-
-
-def _latest_series(parts: Parts, findings: Sequence[_Finding]) -> int:
-    keys = max(findings, key=lambda each: each.periods[-1]).latest_keys
-    return int((parts.state.panel.keys == keys).all(axis=1).argmax())
-
-
-def _middle(values: Floats) -> float:
-    """A median that is one of the values; NaN if there are none."""
-    values = values[~np.isnan(values)]
-    return (
-        float(np.partition(values, len(values) // 2)[len(values) // 2]) if len(values) else np.nan
-    )
-
-
-def _completed(featurizer: Featurizer, findings: Sequence[_Finding], known: Ints) -> Featurizer:
-    largest = IMPOSSIBLE * np.max([each.largest for each in findings], axis=0)
-    bounded = largest.all() and not featurizer.layout.keep_outliers
-    layout = replace(
-        featurizer.layout,
-        trained=(int(known[0]), int(known[-1])),
-        largest=tuple(largest.tolist()) if bounded else None,
-    )
-    fill = np.nan_to_num([_middle(own) for own in np.array([each.fill for each in findings]).T])
-    typical = np.nan_to_num(_middle(np.array([each.size for each in findings])), nan=1.0)
-    return replace(featurizer, layout=layout, typical=float(typical), fill=tuple(fill.tolist()))
-
-
-def _critical_ratio(solver: Solver, rows: SeriesRows) -> float:
-    """The quantile of demand that a typical row would order, were there no limits."""
-    problem, values = solver.problem, solver.values(rows.instances)
-    if isinstance(problem, Replenishment):
-        under, both = values["shortage_cost"], values["shortage_cost"] + values["holding_cost"]
-    elif isinstance(problem, Newsvendor):
-        count = 1 if rows.instances is None else len(rows)
-        curves = problem.curves(Scenarios.certain(np.zeros((count, len(problem.items)))), values)
-        under, both = -curves.slope, curves.rises[:, :, 0]
-    else:
-        return 0.5
-    return float(np.clip(np.median(under / np.maximum(both, 1e-300)), 0.05, 0.98))
-
-
-def _fold_starts(periods: Ints, counts: Ints, folds: int) -> Ints:
-    """Folds are cut between periods, and have about equally many rows where the periods allow."""
-    shares = FIRST_TRAINING_SHARE + (1 - FIRST_TRAINING_SHARE) * np.arange(folds) / folds
-    places = np.searchsorted(counts.cumsum(), (shares * counts.sum()).astype(int), side="right")
-    starts = np.unique(np.maximum(periods[places], periods[2]))
-    return starts if len(starts) > 1 else periods[-2:]
-
-
-def _always_sold_out(findings: Sequence[_Finding]) -> list[str]:
-    if not (names := [name for each in findings for name in each.always_sold_out]):
-        return []
-    example = f", such as {names[0]!r}" if names[0] else ""
-    return [
-        f"{len(names):,} series sold out in every period{example}. The data cannot show how high "
-        "their demand goes, so their orders are above their sales."
-    ]
+    policies: dict[str, Forecaster] = {}
+    for name, each in scaled.items():
+        correlation = error_correlation(each, joint)
+        if joint.steps > 1:
+            correlation = along_a_path(correlation, LONGEST_PATH if serving else joint.steps)
+        scenarios = method.max_scenarios or (PATHS if solver.has_shortcut else budget)
+        policies[name] = Paths(each, template(correlation, scenarios))
+    return policies

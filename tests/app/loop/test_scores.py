@@ -164,7 +164,7 @@ def test_without_series_actuals_match_by_id_or_by_time(services):
 def test_a_challenger_sees_only_what_was_known_then(services):
     trained(services, EARLIER, method={"policies": ["saa"], "folds": 2})
     trained(services, EARLIER)
-    services.promote("m", "challenger", 2, "a test")
+    services.lifecycle.promote("m", "challenger", 2, "a test")
     send(services, FIRST)
     then = orders(decide(services, SECOND, version=2, record=False).prescriptions)
     decide(services, SECOND)

@@ -3,10 +3,9 @@ import pandas as pd
 import pytest
 
 from pts_engine import train
-from pts_engine.evaluation.risk import Referee
-from pts_engine.evaluation.scoring import realise
+from pts_engine.deciding.routing import Routing
 from tests.engine.solving.cases import linear, solver_for
-from tests.engine.solving.test_feasibility import expecting, rows_of
+from tests.engine.solving.test_feasibility import expecting, rows_of, score
 
 RISK = {"cvar": 0.75, "weight": 0.8}
 NEWSVENDOR = {"kind": "newsvendor", "items": [{"outcome": "d", "price": 10, "cost": 3}]}
@@ -23,27 +22,27 @@ def days(count, seed=0):
 def test_the_score_averages_to_the_objective_of_any_decision():
     demands, solver = np.arange(1.0, 21), solver_for(NEWSVENDOR | {"risk": RISK})
     rows = rows_of(*demands)
-    referee = Referee(expecting(*demands), rows.features)
+    reference = Routing.of(expecting(*demands), rows)
 
     def objective(order):
         costs = 3 * order - 10 * np.minimum(order, demands)
         return 0.2 * costs.mean() + 0.8 * np.sort(costs)[-5:].mean()
 
-    def score(*expected):
-        return realise("p", expecting(*expected), solver, rows, referee).scores.mean()
+    def mean_score(*expected):
+        return score("p", expecting(*expected), solver, rows, reference).mean()
 
-    assert score(*demands) == pytest.approx(min(map(objective, demands)))
+    assert mean_score(*demands) == pytest.approx(min(map(objective, demands)))
     # A policy that is sure of 14 orders that, and cannot understate the risk of it.
-    assert score(14) == pytest.approx(objective(14))
+    assert mean_score(14) == pytest.approx(objective(14))
 
 
 @pytest.mark.parametrize(("charge", "threshold"), [(99, 99), (None, 10)])
 def test_scenarios_that_a_decision_fails_are_charged_or_else_passed_over(charge, threshold):
     problem = linear("x", ["x >= d"], "x") | {"risk": RISK, "infeasible_cost": charge}
     rows = rows_of(3)
-    referee = Referee(expecting(5, 20), rows.features)
-    found = realise("p", expecting(10), solver_for(problem), rows, referee)
-    assert found.scores == pytest.approx([0.2 * 10 + 0.8 * threshold])
+    reference = Routing.of(expecting(5, 20), rows)
+    found = score("p", expecting(10), solver_for(problem), rows, reference)
+    assert found == pytest.approx([0.2 * 10 + 0.8 * threshold])
 
 
 def test_with_one_feasible_decision_nothing_is_saved():

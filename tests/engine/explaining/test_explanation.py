@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 from pts_engine import MetaPolicy, train
+from pts_engine.deciding.decider import Decider
 from pts_engine.explaining.trees import Leaf, Split
+from pts_engine.model import decider_of
 from pts_engine.selection.tree import PolicyTree
 from pts_engine.selection.vote import Vote
 
@@ -35,8 +37,8 @@ def stump(feature, threshold, below, above, sizes=(10, 4, 6)):
 
 
 def voting(model, *trees):
-    fitted = replace(model.fitted, vote=Vote(trees, 2, 0))
-    return MetaPolicy(model.problem, model.method, model.report, model.provenance, fitted)
+    fitted = replace(decider_of(model).fitted, vote=Vote(trees, 2, 0))
+    return MetaPolicy(Decider(model.problem, fitted, model.provenance), model.method, model.report)
 
 
 def prices(model, **options):

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from pts_engine import train
+from pts_engine.hosting.deciding import Hosted
 from tests.support.series import fit, long_table
 
 DAYS = pd.DataFrame({"sunny": [0, 1] * 40, "dice": np.random.default_rng(0).random(80)})
@@ -114,7 +115,7 @@ def test_the_next_period_skips_a_closed_day_and_series_that_ended():
     table = long_table(np.full((69, 3), 10))
     ended = (table.item == "s2") & (table.date > "2024-01-31")
     model = fit(table[(table.date.dt.day_of_week != 6) & ~ended])
-    assert model.upcoming() == ("2024-03-11", "day", [("s0",), ("s1",)], 1)
-    past = model.timeline({"date": "2024-03-11", "item": "s1"}, before=3, after=1)
+    assert Hosted(model).upcoming() == ("2024-03-11", "day", [("s0",), ("s1",)], 1)
+    past = Hosted(model).timeline({"date": "2024-03-11", "item": "s1"}, before=3, after=1)
     assert past.periods == ["2024-03-08", "2024-03-09", "2024-03-10", "2024-03-11"]
     assert past.sales == {"units": [10, 10, None]}

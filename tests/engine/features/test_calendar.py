@@ -9,6 +9,7 @@ from pts_engine import InputError, MetaPolicy
 from pts_engine.explaining.wording import Span, Wording
 from pts_engine.features.encoding import Encoder
 from pts_engine.features.occasions import DAY, find_occasions
+from pts_engine.model import decider_of
 from pts_engine.tables.building import as_table
 from tests.support.histories import QUICK, best, history, orders, trained, weekly_rhythm
 
@@ -133,8 +134,8 @@ def test_holidays_move_with_their_years_and_outlive_the_package(monkeypatch):
     easter, corpus_christi = pd.date_range("2024-03-27", periods=6), pd.to_datetime(["2024-05-30"])
     asked = easter.append(corpus_christi)
     assert orders(model, asked) == pytest.approx(best(mean, asked), rel=0.2)
-    encoder = model.fitted.encoder
-    wording = Wording(encoder, model.fitted.examples)
+    encoder = decider_of(model).fitted.encoder
+    wording = Wording(encoder, decider_of(model).fitted.examples)
     assert wording.conditions({encoder.occasions[-1]: Span(low=0.5)}) == [
         "date is the day after a public holiday"
     ]

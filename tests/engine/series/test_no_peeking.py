@@ -1,9 +1,7 @@
 import numpy as np
 import pytest
 
-from pts_engine.features.inputs import as_rows
 from pts_engine.features.series.history import HistoryReader
-from pts_engine.features.series.reader import SeriesReader
 from pts_engine.features.series.settings import Series
 from pts_engine.method import Method
 from pts_engine.problems import parse_problem
@@ -31,16 +29,21 @@ def ragged(random, freq):
 
 def reader_of(frame):
     table = as_table(frame)
-    state, _ = make_series_plan(table, PROBLEM, Method(), SERIES).parts[0].open()
-    reader = SeriesReader(PROBLEM, state)
+    plan = make_series_plan(table, PROBLEM, Method(), SERIES)
+    reader = plan.reader.knowing(plan.table.parts[0].open()[0])
     return reader, HistoryReader(reader.layout)(table), table
+
+
+def everything(points):
+    return np.column_stack([points.features, points.series, points.scales])
 
 
 def training_features(frame, date):
     reader, records, _ = reader_of(frame)
     own = records.take(frame.date.to_numpy()[records.rows] == date)
     series = reader.state.panel.locate(own)[1][0][:, 0]
-    return reader.state.featurizer.lines(reader.past, series, own.periods, own.periods - 1).features
+    points, _ = reader.state.featurizer.points(reader.past, series, own.periods, own.periods - 1)
+    return everything(points)
 
 
 @pytest.mark.parametrize("seed", range(9))
@@ -58,7 +61,7 @@ def test_no_outcome_at_or_after_its_period_reaches_a_row(seed):
     asked = as_table(frame[frame.date == date])
     for history in (None, frame, changed):
         records = None if history is None else HistoryReader(reader.layout)(as_table(history))
-        served = reader.read(asked, None, records).features
+        served = everything(reader.read(asked, None, records).rows.points)
         np.testing.assert_allclose(
             served[served[:, -2].argsort()], features[features[:, -2].argsort()], atol=1e-6
         )
@@ -70,9 +73,9 @@ def test_no_outcome_at_or_after_its_period_reaches_a_row(seed):
 def test_a_held_out_row_has_the_features_of_its_request():
     frame = ragged(np.random.default_rng(0), "D").assign(empty=False)
     reader, records, table = reader_of(frame)
-    rows = reader.describe(reader.observe(as_rows(table), records, PROBLEM.compile().outcomes))
-    served = reader.read(table, None, None).features
-    np.testing.assert_array_equal(rows.features, served[rows.row_numbers - 1])
+    rows = reader.describe(reader.observe_records(table, records))
+    served = everything(reader.read(table, None, None).rows.points)
+    np.testing.assert_array_equal(everything(rows.points), served[rows.numbers - 1])
 
 
 @pytest.mark.parametrize("seed", range(3))

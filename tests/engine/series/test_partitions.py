@@ -12,7 +12,8 @@ from distributed import LocalCluster
 
 from pts_engine import Folder, InputError, Query, train
 from pts_engine.datasets import dataset, partitions
-from pts_engine.evaluation import series_backtest
+from pts_engine.evaluation import backtest
+from pts_engine.features.series import reader
 from pts_engine.generators import chain
 from pts_engine.support.parallel import cluster
 from pts_engine.training.series import sampling
@@ -66,7 +67,7 @@ def test_a_backtest_and_a_plan_are_the_same_by_partitions(whole, tmp_path, monke
     later, asked = pd.concat([LATER, new]), pd.concat([ASKED, new[-4:].drop(columns="units")])
     report, plan = whole.evaluate(later).report, whole.plan(asked, history=later)
     monkeypatch.setattr(partitions, "PARTITION_ROWS", 60)
-    monkeypatch.setattr(series_backtest, "LINES_AT_ONCE", 30)
+    monkeypatch.setattr(reader, "POINTS_AT_ONCE", 30)
     folder = folder_of(later, tmp_path)
     parted = whole.evaluate(folder, against=whole)
     assert dict(parted.report.rule.saving) == pytest.approx(dict(report.rule.saving))
@@ -129,7 +130,7 @@ def test_stock_is_played_through_by_partitions(tmp_path, small_partitions):
 
 def test_totals_from_a_sample_are_scaled_up(whole, monkeypatch):
     monkeypatch.setattr(sampling, "MOST_HELD_OUT_ROWS", 100)
-    monkeypatch.setattr(series_backtest, "MOST_ROWS", 100)
+    monkeypatch.setattr(backtest, "MOST_ROWS", 100)
     for report in (fit(EARLIER, method=QUICK).report, whole.evaluate(LATER).report):
         assert "from a sample" in report.warnings[-1]
         assert report.results.decisions_per_unit == pytest.approx(24)

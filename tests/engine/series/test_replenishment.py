@@ -4,8 +4,6 @@ import pytest
 from pts_engine import InputError, Scenarios
 from pts_engine.problems import parse_problem
 from pts_engine.problems.parameters import Instances
-from pts_engine.solving.general import GeneralMethod
-from pts_engine.solving.highs import Search
 from pts_engine.solving.solver import Solver
 from tests.support.series import QUICK, as_dicts, fit, long_table, orders
 
@@ -45,18 +43,44 @@ def random_problem(random):
     }
 
 
+def cost_by_hand(problem, paths, order):
+    """An order's mean cost, a path and a period at a time."""
+    lead, total = problem["lead_time"], 0
+    covered = lead + problem["review_period"]
+    for path in paths:
+        stock, due = problem["on_hand"], dict(enumerate(problem["in_transit"]))
+        for period, demand in enumerate(path):
+            stock += due.get(period, 0) + order * (period == lead) - demand
+            total += problem["holding_cost"] * max(stock, 0)
+            total += problem["shortage_cost"] * max(-stock, 0) * (period < covered)
+            stock = stock if problem["backorders"] else max(stock, 0)
+    return total / len(paths)
+
+
+def allowed_orders(problem):
+    """Demand comes in quarters, so the best order is a quarter too, or lies on a limit."""
+    room = problem.get("capacity", np.inf) - max(problem["on_hand"], 0) - sum(problem["in_transit"])
+    most = max(
+        min(problem.get("max", 99), room, problem.get("budget", np.inf) / problem["cost"]), 0
+    )
+    step = problem.get("pack_size", int(problem["integer"]))
+    orders = np.arange(0, most + 1e-9, step) if step else np.append(np.arange(0, most, 0.25), most)
+    return orders[(orders == 0) | (orders >= problem.get("min_order", 0))]
+
+
 @pytest.mark.parametrize("seed", range(60))
-def test_the_shortcut_equals_the_compiled_form(seed):
+def test_the_order_is_the_best_of_all_that_are_allowed(seed):
     random = np.random.default_rng(seed)
-    problem = parse_problem(random_problem(random))
-    solver = Solver(problem, problem.compile())
-    paths = random.gamma(2, 2.5, (1, 6, len(solver.program.outcomes))).round(int(seed % 2))
-    solved = solver.solve(scenarios := Scenarios.equally_likely(paths))
-    general = GeneralMethod(solver.stages, solver.first_stage, None, None, 30, Search())
-    best = general.solve(*scenarios.support(0)).expected_cost
+    problem = parse_problem(stated := random_problem(random))
+    solver, parts = Solver(problem, problem.compile()), 1 + 3 * (seed % 2)
+    periods = stated["lead_time"] + stated["review_period"] + 3 * (not stated["backorders"])
+    paths = (random.gamma(2, 2.5, (6, periods)) * parts).round() / parts
+    solved = solver.solve(Scenarios.equally_likely(paths[None]))
+    order, allowed = solver.amounts(solved.decisions).item(), allowed_orders(stated)
+    best = min(cost_by_hand(stated, paths.tolist(), each) for each in allowed.tolist())
+    assert np.isclose(allowed, order).any()
     assert solved.expected_costs[0] == pytest.approx(best, rel=1e-6)
-    prices = general.costs(solved.decisions.repeat(6, axis=0), paths[0])
-    assert np.mean(prices) == pytest.approx(best, rel=1e-6)
+    assert cost_by_hand(stated, paths, order) == pytest.approx(best, rel=1e-6)
 
 
 def test_rows_with_their_own_lead_times_are_solved_as_each_alone():

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from pts_engine import InfeasibleError, InputError, SolverError
+from pts_engine.deciding.routing import Routing
 from pts_engine.evaluation.scoring import perfect_information, realise
-from pts_engine.features.observations import Observations
 from pts_engine.policies.saa import FixedScenarios
+from pts_engine.rows import Rows
 from pts_engine.solving import checks
 from pts_engine.solving.checks import require_solvable
 from tests.engine.solving.cases import linear, market_split, solve, solver_for
@@ -18,13 +19,12 @@ WHOLE = {"type": "integer"}
 
 def rows_of(*demands):
     count = len(demands)
-    return Observations(
-        np.zeros((count, 1)), np.reshape(demands, (-1, 1)) * 1.0, np.arange(count) + 101, 0
-    )
+    outcomes = np.reshape(demands, (-1, 1)) * 1.0
+    return Rows(None, np.zeros((count, 1)), ("constant",), np.arange(count) + 101, outcomes)
 
 
-def score(*arguments):
-    return realise(*arguments).scores
+def score(name, policy, solver, rows, reference=None):
+    return realise(name, Routing.of(policy, rows), solver, reference).scores
 
 
 def expecting(*demands):

@@ -11,10 +11,9 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from pts_engine import Series
 from pts_engine.errors import InputError
-from pts_engine.features.series.settings import Series, parse_series
-from pts_engine.problems.replenishment import LONGEST_WAIT
-from pts_engine.support.specification import parse, read_json
+from pts_engine.hosting.forms import LONGEST_WAIT, parse, parse_series, read_json
 from pts_service.console.forms import Form
 from pts_service.jobs.spec import TrainingSpec
 

@@ -66,7 +66,7 @@ def train(
     found = _understand(services, draft, form | {"kept": kept}, form["action"] == "train")
     if found.job:
         try:
-            return see_other("/console/jobs", services.queue(*found.job, caller).id)
+            return see_other("/console/jobs", services.lifecycle.queue(*found.job, caller).id)
         except InputError as error:
             found.error = str(error)
     return _page(found)

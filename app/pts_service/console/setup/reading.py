@@ -11,8 +11,8 @@ from pts_service.jobs.spec import TrainingSpec
 from pts_service.registry.datasets import PackedTable
 
 if TYPE_CHECKING:
-    from pts_engine.planning.roles import Proposal
-    from pts_engine.tables.table import Table
+    from pts_engine import Table
+    from pts_engine.hosting.planning import Proposal
 
 PREVIEW_ROWS = 5
 
@@ -51,10 +51,15 @@ def understand(form: Form, content: bytes, second: bytes | None, train: bool) ->
 def _read(
     found: Understanding, content: bytes, second: bytes | None
 ) -> tuple["Table", dict[str, dict[str, Any]]]:
-    from pts_engine.planning.joining import joined, with_sold_out
-    from pts_engine.planning.roles import has_periods_as_columns, propose, role_of
-    from pts_engine.tables.building import as_table
-    from pts_engine.tables.reading import read_table
+    from pts_engine import read_table
+    from pts_engine.hosting.planning import (
+        has_periods_as_columns,
+        joined,
+        propose,
+        role_of,
+        with_sold_out,
+    )
+    from pts_engine.hosting.tables import as_table
 
     table, by_item = read_table(content, found.form.read_options), {}
     if not found.form["shape"] and has_periods_as_columns(table):
@@ -132,7 +137,7 @@ def _longest_lead(form: Form, table: "Table") -> dict[str, str]:
 
 
 def _add_preview(found: Understanding, table: "Table", answers: Answers) -> None:
-    from pts_engine.planning.preview import preview
+    from pts_engine.hosting.planning import preview
 
     series, time, outcomes = answers.series, answers.time, answers.outcomes
     if series and time and outcomes and (shown := preview(table, outcomes, series, time)):

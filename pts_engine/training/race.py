@@ -5,31 +5,31 @@ order of their forecasts, each heat doubles the rows, and those that have clearl
 """
 
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pts_engine.deciding.contexts import decide
+from pts_engine.deciding.routing import Routing, decide
 from pts_engine.errors import SolverError
 from pts_engine.evaluation.forecasts import rank_by_forecast
+from pts_engine.evaluation.ledger import Ledger
 from pts_engine.evaluation.report import Sampling
-from pts_engine.evaluation.risk import Referee
-from pts_engine.evaluation.scoring import Realised, perfect_information, realise
-from pts_engine.features.observations import Observations
-from pts_engine.policies.protocol import FittedPolicy
+from pts_engine.evaluation.scoring import perfect_information, realise
+from pts_engine.policies.protocol import Forecaster
 from pts_engine.policies.saa import FixedScenarios
+from pts_engine.rows import Rows
 from pts_engine.solving import highs
 from pts_engine.solving.solutions import Solutions
 from pts_engine.solving.solver import Solver
-from pts_engine.support.arrays import Bools, Floats, Ints
+from pts_engine.support.arrays import Bools, Floats, Ints, places_of
 from pts_engine.support.parallel import Runner, seed_for
 from pts_engine.support.uncertainty import standard_error
 from pts_engine.training.budget import TABLE_WORK, Allowance, table_work
 from pts_engine.training.folds import held_out_rows
-from pts_engine.training.plan import Plan
+from pts_engine.training.plan import Plan, TrainingSet
 
 # This many policies enter the race whatever they cost; more, while each can get this many rows.
 FEWEST_ENTRANTS, WANTED_ROWS = 3, 150
@@ -37,6 +37,7 @@ FEWEST_ENTRANTS, WANTED_ROWS = 3, 150
 # may still win in some contexts, so it stays while there are rows enough for trees to find those.
 MARGIN, FEWEST_ROWS, PLENTY_OF_ROWS = 2.0, 20, 1000
 PROBED_ROWS = 3
+"""They are solved to learn what a solve costs, which may be seconds each."""
 # Perfect information is solved for all rows at the start, if that takes at most this share of work.
 SCREENING_SHARE = 0.05
 PERFECT = ""
@@ -49,29 +50,22 @@ class HeldOutCosts:
     """The rows that were scored, each once for every fold that holds it out."""
     folds: Ints
     reported: Bools
-    scores: dict[str, Floats]
-    """Of SAA and the policies that finished. Without risk they are the costs."""
-    costs: dict[str, Floats]
-    service: dict[str, Floats]
+    ledgers: dict[str, Ledger]
+    """Of the baselines and the policies that finished."""
     perfect: Floats
     sampling: Sampling | None
     warnings: list[str]
 
-    def realised(self, name: str) -> Realised:
-        """On the rows that are reported."""
-        own, service = self.reported, self.service.get(name)
-        service = None if service is None else service[own]
-        return Realised(self.costs[name][own], self.scores[name][own], service=service)
-
     def table(self, names: Sequence[str]) -> Floats:
         """(rows, names). A policy that dropped out costs more than any other on every row."""
-        known = np.column_stack([self.scores[name] for name in names if name in self.scores])
+        scores = {name: self.ledgers[name].scores for name in names if name in self.ledgers}
+        known = np.column_stack(list(scores.values()))
         worse = known.max(axis=1) + np.ptp(known, axis=1).mean() + 1e-6 * abs(known).max() + 1e-9
-        return np.column_stack([self.scores.get(name, worse) for name in names])
+        return np.column_stack([scores.get(name, worse) for name in names])
 
 
 class _Piece(NamedTuple):
-    realised: Realised
+    ledger: Ledger
     work: float
     seconds: float
 
@@ -79,30 +73,31 @@ class _Piece(NamedTuple):
 class Race:
     """Make one before fitting, since it may find a row that no decision can serve."""
 
-    def __init__(self, plan: Plan, allowance: Allowance, run: Runner) -> None:
-        self._plan, self._allowance = plan, allowance
-        self._held_out, self._first_folds, self._reported = held_out_rows(plan.folds)
-        sizes = [len(fold.held_out) for fold in plan.folds]
+    def __init__(
+        self, plan: Plan, data: TrainingSet, may_sample: bool, allowance: Allowance, run: Runner
+    ) -> None:
+        """`data` has rows that each stand on their own."""
+        self._plan, self._data, self._allowance, rows = plan, data, allowance, data.rows
+        self._held_out, self._first_folds, self._reported = held_out_rows(data.folds)
+        sizes = [len(fold.held_out) for fold in data.folds]
         self._folds = np.repeat(np.arange(len(sizes)), sizes)
-        self._bounded = allowance.by_clock or not (
-            plan.solver.has_shortcut or plan.method.preset == "paper"
-        )
-        self._by_fold: Sequence[Mapping[str, FittedPolicy]] = ()
-        self._referee: str | None = None
+        cheap = plan.solver.has_shortcut or plan.method.preset == "paper"
+        self._bounded = may_sample and (allowance.by_clock or not cheap)
+        self._by_fold: Sequence[Mapping[str, Forecaster]] = ()
+        self._reference: str | None = None
         self._fixed: dict[tuple[str, int], Solutions] = {}
-        self._found: dict[str, Floats] = {}
-        """(2, rows): costs and scores, with NaN for what is not known."""
-        self._service: dict[str, Floats] = {}
+        self._found: dict[str, list[tuple[Ints, Ledger]]] = defaultdict(list)
+        """By policy: some places among the held-out rows, and what those cost."""
         self._spent: Counter[str] = Counter()
         self._cut_short, self._busy, self._waited = 0, 0.0, 0.0
 
-        probed = plan.rows.take(np.arange(PROBED_ROWS))
-        self._solve_work = _piece(_foreseen, plan.solver, None, probed).work / PROBED_ROWS
+        probed = rows.take(np.arange(len(rows))[:PROBED_ROWS])
+        self._solve_work = _piece(_foreseen, plan.solver, None, probed).work / len(probed)
         most = SCREENING_SHARE * (plan.method.time_budget or TABLE_WORK)
-        if not self._bounded or self._solve_work * len(plan.rows) <= most:
-            pieces = np.array_split(np.arange(len(plan.rows)), len(plan.folds))
-            calls = ((perfect_information, plan.solver, plan.rows.take(own)) for own in pieces)
-            self._found[PERFECT] = np.tile(np.concatenate(run(calls))[self._held_out], (2, 1))
+        if not self._bounded or self._solve_work * len(rows) <= most:
+            pieces = np.array_split(np.arange(len(rows)), len(sizes))
+            ledger = Ledger.joined(run((_foreseen, plan.solver, rows.take(p)) for p in pieces))
+            self._found[PERFECT].append((np.arange(sum(sizes)), ledger.take(self._held_out)))
 
     def expected_work(self, scenarios: int) -> float:
         """About the seconds that `run` will take, with that many scenarios for each policy."""
@@ -110,20 +105,21 @@ class Race:
         work = cells * table_work(self._plan.solver, scenarios, self._solve_work)
         return min(work, TABLE_WORK) if self._bounded and not self._allowance.by_clock else work
 
-    def run(self, by_fold: Sequence[Mapping[str, FittedPolicy]], run: Runner) -> HeldOutCosts:
-        """`by_fold` has each fold's fitted policies, SAA among them."""
+    def run(self, by_fold: Sequence[Mapping[str, Forecaster]], run: Runner) -> HeldOutCosts:
+        """`by_fold` has each fold's fitted policies, the baselines among them."""
         plan, self._by_fold = self._plan, by_fold
         names = list(by_fold[0])
-        always = ["saa"] if PERFECT in self._found else ["saa", PERFECT]
+        always = [*self._data.baselines, *[PERFECT] * (PERFECT not in self._found)]
         ranked = names
         if self._bounded or plan.solver.problem.aversion:
-            rows = (plan.rows.take(fold.held_out) for fold in plan.folds)
-            trials = zip(by_fold, rows, strict=True)
-            ranked = rank_by_forecast([(f, own.features, own.outcomes) for f, own in trials])
-            self._referee = ranked[0] if plan.solver.problem.aversion else None
+            rows = (self._data.rows.take(fold.held_out) for fold in self._data.folds)
+            ranked = rank_by_forecast(list(zip(by_fold, rows, strict=True)))
+            self._reference = ranked[0] if plan.solver.problem.aversion else None
         if self._bounded:
-            finishers, places = self._race(always, [name for name in ranked if name != "saa"], run)
-            finishers = [name for name in names if name in finishers or name == "saa"]
+            finishers, places = self._race(
+                always, [name for name in ranked if name not in always], run
+            )
+            finishers = [name for name in names if name in finishers or name in always]
         else:
             finishers, places = names, np.arange(len(self._held_out))
             self._heat(names, places, run)
@@ -138,17 +134,15 @@ class Race:
             self._held_out[places],
             self._first_folds[places],
             self._reported[places],
-            scores={name: self._found[name][1, places] for name in finishers},
-            costs={name: self._found[name][0, places] for name in finishers},
-            service={name: each[places] for name, each in self._service.items()},
-            perfect=self._found[PERFECT][0, places],
+            ledgers={name: self._ledger(name, places) for name in finishers},
+            perfect=self._ledger(PERFECT, places).costs,
             sampling=sampling if dropped or scored < offered else None,
             warnings=_sampling_warnings(sampling) + [cut_short] * bool(self._cut_short),
         )
 
     def _race(self, always: list[str], waiting: list[str], run: Runner) -> tuple[list[str], Ints]:
         """The policies that are left at the end, and the rows that all of those have."""
-        sequence, done = self._sequence(), self._plan.method.folds
+        sequence, done = self._sequence(), sum(fold.reported for fold in self._data.folds)
         total, quiet = len(sequence), Runner(run.workers)
         self._heat([*always, waiting[0]] if waiting else always, sequence[:done], quiet)
         alive = waiting[:1]
@@ -181,7 +175,7 @@ class Race:
         ranks = [
             (random.permutation(len(fold.held_out)) + 0.5 * (not fold.reported))
             / len(fold.held_out)
-            for fold in self._plan.folds
+            for fold in self._data.folds
         ]
         return np.argsort(np.concatenate(ranks), kind="stable")
 
@@ -189,13 +183,17 @@ class Race:
         reach = len(seen) + self._affordable([*always, *alive])
         if len(seen) < FEWEST_ROWS or reach >= min(total, PLENTY_OF_ROWS) or not alive:
             return alive
-        scores = np.column_stack([self._found[name][1, seen] for name in alive])
+        scores = np.column_stack([self._ledger(name, seen).scores for name in alive])
         behind = scores - scores[:, [scores.mean(axis=0).argmin()]]
         lost = behind.mean(axis=0) > MARGIN * standard_error(behind, False)
         return [name for name, out in zip(alive, lost, strict=True) if not out]
 
     def _rows_of(self, name: str) -> int:
-        return int(np.isfinite(self._found[name][0]).sum()) if name in self._found else 0
+        return sum(len(places) for places, _ in self._found.get(name, ()))
+
+    def _ledger(self, name: str, places: Ints) -> Ledger:
+        found, ledgers = zip(*self._found[name], strict=True)
+        return Ledger.joined(ledgers).take(places_of(places, np.concatenate(found)))
 
     def _per_row(self, names: Sequence[str]) -> float:
         return sum(self._spent[name] / self._rows_of(name) for name in names)
@@ -212,7 +210,7 @@ class Race:
     def _heat(self, names: Sequence[str], places: Ints, run: Runner) -> None:
         folds = self._folds[places]
         by_fold = {fold: places[folds == fold] for fold in np.unique(folds).tolist()}
-        rows = {fold: self._plan.rows.take(self._held_out[own]) for fold, own in by_fold.items()}
+        rows = {fold: self._data.rows.take(self._held_out[at]) for fold, at in by_fold.items()}
         tasks = [(name, fold) for name in names for fold in by_fold]
         self._decide_once(tasks, rows, run)
         started = time.monotonic()
@@ -220,18 +218,14 @@ class Race:
         # SAA's decision is usually made by now, and only has to be priced.
         weights = [len(rows[fold]) * (0.1 if name == "saa" else 1) for name, fold in tasks]
         for (name, fold), piece in zip(tasks, run(calls, weights), strict=True):
-            found = self._found.setdefault(name, np.full((2, len(self._held_out)), np.nan))
-            found[:, by_fold[fold]] = piece.realised.costs, piece.realised.scores
-            if piece.realised.service is not None:
-                service = self._service.setdefault(name, np.zeros((len(self._held_out), 3)))
-                service[by_fold[fold]] = piece.realised.service
+            self._found[name].append((by_fold[fold], piece.ledger))
             self._spent[name] += piece.seconds if self._allowance.by_clock else piece.work
-            self._cut_short += piece.realised.cut_short
+            self._cut_short += int(np.count_nonzero(piece.ledger.cut_short))
             self._busy += piece.seconds
         self._waited += time.monotonic() - started
 
     def _decide_once(
-        self, tasks: Sequence[tuple[str, int]], rows: Mapping[int, Observations], run: Runner
+        self, tasks: Sequence[tuple[str, int]], rows: Mapping[int, Rows], run: Runner
     ) -> None:
         """A policy that ignores the context makes one decision for a fold, in its first heat."""
         new = [
@@ -249,14 +243,14 @@ class Race:
             )
             self._fixed.update(zip(new, Runner(run.workers)(calls), strict=True))
 
-    def _call(self, name: str, fold: int, rows: Observations) -> tuple[Any, ...]:
+    def _call(self, name: str, fold: int, rows: Rows) -> tuple[Any, ...]:
         solver, limit = self._plan.solver, self._allowance.per_solve
         if name == PERFECT:
             return _piece, _foreseen, solver, limit, rows
         policies = self._by_fold[fold]
-        referee = Referee(policies[self._referee], rows.features) if self._referee else None
-        fixed = self._fixed.get((name, fold))
-        return _piece, _realised, solver, limit, name, policies[name], rows, referee, fixed
+        reference = Routing.of(policies[self._reference], rows) if self._reference else None
+        routing, fixed = Routing.of(policies[name], rows), self._fixed.get((name, fold))
+        return _piece, _realised, solver, limit, name, routing, reference, fixed
 
 
 def _sampling_warnings(sampling: Sampling) -> list[str]:
@@ -276,8 +270,8 @@ def _sampling_warnings(sampling: Sampling) -> list[str]:
 def _piece(function: Any, solver: Solver, limit: float | None, *arguments: Any) -> _Piece:
     started = time.monotonic()
     with highs.metered() as meter:
-        realised = _hurried(function, solver, limit, *arguments)
-    return _Piece(realised, meter.work, time.monotonic() - started)
+        ledger = _hurried(function, solver, limit, *arguments)
+    return _Piece(ledger, meter.work, time.monotonic() - started)
 
 
 def _hurried(function: Any, solver: Solver, limit: float | None, *arguments: Any) -> Any:
@@ -290,22 +284,17 @@ def _hurried(function: Any, solver: Solver, limit: float | None, *arguments: Any
     return function(solver, *arguments)
 
 
-def _foreseen(solver: Solver, rows: Observations) -> Realised:
+def _foreseen(solver: Solver, rows: Rows) -> Ledger:
     costs = perfect_information(solver, rows)
-    return Realised(costs, costs)
+    return Ledger(costs, costs)
 
 
-def _fixed_decision(solver: Solver, policy: FittedPolicy, rows: Observations) -> Solutions:
-    return decide(policy, solver, rows.features[:1])
+def _fixed_decision(solver: Solver, policy: Forecaster, rows: Rows) -> Solutions:
+    return decide(Routing.of(policy, rows.take(np.arange(1))), solver)
 
 
 def _realised(
-    solver: Solver,
-    name: str,
-    policy: FittedPolicy,
-    rows: Observations,
-    referee: Referee | None,
-    fixed: Solutions | None,
-) -> Realised:
-    decided = None if fixed is None else Solutions.gather([fixed], np.zeros(len(rows), np.int64))
-    return realise(name, policy, solver, rows, referee, decided)
+    solver: Solver, name: str, routing: Routing, reference: Routing | None, fixed: Solutions | None
+) -> Ledger:
+    decided = None if fixed is None else Solutions.gather([fixed], np.zeros_like(routing.chosen))
+    return realise(name, routing, solver, reference, decided)

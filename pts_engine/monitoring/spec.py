@@ -9,14 +9,14 @@ import orjson
 from pydantic import BaseModel, ConfigDict
 
 from pts_engine.errors import InputError
-from pts_engine.model import MetaPolicy
+from pts_engine.model import MetaPolicy, decider_of
 from pts_engine.support.arrays import Ints
 from pts_engine.tables.periods import Period, Times
 
 DAY = Period("D")
 
 
-class Terms(BaseModel):
+class ScoringSpec(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     problem: dict[str, Any]
@@ -33,7 +33,7 @@ class Terms(BaseModel):
     @classmethod
     def of(cls, model: MetaPolicy) -> Self:
         problem, outcomes = model.problem.model_dump(mode="json"), list(model.outcomes)
-        if not (state := model.fitted.series):
+        if not (state := decider_of(model).fitted.series):
             return cls(problem=problem, outcomes=outcomes, period=DAY)
         layout = state.featurizer.layout
         return cls(

@@ -8,34 +8,36 @@ import orjson
 
 from pts_engine import MetaPolicy
 from pts_engine.errors import InputError, PrescribeError
-from pts_engine.monitoring.actuals import as_history, is_cumulative
+from pts_engine.hosting.deciding import Hosted
+from pts_engine.hosting.monitoring import is_cumulative, with_actuals
 from pts_service.registry.actuals import ActualStore
 from pts_service.runtime.waiting import Call, SharedCalls
 from pts_service.serving import Served
 
 CHECK_SECONDS = 2.0
+"""A decision waits no longer for the database, since it can do without the newest actuals."""
 _OUTDATED = "The latest actuals could not be read, so the decision may rest on older sales."
 
 logger = logging.getLogger(__name__)
 
 
-class Known(NamedTuple):
+class Refreshed(NamedTuple):
     model: MetaPolicy
     revision: int
     warning: str | None = None
 
 
-class Knowledge:
+class Refresher:
     def __init__(self, actuals: ActualStore, patience: float) -> None:
         self._actuals, self._patience = actuals, patience
-        self._updates: SharedCalls[Known] = SharedCalls()
+        self._updates: SharedCalls[Refreshed] = SharedCalls()
         self._probes: SharedCalls[None] = SharedCalls()
         self._outage = threading.Event()
 
-    def current(self, served: Served) -> Known:
+    def current(self, served: Served) -> Refreshed:
         """With all actuals that were stored before this call, or else with a warning."""
-        known: Known = served.known or Known(served.model, 0)
-        if served.model.fitted.series is None:
+        known: Refreshed = served.known or Refreshed(served.model, 0)
+        if not Hosted(served.model).has_series:
             return known
         try:
             revision = self._revision(served.name)
@@ -45,10 +47,10 @@ class Knowledge:
         except PrescribeError:
             return known._replace(warning=_OUTDATED)
 
-    def as_of(self, served: Served, revision: int) -> Known:
+    def as_of(self, served: Served, revision: int) -> Refreshed:
         """With no later actuals than those."""
-        if served.model.fitted.series is None or not revision:
-            return Known(served.model, revision)
+        if not Hosted(served.model).has_series or not revision:
+            return Refreshed(served.model, revision)
         return (
             served.known
             if served.known and served.known.revision == revision
@@ -71,8 +73,8 @@ class Knowledge:
         self._actuals.revision(name)
         self._outage.clear()
 
-    def _update(self, served: Served, revision: int) -> Known:
-        start: Known | None = served.known
+    def _update(self, served: Served, revision: int) -> Refreshed:
+        start: Refreshed | None = served.known
         if (
             not start
             or start.warning
@@ -84,14 +86,16 @@ class Knowledge:
             served.name, served.version, start.revision if start else None, revision
         )
         model = served.model if start is None or news.from_scratch else start.model
-        known = Known(model, revision)
+        known = Refreshed(model, revision)
         try:
             if news.actuals:
                 rows = [orjson.loads(each[-1]) for each in news.actuals]
-                known = Known(model.with_records(as_history(model, rows)), revision)
+                known = Refreshed(with_actuals(model, rows), revision)
         except InputError as error:
             logger.warning("The actuals of %r do not fit version %d", served.name, served.version)
-            known = Known(model, revision, f"The stored actuals do not fit this version. {error}")
+            known = Refreshed(
+                model, revision, f"The stored actuals do not fit this version. {error}"
+            )
         if not served.known or served.known.revision < revision:
             served.known = known
         return known

@@ -10,7 +10,7 @@ from pts_engine.errors import InputError, suggestion
 from pts_engine.features.calendar import EPOCH, YEAR
 from pts_engine.features.covariates import Covariate
 from pts_engine.features.encoding import Encoder
-from pts_engine.features.inputs import Rows
+from pts_engine.features.inputs import Columns
 from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Bools, Floats, Ints
 from pts_engine.tables.columns import Column
@@ -89,7 +89,7 @@ class Layout:
     def covariates(self) -> tuple[Covariate, ...]:
         return self.encoder.covariates
 
-    def read(self, source: Rows, with_outcomes: bool) -> Records:
+    def read(self, source: Columns, with_outcomes: bool) -> Records:
         """A request's rows, or those of a history. A history need not have the covariates."""
         count = len(source.row_numbers)
         keys = [filled(source, key) for key in self.keys]
@@ -132,7 +132,7 @@ class Layout:
         when = f"{self.time.column.name} {self.period.text(int(records.periods[row]))}"
         return ", ".join([*named, when])
 
-    def _values(self, source: Rows, covariate: Covariate) -> Floats:
+    def _values(self, source: Columns, covariate: Covariate) -> Floats:
         column = covariate.column
         if column.type in ("number", "boolean"):
             numbers = source.numbers(column, covariate.read)
@@ -147,7 +147,7 @@ class Layout:
         return np.array([*found, np.nan])[codes]
 
 
-def read_times(source: Rows, time: Covariate) -> Times:
+def read_times(source: Columns, time: Covariate) -> Times:
     codes, values = filled(source, time.column)
     if time.column.type == "date":
         return np.array(values, "M8[us]")[codes]
@@ -160,7 +160,7 @@ def read_times(source: Rows, time: Covariate) -> Times:
     return times.astype(np.int64)
 
 
-def filled(source: Rows, column: Column) -> tuple[Ints, list[Any]]:
+def filled(source: Columns, column: Column) -> tuple[Ints, list[Any]]:
     """The distinct values of a column that every row must have."""
     if source.find(column.name) is None and len(source.row_numbers):
         raise InputError(

@@ -1,0 +1,12 @@
+"""What a service needs of the engine beyond `pts_engine.__all__` and `pts_engine.errors`.
+
+The service imports nothing else. It is no public interface, and may change with any release. The
+modules go by what they load, since a serving process must do without pandas and the trainers.
+
+    forms        the types of requests and reports; light
+    deciding     a loaded model, step by step; numba
+    monitoring   recorded decisions and actuals; numba
+    tables       files as tables; pandas
+    planning     setting up a model, and the next rows to plan; pandas
+    training     the checks before a job, and retraining; pandas and the trainers
+"""

@@ -1,0 +1,43 @@
+"""The types of requests and reports, and how their parts are read and shown."""
+
+from pts_engine.evaluation.comparison import Comparison
+from pts_engine.evaluation.estimates import Estimate
+from pts_engine.evaluation.results import Earnings, PeriodEarnings, Results
+from pts_engine.features.series.settings import parse_series
+from pts_engine.problems.base import TimeLimit
+from pts_engine.problems.replenishment import LONGEST_WAIT
+from pts_engine.support.figures import amount
+from pts_engine.support.parallel import cluster
+from pts_engine.support.specification import Name, Number, Specification, describe, parse, read_json
+from pts_engine.tables.columns import CLOCK, ColumnType
+from pts_engine.tables.limits import MAX_ROWS, require_bytes
+from pts_engine.tables.matching import Matcher, fold
+from pts_engine.tables.numerals import PERCENT
+from pts_engine.tables.options import TableOptions
+
+__all__ = [
+    "CLOCK",
+    "LONGEST_WAIT",
+    "MAX_ROWS",
+    "PERCENT",
+    "ColumnType",
+    "Comparison",
+    "Earnings",
+    "Estimate",
+    "Matcher",
+    "Name",
+    "Number",
+    "PeriodEarnings",
+    "Results",
+    "Specification",
+    "TableOptions",
+    "TimeLimit",
+    "amount",
+    "cluster",
+    "describe",
+    "fold",
+    "parse",
+    "parse_series",
+    "read_json",
+    "require_bytes",
+]

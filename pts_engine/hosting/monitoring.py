@@ -1,0 +1,36 @@
+"""Recorded decisions and actuals: reading them, scoring them, and their figures."""
+
+from pts_engine.monitoring.actuals import (
+    DECISION_ID,
+    Actual,
+    Reading,
+    is_cumulative,
+    read_actuals,
+    with_actuals,
+)
+from pts_engine.monitoring.alerts import LOOKBACK, Alert, alerts_of
+from pts_engine.monitoring.performance import Performance, performance_of
+from pts_engine.monitoring.periods import PeriodTally, add_up
+from pts_engine.monitoring.scores import Decision
+from pts_engine.monitoring.settling import Scorer
+from pts_engine.monitoring.spec import ScoringSpec, stamp_of
+
+__all__ = [
+    "DECISION_ID",
+    "LOOKBACK",
+    "Actual",
+    "Alert",
+    "Decision",
+    "Performance",
+    "PeriodTally",
+    "Reading",
+    "Scorer",
+    "ScoringSpec",
+    "add_up",
+    "alerts_of",
+    "is_cumulative",
+    "performance_of",
+    "read_actuals",
+    "stamp_of",
+    "with_actuals",
+]

@@ -1,0 +1,5 @@
+"""Rows as a table."""
+
+from pts_engine.tables.building import as_table
+
+__all__ = ["as_table"]
