@@ -30,6 +30,7 @@ from pts_engine.features.calendar import (
     date_parts,
 )
 from pts_engine.features.labels import Labels
+from pts_engine.features.outliers import IMPOSSIBLE
 from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Floats
 from pts_engine.support.records import record
@@ -42,9 +43,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MAX_LEVELS = 100
+"""Each level is a feature, so a column of names or codes must not bring thousands."""
 LARGEST_FRACTION = 2
-IMPLAUSIBLE = 100
-"""A number over this many times the largest in training is taken for a mistake."""
+"""A column within this size is taken for fractions. It is over 1, since a rate may be 120%."""
 
 
 class Feature(NamedTuple):
@@ -111,7 +112,7 @@ class Covariate:
             had_gaps=had_gaps,
             fill=tuple(np.median(features, axis=0).tolist()),
             extent=(low, high),
-            largest=IMPLAUSIBLE * max(-low, high, 1) if column.type == "number" else None,
+            largest=IMPOSSIBLE * max(-low, high, 1) if column.type == "number" else None,
         )
 
     def with_occasions(self, occasions: tuple[Occasion, ...]) -> Self:

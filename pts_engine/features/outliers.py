@@ -12,30 +12,38 @@ import numpy as np
 from pts_engine.support.arrays import Bools, Floats, Ints
 
 FEWEST_ROWS = 10
+"""Among fewer values, a wide gap may well be chance."""
 FEW = 2
-"""More values than this that are alike recur, unless they are absurd."""
+"""More far values than this are a pattern, such as bulk orders, unless they are absurd."""
 ABSURD_FEW, ABSURD_SHARE = 5, 0.01
+"""Even absurd values are a pattern if there are more than both this count and this share."""
 WILD, ABSURD, IMPOSSIBLE = 3.0, 20.0, 100.0
-"""How many times further out than all the others a value must lie to be each."""
+"""How many times further out than all the others a value lies. A wild one is a mistake unless
+something accounts for it. An absurd one is beyond a season or a storm, and an impossible one is
+beyond any promotion too. Lower factors catch more slips of a digit, and lose more real peaks."""
 SHORT = 150
 """Among so few rows, an outcome that is twice the others already moves the decisions."""
 APART = 0.5
-"""As a share of the others' range."""
+"""As a share of the others' range. It is less than `WILD`, since it only corroborates a peak."""
 ALONE = 10
-"""What stands in for the next largest value, where all others are zero."""
+"""Stands in for the next largest value where all others are zero, so that one sale is not wild."""
 INTERMITTENT = 0.1
-"""With a larger share of zeros, the other values are judged among themselves."""
+"""With a larger share of zeros, the other values are judged among themselves, or any sale of a
+slow mover would stand out."""
 TAIL, CHANCE = 15, 0.002
-"""The next `TAIL` values show how long the tail is, and so how wide a gap has this chance."""
+"""The next `TAIL` values show how long the tail is, and so how wide a gap has this chance. More
+values would steady the estimate, but reach into the bulk."""
 STRAY_SHARE, STRAY_GAPS = 0.25, 10
-"""A stray date lies off by this share of the others' span, and by so many of their widest gaps."""
+"""A stray date lies off by this share of the others' span, and by so many of their wider gaps. The
+first spares the rows after a closure, and the second those of an irregular history."""
 MOST_GROUPS, BINS = 100, 8
+"""A number with more distinct values is cut into `BINS` ranges, so that each has enough rows."""
 LONELY_SHARE = 0.1
 """A covariate that sets more rows than this apart, each on its own, explains nothing."""
 
 
 def wild_outcomes(outcomes: Floats, groupings: Sequence[Ints]) -> Floats:
-    """How far beyond the others each outcome lies, as the logarithm of a factor; 0 if not wild.
+    """How far beyond the others each outcome lies, as a factor; 0 if not wild.
 
     Each grouping numbers the rows by a covariate. An outcome is judged by what its groups leave
     unexplained, so a promotion may sell ten times as much, and a small shop may not.
@@ -46,7 +54,7 @@ def wild_outcomes(outcomes: Floats, groupings: Sequence[Ints]) -> Floats:
     # No covariate explains a barcode, not even one that only its row has.
     second, largest = np.sort(np.abs(outcomes))[-2:]
     if largest > IMPOSSIBLE * (second := second or ALONE):
-        excess[np.abs(outcomes).argmax()] = math.log(largest / second)
+        excess[np.abs(outcomes).argmax()] = largest / second
     kept = excess == 0
     if (outcomes == 0).mean() > INTERMITTENT:
         kept &= outcomes != 0
@@ -59,9 +67,10 @@ def wild_outcomes(outcomes: Floats, groupings: Sequence[Ints]) -> Floats:
             errors -= group_medians(errors, groups[kept])
     gaps = dict.fromkeys(range(1, _most(len(errors)) + 1), math.log(ABSURD))
     gaps |= dict.fromkeys(range(1, FEW + 1), math.log(WILD if len(outcomes) > SHORT else 2))
-    excess[kept] = _beyond_gap(errors, gaps)
+    beyond = _beyond_gap(errors, gaps)
     if kept[outcomes == 0].all():
-        excess[kept] += _beyond_gap(-errors, gaps)
+        beyond += _beyond_gap(-errors, gaps)
+    excess[kept] = np.where(beyond > 0, np.exp(beyond), 0)
     return excess
 
 
@@ -85,13 +94,15 @@ def wild_numbers(values: Floats) -> Floats:
     return excess
 
 
-def stands_apart(values: Floats) -> Bools:
-    """Those clearly outside the range of nearly all others, but not absurdly."""
-    if len(values) < FEWEST_ROWS:
-        return np.zeros(len(values), dtype=bool)
-    low, high = np.partition(values, (FEW, -1 - FEW))[[FEW, -1 - FEW]]
-    beyond = np.maximum(values - high, low - values)
-    return np.asarray((beyond > APART * (high - low)) & (beyond < ABSURD * (high - low)))
+def stands_apart(columns: Floats) -> Bools:
+    """The rows that lie clearly outside nearly all others in some column, but not absurdly."""
+    apart = np.zeros(len(columns), dtype=bool)
+    for values in columns.T:
+        if len(known := values[~np.isnan(values)]) >= FEWEST_ROWS:
+            low, high = np.partition(known, (FEW, -1 - FEW))[[FEW, -1 - FEW]]
+            beyond = np.maximum(values - high, low - values)
+            apart |= (beyond > APART * (high - low)) & (beyond < ABSURD * (high - low))
+    return apart
 
 
 def stray_times(times: Floats | Ints, rows: Ints | None = None) -> Bools:

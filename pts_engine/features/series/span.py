@@ -11,7 +11,8 @@ from pts_engine.support.arrays import Bools, Floats, Ints
 from pts_engine.tables.periods import Period, Times
 
 SLACK = 0.1
-"""A period at either end is incomplete if its rows stop this share of it sooner than usual."""
+"""A period at either end is incomplete if its rows stop this share of it sooner than usual.
+That is less than a day of a week, and more than a quiet last hour of a day."""
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pts_engine.errors import InputError
-from pts_engine.features.returns import MOST_RETURNS
+from pts_engine.features.returns import net_returns
 from pts_engine.features.series.records import Layout, Records
 from pts_engine.features.series.span import Span
 from pts_engine.features.series.wild import without_implausible
@@ -70,8 +70,8 @@ def without_gaps(records: Records, keys: Ints, first: Ints, last: Ints, outcome:
     ranked = np.argsort(have)
     before = ranked[np.maximum(np.searchsorted(have, wanted[lacking], sorter=ranked) - 1, 0)]
     models, periods = records.take(before), periods[lacking]
-    own = have[before] // width == wanted[lacking] // width
-    covariates = np.where(own[:, None], models.covariates, np.nan)
+    same_series = have[before] // width == wanted[lacking] // width
+    covariates = np.where(same_series[:, None], models.covariates, np.nan)
     for at, column in enumerate(records.covariates.T):
         by_period = np.full(width, np.nan)
         by_period[records.periods - start] = column
@@ -130,16 +130,9 @@ def added_up(records: Records, layout: Layout, starts: Ints) -> Records:
 
 
 def _without_returns(records: Records, layout: Layout) -> Records:
-    negative = np.argwhere(records.outcomes < 0)
-    if not len(negative):
+    if not (negative := records.outcomes < 0).any():
         return records
-    row, column = negative[records.row_numbers[negative[:, 0]].argmin()]
-    cell = layout.cell(records, row, layout.outcomes[column].name, records.outcomes[row, column])
-    if len(negative) > max(MOST_RETURNS * records.outcomes.size, 3):
-        raise InputError(
-            f"{cell}, and {len(negative):,} values are below zero, which demand never is. If sales "
-            "are booked as negative numbers, change their sign."
-        )
-    others = f" So do {len(negative) - 1:,} more below zero." if len(negative) > 1 else ""
-    records = replace(records, outcomes=np.maximum(records.outcomes, 0))
-    return records.warned(f"{cell}, which counts as no demand.{others}")
+    # A history may be a few rows, too few to judge the sign of each column on its own.
+    names, pooled = [each.name for each in layout.outcomes], layout.trained is not None
+    outcomes, said = net_returns(records.outcomes, negative, names, records.row_numbers, pooled)
+    return replace(records, outcomes=outcomes, warnings=(*records.warnings, *said))

@@ -4,6 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pts_engine import InputError, train
+from pts_engine.features.series.settings import Series
+from pts_engine.method import Method
+from pts_engine.problems import parse_problem
+from pts_engine.tables.building import as_table
+from pts_engine.training.plan import make_plan
+from pts_engine.training.series.plan import make_series_plan
+from tests.support.histories import PROBLEM, history
 from tests.support.series import QUICK, fit, long_table, orders
 
 DAYS = 150
@@ -86,3 +94,38 @@ def test_a_weekday_that_was_never_seen_draws_a_warning():
     model = fit(table[table.date.dt.day_of_week < 6], horizon=7)
     sunday = model.prescribe({"date": "2024-06-02", "item": "s0"})
     assert "no recent outcome for this day of the week" in sunday.warnings[0]
+
+
+WEEKS = pd.date_range("2022-01-03", periods=150, freq="7D")
+HEAT = np.random.default_rng(1).uniform(10, 20, len(WEEKS))
+
+
+@pytest.mark.parametrize("series", [None, Series(keys=[])], ids=["table", "series"])
+@pytest.mark.parametrize(
+    ("weeks", "demand", "heat", "named"),
+    [
+        (150, {50: 1000}, {}, ["Row 51, column 'demand' is 1000"]),
+        (150, {50: 1000, 102: 900}, {}, []),
+        (150, {50: 600}, {50: 60}, []),
+        (150, {50: 600}, {50: 1e6}, ["Row 51, column 'heat' is 1000000"]),
+        (60, {30: 400}, {}, []),
+        (150, {30: 400}, {}, ["Row 31, column 'demand' is 400"]),
+        (150, {9: -4}, {}, ["Row 10, column 'demand' is -4, which is taken for net returns"]),
+    ],
+    ids=["lone", "yearly", "explained", "absurd", "season seen once", "seen again", "returns"],
+)
+def test_a_table_and_a_series_are_screened_alike(series, weeks, demand, heat, named):
+    table = history(WEEKS, lambda dates: 100).assign(heat=HEAT)[:weeks]
+    table.loc[list(demand), "demand"] = list(demand.values())
+    table.loc[list(heat), "heat"] = list(heat.values())
+    given = as_table(table), parse_problem(PROBLEM), Method()
+    warnings = (make_series_plan(*given, series) if series else make_plan(*given)).warnings
+    assert all(words in " ".join(warnings) for words in named)
+    assert bool(warnings) == bool(named)
+
+
+def test_one_outcome_with_the_wrong_sign_is_no_returns():
+    items = [{"outcome": name, "price": 3, "cost": 1} for name in "abcdef"]
+    table = pd.DataFrame({"date": WEEKS} | dict.fromkeys("abcde", 5) | {"f": -5})
+    with pytest.raises(InputError, match=r"Row 1, column 'f' is -5, and 150 .* change their sign"):
+        train(table, {"kind": "newsvendor", "items": items}, series={"keys": []})
