@@ -1,16 +1,17 @@
 """What a date tells a model: its place in the week and the year, and whether it is an occasion."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from functools import cached_property
-from typing import Self
+from functools import cache, cached_property
+from typing import Any, Self
 
 import numpy as np
 
 from pts_engine.errors import InputError, suggestion
 from pts_engine.storage.packing import storable
-from pts_engine.support.arrays import Ints
+from pts_engine.support.arrays import Floats, Ints
 from pts_engine.tables.periods import MONDAY, Period, Times
 
 EPOCH = datetime(1970, 1, 1)
@@ -26,7 +27,10 @@ MONTHS = (
 FEWEST_PERIODS = 6
 """Fewer dates may lie whole weeks or months apart by chance."""
 YEARS_AHEAD = 30
-"""A model stores its occasions this far past its training rows."""
+"""A model stores its occasions this far past its training rows, so that serving needs no
+`holidays` package. Each year adds to the model's size."""
+CYCLE = 146_097
+"""In days. Dates and their weekdays repeat every 400 years."""
 
 
 @storable("occasion")
@@ -118,9 +122,35 @@ NO_TIME_OF_DAY = (
 
 def date_parts(moment: datetime) -> list[float]:
     """The `DATE_PARTS` of a moment."""
-    day = moment.timetuple()
-    hour = day.tm_hour + day.tm_min / 60
-    return [(moment - EPOCH) / YEAR, day.tm_wday, day.tm_mday, day.tm_mon, day.tm_yday, hour]
+    since = moment - EPOCH
+    return [since / YEAR, *_day_parts()[since.days % CYCLE].tolist(), _hour(since.seconds // 60)]
+
+
+def parts_of_dates(times: Times, names: Sequence[str]) -> list[Floats | Ints]:
+    """Those of the `DATE_PARTS` after `time` that are named, for `datetime64` values."""
+    days = times.astype("M8[D]")
+    parts = _day_parts().take(days.view(np.int64) % CYCLE, axis=0)
+    return [
+        _hour((times - days).astype("m8[m]").view(np.int64))
+        if name == "hour"
+        else parts[:, DATE_PARTS.index(name) - 1]
+        for name in names
+    ]
+
+
+def _hour(minutes: int | Ints) -> Any:
+    return minutes // 60 + minutes % 60 / 60
+
+
+@cache
+def _day_parts() -> Ints:
+    """By day of the `CYCLE`: its `DATE_PARTS` from `day_of_week` to `day_of_year`. A table serves
+    one request and a million rows alike, where NumPy's dates are slow for the one."""
+    months = np.arange(400 * 12 + 1)
+    starts = day_numbers(months.astype("M8[M]"))
+    days, month = np.arange(CYCLE), months[:-1].repeat(np.diff(starts))
+    of_month, of_year = days - starts[month] + 1, days - starts[month // 12 * 12] + 1
+    return np.column_stack([weekday(days), of_month, month % 12 + 1, of_year]).astype(np.int16)
 
 
 def day_numbers(times: Times) -> Ints:
@@ -135,8 +165,8 @@ def weekday(days: Ints) -> Ints:
 
 def month_and_day(days: Ints) -> tuple[Ints, Ints]:
     """Both from 1."""
-    months = days.astype("M8[D]").astype("M8[M]")
-    return months.astype(np.int64) % 12 + 1, days - day_numbers(months) + 1
+    _, day, month, _ = _day_parts()[days % CYCLE].T
+    return month, day
 
 
 def years_to_store(days: Ints) -> range:
@@ -158,7 +188,7 @@ def public_holidays(place: str, years: Iterable[int]) -> dict[str, Ints]:
     if country.upper() not in known:
         raise InputError(
             f"method.holidays names no known country: {country!r}. Give an ISO 3166 code such as "
-            "US or GB, or one with a subdivision, such as DE-BY."
+            "US, or one with a subdivision, such as DE-BY or GB-ENG."
         )
     subdivisions = {name.upper(): name for name in known[country.upper()]}
     if subdivision and subdivision.upper() not in subdivisions:
@@ -171,6 +201,9 @@ def public_holidays(place: str, years: Iterable[int]) -> dict[str, Ints]:
     )
     days: dict[str, list[int]] = {}
     for day in sorted(calendar):
-        for name in calendar.get_list(day):
-            days.setdefault(name, []).append((day - EPOCH.date()).days)
-    return {name: np.array(own) for name, own in days.items()}
+        # Older releases of the package count each Sunday as a holiday in Sweden.
+        for name in (each for each in calendar.get_list(day) if each != "Sunday"):
+            # A lunar feast is marked until its date is announced, but it is the same feast.
+            feast = re.sub(r" \(estimated\)|, estimated(?=\))", "", name)
+            days.setdefault(feast, []).append((day - EPOCH.date()).days)
+    return {name: np.array(dates) for name, dates in days.items()}

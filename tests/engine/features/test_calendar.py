@@ -1,5 +1,7 @@
 """What a model makes of dates: periods, zones, yearly peaks and public holidays."""
 
+from datetime import date, datetime, timedelta
+
 import holidays
 import numpy as np
 import pandas as pd
@@ -7,6 +9,7 @@ import pytest
 
 from pts_engine import InputError, MetaPolicy
 from pts_engine.explaining.wording import Span, Wording
+from pts_engine.features.calendar import DATE_PARTS, date_parts, parts_of_dates, public_holidays
 from pts_engine.features.encoding import Encoder
 from pts_engine.features.occasions import DAY, find_occasions
 from pts_engine.tables.building import as_table
@@ -143,7 +146,7 @@ def test_holidays_move_with_their_years_and_outlive_the_package(monkeypatch):
 @pytest.mark.parametrize(
     ("place", "frequency", "words"),
     [
-        ("Narnia", "D", "no known country"),
+        ("Narnia", "D", "no known country.* GB-ENG"),
         ("DE-XX", "D", "no subdivision of DE"),
         ("DE", "MS", "needs a covariate of dates"),
     ],
@@ -152,3 +155,39 @@ def test_holidays_that_cannot_apply_are_refused(place, frequency, words):
     table = history(pd.date_range("2020-01-01", periods=30, freq=frequency))
     with pytest.raises(InputError, match=words):
         trained(table, {"holidays": place})
+
+
+@pytest.mark.parametrize("place", ["AE", "EG"])
+def test_a_feast_keeps_its_peak_in_years_for_which_its_date_is_estimated(place):
+    calendar = holidays.country_holidays(place, years=range(2020, 2046), language="en_US")
+    feast = pd.DatetimeIndex(sorted(calendar.get_named("Arafa")))
+    assert "estimated" in calendar[feast[-1]]
+
+    def mean(dates):
+        return weekly_rhythm(dates) * np.where(dates.isin(feast), 4, 1)
+
+    table = history(pd.date_range("2020-01-01", "2023-12-31"), mean)
+    model, asked = trained(table, QUICK | {"holidays": place}), feast[-1:]
+    assert orders(model, asked) == pytest.approx(best(mean, asked), rel=0.2)
+    assert not [name for name in public_holidays(place, range(2020, 2046)) if "estimated" in name]
+
+
+def test_an_ordinary_sunday_is_no_holiday(monkeypatch):
+    calendar = holidays.HolidayBase()
+    calendar.update({date(2024, 3, 24): "Sunday", date(2024, 3, 31): "Easter Sunday; Sunday"})
+    monkeypatch.setattr(holidays, "country_holidays", lambda *_, **__: calendar)
+    assert list(public_holidays("SE", [2024])) == ["Easter Sunday"]
+
+
+def test_the_parts_of_one_date_and_of_many_are_those_of_the_standard_library():
+    span = int((datetime.max - datetime.min).total_seconds())
+    seconds = np.random.default_rng(0).integers(span, size=2000).tolist()
+    moments = [datetime.min + timedelta(seconds=each) for each in seconds]
+    moments += [datetime.min, datetime.max, datetime(2000, 2, 29), datetime(1969, 12, 31, 23, 59)]
+    expected = [
+        [day.tm_wday, day.tm_mday, day.tm_mon, day.tm_yday, day.tm_hour + day.tm_min / 60]
+        for day in map(datetime.timetuple, moments)
+    ]
+    assert [date_parts(each)[1:] for each in moments] == expected
+    times = np.array(moments, "M8[us]")
+    assert np.column_stack(parts_of_dates(times, DATE_PARTS[1:])).tolist() == expected
