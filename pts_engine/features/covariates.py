@@ -44,8 +44,6 @@ if TYPE_CHECKING:
 
 MAX_LEVELS = 100
 """Each level is a feature, so a column of names or codes must not bring thousands."""
-LARGEST_FRACTION = 2
-"""A column within this size is taken for fractions. It is over 1, since a rate may be 120%."""
 
 
 class Feature(NamedTuple):
@@ -88,6 +86,8 @@ class Covariate:
     """A date's. Models of release 0.1.0 have none."""
     largest: float | None = None
     """A number that is larger in size counts as missing."""
+    largest_fraction: float = 2.0
+    """Numbers within this size in training are fractions. It is over 1, as a rate may be 120%."""
 
     @classmethod
     def fit(cls, column: Column, values: "pd.Series[Any]") -> Self:
@@ -149,7 +149,7 @@ class Covariate:
         """Whether training saw fractions, so that 30% is 0.3 to it, and not 30."""
         if self.column.type != "number" or self.extent is None:
             return False
-        return self.column.unit == PERCENT or max(map(abs, self.extent)) <= LARGEST_FRACTION
+        return self.column.unit == PERCENT or max(map(abs, self.extent)) <= self.largest_fraction
 
     def require_scale_of(self, column: Column) -> None:
         """Raises InputError if another table's column has percentages, and training had not."""

@@ -32,14 +32,18 @@ if TYPE_CHECKING:
 
 DAY = Period.named("day")
 MOST_PEAKS = 24
+"""Each is a feature, and a correction for each policy to fit. This allows two a month."""
 FALSE_DISCOVERIES = 0.02
-"""The share of the peaks that may be chance."""
+"""The share of the peaks that may be chance. It is low, since a false one moves a day's order."""
 STANDS_OUT = 1.5
-"""In standard deviations. Most of a peak's years must, and at least two."""
+"""In standard deviations. Most of a peak's years must reach it, and at least two, so that one wild
+day does not make a peak."""
 REACH = {1: 15, 7: 4}
-"""By the days in a period: how many periods on each side set the usual level."""
+"""By the days in a period: how many periods on each side set the usual level. Fewer would be
+swayed by the peak itself, and more by the season."""
 AROUND = {1: 3, 7: 1}
-"""Likewise, how many on each side of a holiday may be affected by it."""
+"""Likewise, how many on each side of a holiday may be affected by it. Each is one more candidate,
+which raises the evidence that all need."""
 
 
 def with_occasions(
@@ -114,10 +118,10 @@ def exclusive(candidates: Mapping[str, Ints], seen: Ints) -> tuple[Occasion, ...
     """A day goes to the first that has it. One with none of the days `seen` left is dropped."""
     occasions, taken = [], set[int]()
     for name, days in candidates.items():
-        own = sorted({*days.tolist()} - taken)
-        if np.isin(own, seen).any():
-            occasions.append(Occasion(name, tuple(own)))
-            taken.update(own)
+        free = sorted({*days.tolist()} - taken)
+        if np.isin(free, seen).any():
+            occasions.append(Occasion(name, tuple(free)))
+            taken.update(free)
     return tuple(occasions)
 
 
@@ -166,20 +170,20 @@ def _recurring(candidates: Mapping[str, Ints], starts: Ints, scores: Floats) -> 
     from scipy.special import ndtr
 
     def chance(rows: Ints) -> float:
-        own = scores[rows] * np.sign(scores[rows].sum(axis=0))
-        recurs = (own >= STANDS_OUT).sum(axis=0) >= max(2, len(rows) // 2 + 1)
-        evidence = own.sum(axis=0)[recurs] / np.sqrt(len(rows))
+        aligned = scores[rows] * np.sign(scores[rows].sum(axis=0))
+        recurs = (aligned >= STANDS_OUT).sum(axis=0) >= max(2, len(rows) // 2 + 1)
+        evidence = aligned.sum(axis=0)[recurs] / np.sqrt(len(rows))
         return float(2 * ndtr(-evidence.max()) * scores.shape[1]) if recurs.any() else 1.0
 
     rows = {name: np.flatnonzero(np.isin(starts, days)) for name, days in candidates.items()}
-    chances = {name: chance(own) for name, own in rows.items() if len(own) > 1}
+    chances = {name: chance(each) for name, each in rows.items() if len(each) > 1}
     found: list[tuple[str, float]] = []
     taken = np.zeros(len(starts), dtype=bool)
     for name in sorted(chances, key=chances.__getitem__):
-        own = rows[name][~taken[rows[name]]]
-        if (left := chance(own)) * len(chances) <= FALSE_DISCOVERIES * MOST_PEAKS:
+        unclaimed = rows[name][~taken[rows[name]]]
+        if (left := chance(unclaimed)) * len(chances) <= FALSE_DISCOVERIES * MOST_PEAKS:
             found.append((name, left))
-            taken[own] = True
+            taken[unclaimed] = True
     found = sorted(found, key=lambda each: each[1])[:MOST_PEAKS]
     while found and found[-1][1] * len(chances) > FALSE_DISCOVERIES * len(found):
         found.pop()

@@ -15,10 +15,12 @@ from pts_engine.tables.periods import Period
 from pts_engine.tables.table import Table
 
 MIN_ROWS = 10
+"""Fewer rows may be all distinct, or lie on a line, by chance."""
 SAMPLE_ROWS = 5000
-# Shares of the variance that a linear fit leaves unexplained.
-NEARLY_EXACT = 0.005
-EXACT = 1e-6
+"""A leak holds on every row, so a sample shows it in less time."""
+NEARLY_EXACT, EXACT = 0.005, 1e-6
+"""Shares of the variance that a linear fit leaves unexplained. The first allows for a rounded
+column, and the second only for the arithmetic."""
 FEW_REPEATS = 0.05
 """As a share of the rows. When summer time ends, an hour comes twice."""
 

@@ -37,7 +37,7 @@ def draw_chain(
     season = random.uniform(0, 0.3, by_product) * np.sin(year + random.uniform(0, 6.3, by_product))
     if not weekly:
         season = season + _WEEK[dates.day_of_week, None, None] * random.uniform(0.3, 1.5, by_store)
-    drift = sum(_drift(random, (periods, *own[1:])) for own in (by_store, by_product, shape))
+    drift = sum(_drift(random, (periods, *axes[1:])) for axes in (by_store, by_product, shape))
 
     runs = (np.arange(periods) // (1 if weekly else 7), slice(None), slice(None))
     promotion = np.broadcast_to((random.random((periods, 1, products)) < 0.12)[runs], shape)

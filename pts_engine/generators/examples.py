@@ -9,6 +9,7 @@ from pts_engine.generators import chain, paper
 from pts_engine.problems import Problem, parse_problem
 
 STORES, PRODUCTS = 3, 8
+"""As many as `chain` has names for."""
 
 
 def generate(name: str, rows: int, seed: int = 0) -> pd.DataFrame:

@@ -17,12 +17,15 @@ from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Bools, Floats, Ints
 
 FEWEST_OCCASIONS = 3
+"""One sets the value and a second may be luck, so it takes three stretches of rows."""
 MOST_VALUES = 48
-"""A feature with more distinct values is a measurement, and not a condition."""
+"""A feature with more distinct values is a measurement, and not a condition. This admits the hour
+and the day of the month."""
 LEAST_SHARE = 0.02
 """Of the rows, for a feature of over two values, whose rare value may mark just one bad day."""
 FALSE_ALARMS = 0.01
-"""About the chance that a table of independent noise shows any certainty."""
+"""About the chance that a table of independent noise shows any certainty. It is low, since a
+false one overrules every policy."""
 
 
 @dataclass(frozen=True)
@@ -57,8 +60,8 @@ class Certainties:
         counts = ~(fails @ self.needs.T)
         least, most = np.full((2, len(features), self.outcomes.shape[1]), np.nan)
         for condition in np.flatnonzero(counts.any(axis=0)):
-            own, certain = counts[:, condition], self.outcomes[condition]
-            least[own], most[own] = np.fmin(least[own], certain), np.fmax(most[own], certain)
+            rows, certain = counts[:, condition], self.outcomes[condition]
+            least[rows], most[rows] = np.fmin(least[rows], certain), np.fmax(most[rows], certain)
         return np.where(least == most, least, np.nan)
 
 

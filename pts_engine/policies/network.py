@@ -12,6 +12,7 @@ from pts_engine.support.arrays import Floats, Ints
 from pts_engine.support.jit import jit
 
 VALIDATION_SHARE = 0.1
+"""These rows only say when to stop, so each is lost to learning."""
 
 
 @dataclass(frozen=True)

@@ -15,13 +15,17 @@ from torch import Tensor
 
 from pts_engine.support.arrays import Floats, Ints, spread
 
+# Larger batches steady a step, and make each cost more.
 BATCH_ROWS = 128
-STEPS_PER_CHECK = 25
-MAX_CHECKS = 40
-PATIENCE = 6
-MAX_VALIDATION_ROWS = 1000
+# A check runs the validation rows, so it is not worth making after each step.
+STEPS_PER_CHECK, MAX_VALIDATION_ROWS = 25, 1000
+# The first bounds the time. A network stops sooner after so many checks with no gain; fewer would
+# take noise for the end of learning.
+MAX_CHECKS, PATIENCE = 40, 6
+# High for Adam, since there are few steps. It falls towards zero over them.
 LEARNING_RATE = 0.02
-# Adam's two decay rates, and that of the weights' moving average. The average is the result.
+# Adam's two decay rates, and that of the weights' moving average. The average is the result,
+# since it smooths the noise of the last steps. The second is below the usual 0.999 for a short run.
 MOMENTUM, SQUARE_MOMENTUM, AVERAGING = 0.9, 0.99, 0.95
 
 

@@ -16,14 +16,15 @@ from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Floats, Ints
 
 MOST_ROWS = 200
-"""Of one occasion. They are enough to measure it."""
+"""Of one occasion. More would add to the time of each policy's fit, and little to a mean."""
 FEW_ROWS = 10
-"""So few, a policy may simply have memorised."""
+"""A policy's good fit to so few rows of an occasion may only mean that it memorised them."""
 PRIOR_ROWS = 2
-"""An occasion's spread is as if so many more rows had shown a variance that grows with the mean."""
-OWN_FIT = 0.5
-"""A policy keeps its own scenarios if its squared error is under this share. It then knows more
-than one factor can say, such as which of several shops has the peak."""
+"""An occasion's spread is as if so many more rows had shown a variance that grows with the mean.
+Two or three rows alone could show a spread near zero."""
+BETTER_WITHOUT = 0.5
+"""A policy is not lifted if its squared error is under this share of the lifted one's. It then
+knows more than one factor can say, such as which of several shops has the peak."""
 
 
 @dataclass(frozen=True)
@@ -82,8 +83,8 @@ class Lift:
         level = _level(mean, sd, excess)
         rise = trust * _ratio(excess, level.sum(axis=0))
         misses = np.square(outcomes - mean - rise * level).sum(axis=0)
-        own_misses = np.square(outcomes - policy.scenarios(features).mean())
-        if len(outcomes) > FEW_ROWS and own_misses.sum() < OWN_FIT * misses.sum():
+        unlifted = np.square(outcomes - policy.scenarios(features).mean())
+        if len(outcomes) > FEW_ROWS and unlifted.sum() < BETTER_WITHOUT * misses.sum():
             return None
         shown = len(outcomes) * _ratio(misses, variance)
         prior = PRIOR_ROWS * np.maximum(1 + rise, 0)

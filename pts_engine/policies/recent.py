@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pts_engine.policies.protocol import FittedPolicy, History, Policy
 
 MIN_ROWS = 28
+"""Four weeks of days, so that each weekday is seen several times."""
 
 
 @dataclass(frozen=True)

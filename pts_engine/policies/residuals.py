@@ -17,9 +17,12 @@ from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Floats, spread
 from pts_engine.support.jit import jit
 
+# Enough to place an order to a percentile. Each more adds to the time of every solve.
 MAX_SCENARIOS = 100
+# So many sizes of error get scenarios of their own. Each pool adds to the model's size.
 POOLS = 16
 # Rows are alike if the logs of their error sizes are about this close, or among the nearest few.
+# A narrower choice follows the shape of the errors better, but draws it from fewer rows.
 BANDWIDTH, NEAREST = 0.35, 30
 
 
@@ -43,8 +46,8 @@ class Residuals:
         groups = [[outcome] for outcome in outcomes] if history.separable else [list(outcomes)]
         grids, pools = zip(
             *(
-                _pools(errors[:, own], sizes[:, own], levels[:, own].mean(axis=1), count)
-                for own in groups
+                _pools(errors[:, group], sizes[:, group], levels[:, group].mean(axis=1), count)
+                for group in groups
             ),
             strict=True,
         )
@@ -77,12 +80,14 @@ class PredictionWithErrors:
     """(pools, scenarios, outcomes)"""
     shift: Floats | None
     """If set, all of the above is about log(outcome + shift)."""
+    largest_log: float = 30.0
+    """Logarithms are cut to this, so that a far context cannot overflow."""
 
     def scenarios(self, features: Floats) -> Scenarios:
         centres, log_sizes = self.centre.predict(features), self.log_size.predict(features)
         values = _spread_out(centres, log_sizes, self.grids, self.pools)
         if self.shift is not None:
-            values = np.exp(np.minimum(values, 30)) - self.shift
+            values = np.exp(np.minimum(values, self.largest_log)) - self.shift
         return Scenarios.equally_likely(values)
 
 
@@ -93,9 +98,9 @@ def _spread_out(centres: Floats, log_sizes: Floats, grids: Floats, pools: Floats
     for context in range(contexts):
         shared = log_sizes[context].mean()
         for outcome in range(outcomes):
-            own = log_sizes[context, outcome]
-            grid, level = (grids[outcome], own) if len(grids) > 1 else (grids[0], shared)
-            pool, size = 0, np.exp(own)
+            log_size = log_sizes[context, outcome]
+            grid, level = (grids[outcome], log_size) if len(grids) > 1 else (grids[0], shared)
+            pool, size = 0, np.exp(log_size)
             while pool + 1 < len(grid) and 2 * level > grid[pool] + grid[pool + 1]:
                 pool += 1
             for scenario in range(pools.shape[1]):

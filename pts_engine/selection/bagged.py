@@ -16,12 +16,17 @@ from pts_engine.selection.vote import Vote
 from pts_engine.support.parallel import Runner, seed_for
 from pts_engine.support.uncertainty import standard_error
 
+# Two levels can pair two conditions, and are often cheap to search exactly. Few starts are enough
+# for the local search, since the vote averages many trees.
 DEPTH, STARTS = 2, 3
-# Any other policy must beat the best safe one by this many standard errors of their difference.
+# Any other policy must beat the best safe one by this many standard errors of their difference,
+# since the best of many policies is partly lucky.
 HEAD_START = 1.0
 # The penalties per split that are tried, in standard errors of the two best policies' difference.
+# The largest comes first, so that it wins a tie.
 PENALTIES = (4.0, 1.5, 0.5)
 # Trees split only if that gains this many standard errors on folds that they were not grown on.
+# Less would let noise split them, and more would miss real gains on short tables.
 EVIDENCE = 1.5
 # A tree needs no more rows than this, and the time would grow with them.
 MOST_ROWS_PER_TREE = 20_000
@@ -40,8 +45,8 @@ def select_bagged(table: CostTable, method: Method, run: Runner, safe: Sequence[
         ]
     )
     choices = np.full(len(table), -1)
-    for fold, ((own, _), (without, _)) in enumerate(zip(halves, others, strict=True)):
-        choices[table.folds == fold] = without.predict(own.features)[0]
+    for fold, ((held_out, _), (without, _)) in enumerate(zip(halves, others, strict=True)):
+        choices[table.folds == fold] = without.predict(held_out.features)[0]
     return Selection(vote, settings, choices)
 
 
@@ -83,7 +88,9 @@ def _validated_settings(table: CostTable, method: Method) -> TreeSettings:
 
     def held_out_costs(candidate: TreeSettings) -> np.ndarray:
         seed = seed_for(method.seed, "tuning")
-        return np.concatenate([own.costs_under(rest.grow(candidate, seed)) for own, rest in halves])
+        return np.concatenate(
+            [held_out.costs_under(rest.grow(candidate, seed)) for held_out, rest in halves]
+        )
 
     plain, most = held_out_costs(unsplit), 0.0
     for penalty in PENALTIES:

@@ -33,9 +33,9 @@ class CostTable:
         )
 
     def split(self, fold: int) -> tuple["CostTable", "CostTable"]:
-        """A fold's own rows, and the others."""
-        own = self.folds == fold
-        return self.take(own.nonzero()[0]), self.take((~own).nonzero()[0])
+        """A fold's rows, and the others."""
+        in_fold = self.folds == fold
+        return self.take(in_fold.nonzero()[0]), self.take((~in_fold).nonzero()[0])
 
     def grow(self, settings: TreeSettings, seed: int) -> PolicyTree:
         return PolicyTree.fit(self.binned, self.costs, settings, seed)

@@ -14,6 +14,7 @@ from pts_engine.support.arrays import Floats, Ints
 from pts_engine.support.jit import jit
 
 MOST_BINS = 1000
+"""The sums take memory by its square: 8 MB for each policy."""
 
 
 class _Layout(NamedTuple):

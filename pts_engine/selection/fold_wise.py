@@ -11,8 +11,10 @@ from pts_engine.selection.tree import PolicyTree, TreeSettings
 from pts_engine.selection.vote import Vote
 from pts_engine.support.parallel import Runner, seed_for
 
+# Validation picks one. A deeper tree would have too few of one fold's rows in each leaf.
 DEPTHS = (1, 2, 3)
-# Of the local search: for the trees that compare settings, and for those that vote.
+# Starts of the local search. The many trees that only compare settings get fewer than those that
+# vote, to save time.
 TUNING_STARTS = 2
 FINAL_STARTS = 6
 
@@ -32,8 +34,8 @@ def select_fold_wise(table: CostTable, method: Method, run: Runner) -> Selection
 
     choices = np.empty(len(table), dtype=np.int64)
     for fold in folds:
-        own = table.folds == fold
-        choices[own] = vote_of(by_fold[:fold] + by_fold[fold + 1 :]).predict(table.features[own])[0]
+        in_fold, others = table.folds == fold, vote_of(by_fold[:fold] + by_fold[fold + 1 :])
+        choices[in_fold] = others.predict(table.features[in_fold])[0]
     return Selection(vote_of(by_fold), settings, choices)
 
 
@@ -55,9 +57,9 @@ def _validation_losses(
     table: CostTable, fold: int, candidates: list[TreeSettings], seed: int
 ) -> list[float]:
     """For each setting, what a tree grown on one fold costs on the others."""
-    own, others = table.split(fold)
+    in_fold, others = table.split(fold)
     trees = (
-        own.grow(replace(each, starts=TUNING_STARTS), seed_for(seed, "tuning", fold))
+        in_fold.grow(replace(each, starts=TUNING_STARTS), seed_for(seed, "tuning", fold))
         for each in candidates
     )
     return [float(others.costs_under(tree).sum()) for tree in trees]
@@ -66,8 +68,8 @@ def _validation_losses(
 def _fold_trees(
     table: CostTable, fold: int, settings: TreeSettings, method: Method
 ) -> list[PolicyTree]:
-    own, _ = table.split(fold)
+    in_fold, _ = table.split(fold)
     return [
-        own.grow(settings, seed_for(method.seed, "tree", fold, repeat))
+        in_fold.grow(settings, seed_for(method.seed, "tree", fold, repeat))
         for repeat in range(method.repeats)
     ]

@@ -15,9 +15,10 @@ from pts_engine.solving.linear_program import LinearProgram
 from pts_engine.solving.solver import Solver
 from pts_engine.support.arrays import Floats
 
+# The user waits for each check. One that runs out of time lets the problem pass.
 SECONDS = 1.0
-SAMPLE_ROWS = 24
-GROUPS = 3
+# A sample keeps the programs small. All its groups must fail, so one odd row refuses nothing.
+SAMPLE_ROWS, GROUPS = 24, 3
 
 
 def require_solvable(solver: Solver, outcomes: Floats) -> None:

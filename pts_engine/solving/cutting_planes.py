@@ -22,10 +22,13 @@ MAX_DECISIONS = 16
 MAX_ROWS = 60
 MAX_RECOURSE = 1000
 MAX_PLANE_SIZE = 4000
+# Pricing a scenario may try every basis, so a larger pool no longer saves time.
 MAX_BASES = 600
+# Each new basis takes a solve by HiGHS. A context that needs more goes to the extensive form.
 MAX_NEW_BASES_PER_SOLVE = 25
-SAMPLES = 300
-MAX_FAILED_SAMPLES = 40
+# Trial solves that fill the pool in training, so that requests rarely have to. Where many stay
+# unproven, more of them would only cost time.
+SAMPLES, MAX_FAILED_SAMPLES = 300, 40
 
 
 def recourse_symbols(program: Program) -> np.ndarray:
@@ -44,7 +47,7 @@ class CuttingPlanes:
         self._fixed_parameters = recourse_symbols(program) - len(program.outcomes)
         self._recourse = FixedRecourse(stages, self._defaults)
         self._risk = (float(risk.cvar), float(risk.weight)) if risk else (0.0, 0.0)
-        self._sides, self._own_cost = _linking_tensors(stages)
+        self._sides, self._first_stage_cost = _linking_tensors(stages)
         self.bases = bases
         self._pool = self._pool_of(self._recourse.factor(bases))
 
@@ -105,9 +108,9 @@ class CuttingPlanes:
             return np.zeros((count, len(self._program.decisions))), np.full(count, np.nan)
         decisions, costs, uncovered = self._minimise(self._pool, scenarios, limits)
         for context in np.flatnonzero(np.isfinite(uncovered).all(axis=1)):
-            own = Scenarios(scenarios.values[[context]], scenarios.weights[[context]])
+            alone = Scenarios(scenarios.values[[context]], scenarios.weights[[context]])
             decisions[context], costs[context], *_ = self._solve_one(
-                own, limits, MAX_NEW_BASES_PER_SOLVE
+                alone, limits, MAX_NEW_BASES_PER_SOLVE
             )
         return decisions, _finite(costs)
 
@@ -162,7 +165,7 @@ class CuttingPlanes:
 
     def _pool_of(self, bases: Factored) -> kelley.BasisPool:
         program = self._program
-        planes = self._own_cost + np.einsum("kr,prx->kpx", bases.duals, self._sides)
+        planes = self._first_stage_cost + np.einsum("kr,prx->kpx", bases.duals, self._sides)
         planes[:, np.flatnonzero(~program.powers.any(axis=1))[0], -1] += bases.offsets
         return kelley.BasisPool(
             program.factors, program.powers, self._sides, np.ascontiguousarray(planes), bases

@@ -15,6 +15,7 @@ from pts_engine.support.arrays import Bools, Floats, Ints
 
 # An explanation is not worth a longer wait. When time runs out, it is only less specific.
 SECONDS = 1.0
+# Enough to find the row by, while the message stays readable.
 OUTCOMES_SHOWN = 6
 
 REMEDY = (

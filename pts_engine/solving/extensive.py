@@ -41,7 +41,7 @@ def extensive_form(
 
     # Rockafellar and Uryasev: CVaR is the least threshold + mean(excess) / (1 - level), with a row
     # for each scenario that says cost - threshold - excess <= 0.
-    own = np.arange(costs.shape[1])
+    columns = np.arange(costs.shape[1])
     threshold = np.full((count, 1), len(mean.cost))
     excess = threshold + 1 + np.arange(count)[:, None]
     tail_cost = np.append(1, weights[:, 0] / (1 - risk.cvar))
@@ -54,10 +54,10 @@ def extensive_form(
         row_lower=np.append(mean.row_lower, np.full(count, -np.inf)),
         row_upper=np.append(mean.row_upper, -constants),
         row_starts=np.append(
-            mean.row_starts, len(mean.values) + (len(own) + 2) * np.arange(1, count + 1)
+            mean.row_starts, len(mean.values) + (len(columns) + 2) * np.arange(1, count + 1)
         ),
         columns=np.append(
-            mean.columns, np.hstack([own + shifts * (own >= split), threshold, excess])
+            mean.columns, np.hstack([columns + shifts * (columns >= split), threshold, excess])
         ),
         values=np.append(mean.values, np.hstack([costs, np.full((count, 2), -1.0)])),
     )
@@ -69,6 +69,6 @@ def scenario_costs(stages: Stages, values: Floats, parameters: Floats, x: Floats
     entries = program.entries(values, parameters)
     costs = stages.objective.dense(entries)[:, 0]
     recourse = x[split : split + costs[:, split:].size].reshape(costs[:, split:].shape)
-    own = costs[:, :split] @ x[:split] + stages.objective.constants(entries)[:, 0]
-    total: Floats = own + (costs[:, split:] * recourse).sum(axis=1)
+    first_stage = costs[:, :split] @ x[:split] + stages.objective.constants(entries)[:, 0]
+    total: Floats = first_stage + (costs[:, split:] * recourse).sum(axis=1)
     return total

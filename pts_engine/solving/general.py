@@ -17,7 +17,7 @@ from pts_engine.support.arrays import Bools, Floats, distinct_rows
 
 # With more weight on CVaR than this, nothing makes the recourse outside the tail optimal.
 MOSTLY_CVAR = 0.99
-# Decisions with no second stage are priced this many terms at a time.
+# Decisions with no second stage are priced this many terms at a time, to bound the memory.
 CHUNK_TERMS = 100_000
 
 
@@ -67,7 +67,9 @@ class GeneralMethod:
         if self.stages.single:
             size = CHUNK_TERMS // len(self.stages.program.products) + 1
             chunks = (slice(start, start + size) for start in range(0, len(decisions), size))
-            return np.concatenate([self._own_costs(decisions[at], outcomes[at]) for at in chunks])
+            return np.concatenate(
+                [self._first_stage_costs(decisions[at], outcomes[at]) for at in chunks]
+            )
         first, inverse = distinct_rows(np.hstack([decisions, outcomes]))
         results = (self.best_recourse(decisions[row], outcomes[row]) for row in first)
         return np.array([each.objective if each.solved else np.inf for each in results])[inverse]
@@ -82,7 +84,7 @@ class GeneralMethod:
                 f"{diagnosis.describe(self.stages.program, outcome)}. Raise time_limit."
             ) from None
 
-    def _own_costs(self, decisions: Floats, outcomes: Floats) -> Floats:
+    def _first_stage_costs(self, decisions: Floats, outcomes: Floats) -> Floats:
         entries = self.stages.program.entries(outcomes, self.limits.parameters)
         objective = self.stages.objective
         variable = (objective.sparse(entries) * decisions[:, objective.columns]).sum(axis=1)

@@ -45,6 +45,7 @@ LEAN = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
+# Most of the time is kept for the full search, in case the lean one does not finish.
 LEAN_SHARE_OF_TIME = 1 / 3
 
 _Model = highspy.HighsModelStatus

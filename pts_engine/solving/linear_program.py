@@ -12,7 +12,8 @@ from pts_engine.support.specification import LARGEST_NUMBER
 # HiGHS's own feasibility tolerance, and room for the rounding error of a long sum.
 ABSOLUTE_TOLERANCE = 1e-7
 RELATIVE_TOLERANCE = 1e-10
-# A row on a smaller scale than this is lifted, though never so far that a coefficient passes that.
+# A row on a scale below the first is multiplied up, or the tolerance would swallow it. No
+# coefficient may pass the second, since HiGHS loses accuracy on a wide range of them.
 SMALL_SCALE, LARGEST_LIFTED = 2.0**-7, 2.0**16
 
 

@@ -17,9 +17,10 @@ import numpy as np
 from pts_engine.support.arrays import Floats, Ints
 from pts_engine.support.jit import jit
 
+# A double has 52 bits to find. With two limits the work is the square, so each gets half of them.
 HALVINGS, NESTED_HALVINGS = 52, 26
-MAX_CHANGES_PER_ITEM, MAX_CHANGES = 32, 2000
-MAX_NODES = 300_000
+# These bound the time of step 3. Beyond them the best orders so far are returned, with their gap.
+MAX_CHANGES_PER_ITEM, MAX_CHANGES, MAX_NODES = 32, 2000, 300_000
 # The columns of a table of changes.
 ITEM, ORDER, REDUCED_COST = range(3)
 
@@ -49,11 +50,11 @@ def allocate(items: Items, starts: Ints, rooms: Floats) -> tuple[Floats, Floats]
     orders, gaps = np.empty(len(items.lower)), np.zeros(len(rooms))
     for group, room in enumerate(rooms):
         a, b = starts[group], starts[group + 1]
-        own = Items(
+        members = Items(
             items.breaks[a:b], items.slopes[a:b], items.costs[a:b], items.lower[a:b],
             items.upper[a:b], items.least[a:b], items.step[a:b], items.use[a:b],
         )  # fmt: skip
-        gaps[group] = _allocate_group(own, room.copy(), orders[a:b])
+        gaps[group] = _allocate_group(members, room.copy(), orders[a:b])
     return orders, gaps
 
 

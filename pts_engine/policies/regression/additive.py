@@ -13,11 +13,13 @@ from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Bools, Floats, Ints, spread
 from pts_engine.support.jit import jit
 
+# Validation picks one, from nearly none to so much that a small table's slopes vanish.
 PENALTIES = np.geomspace(0.1, 1e4, 11)
-# A feature with at most this many values gets a knot at each; any other gets `PIECES` pieces.
-FEW_VALUES = 31
-PIECES = 6
-# How much larger the prior expects a whole slope, or a trend, to be than one piece's rise.
+# A feature with few values, up to the days of a month, gets a knot at each. Any other gets `PIECES`
+# pieces; more would follow a curve better, and each rest on fewer rows.
+FEW_VALUES, PIECES = 31, 6
+# How much larger the prior expects a whole slope, or a trend, to be than one piece's rise. So the
+# penalty straightens a curve before it flattens it.
 SLOPE_SCALE, TREND_SCALE = 3.0, 10.0
 # Validation chooses between free curves and nearly straight lines.
 BEND_SCALES = (1.0, 0.1)

@@ -1,4 +1,8 @@
-"""Gradient boosting as a stage of a cross-fit, and the model of how large its errors are."""
+"""Gradient boosting as a stage of a cross-fit, and the model of how large its errors are.
+
+Series use LightGBM. This stage does not, since LightGBM needs a model for each outcome and fold,
+and cannot let the outcomes share their splits. That makes it several times slower on short tables.
+"""
 
 from dataclasses import dataclass
 
@@ -9,11 +13,15 @@ from pts_engine.policies.regression.tree_growing import CUT, FEATURE, NEVER, add
 from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Floats, Ints, spread
 
+# It bounds the time and the model's size, where validation does not stop sooner.
 MAX_ROUNDS = 200
+# Beyond so many rows the learning rate grows, though not to where a few trees decide all.
 SMALL_TABLE, MAX_RATE = 700, 0.35
-# Each tree sees this share of the rows; on long tables, enough rows or the least share.
+# Each tree sees this share of the rows, so that the trees differ. On long tables it sees only
+# enough rows, or the least share, to save time.
 ROW_SHARE, ENOUGH_ROWS, LEAST_SHARE = 0.7, 2500, 0.1
-# How far the outcomes learn from each other, along their correlations.
+# How far the outcomes learn from each other, along their correlations. That averages out noise; the
+# rest lets each learn what it does not share.
 SHARING = 0.8
 
 

@@ -12,7 +12,9 @@ from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Floats, Ints
 from pts_engine.support.binning import Binned
 
+# More folds leave each model more rows, and each is one more model to fit and store.
 FOLDS = 5
+# With several blocks a fold samples the whole history. With many, a row's neighbours give it away.
 BLOCKS_PER_FOLD = 5
 # The fold at which each round of blocks starts. Were they all alike, a history of five years would
 # have all its Decembers in one fold, and no season could be learned.

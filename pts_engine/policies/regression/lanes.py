@@ -12,6 +12,7 @@ from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 4
+"""Four doubles fill a register of 256 bits."""
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 

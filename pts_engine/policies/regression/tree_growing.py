@@ -20,11 +20,15 @@ from pts_engine.policies.regression.lanes import LANES, load, repeated, store
 from pts_engine.support.arrays import Floats, Ints
 from pts_engine.support.jit import jit
 
+# The cut of a level that does not split: no bin is above it.
 NEVER = 255
-# Each level tries this share of the features; on wide tables, enough bins or the least share.
+# Each level tries this share of the features, so that the trees differ. On wide tables it tries
+# only enough bins, or the least share, to save time.
 FEATURE_SHARE, ENOUGH_BINS, LEAST_FEATURE_SHARE = 0.8, 2000, 0.2
+# Each `LANES` pools cost one more pass over the rows. Fewer pools blur the outcomes' differences.
 MOST_POOLS = 3 * LANES
-# Errors count by their square up to this many times the median error, and by their size beyond.
+# Errors count by their square up to this many times the median error, and by their size beyond, so
+# that a wild row cannot claim a split. For normal errors it is two standard deviations.
 BEND = 3.0
 FEATURE, CUT = range(2)
 # A row's evidence is its weighted residual, which pulls on its leaf, and its weight.
@@ -180,11 +184,11 @@ def _pool(evidence: Floats, space: Floats) -> Floats:
     for first in range(0, rows, 64):  # A stretch of rows stays in the cache for all outcomes.
         for at, outcome in enumerate(dealt):
             block, lane = divmod(at % count, LANES)
-            own, sign = pools[block], signs[at]
+            pool, sign = pools[block], signs[at]
             pulls, weights = evidence[:, outcome], evidence[:, outcomes + outcome]
             for row in range(np.uint64(first), np.uint64(min(first + 64, rows))):
-                own[row, PULL, lane] += sign * pulls[row]
-                own[row, WEIGHT, lane] += weights[row]
+                pool[row, PULL, lane] += sign * pulls[row]
+                pool[row, WEIGHT, lane] += weights[row]
     return pools
 
 
@@ -295,7 +299,7 @@ def _set_leaves(
 def _fill_empty_leaves(totals: Floats) -> None:
     """Give each the totals of its nearest ancestor with rows. Left at zero, it would deny an
     effect to any new combination of features, such as this winter's snow after last winter's."""
-    own, weight = totals.copy(), totals.shape[1] // 2
+    unfilled, weight = totals.copy(), totals.shape[1] // 2
     for leaf in range(len(totals)):
         width = 1
         while totals[leaf, weight] == 0 and width < len(totals):
@@ -303,7 +307,7 @@ def _fill_empty_leaves(totals: Floats) -> None:
             first = leaf - leaf % width
             for other in range(first, first + width):
                 for kind in range(totals.shape[1]):
-                    totals[leaf, kind] += own[other, kind]
+                    totals[leaf, kind] += unfilled[other, kind]
 
 
 @jit

@@ -10,6 +10,7 @@ import numpy as np
 from pts_engine.support.arrays import Floats, Ints
 from pts_engine.support.jit import jit
 
+# A guard against cycling. A solve that reaches it is left to the extensive form.
 MAX_PIVOTS = 500
 
 

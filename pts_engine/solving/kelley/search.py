@@ -15,9 +15,8 @@ from pts_engine.solving.kelley.pricing import (
 from pts_engine.support.arrays import Bools, Floats
 from pts_engine.support.jit import jit
 
-MAX_CUTS = 1500
-MAX_NODES = 3000
-MAX_OPEN_NODES = 200
+# These bound the arrays and the time. A context that needs more is left to the extensive form.
+MAX_CUTS, MAX_NODES, MAX_OPEN_NODES = 1500, 3000, 200
 # Stands in for an infinite bound, as a multiple of the data's size. A decision that comes near it
 # may be unbounded, and so is left unproven.
 ARTIFICIAL_BOUND = 1e4
