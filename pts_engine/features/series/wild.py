@@ -8,7 +8,6 @@ import numpy as np
 from pts_engine.features import outliers, screening
 from pts_engine.features.series.records import Layout, Records
 from pts_engine.support.arrays import Bools, Floats, Ints
-from pts_engine.support.jit import jit
 
 NAMED_CELLS = screening.NAMED_CELLS
 SUSPECT = 2.0
@@ -20,8 +19,9 @@ COMPANY = 3
 
 def without_implausible(records: Records, layout: Layout) -> Records:
     """For rows that come after training, which are too few to be judged among themselves."""
-    if layout.largest is None or not (wild := np.abs(records.outcomes) > layout.largest).any():
+    if layout.largest is None:
         return records
+    wild = np.abs(records.outcomes) > layout.largest
     return _blanked(records, layout, wild, np.zeros(records.covariates.shape, bool))
 
 
@@ -67,22 +67,12 @@ def _in_company(periods: Ints, marked: Bools) -> Bools:
 
 def _suspects(values: Floats, starts: Ints) -> Iterator[Ints]:
     """The rows with a value, of each series that may have a wild one."""
-    for series in np.flatnonzero(_top_heavy(np.abs(values), starts)):
+    sizes = np.abs(values)
+    highest = np.fmax.reduceat(sizes, starts[:-1]).repeat(np.diff(starts))
+    near = np.add.reduceat(SUSPECT * sizes >= highest, starts[:-1], dtype=np.int64)
+    for series in np.flatnonzero((near > 0) & (near <= outliers.ABSURD_FEW)):
         rows = np.arange(starts[series], starts[series + 1])
         yield rows[~np.isnan(values[rows])]
-
-
-@jit
-def _top_heavy(sizes: Floats, starts: Ints) -> Bools:
-    heavy = np.zeros(len(starts) - 1, np.bool_)
-    for series in range(len(heavy)):
-        highest, near = 0.0, 0
-        for at in range(starts[series], starts[series + 1]):
-            highest = sizes[at] if sizes[at] > highest else highest
-        for at in range(starts[series], starts[series + 1]):
-            near += SUSPECT * sizes[at] >= highest
-        heavy[series] = 0 < near <= outliers.ABSURD_FEW
-    return heavy
 
 
 def _blanked(records: Records, layout: Layout, outcomes: Bools, covariates: Bools) -> Records:
