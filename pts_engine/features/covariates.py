@@ -30,6 +30,7 @@ from pts_engine.features.calendar import (
     date_parts,
 )
 from pts_engine.features.labels import Labels
+from pts_engine.features.outliers import IMPOSSIBLE
 from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Floats
 from pts_engine.support.records import record
@@ -42,9 +43,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MAX_LEVELS = 100
-LARGEST_FRACTION = 2
-IMPLAUSIBLE = 100
-"""A number over this many times the largest in training is taken for a mistake."""
+"""Each level is a feature, so a column of names or codes must not bring thousands."""
 
 
 class Feature(NamedTuple):
@@ -87,6 +86,8 @@ class Covariate:
     """A date's. Models of release 0.1.0 have none."""
     largest: float | None = None
     """A number that is larger in size counts as missing."""
+    largest_fraction: float = 2.0
+    """Numbers within this size in training are fractions. It is over 1, as a rate may be 120%."""
 
     @classmethod
     def fit(cls, column: Column, values: "pd.Series[Any]") -> Self:
@@ -111,7 +112,7 @@ class Covariate:
             had_gaps=had_gaps,
             fill=tuple(np.median(features, axis=0).tolist()),
             extent=(low, high),
-            largest=IMPLAUSIBLE * max(-low, high, 1) if column.type == "number" else None,
+            largest=IMPOSSIBLE * max(-low, high, 1) if column.type == "number" else None,
         )
 
     def with_occasions(self, occasions: tuple[Occasion, ...]) -> Self:
@@ -148,7 +149,7 @@ class Covariate:
         """Whether training saw fractions, so that 30% is 0.3 to it, and not 30."""
         if self.column.type != "number" or self.extent is None:
             return False
-        return self.column.unit == PERCENT or max(map(abs, self.extent)) <= LARGEST_FRACTION
+        return self.column.unit == PERCENT or max(map(abs, self.extent)) <= self.largest_fraction
 
     def require_scale_of(self, column: Column) -> None:
         """Raises InputError if another table's column has percentages, and training had not."""

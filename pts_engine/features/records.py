@@ -119,10 +119,6 @@ class Layout:
             row_numbers=source.row_numbers,
         )
 
-    def cell(self, records: Records, row: int, column: str, value: float) -> str:
-        """The start of a message about one value."""
-        return f"Row {records.row_numbers[row]}, column {column!r} is {value:.15g}"
-
     def describe(self, records: Records, row: int, keys: Sequence[int] | None = None) -> str:
         """A row's series and period, or only some of its keys, for a message."""
         named = [

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pts_engine.features.calendar import parts_of_dates
 from pts_engine.features.covariates import Covariate
 from pts_engine.features.encoding import Encoder
 from pts_engine.features.records import Layout
@@ -21,6 +22,13 @@ from pts_engine.tables.columns import Column
 from pts_engine.tables.periods import Period
 
 HOLIDAY = "public holiday (1 on it, 2 before, 3 after)"
+_DATE_PARTS = {
+    "hour": "hour",
+    "weekday (Monday is 0)": "day_of_week",
+    "day of the month": "day_of_month",
+    "day of the year": "day_of_year",
+}
+"""By the words that the policy trees use for them."""
 MOST_FLAGS = 12
 """A category with more levels is one feature, their number, and not a 0/1 feature for each."""
 
@@ -158,14 +166,9 @@ class Featurizer:
     def _calendar(self, periods: Ints) -> list[Floats]:
         if not self.calendar:
             return []
-        starts = self.layout.period.start(periods)
-        days = starts.astype("M8[D]")
-        parts = {
-            "hour": (starts - days) / np.timedelta64(1, "h"),
-            "weekday (Monday is 0)": (days.astype(np.int64) + 3) % 7,
-            "day of the month": (days - days.astype("M8[M]")).astype(np.int64) + 1,
-            "day of the year": (days - days.astype("M8[Y]")).astype(np.int64) + 1,
-        }
+        names = [name for name in self.calendar if name != HOLIDAY]
+        columns = parts_of_dates(self.layout.period.start(periods), [_DATE_PARTS[n] for n in names])
+        parts = dict(zip(names, columns, strict=True))
         if self.anniversaries and self.anniversaries.kinds:
             parts[HOLIDAY] = self.anniversaries.kind(periods)
         return [parts[name] for name in self.calendar]

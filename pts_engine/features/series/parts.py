@@ -15,13 +15,14 @@ import numpy as np
 
 from pts_engine.features.inputs import as_columns
 from pts_engine.features.records import Layout, Records
+from pts_engine.features.screening import NAMED_CELLS
 from pts_engine.features.series.featurizer import Featurizer
 from pts_engine.features.series.groups import parting_keys
 from pts_engine.features.series.history import HistoryReader
 from pts_engine.features.series.panel import Panel, Past, pool_names
 from pts_engine.features.series.reader import SeriesReader, SeriesState
 from pts_engine.features.series.span import Span
-from pts_engine.features.series.wild import NAMED_CELLS, without_wild_cells
+from pts_engine.features.series.wild import without_wild_cells
 from pts_engine.rows import Rows
 from pts_engine.support.arrays import Bools, Floats, Ints, number_rows
 from pts_engine.support.parallel import Runner
