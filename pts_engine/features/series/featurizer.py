@@ -163,7 +163,7 @@ class Featurizer:
         scales = np.where(facts[:, lags.SCALE] > 0, facts[:, lags.SCALE], self.typical)
         return Points(features, self.names, past.numbered(series), scales), facts
 
-    def _calendar(self, periods: Ints) -> list[Floats]:
+    def _calendar(self, periods: Ints) -> list[Floats | Ints]:
         if not self.calendar:
             return []
         names = [name for name in self.calendar if name != HOLIDAY]

@@ -205,3 +205,35 @@ def test_decisions_go_on_with_a_warning_while_the_database_is_down(services, mon
             assert orders(during).tolist() == orders(before).tolist()
             assert "actuals could not be read" in during[0].warnings[0]
     eventually(lambda: decide(services, SECOND, record=False).prescriptions == before, 10)
+
+
+KEEPS = {"kind": "replenishment", "outcome": "units", "lead_time": 0, "review_period": 5}
+KEEPS |= {"holding_cost": 0.2, "shortage_cost": 1, "on_hand": {"column": "stock"}}
+
+
+def test_days_with_an_empty_shelf_count_as_lost_demand(services):
+    sales = SALES.assign(empty=False)
+    trained(services, sales[:-20], KEEPS, series={"keys": ["item"], "sold_out": "empty"})
+    days = sales[-20:-10].assign(units=[20, 50] * 2 + [0] * 6, empty=[False] * 4 + [True] * 6)
+    decide(services, days[:2].assign(stock=[40, 100]), parameters={"shortage_cost": 0})
+    send(services, days)
+    performance = services.performance("m")
+    assert (performance.decisions, performance.scored) == (2, 2)
+    assert [each.fill_rate for each in performance.periods] == [1, 1, 0, 0, 0]
+    assert performance.fill_rate == pytest.approx(2 / 5, abs=0.05)
+    assert performance.warnings[0].startswith("6 of the 10 rows were sold out")
+    tested = services.cache.get("m", 1).model.evaluate(days.assign(stock=0)).report
+    assert (tested.rows, tested.sold_out_rows) == (10, 6)
+
+
+def test_an_order_answers_for_the_days_that_are_known_until_the_next_one(services):
+    trained(services, EARLIER, KEEPS)
+    first = orders(decide(services, LATER[:2].assign(stock=0)).prescriptions)
+    send(services, pd.concat([LATER[:2], LATER[4:10]]))
+    assert [each.scored for each in services.performance("m").periods] == [2] * 4
+    # Ahead of its review period, and with other stock than the first order would have left.
+    second = orders(decide(services, LATER[6:8].assign(stock=7)).prescriptions)
+    units = LATER.units.to_numpy().reshape(-1, 2)
+    net = np.vstack([first - units[[0, 2]].cumsum(axis=0), 7 + second - units[3:5].cumsum(axis=0)])
+    assert net.min() > 0
+    assert services.performance("m").cost.mean == pytest.approx(0.2 * net.mean())

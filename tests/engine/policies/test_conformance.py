@@ -1,4 +1,4 @@
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -6,6 +6,7 @@ import pytest
 
 from pts_engine import (
     ArtifactError,
+    History,
     InputError,
     MetaPolicy,
     Scenarios,
@@ -13,7 +14,10 @@ from pts_engine import (
     storable,
     train,
 )
+from pts_engine.policies.conformance import check_on
 from pts_engine.policies.library import auto_library, paper_library
+from pts_engine.policies.series.library import series_library
+from pts_engine.rows import BASELINE, VOLATILITY
 from pts_engine.support.parallel import Runner
 from pts_engine.training.fitting import fit_library
 
@@ -75,6 +79,40 @@ class Unseeded(LeastSquares):
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_a_built_in_policy_conforms(name):
     check_policy(Assembled(BUILT_IN[name]))
+
+
+def histories_of_series():
+    random = np.random.default_rng(0)
+    features = random.uniform(0.1, 1, (300, 3))
+    plain = History(
+        features,
+        random.gamma(4, features[:, 2:] / 4),
+        in_time_order=True,
+        weights=random.uniform(1, 50, 300),
+        periods=np.arange(300) // 5,
+        names=(VOLATILITY, "price", BASELINE),
+    )
+    two = {
+        name: getattr(plain, name)[:2] for name in ("features", "outcomes", "weights", "periods")
+    }
+    return {
+        "five series": plain,
+        "a fold": replace(plain, serving=False),
+        "one period": replace(plain, periods=np.zeros(300, int)),
+        "no sales": replace(plain, outcomes=0 * plain.outcomes),
+        "rare sales": replace(plain, outcomes=1.0 * (plain.outcomes > 1.5)),
+        "outcomes below zero": replace(plain, outcomes=plain.outcomes - 0.5),
+        "constant features": replace(plain, features=np.ones_like(features)),
+        "the baseline first": replace(
+            plain, features=features[:, ::-1].copy(), names=plain.names[::-1]
+        ),
+        "two points": replace(plain, **two),
+    }
+
+
+@pytest.mark.parametrize("name", series_library(0.9))
+def test_a_policy_for_series_conforms(name):
+    check_on(Assembled(series_library(0.9)[name]), histories_of_series())
 
 
 @pytest.mark.parametrize(
