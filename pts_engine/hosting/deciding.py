@@ -21,8 +21,6 @@ from pts_engine.support.parallel import Progress
 if TYPE_CHECKING:
     from pts_engine.tables.table import Table
 
-__all__ = ["Dataset", "Dicts", "HistoryReader", "Hosted", "Options", "Records", "Upcoming", "sheet"]
-
 
 class Hosted:
     """A history may be anything that `MetaPolicy` takes, or `Records` that were read already."""

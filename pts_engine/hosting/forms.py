@@ -14,30 +14,3 @@ from pts_engine.tables.limits import MAX_ROWS, require_bytes
 from pts_engine.tables.matching import Matcher, fold
 from pts_engine.tables.numerals import PERCENT
 from pts_engine.tables.options import TableOptions
-
-__all__ = [
-    "CLOCK",
-    "LONGEST_WAIT",
-    "MAX_ROWS",
-    "PERCENT",
-    "ColumnType",
-    "Comparison",
-    "Earnings",
-    "Estimate",
-    "Matcher",
-    "Name",
-    "Number",
-    "PeriodEarnings",
-    "Results",
-    "Specification",
-    "TableOptions",
-    "TimeLimit",
-    "amount",
-    "cluster",
-    "describe",
-    "fold",
-    "parse",
-    "parse_series",
-    "read_json",
-    "require_bytes",
-]

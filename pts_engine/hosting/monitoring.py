@@ -14,23 +14,3 @@ from pts_engine.monitoring.periods import PeriodTally, add_up
 from pts_engine.monitoring.scores import Decision
 from pts_engine.monitoring.settling import Scorer
 from pts_engine.monitoring.spec import ScoringSpec, stamp_of
-
-__all__ = [
-    "DECISION_ID",
-    "LOOKBACK",
-    "Actual",
-    "Alert",
-    "Decision",
-    "Performance",
-    "PeriodTally",
-    "Reading",
-    "Scorer",
-    "ScoringSpec",
-    "add_up",
-    "alerts_of",
-    "is_cumulative",
-    "performance_of",
-    "read_actuals",
-    "stamp_of",
-    "with_actuals",
-]

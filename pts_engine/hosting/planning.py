@@ -4,14 +4,3 @@ from pts_engine.planning.joining import joined, with_sold_out
 from pts_engine.planning.preview import preview
 from pts_engine.planning.roles import Proposal, has_periods_as_columns, propose, role_of
 from pts_engine.planning.rows import next_rows
-
-__all__ = [
-    "Proposal",
-    "has_periods_as_columns",
-    "joined",
-    "next_rows",
-    "preview",
-    "propose",
-    "role_of",
-    "with_sold_out",
-]

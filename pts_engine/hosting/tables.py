@@ -1,5 +1,3 @@
 """Rows as a table."""
 
 from pts_engine.tables.building import as_table
-
-__all__ = ["as_table"]
