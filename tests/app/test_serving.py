@@ -96,7 +96,7 @@ def test_a_version_that_cannot_load_is_refused_and_the_served_one_stays(
     with pytest.raises(ArtifactError, match=f"Version 2 of 'kitchen' cannot be loaded.*{words}"):
         following.cache.get("kitchen", 2)
     with pytest.raises(ConflictError, match=words):
-        following.promote("kitchen", "staging", 2, ANONYMOUS)
+        following.lifecycle.promote("kitchen", "staging", 2, ANONYMOUS)
     assert b'pts_model_load_failures_total{model="kitchen"}' in restarted.metrics.exposition()
 
 
@@ -111,7 +111,7 @@ def test_a_restored_file_is_taken_up_without_a_restart(following, tmp_path):
 
 def test_what_another_replica_deletes_is_no_longer_served(following):
     register(following)
-    following.promote("kitchen", "old", 1, ANONYMOUS)
+    following.lifecycle.promote("kitchen", "old", 1, ANONYMOUS)
     following.models.delete_alias("kitchen", "old", "a test")
     eventually(lambda: not in_memory(following, reference="old"), 30)
     assert in_memory(following, reference=1)

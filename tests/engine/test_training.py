@@ -116,7 +116,7 @@ def test_a_saved_model_gives_the_same_decisions(model, history, tmp_path):
 def test_an_artifact_is_json_and_plain_arrays(model):
     archive = zipfile.ZipFile(io.BytesIO(model.to_bytes()))
     manifest, *arrays = archive.namelist()
-    assert json.loads(archive.read(manifest))["format_version"] == 2
+    assert json.loads(archive.read(manifest))["format_version"] == 3
     assert {np.load(archive.open(name)).dtype.kind for name in arrays} == {"b", "i", "f"}
 
 
