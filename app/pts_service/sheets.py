@@ -6,6 +6,11 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from pts_engine.errors import InputError
+
+SHEET_LIMITS = {"rows": 1_048_576, "columns": 16_384, "characters in a cell": 32_767}
+"""Those of Excel. XlsxWriter drops what lies beyond them, and raises no error."""
+
 # Where a spreadsheet could start a cell, whichever delimiter it expects, and find a formula.
 _FORMULA = re.compile(r"""(^|[;\t\n])(?=[\s"]*[=+\-@])""")
 _SIGNED_NUMBER = re.compile(r" *[+-][.,]?[0-9][0-9.,]*(?:[eE][+-]?[0-9]+)?%? *")
@@ -21,6 +26,7 @@ def as_xlsx(rows: Iterable[Sequence[Any]]) -> bytes:
     """The first row is the header."""
     from xlsxwriter import Workbook
 
+    _require_room(rows := list(rows))
     buffer = io.BytesIO()
     with Workbook(buffer, {"in_memory": True}) as book:
         sheet, bold = book.add_worksheet(), book.add_format({"bold": True})
@@ -33,6 +39,17 @@ def as_xlsx(rows: Iterable[Sequence[Any]]) -> bytes:
         sheet.freeze_panes(1, 0)
         sheet.autofit(300)
     return buffer.getvalue()
+
+
+def _require_room(rows: Sequence[Sequence[Any]]) -> None:
+    lengths = (len(cell) for row in rows for cell in row if isinstance(cell, str))
+    sizes = len(rows), max(map(len, rows), default=0), max(lengths, default=0)
+    for (what, limit), size in zip(SHEET_LIMITS.items(), sizes, strict=True):
+        if size > limit:
+            raise InputError(
+                f"The table has {size:,} {what}, and an xlsx sheet holds at most {limit:,}. "
+                "Download it as CSV."
+            )
 
 
 def _inert(cell: Any) -> Any:
