@@ -1,7 +1,8 @@
 """What must be known of a workbook's sheets that their values do not tell, or tell too late.
 
 A sheet is loaded as the whole rectangle up to its farthest value, so one far-off cell in a tiny
-file could take all memory. And a loaded number does not say whether it was shown as a percentage.
+file could take all memory. A loaded number does not say whether it was shown as a percentage, and
+an error value is loaded as an empty cell.
 """
 
 import io
@@ -25,6 +26,11 @@ Merge = tuple[tuple[int, int], tuple[int, int]]
 """The row and column of its first cell and of its last, from 0."""
 
 _FILLED_CELL = re.compile(rb"""\sr=["']([A-Za-z]{1,9})(\d{1,12})["'][^<>]*(?<!/)>""")
+_ERROR_CELL = re.compile(rb"""<[^<>]*\st=["']e["'][^<>]*>""")
+# Libraries save a formula without working it out. One that gave an empty text has the type `str`.
+_UNSOLVED_CELL = re.compile(
+    rb"""(<c (?![^<>]*t=["']str)[^<>]*>)<f[^<>]*(?:/>|>[^<>]*</f>)(?:<v ?/>|<v></v>)?</c>"""
+)
 _BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].')
 _UNPACKED = "The workbook, unpacked,"
@@ -37,6 +43,8 @@ class Outline:
     """The farthest row and column with a value, from 1."""
     percentages: dict[int, list[int]] = field(default_factory=lambda: defaultdict(list))
     """By column, the rows that are shown as percentages. Both count from 1."""
+    errors: dict[int, list[int]] = field(default_factory=lambda: defaultdict(list))
+    """By row, the columns that hold an error such as #N/A, or a formula with no saved value."""
     merges: list[Merge] = field(default_factory=list)
     """Only where the sheet itself does not give them."""
 
@@ -106,6 +114,10 @@ def _of_xlsx_sheet(sheet: IO[bytes], percent_styles: list[str]) -> Outline:
         if percent_styles:
             for column, row in _FILLED_CELL.findall(b"".join(styled.findall(text))):
                 outline.percentages[_position(column)].append(int(row))
+        errors = _ERROR_CELL.findall(text) if b'"e"' in text or b"'e'" in text else []
+        errors += _UNSOLVED_CELL.findall(text) if b"<f" in text else []
+        for column, row in _FILLED_CELL.findall(b"".join(errors)):
+            outline.errors[int(row)].append(_position(column))
     return outline
 
 
@@ -134,6 +146,8 @@ def _of_xls(content: bytes) -> dict[str, Outline]:
                     outline.reach(row + 1, column + 1)
                     if percent[sheet.cell_xf_index(row, column)]:
                         outline.percentages[column + 1].append(row + 1)
+                    if kind == xlrd.XL_CELL_ERROR:
+                        outline.errors[row + 1].append(column + 1)
     return outlines
 
 
@@ -174,6 +188,9 @@ class _OdsScan:
         if given["office:value-type"] == "percentage":
             for column in columns:
                 outline.percentages[column + 1].extend(range(rows.start + 1, rows.stop + 1))
+        if given.get("calcext:value-type") == "error":
+            for row in rows:
+                outline.errors[row + 1].extend(range(columns.start + 1, columns.stop + 1))
         down, across = (
             int(given.get(f"table:number-{what}-spanned", 1)) - 1 for what in ("rows", "columns")
         )

@@ -46,7 +46,7 @@ def read_workbook(content: bytes, options: ReadOptions) -> Source:
         sheet, notes = book.choose(options.sheet)
     outline = outlines[sheet.name]
     merges = sheet.merged_cell_ranges or outline.merges
-    grid = read_grid(_rows(sheet, merges), options, object)
+    grid = read_grid(_rows(sheet, merges, outline.errors), options, object)
     grid.body.columns[:] = map(_with_midnights, grid.body.columns)
     for column, rows in outline.percentages.items():
         if sheet.start and 0 <= (at := column - 1 - sheet.start[1]) < len(grid.names):
@@ -113,7 +113,7 @@ class _Book:
         return self.workbook.get_sheet_by_name(name)
 
 
-def _rows(sheet: CalamineSheet, merges: list[Merge]) -> Iterator[Row]:
+def _rows(sheet: CalamineSheet, merges: list[Merge], errors: dict[int, list[int]]) -> Iterator[Row]:
     """A cell that is merged downwards stands in each of its rows, unless the row is empty."""
     if sheet.start is None:
         return
@@ -131,6 +131,9 @@ def _rows(sheet: CalamineSheet, merges: list[Merge]) -> Iterator[Row]:
                 return
         cells = list(map(_with_clock, row))
         if any(not isinstance(cell, str) or cell.strip() for cell in cells):
+            for place in errors.get(at + 1, ()):
+                if 0 <= (column := place - 1 - sheet.start[1]) < len(cells):
+                    cells[column] = "#N/A"  # Unlike an empty cell, it is never taken for zero.
             merged |= {column: (bottom, cells[column]) for column, bottom in starting.get(at, [])}
             for column, (bottom, value) in merged.items():
                 if at <= bottom:
@@ -140,6 +143,9 @@ def _rows(sheet: CalamineSheet, merges: list[Merge]) -> Iterator[Row]:
 
 def _with_clock(cell: Any) -> Any:
     """A time or a duration as CSV would have it: to the second, with hours that may pass 23."""
+    if isinstance(cell, datetime) and cell.microsecond:  # Sums such as =A2+1/24 drift.
+        up = cell.microsecond >= 500_000 and cell.date() < date.max
+        return cell.replace(microsecond=0) + timedelta(seconds=up)
     if isinstance(cell, str) and (found := _LONG_ODS_TIME.fullmatch(cell)):
         return ":".join(found.groups())
     if not isinstance(cell, time | timedelta):

@@ -2,7 +2,7 @@
 
 import io
 import zipfile
-from datetime import date
+from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 import openpyxl
@@ -177,3 +177,47 @@ def test_another_zip_archive_is_refused():
         archive.writestr("sales.csv", "a\n1\n")
     with pytest.raises(InputError, match="zip archive, but not"):
         read_table(content.getvalue())
+
+
+def with_error(save):
+    """Sales of 5, an error, an empty cell and 7."""
+    content = save(column(5, 4242, None, 7))
+    if save is xlsx:
+        return xlsx(column(5, "#N/A", None, 7))
+    if save is xls:
+        sheet = (book := xlwt.Workbook()).add_sheet("s")
+        for row, at, cell in cells_of(column(5, None, None, 7)["s"]):
+            sheet.write(row, at, cell)
+        sheet.row(4).set_cell_error(2, "#DIV/0!")
+        book.save(saved := io.BytesIO())
+        return saved.getvalue()
+    error = b'office:value-type="string" office:string-value="" calcext:value-type="error"'
+    with (
+        zipfile.ZipFile(io.BytesIO(content)) as old,
+        zipfile.ZipFile(saved := io.BytesIO(), "w") as new,
+    ):
+        for name in old.namelist():
+            new.writestr(
+                name,
+                old.read(name).replace(b'office:value-type="float" office:value="4242"', error),
+            )
+    return saved.getvalue()
+
+
+@each_format
+def test_an_error_value_is_missing_where_an_empty_cell_is_zero(save):
+    read = read_table(with_error(save), {"blanks": "zero"})
+    assert read.field("x").json_values() == [5, None, 0, 7]
+
+
+def test_a_formula_with_no_saved_value_is_not_zero():
+    read = read_table(xlsx(column(5, "=1+1", None, 7)), {"blanks": "zero"})
+    assert read.field("x").json_values() == [5, None, 0, 7]
+
+
+@pytest.mark.parametrize("save", [xlsx, xls])
+def test_hours_that_a_formula_added_up_are_rounded_to_the_second(save):
+    drifts = {11: 0, 12: -0.001, 13: 0.004, 24: -0.005}
+    cells = [Shown(45292 + (h + s / 3600) / 24, "yyyy-mm-dd hh:mm") for h, s in drifts.items()]
+    hours = [datetime(2024, 1, 1) + timedelta(hours=hour) for hour in drifts]
+    assert read_table(save(column(*cells))).frame["x"].tolist() == hours
