@@ -2,28 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
-import pandas as pd
 import pyarrow as pa
 
 from pts_engine.support.arrays import Ints
-from pts_engine.tables.cells import NESTED
-from pts_engine.tables.formats.parquet import as_series
+from pts_engine.tables.formats.arrow_types import cells_of
 from pts_engine.tables.source import Source
-
-
-def plain(array: pa.ChunkedArray) -> pa.ChunkedArray:
-    """The array in a type that can be joined with others, and that pandas takes quickly."""
-    if pa.types.is_dictionary(array.type):
-        array = array.cast(array.type.value_type)
-    if pa.types.is_decimal(array.type) or pa.types.is_float32(array.type):
-        return array.cast(pa.string()).cast(pa.float64())  # 0.1, and not 0.10000000149.
-    if pa.types.is_string_view(array.type):
-        return array.cast(pa.large_string())
-    if pa.types.is_date(array.type):
-        return array.cast(pa.timestamp("us"))
-    return array
 
 
 def joined(tables: Sequence[pa.Table]) -> pa.Table:
@@ -46,14 +30,6 @@ def _texts(array: pa.ChunkedArray) -> pa.ChunkedArray:
     except pa.ArrowException:
         texts = [None if cell is None else str(cell) for cell in array.to_pylist()]
         return pa.chunked_array([texts], pa.large_string())
-
-
-def cells_of(array: pa.ChunkedArray) -> "pd.Series[Any]":
-    if pa.types.is_nested(array.type):
-        return pd.Series([NESTED] * len(array), dtype=object)
-    if pa.types.is_integer(array.type) and array.null_count:
-        return pd.Series(array.to_pandas(types_mapper=lambda _: pd.Int64Dtype()))
-    return as_series(array, array.type, {})
 
 
 def as_source(

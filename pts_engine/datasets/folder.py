@@ -1,6 +1,5 @@
 """A folder of Parquet files, on a disk or in S3."""
 
-import json
 import os
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,10 +16,11 @@ import pyarrow.parquet as pq
 from pyarrow import fs
 
 from pts_engine.datasets import dataset
-from pts_engine.datasets.arrow import joined, plain
+from pts_engine.datasets.arrow import joined
 from pts_engine.datasets.dataset import Dataset, Scan
 from pts_engine.errors import InputError, listing
 from pts_engine.support.spool import Spool
+from pts_engine.tables.formats.arrow_types import is_period, pandas_columns, plain
 from pts_engine.tables.formats.parquet import BATCH_ROWS, UNNAMED_INDEX
 from pts_engine.tables.limits import require_shape
 from pts_engine.tables.matching import fold
@@ -123,7 +123,11 @@ class _Chunk:
             if parquet.metadata.num_rows != file.rows:
                 raise InputError(f"{file.path} changed while it was read. Try again.")
             stored = pa.Table.from_batches(_batches(parquet, rows))
-            columns = {name: plain(stored[own]) for name, own in file.columns.items()}
+            described = pandas_columns(parquet.schema_arrow)
+            columns = {
+                name: plain(stored[own], stored[own].type, described.get(own))
+                for name, own in file.columns.items()
+            }
         columns |= {k: pa.repeat(pa.scalar(v), len(rows)) for k, v in file.keys.items()}
         return pa.table({name: columns.get(name, pa.nulls(len(rows))) for name in self.names})
 
@@ -190,14 +194,14 @@ def _describe(system: fs.FileSystem, path: str, name: str) -> _File:
     if len(set(schema.names)) < len(schema):
         raise InputError(f"Two columns of {path} have the same name. Give each its own.")
     columns = {own: own for own in schema.names if not UNNAMED_INDEX.fullmatch(own)}
+    described = pandas_columns(schema)
     for field in schema:  # As in a DataFrame, an index with no name is a column if it holds dates.
-        dates = field.name not in columns and pa.types.is_temporal(field.type)
-        if dates and DATE_INDEX not in map(fold, columns):
+        dates = _holds_dates(field) or is_period(described.get(field.name, {}))
+        if dates and field.name not in columns and DATE_INDEX not in map(fold, columns):
             columns[DATE_INDEX] = field.name
     pairs = (part.partition("=") for part in PurePosixPath(name).parent.parts if "=" in part)
     keys = {unquote(key): None if value == _NULL else unquote(value) for key, _, value in pairs}
-    described = json.loads((schema.metadata or {}).get(b"pandas", "{}")).get("columns", [])
-    declared = {each["field_name"] for each in described if each["pandas_type"] == "categorical"}
+    declared = {name for name, each in described.items() if each["pandas_type"] == "categorical"}
     declared |= {field.name for field in schema if pa.types.is_dictionary(field.type)}
     return _File(
         path, name, rows, columns,

@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pts_engine.datasets.arrow import as_source, cells_of, join, joined
+from pts_engine.datasets.arrow import as_source, join, joined
 from pts_engine.datasets.dataset import Dataset, Scan
 from pts_engine.support.arrays import Ints
 from pts_engine.support.hashing import Hashes, mixed
@@ -23,6 +23,7 @@ from pts_engine.tables.building import as_table, reshaping_steps
 from pts_engine.tables.cells import Cells, standardize
 from pts_engine.tables.columns import label, meaning
 from pts_engine.tables.field import Field
+from pts_engine.tables.formats.arrow_types import cells_of
 from pts_engine.tables.matching import Matcher
 from pts_engine.tables.table import Table, find_column
 

@@ -254,13 +254,33 @@ def standardize(series: "pd.Series[Any]") -> "pd.Series[Any]":
         return pd.Series(list(map(_scalar, series)), dtype=object)
 
 
+def number_of(decimal: Decimal) -> int | float | None:
+    """A whole one stays exact, since it may be a key with more digits than a float holds."""
+    if decimal.is_nan():
+        return None
+    whole = math.isfinite(number := float(decimal)) and decimal == int(decimal)
+    return int(decimal) if whole else number
+
+
+def text_of(binary: bytes) -> str:
+    """Older writers store text as bytes. Other bytes, such as a hash, become a label in hex."""
+    try:
+        return binary.decode()
+    except UnicodeDecodeError:
+        return f"0x{binary.hex()}"
+
+
 def _scalar(cell: Any) -> Any:
     if isinstance(cell, np.generic):
         cell = cell.item()
     if isinstance(cell, str):
         return cell.encode(errors="replace").decode()
-    if isinstance(cell, float | Decimal):
-        return None if math.isnan(cell) else float(cell)
+    if isinstance(cell, bytes | memoryview):
+        return text_of(bytes(cell))
+    if isinstance(cell, Decimal):
+        return number_of(cell)
+    if isinstance(cell, float):
+        return None if math.isnan(cell) else cell
     if cell is None or cell is pd.NA or cell is pd.NaT:
         return None
     if isinstance(cell, list | tuple | dict | set | np.ndarray):

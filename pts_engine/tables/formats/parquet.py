@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from typing import Any
-from uuid import UUID
 
 import numpy as np
 import pandas as pd
@@ -13,9 +12,10 @@ import pyarrow.parquet as pq
 
 from pts_engine.errors import InputError
 from pts_engine.tables.cells import NESTED
+from pts_engine.tables.formats.arrow_types import cells_of, pandas_columns, plain, storage_type
 from pts_engine.tables.limits import require_bytes, require_shape
 from pts_engine.tables.matching import fold
-from pts_engine.tables.source import DATE_INDEX, Source, dated, holds_dates
+from pts_engine.tables.source import DATE_INDEX, Source, holds_dates
 
 BATCH_ROWS = 65_536
 DELTA_BATCH_ROWS = 1024
@@ -33,13 +33,12 @@ def read_parquet(content: bytes) -> Source:
         require_shape(metadata.num_rows, metadata.num_columns)
         if not metadata.num_rows:
             raise InputError("The file has no rows.")
-        saved = schema.pandas_metadata or {}
-        described = {each.get("field_name"): each for each in saved.get("columns", [])}
+        saved, described = schema.pandas_metadata or {}, pandas_columns(schema)
         arrays = _flat_arrays(content, metadata)
         columns = [
             (field.name, pd.Series([NESTED] * metadata.num_rows, dtype=object))
-            if pa.types.is_nested(_stored(field.type))
-            else (field.name, as_series(next(arrays), field.type, described.get(field.name, {})))
+            if pa.types.is_nested(storage_type(field.type))
+            else (field.name, _as_series(next(arrays), field.type, described.get(field.name, {})))
             for field in schema
         ]
         columns = _with_indexes(columns, saved.get("index_columns", []), metadata.num_rows)
@@ -86,28 +85,11 @@ def _text_bytes(array: pa.Array) -> int:
     return 0 if pa.types.is_primitive(array.type) else int(array.nbytes)
 
 
-def _stored(declared: pa.DataType) -> pa.DataType:
-    """An extension type is what it is stored as, whether or not this process knows it."""
-    return getattr(declared, "storage_type", declared)
-
-
-def as_series(
+def _as_series(
     array: pa.ChunkedArray, declared: pa.DataType, described: dict[str, Any]
 ) -> "pd.Series[Any]":
-    if array.type != _stored(array.type):
-        array = pa.chunked_array([chunk.storage for chunk in array.chunks])
-    if (dtype := str(described.get("numpy_type"))).startswith("period["):
-        ordinals = array.fill_null(np.iinfo(np.int64).min).to_numpy()  # That is NaT.
-        return dated(pd.Series(pd.PeriodIndex.from_ordinals(ordinals, freq=dtype[7:-1])))
-    if declared == pa.uuid():
-        texts = [cell and str(UUID(bytes=cell)) for cell in array.to_pylist()]
-        return pd.Series(texts, dtype="str")
+    series = cells_of(plain(array, declared, described))
     is_category = pa.types.is_dictionary(declared) or described.get("pandas_type") == "categorical"
-    if pa.types.is_dictionary(array.type) or array.type in (pa.binary(), pa.large_binary()):
-        array = array.cast(pa.large_string())
-    elif pa.types.is_float32(declared):
-        array = array.cast(pa.string()).cast(pa.float64())  # 0.1, and not 0.10000000149.
-    series: pd.Series[Any] = array.to_pandas(integer_object_nulls=True, date_as_object=False)
     return series.astype("category") if is_category and not holds_dates(series) else series
 
 
