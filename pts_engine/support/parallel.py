@@ -1,11 +1,14 @@
-"""Runs independent pieces of work through joblib, with results that never depend on how."""
+"""Runs independent pieces of work on threads or Dask, with results that never depend on how."""
 
 import hashlib
 import os
 import sys
+import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import accumulate
@@ -14,6 +17,11 @@ from typing import Any, Self
 from pts_engine.errors import PrescribeError
 
 Progress = Callable[[float], None]
+
+WORKER_PATIENCE = 60.0
+"""Seconds that a cluster may be without workers: time enough to restart one, or to scale up."""
+POLL = 1.0
+"""Seconds between two counts of the workers. Each is a request to the scheduler."""
 
 
 def seed_for(seed: int, *purpose: str | int) -> int:
@@ -49,27 +57,90 @@ class Runner:
         Progress moves by each call's weight, or else evenly.
         """
         calls = list(calls)
-        return list(self._results(calls, weights or [1.0] * len(calls), ahead="all"))
+        return list(self._results(calls, weights or [1.0] * len(calls), streaming=False))
 
     def stream(self, calls: Iterable[tuple[Any, ...]], count: int) -> Iterator[Any]:
         """For `count` calls that are too large to hold all at once: only a few are under way."""
-        return self._results(calls, [1.0] * count, ahead="2 * n_jobs")
+        return self._results(calls, [1.0] * count, streaming=True)
 
     def _results(
-        self, calls: Iterable[tuple[Any, ...]], weights: Sequence[float], ahead: str
+        self, calls: Iterable[tuple[Any, ...]], weights: Sequence[float], streaming: bool
     ) -> Iterator[Any]:
-        from joblib import Parallel, delayed
-
         # Arguments travel inside their task. Dask would keep large ones on a worker that may die.
-        tasks = (delayed(partial(_run_piece, os.getpid(), *call))() for call in calls)
-        parallel = Parallel(
-            self.workers, prefer="threads", return_as="generator", batch_size=1, pre_dispatch=ahead
-        )
+        tasks = (partial(_run_piece, os.getpid(), *call) for call in calls)
+        if backend := _dask_backend():
+            results = _on_dask(backend, tasks, streaming)
+        else:
+            results = _on_joblib(self.workers, tasks, streaming)
         marks = list(accumulate(weights))
-        for result, mark in zip(parallel(tasks), marks, strict=True):
+        for result, mark in zip(results, marks, strict=True):
             yield result
             if self.progress:
                 self.progress(self._at(mark / marks[-1]))
+
+
+def _on_joblib(workers: int, tasks: Iterable[Callable[[], Any]], streaming: bool) -> Iterator[Any]:
+    from joblib import Parallel, delayed
+
+    ahead = "2 * n_jobs" if streaming else "all"
+    parallel = Parallel(
+        workers, prefer="threads", return_as="generator", batch_size=1, pre_dispatch=ahead
+    )
+    yield from parallel(delayed(task)() for task in tasks)
+
+
+def _on_dask(backend: Any, tasks: Iterable[Callable[[], Any]], streaming: bool) -> Iterator[Any]:
+    """With Dask's own futures: joblib never hears of a task that Dask has given up on."""
+    from distributed import KilledWorker
+
+    client, futures = backend.client, deque[Any]()
+    try:
+        for task in tasks:
+            futures.append(client.submit(task, **backend.submit_kwargs | {"pure": False}))
+            while streaming and len(futures) >= 2 * max(_threads(client), 1):
+                yield _awaited(client, futures.popleft())
+        while futures:
+            yield _awaited(client, futures.popleft())
+    except KilledWorker:
+        raise PrescribeError(
+            "One task killed each Dask worker that ran it, most likely for lack of memory. See "
+            "the workers' logs, and raise their --memory-limit."
+        ) from None
+    except (Exception, CancelledError) as error:
+        if isinstance(error, PrescribeError) or _is_connected(client):
+            raise
+        raise PrescribeError(
+            "The Dask scheduler stopped, or the connection to it was lost. Start it, and try again."
+        ) from None
+    finally:
+        for future in futures:  # The traceback of an error would keep them running.
+            future.release()
+
+
+def _awaited(client: Any, future: Any) -> Any:
+    """Dask itself would wait for ever for a worker to join."""
+    from distributed import wait
+
+    last_seen = time.monotonic()
+    while not future.done():
+        with suppress(TimeoutError):
+            wait(future, POLL)
+        if future.done() or _threads(client):
+            last_seen = time.monotonic()
+        elif time.monotonic() - last_seen > WORKER_PATIENCE:
+            raise PrescribeError(
+                f"The Dask cluster has had no worker for {WORKER_PATIENCE:g} s. Start some. If "
+                "they died, see their logs, and raise their --memory-limit."
+            )
+    return future.result()
+
+
+def _threads(client: Any) -> int:
+    return int(sum(client.nthreads().values()))
+
+
+def _is_connected(client: Any) -> bool:
+    return bool(client.status == "running" and not client.scheduler_comm.comm.closed())
 
 
 def _run_piece(owner: int, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -110,9 +181,14 @@ def cluster(address: str | None, patience: float = 10) -> Iterator[None]:
 
 
 def on_cluster() -> bool:
-    """Whether joblib sends work to Dask. A serving process need not import it to tell."""
+    return _dask_backend() is not None
+
+
+def _dask_backend() -> Any:
+    """joblib's, if it is told to use Dask. A serving process need import neither to tell."""
     if "distributed" not in sys.modules:
-        return False
+        return None
     from joblib.parallel import get_active_backend
 
-    return type(get_active_backend()[0]).__name__ == "DaskDistributedBackend"
+    backend = get_active_backend()[0]
+    return backend if type(backend).__name__ == "DaskDistributedBackend" else None
