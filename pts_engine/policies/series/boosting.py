@@ -1,10 +1,16 @@
 """Gradient boosting by LightGBM, which only training imports."""
 
+import ctypes
+from contextlib import suppress
 from dataclasses import dataclass
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pts_engine.errors import PrescribeError
 from pts_engine.policies.protocol import History
 from pts_engine.policies.series.regressors import BoostedTrees, Regressor
 from pts_engine.policies.series.validation import Validated, forward_splits
@@ -28,6 +34,23 @@ class BoostedQuantile:
         return _validated(history, {"objective": "quantile", "alpha": self.level}).regressor
 
 
+def import_lightgbm() -> Any:
+    """Its wheel lacks OpenMP's library, as slim systems do. On Linux, torch's wheel has one."""
+    with suppress(OSError):
+        return import_module("lightgbm")
+    try:
+        torch = find_spec("torch")
+        for folder in (torch and torch.submodule_search_locations) or ():
+            for library in Path(folder, "lib").glob("libgomp*"):
+                ctypes.CDLL(str(library))
+        return import_module("lightgbm")
+    except OSError as error:
+        raise PrescribeError(
+            "LightGBM cannot be loaded. It needs OpenMP's library: `apt install libgomp1`, "
+            f"`dnf install libgomp`, or on macOS `brew install libomp`. ({error})"
+        ) from None
+
+
 def mean_objective(targets: Floats) -> dict[str, Any]:
     """Tweedie's suits demand: effects multiply, and zeros are no surprise."""
     if targets.min() >= 0 and targets.max() > 0:
@@ -38,8 +61,7 @@ def mean_objective(targets: Floats) -> dict[str, Any]:
 def boost(
     features: Floats, targets: Floats, weights: Floats, rounds: int, seed: int, **settings: Any
 ) -> BoostedTrees:
-    import lightgbm
-
+    lightgbm = import_lightgbm()
     settings = _settings(len(targets), seed) | settings
     data = lightgbm.Dataset(features, targets, weight=weights / weights.mean(), params=settings)
     return _as_arrays(lightgbm.train(settings, data, rounds), settings)
@@ -47,8 +69,7 @@ def boost(
 
 def _validated(history: History, objective: dict[str, Any]) -> Validated:
     """Pilots on the earlier periods tell how many rounds pay, and how large the errors run."""
-    import lightgbm
-
+    lightgbm = import_lightgbm()
     features, targets = history.features, history.outcomes[:, 0]
     weights = history.row_weights / history.row_weights.mean()
     settings = _settings(len(history), history.seed) | objective
