@@ -21,8 +21,8 @@ from pts_engine.support.parallel import Runner
 from pts_engine.support.spool import Held, Parcel, Spool
 from pts_engine.tables.building import as_table, reshaping_steps
 from pts_engine.tables.cells import Cells, standardize
-from pts_engine.tables.columns import label, meaning
-from pts_engine.tables.field import Field
+from pts_engine.tables.columns import MISSING, NAMES, label, meaning
+from pts_engine.tables.field import Field, skipped_cells
 from pts_engine.tables.formats.arrow_types import cells_of
 from pts_engine.tables.matching import Matcher
 from pts_engine.tables.table import Table, find_column
@@ -87,9 +87,19 @@ def _hash(cell: Any) -> int:
     return 0
 
 
+def _is_blank(cell: Any) -> bool:
+    word = cell.strip().lower() if isinstance(cell, str) else None
+    return word in MISSING and word not in NAMES
+
+
 def _members(keys: Sequence["pd.Series[Any]"], rows: int, count: int) -> list[Ints]:
-    """The rows of each partition."""
-    owners = (hash_labels((each.factorize() for each in keys), rows) % count).astype(np.uint16)
+    """The rows of each partition. Those that lack a key belong to no series, and are dealt out,
+    so that their share of a partition is their share of the table."""
+    columns = [each.factorize() for each in keys]
+    owners = (hash_labels(columns, rows) % count).astype(np.uint16)
+    for codes, cells in columns:
+        lacking = np.flatnonzero(np.array([*map(_is_blank, cells), True])[codes])
+        owners[lacking] = np.arange(len(lacking)) % count
     ranked = np.argsort(owners, kind="stable")
     return np.split(ranked, np.bincount(owners, minlength=count).cumsum()[:-1])
 
@@ -162,9 +172,10 @@ def _header(samples: Sequence[list[pa.ChunkedArray]], scan: Scan, data: Dataset)
     rows = max(map(len, columns))
     padded = [pa.chunked_array([*c.chunks, pa.nulls(rows - len(c), c.type)]) for c in columns]
     cells = pa.table(padded, list(scan.names))
-    return as_table(
-        as_source(cells, np.arange(rows) + 1, scan.notes, scan.categories), data.options
-    )
+    source = as_source(cells, np.arange(rows) + 1, scan.notes, scan.categories)
+    header = as_table(source, data.options)
+    sampled = skipped_cells(header.fields)  # The partitions name these, by their true rows.
+    return replace(header, notes=tuple(note for note in header.notes if note not in sampled))
 
 
 @dataclass(frozen=True)
@@ -183,4 +194,5 @@ class _Gathered:
             return replace(field, assumed=typed.assumed, doubt=typed.doubt)
 
         named = (each for each in self.header.fields if stored.find(each.column.name))
-        return Table(tuple(map(read, named)), row_numbers, self.header.notes)
+        fields = tuple(map(read, named))
+        return Table(fields, row_numbers, self.header.notes + skipped_cells(fields))

@@ -13,6 +13,8 @@ from pts_engine.errors import InputError
 from pts_engine.support.specification import parse
 from pts_engine.tables.blanks import blanks_as_zeros
 from pts_engine.tables.cells import Cells
+from pts_engine.tables.date_parts import join_date_parts
+from pts_engine.tables.field import skipped_cells
 from pts_engine.tables.headers import DATE, PERIOD, period_headers
 from pts_engine.tables.inference import dash_notes, infer_fields
 from pts_engine.tables.matching import Matcher
@@ -27,7 +29,11 @@ MANY_ROWS = 50_000
 """From here on, it pays to go through the columns side by side."""
 
 _OPTIONS = TypeAdapter(TableOptions)
-_RESHAPING = {"blanks", *(name for name in TableOptions.model_fields if "pivot" in name)}
+_RESHAPING = {
+    "blanks",
+    "date_parts",
+    *(name for name in TableOptions.model_fields if "pivot" in name),
+}
 
 
 def as_table(
@@ -68,14 +74,21 @@ def reshaped_like(table: Table, reshaping: TableOptions | None) -> Table:
     steps, values = reshaping_steps(reshaping), reshaping.pivot_values or reshaping.unpivot_values
     if reshaping.unpivot_values and not _has_periods_as_columns(table, reshaping.unpivot_values):
         del steps["unpivot_values"]
-        if not reshaping.pivot_names:
-            return table
-        steps["pivot_values"] = values
+        steps = steps | {"pivot_values": values} if reshaping.pivot_names else {}
     if reshaping.pivot_names and "unpivot_values" not in steps:
         counted = reshaping.pivot_duplicates == "count"
         if not (table.has(reshaping.pivot_names) and (counted or table.has(values or ""))):
-            return table
+            steps = {}
+    if "unpivot_values" not in steps:  # A request has the parts of its date too.
+        steps["date_parts"] = (
+            reshaping.date_parts if _has_parts(table, reshaping.date_parts) else []
+        )
     return _reshaped(table, TableOptions(**steps))
+
+
+def _has_parts(table: Table, parts: Sequence[str]) -> bool:
+    dated = table.has(DATE) and not Matcher(parts).find(DATE)
+    return all(map(table.has, parts)) and not dated
 
 
 def _has_periods_as_columns(table: Table, values: str) -> bool:
@@ -94,6 +107,8 @@ def _reshaped(table: Table, options: TableOptions) -> Table:
     table = replace(table, reshaping=TableOptions(**reshaping_steps(table.reshaping) | steps))
     if options.unpivot_values:
         table = unpivot(table, options.unpivot_values, options)
+    if options.date_parts:
+        table = join_date_parts(table, options.date_parts)
     if options.blanks == "zero" and options.pivot_duplicates != "count":
         table = blanks_as_zeros(table, options.pivot_values or options.unpivot_values)
     return pivot(table, options)
@@ -115,7 +130,7 @@ def _of_source(source: Source, options: TableOptions) -> Table:
             return _of_source(replace(source.without(totals), notes=notes), options)
     if options.blanks == "missing":
         notes += tuple(dash_notes(fields))
-    return Table(tuple(fields), source.row_numbers, notes)
+    return Table(tuple(fields), source.row_numbers, notes + skipped_cells(fields))
 
 
 def _read_again(table: Table, options: TableOptions) -> Table:
@@ -129,4 +144,11 @@ def _read_again(table: Table, options: TableOptions) -> Table:
         if name in declared or stated.get(field.column.type)
     }
     fields = {field.column.name: field for field in infer_fields(columns, options, declared)}
-    return replace(table, fields=tuple((before | fields).values())) if fields else table
+    if not fields:
+        return table
+    outdated = skipped_cells(before[name] for name in fields)
+    notes = (
+        *(note for note in table.notes if note not in outdated),
+        *skipped_cells(fields.values()),
+    )
+    return replace(table, fields=tuple((before | fields).values()), notes=notes)

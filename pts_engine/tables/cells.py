@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -16,9 +16,19 @@ from pts_engine.errors import InputError
 from pts_engine.support.arrays import Bools, Floats, Ints
 from pts_engine.support.specification import LARGEST_NUMBER
 from pts_engine.tables.columns import CLOCK, MISSING, Column, ColumnType, label
+from pts_engine.tables.dates import is_date
 from pts_engine.tables.matching import fold
-from pts_engine.tables.numerals import NUMBER, OTHER_MARK, PERCENT, TWO_WAYS, AmbiguousError
+from pts_engine.tables.numerals import (
+    NUMBER,
+    OTHER_MARK,
+    PERCENT,
+    TWO_WAYS,
+    AmbiguousError,
+    is_numeral,
+    split_unit,
+)
 from pts_engine.tables.plain import plain_values
+from pts_engine.tables.unusable import are_few, likewise
 from pts_engine.tables.zones import zone_named
 
 DTYPES: dict[ColumnType, Any] = {
@@ -145,6 +155,37 @@ class Cells:
             pd.array(values, dtype=dtype).take(self.codes, allow_fill=True), dtype=dtype
         )
 
+    def without(self, rows: Bools) -> Self:
+        """With those rows' cells missing."""
+        return replace(self, series=self.series.mask(rows, None))
+
+    def without_junk(self, column: Column) -> tuple[Self, str] | None:
+        """The cells less a few that are no number or date at all, and a warning that names those.
+
+        None if they are many, or if one is only spelt otherwise: others may then be misread.
+        """
+        if column.type not in ("number", "date") or own_type(self.series):
+            return None
+        suspect = np.arange(len(self.distinct))
+        if column.type == "number":
+            suspect = suspect[~(np.abs(self._plain_numbers(column)) <= LARGEST_NUMBER)]
+        errors = {}
+        for code, cell in zip(suspect.tolist(), self.distinct[suspect].tolist(), strict=True):
+            try:
+                column.read(cell)
+            except ValueError as error:
+                errors[code] = str(error)
+                respelt = isinstance(error, AmbiguousError) or _has_type(cell, column.type)
+                if respelt or not are_few(len(errors), len(self.series)):
+                    return None
+        junk = np.isin(self.codes, list(errors))
+        if not (errors and are_few(int(junk.sum()), len(junk))):
+            return None
+        return self.without(junk), (
+            f"{self.place(min(errors), column.name)} {errors[min(errors)]}. As a {column.type}, it "
+            f"counts as missing.{likewise(self.row_numbers[junk])}"
+        )
+
     def _within_bounds(self) -> bool:
         if own_type(self.series) != "number":
             return True
@@ -209,6 +250,12 @@ def _at(series: "pd.Series[Any]", rows: Iterable[int]) -> list[Any]:
     """One by one, since taking several at once would first join all of Arrow's chunks."""
     texts = pa.array(series)
     return [texts[row].as_py() for row in rows]
+
+
+def _has_type(cell: Any, kind: ColumnType) -> bool:
+    """In any spelling."""
+    text = str(cell).strip()
+    return is_date(text) if kind == "date" else is_numeral(split_unit(text)[0])
 
 
 def _is_plain(column: Column) -> bool:

@@ -35,6 +35,8 @@ MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>", "nan", "nat", "null", "(null)", "none"}
     | {"nil", "missing", r"\n", "?", ".", "..", *DASHES}
 )
+NAMES = ("none", "na", "nan", "nat", "nil")
+"""The words of `MISSING` that are also names of things, as of a region or a bread."""
 CLOCK = ":"
 BOOLEANS = dict.fromkeys(
     ("true", "t", "yes", "y", "1", "wahr", "ja", "vrai", "oui", "verdadero", "sí", "si"), True
@@ -86,6 +88,10 @@ class Column:
             raise AmbiguousError(f"has {_shown(cell)}, which may be {error}") from None
         except (ValueError, TypeError, KeyError, OverflowError):
             raise ValueError(f"needs {self._expected()}, not {_shown(cell)}") from None
+
+    def as_key(self) -> "Column":
+        """A key's cells are labels, whatever they look like."""
+        return Column(self.name, "category", labels=NAMES)
 
     def moment(self, cell: Any) -> datetime:
         """A date as it is written, with its offset from UTC if it has one."""

@@ -55,7 +55,11 @@ _CLOCK = re.compile(
 )
 _DOTTED_CLOCK = re.compile(r"(\d+[./-]\d+[./-]\d+,? +)(?:klo )?(\d\d?(?:\.\d\d){1,2})")
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(?::\d\d)?(?: ?[ap]\.? ?m\.?)?")
-_SHORT_MONTH = re.compile(r"([^\W\d]+)\.?[ /'-]{1,2}(\d\d)|(\d\d?)\.((?:19|20)\d\d)")
+_SHORT_MONTHS = (
+    re.compile(r"(?P<month>[^\W\d_]+)\.?[ /'_-]{0,2}(?P<year>\d\d)"),
+    re.compile(r"(?P<year>\d\d)[ /_-]?(?P<month>[^\W\d_]+)"),
+    re.compile(r"(?P<month>\d\d?)\.(?P<year>(?:19|20)\d\d)"),
+)
 _MONTH_ALONE = re.compile(r"\d{4}[-/]\d\d|\d\d?/\d{4}")
 _WEEK_OR_MONTH = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])")
 _PERIOD_MARKS = {
@@ -76,9 +80,10 @@ _PERIOD_SPELLINGS = [
         rf"{numbered}(?:(?<=\D)|(?=\D)){_GAP}(?P<year>\d{{4}})",
     )
 ]
-_SHORT_QUARTER = re.compile(r"q(?P<number>[1-4])[ /'-]{1,2}(?P<year>\d\d)")
+_PERIOD_SPELLINGS += [("quarter", re.compile(r"q(?P<number>[1-4])[ /'-]{1,2}(?P<year>\d\d)"))]
 _WEEK_DATE = re.compile(r"(\d{4})-w(\d\d)-([1-7])")
 _LETTER = re.compile(r"[^\W\d]")
+_BESIDE_A_WORD = re.compile(r"(?<=[a-z])_|_(?=[a-z])")  # As in `jan_2024`; `1_2_24` is a code.
 _TOKEN = re.compile(r"\d+|[^\d\s,./-]+")
 
 
@@ -124,11 +129,22 @@ def start_of(period: str, year: int, number: int) -> datetime:
 
 
 def read_month(text: str) -> datetime | None:
-    """`Jan-24` or `01.2024` as a month. Only their column can show that they are one."""
-    if found := _SHORT_MONTH.fullmatch(fold(text)):
-        name, short_year, number, year = found.groups()
-        with suppress(KeyError, ValueError):
-            return datetime(_year(year or short_year), int(number or MONTHS[name]), 1)
+    """`Jan-24`, `JAN24`, `24-Jan` or `01.2024` as a month. Only their column can show that they
+    are one."""
+    text = fold(text)
+    for spelling in _SHORT_MONTHS:
+        if found := spelling.fullmatch(text):
+            with suppress(ValueError):
+                month = MONTHS.get(found["month"]) or int(found["month"])
+                return datetime(full_year(found["year"]), month, 1)
+    return None
+
+
+def spelt_period(text: str) -> tuple[str, int, int] | None:
+    """The kind, year and number of a period such as `2021-w01` or `q1 2008`, in lower case."""
+    for period, spelling in _PERIOD_SPELLINGS:
+        if found := spelling.fullmatch(text):
+            return period, full_year(found["year"]), int(found["number"])
     return None
 
 
@@ -196,7 +212,7 @@ def _days(text: str) -> Mapping[DateOrder, date]:
     readings = {}
     for order, (year, month, day) in _arrangements(text).items():
         with suppress(ValueError, OverflowError):
-            readings[order] = date(_year(year), int(month), int(day))
+            readings[order] = date(full_year(year), int(month), int(day))
     return readings
 
 
@@ -206,15 +222,14 @@ def _period(text: str) -> datetime | None:
         return None
     if found := _WEEK_DATE.fullmatch(text):
         return datetime.fromisocalendar(*map(int, found.groups()))
-    for period, spelling in [*_PERIOD_SPELLINGS, ("quarter", _SHORT_QUARTER)]:
-        if found := spelling.fullmatch(text):
-            return start_of(period, _year(found["year"]), int(found["number"]))
-    return None
+    return start_of(*period) if (period := spelt_period(text)) else None
 
 
 def _arrangements(text: str) -> dict[DateOrder, tuple[str, ...]]:
     """The year, month and day in each order."""
-    tokens = [token for token in _TOKEN.findall(text) if token not in _FILLERS]
+    tokens = [
+        token for token in _TOKEN.findall(_BESIDE_A_WORD.sub(" ", text)) if token not in _FILLERS
+    ]
     numbers = [token for token in tokens if token.isdecimal()]
     months = [str(MONTHS[token]) for token in tokens if token in MONTHS]
     if len(numbers) + len(months) < len(tokens):
@@ -236,7 +251,7 @@ def _arrangements(text: str) -> dict[DateOrder, tuple[str, ...]]:
     return dict.fromkeys(_PLACES, (year, month, day))
 
 
-def _year(digits: str) -> int:
+def full_year(digits: str) -> int:
     if len(digits) == 2:
         return FIRST_SHORT_YEAR + (int(digits) - FIRST_SHORT_YEAR) % 100
     if len(digits) != 4:

@@ -1,6 +1,7 @@
 """One column of a table: its values, and the cells that they were read from."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any, Self
@@ -28,12 +29,18 @@ class Field:
     """The cells do not show the column's spelling, so one that a model remembers outranks it."""
     doubt: str | None = None
     """A warning about that assumption."""
+    skipped: str | None = None
+    """A warning about a few cells that could not be read, and whose values are missing."""
 
     @classmethod
     def read(cls, column: Column, cells: Cells) -> Self:
         try:
             values = cells.read(column)
         except InputError as error:
+            if found := cells.without_junk(column):
+                usable, warning = found
+                if not (field := cls.read(column, usable)).fault:
+                    return replace(field, written=cells.series, skipped=warning)
             return cls(column, cells.series, fault=str(error))
         as_written = own_type(cells.series) == column.type and not zoned(cells.series)
         return cls(column, values, None if as_written else cells.series)
@@ -57,6 +64,10 @@ class Field:
     def take(self, rows: Ints) -> Self:
         written = None if self.written is None else self.written.iloc[rows].reset_index(drop=True)
         return replace(self, values=self.values.iloc[rows].reset_index(drop=True), written=written)
+
+
+def skipped_cells(fields: Iterable[Field]) -> tuple[str, ...]:
+    return tuple(field.skipped for field in fields if field.skipped)
 
 
 def _json_values(series: "pd.Series[Any]") -> list[Any]:

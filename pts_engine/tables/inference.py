@@ -22,6 +22,7 @@ from pts_engine.tables.marks import number_fields
 from pts_engine.tables.notations import CONSECUTIVE, NEARLY_ALL, Notation, find_notation
 from pts_engine.tables.numerals import ACCOUNTING_ZERO, DASHES, is_numeral, split_unit
 from pts_engine.tables.options import DateOrder, TableOptions
+from pts_engine.tables.weeks import date_field
 from pts_engine.tables.zones import UTC, find_zone
 
 SAMPLE_CELLS = 1000
@@ -53,7 +54,7 @@ def infer_fields(
             case "month":
                 fields[name] = Field.read(Column(name, "date", monthly=True), cells)
             case "date":
-                fields[name] = Field.read(_date_column(name, cells, notation, options), cells)
+                fields[name] = date_field(_date_column(name, cells, notation, options), cells)
             case "boolean":
                 fields[name] = Field.read(Column(name, "boolean"), cells)
             case "declared":
@@ -102,7 +103,7 @@ def _kind_of(cells: Cells, sample: Counter[Any]) -> ColumnType | Literal["month"
     if not sample:
         return "number" if (cells.distinct == ACCOUNTING_ZERO).any() else "category"
     if months := _mostly(sample, read_month):
-        padded = any(cell.lstrip().startswith("0") for cell in months)
+        padded = any(re.match(r"\s*0\d\.", cell) for cell in months)
         if _run_through_months(cells, padded):
             return "month"
         if padded:  # 01.2010 is a code, since no number is written so.
@@ -129,12 +130,13 @@ def _mostly(sample: Counter[Any], read: Callable[[str], object]) -> list[str]:
 
 def _run_through_months(cells: Cells, padded: bool) -> bool:
     """`Jan-24` could be a day and `1.2024` a number, but those do not follow month on month."""
-    months = {month for text in cells.texts.dropna() if (month := read_month(text))}
-    steps = np.diff(sorted(12 * month.year + month.month for month in months))
-    if not len(steps) or (steps == 1).mean() < CONSECUTIVE:
+    months = dict.fromkeys(month for text in cells.texts.dropna() if (month := read_month(text)))
+    counts = [12 * month.year + month.month for month in months]
+    if len(counts) < 2 or (np.diff(sorted(counts)) == 1).mean() < CONSECUTIVE:
         return False
-    # The days from Jan 01 to Dec 31 would pass for the months of 31 years.
-    return padded or len({m.month for m in months}) > len({m.year for m in months})
+    # The days from Jan 01 to Dec 31 would pass for the months of 31 years, but not in their order.
+    in_order = (np.abs(np.diff(counts)) == 1).mean() >= CONSECUTIVE
+    return padded or in_order or len({m.month for m in months}) > len({m.year for m in months})
 
 
 def _are_compact_dates(sample: Counter[Any]) -> bool:

@@ -9,6 +9,7 @@ from pts_engine.tables.field import Field
 from pts_engine.tables.headers import DATE, PERIOD, PeriodHeaders, period_headers
 from pts_engine.tables.matching import fold
 from pts_engine.tables.options import TableOptions
+from pts_engine.tables.part_names import date_parts_advice, part_named
 
 FEW_PERIODS = {"date": 2, "period": 6}
 """Fewer headers are no sign of the layout: `x1` to `x5` are more likely covariates."""
@@ -26,6 +27,8 @@ def layout_advice(fields: Sequence[Field], absent: str) -> str | None:
         dated = any(field.column.type == "date" for field in fields)
         if headers.periods.column.name == DATE or not dated:
             return _for_periods(headers, others, labels, absent)
+    if fold(absent) == DATE and (advice := date_parts_advice(f.column.name for f in fields)):
+        return f"but it has the parts of one. {advice}"
     return _for_long(fields, labels) if labels else None
 
 
@@ -49,7 +52,10 @@ def _for_periods(
     else:
         setting = _set({"unpivot_values": absent})
     advice = f"but {layout}. For a row for each period, {setting}."
-    if others:
+    year = next((name for name in others if part_named(name) == "year"), None)
+    if year and headers.periods.column.name == PERIOD and not headers.lack_year:
+        advice += f" To add the year, {_set({'date_parts': f'{year},{PERIOD}'})}."
+    if others := [name for name in others if name != year]:  # A year would split each series.
         advice += f" If each row is a series, name its keys in series.keys: see {listing(others)}."
     return advice
 

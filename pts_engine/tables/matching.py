@@ -1,11 +1,17 @@
 """Matches names and labels in spite of letter case, outer spaces and Unicode form."""
 
+import re
 import unicodedata
 from collections.abc import Callable, Hashable, Iterable
 
 
 def fold(text: str) -> str:
     return unicodedata.normalize("NFKC", text).casefold().strip()
+
+
+def words_of(name: str) -> str:
+    """`order date` for `OrderDate` and `order_date`."""
+    return " ".join(re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
 
 
 class Matcher:

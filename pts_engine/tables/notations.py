@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 
 from pts_engine.tables.dates import PERIODS_PER_YEAR, is_date, start_of
-from pts_engine.tables.matching import fold
+from pts_engine.tables.matching import words_of
 
 Notation = Literal["week", "month", "quarter", "unix", "serial"]
 
@@ -57,7 +57,7 @@ def read_notation(text: str, notation: Notation) -> datetime | None:
     """The date, or None if the text is not in the notation. A Unix time is in UTC."""
     text = text.strip()
     if notation in PERIODS_PER_YEAR:
-        code = _code(text)
+        code = period_code(text)
         return start_of(notation, *code) if code else None
     if (number := _number(text)) is None:
         return None
@@ -73,11 +73,11 @@ def find_notation(
 
     `distinct` are all its cells, which are gone through only if the sample has codes.
     """
-    words = " ".join(re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
+    words = words_of(name)
     named = [notation for notation, pattern in _NAMES.items() if pattern.search(words)]
-    coded = sum(count for text, count in sample.items() if _code(text))
+    coded = sum(count for text, count in sample.items() if period_code(text))
     if coded >= NEARLY_ALL * sample.total() > 0:
-        codes = np.array(sorted({code for text in distinct if (code := _code(text))}))
+        codes = np.array(sorted({code for text in distinct if (code := period_code(text))}))
         plain = all(text.isdecimal() for text in sample)
         return _period_of(codes, named, stated, bool(_NAMES_A_PERIOD.search(words)), plain)
     if not {"serial", "unix"} & {*named}:
@@ -116,7 +116,7 @@ def _period_of(
     return period if years[0] < years[-1] else "unclear"
 
 
-def _code(text: str) -> tuple[int, int] | None:
+def period_code(text: str) -> tuple[int, int] | None:
     for pattern in _CODES:
         if (found := pattern.fullmatch(text)) and int(found["number"]) <= PERIODS_PER_YEAR["week"]:
             return int(found["year"]), int(found["number"])

@@ -19,6 +19,9 @@ class TableOptions(Specification):
     """Settles dates such as 01/02/2024, or whether 202401 is a week or a month."""
     categories: list[Name] = Field(default=[], max_length=2000)
     """Columns that hold labels, even if those look like numbers."""
+    date_parts: list[Name] = Field(default=[], max_length=5)
+    """Columns that are joined into one named `date`, such as `year` and `month`, or a day and a
+    time."""
     blanks: Literal["missing", "zero"] = "missing"
     """What an empty cell among numbers means. With a pivot or an unpivot, only among its values."""
     unpivot_values: Name | None = None

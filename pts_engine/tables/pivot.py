@@ -17,6 +17,7 @@ from pts_engine.tables.limits import require_shape
 from pts_engine.tables.matching import Matcher
 from pts_engine.tables.options import TableOptions
 from pts_engine.tables.table import Table
+from pts_engine.tables.unusable import left_out
 
 
 def pivot(table: Table, options: TableOptions) -> Table:
@@ -25,11 +26,11 @@ def pivot(table: Table, options: TableOptions) -> Table:
         return table
     names, values = table.column(options.pivot_names), _values(table, options)
     keys = _keys(table, options, names, values)
+    table = _with_places(table, keys, names)
     if options.pivot_duplicates in ("sum", "count"):
         table = _by_day(table, keys)
     zero = options.pivot_absent == "zero" or values is None  # No row is a count of 0.
-    labels = table.read_as(Column(names.name, "category", labels=names.labels))
-    _require_filled(table, table.frame[keys].assign(**{names.name: labels}))
+    labels = table.read_as(names.as_key())
     rows = table.frame.groupby(keys, sort=False).ngroup().to_numpy()
     columns, items = labels.factorize()
     first_rows = np.unique(rows, return_index=True)[1]
@@ -108,12 +109,16 @@ def _are_moments(column: "pd.Series[Any]") -> bool:
     return bool(times.diff().value_counts(normalize=True).iloc[0] <= 0.5)
 
 
-def _require_filled(table: Table, frame: pd.DataFrame) -> None:
-    for row, column in np.argwhere(frame.isna().to_numpy())[:1]:
-        raise InputError(
-            f"Row {table.row_numbers[row]}, column {frame.columns[column]!r} is empty, so the "
-            "pivot has no place for the row. Fill in the cell, or remove the row."
-        )
+def _with_places(table: Table, keys: list[str], names: Column) -> Table:
+    """Without the few rows that lack a key or a name."""
+    empty = table.frame[keys].assign(**{names.name: table.read_as(names.as_key())}).isna()
+    if not (lacking := empty.any(axis=1).to_numpy()).any():
+        return table
+    numbers, name = table.row_numbers[lacking], empty[lacking].iloc[0].idxmax()
+    fault = f"Row {numbers[0]}, column {name!r} is empty"
+    remedy = "The pivot has no place for the row. Fill in the cell, or remove the row."
+    note = left_out(numbers, len(table), fault, remedy)
+    return replace(table.take(np.flatnonzero(~lacking)), notes=(*table.notes, note))
 
 
 def _combined(

@@ -124,6 +124,9 @@ def _stripped(names: list[str]) -> list[str]:
     """Names lose their outer spaces, unless that would merge two of them."""
     for name, count in Counter(names).items():
         if count > 1:
-            raise InputError(f"{count} columns are named {name!r}. Give each a name of its own.")
+            raise InputError(
+                f"{count} columns are named {name!r}. Give each a name of its own. If the header "
+                "takes several rows, join them into one, with names such as 'week 1 2024'."
+            )
     alike = Counter(name.strip() for name in names)
     return [name.strip() if alike[name.strip()] == 1 else name for name in names]

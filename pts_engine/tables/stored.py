@@ -41,6 +41,7 @@ def dump(
         "format_version": FORMAT_VERSION,
         "fields": [
             {"column": asdict(f.column), "fault": f.fault, "assumed": f.assumed, "doubt": f.doubt}
+            | ({"skipped": f.skipped} if f.skipped else {})
             for f in fields
         ],
         "mixed": mixed,
@@ -78,9 +79,8 @@ def load(
         values = cells(f"values_{at}")
         values = values if entry["fault"] else values.astype(DTYPES[column.type])
         written = cells(f"written_{at}") if f"written_{at}" in arrays else None
-        fields.append(
-            Field(column, values, written, entry["fault"], entry["assumed"], entry["doubt"])
-        )
+        remarks = (entry.get(key) for key in ("fault", "assumed", "doubt", "skipped"))
+        fields.append(Field(column, values, written, *remarks))
     reshaping = TableOptions(**description["reshaping"]) if "reshaping" in description else None
     return tuple(fields), arrays["row"].to_numpy(), tuple(description["notes"]), reshaping
 

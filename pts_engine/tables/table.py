@@ -28,7 +28,7 @@ class Table:
     """What the user calls each row: its row in a spreadsheet, or its place in a list from 1."""
     notes: tuple[str, ...] = ()
     reshaping: TableOptions | None = None
-    """The options of the unpivot, the blanks and the pivot that made it, if any did."""
+    """The options that reshaped it, such as those of a pivot, if any did."""
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -99,7 +99,10 @@ class Table:
             return field.sound_values().astype("float64")
         elif own == column:
             return field.sound_values()
-        return Cells(field.cells, self.row_numbers).read(replace(column, name=own.name))
+        cells = Cells(field.cells, self.row_numbers)
+        if field.skipped and own.type == column.type:
+            cells = cells.without(field.values.isna().to_numpy())
+        return cells.read(replace(column, name=own.name))
 
     def doubts_under(self, columns: Iterable[Column]) -> list[str]:
         """The doubts that a model's columns leave open: those about an unknown decimal mark."""

@@ -15,6 +15,7 @@ from pts_engine.support.arrays import Bools, Floats, Ints
 from pts_engine.tables.cells import Cells
 from pts_engine.tables.columns import CLOCK
 from pts_engine.tables.field import Field
+from pts_engine.tables.unusable import row_list
 
 FEW_TERMS = 3
 """Enough for a first or last row that its label sets apart."""
@@ -101,13 +102,15 @@ def sums_up(field: Field, terms: Floats) -> bool:
 
 def _labels(fields: Sequence[Field], cells: Mapping[str, Cells]) -> Iterator[_Labels]:
     for at, field in enumerate(fields[:LABEL_COLUMNS]):
-        own, empty = cells[field.column.name], field.values.isna().to_numpy()
+        own, values = cells[field.column.name], field.cells if field.skipped else field.values
+        empty = values.isna().to_numpy()
         worded = unique = np.zeros_like(empty)
-        if field.fault or field.column.type == "category":  # A word among dates is a fault.
+        # A word among dates is a fault, or was skipped.
+        if field.fault or field.skipped or field.column.type == "category":
             empty = empty | own.where(own.texts == "")
             worded = own.where(own.texts.str.contains(_TOTAL, case=False))
             if own.series.hasnans or (np.bincount(own.codes) == 1).any():
-                unique = ~field.values.astype("str").duplicated(keep=False).to_numpy()
+                unique = ~values.astype("str").duplicated(keep=False).to_numpy()
         elif at > 0 and field.column.type == "number":
             continue
         yield _Labels(field.column.name, worded, empty, unique)
@@ -213,17 +216,13 @@ def _add_up(values: Floats, places: Ints) -> tuple[Ints, Bools]:
 def _left_out(rows: Ints) -> str:
     if len(rows) == 1:
         return f"Row {rows[0]} is a total of other rows, so it was left out."
-    return f"Rows {_shown(rows)} are totals of other rows, so they were left out."
+    return f"Rows {row_list(rows)} are totals of other rows, so they were left out."
 
 
 def _kept(rows: Ints, sign: str) -> str:
     if len(rows) == 1:
         return f"Row {rows[0]} may be a total, going by {sign}. It was kept: if it is, remove it."
     return (
-        f"Rows {_shown(rows)} may be totals, going by {sign}. They were kept: if they are, remove "
-        "them."
+        f"Rows {row_list(rows)} may be totals, going by {sign}. They were kept: if they are, "
+        "remove them."
     )
-
-
-def _shown(rows: Ints) -> str:
-    return ", ".join(map(str, rows[:5])) + (f" and {len(rows) - 5:,} more" * (len(rows) > 5))

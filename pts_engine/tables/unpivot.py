@@ -12,15 +12,14 @@ from pts_engine.errors import InputError, listing
 from pts_engine.tables.cells import Cells, standardize
 from pts_engine.tables.columns import Column
 from pts_engine.tables.dates import YEARS
-from pts_engine.tables.field import Field
+from pts_engine.tables.field import Field, skipped_cells
 from pts_engine.tables.headers import DATE, period_headers
 from pts_engine.tables.limits import require_shape
 from pts_engine.tables.matching import fold
 from pts_engine.tables.options import TableOptions
+from pts_engine.tables.part_names import PART_NAMES
 from pts_engine.tables.table import Table
 from pts_engine.tables.totals import sums_up
-
-_YEAR_NAMES = ("year", "yr", "jahr", "année", "año", "年")
 
 
 def unpivot(table: Table, name: str, options: TableOptions) -> Table:
@@ -45,7 +44,8 @@ def unpivot(table: Table, name: str, options: TableOptions) -> Table:
 
     values = _stacked(table, periods, name)
     notes = (
-        *table.notes,
+        *(note for note in table.notes if note not in skipped_cells(periods)),
+        *skipped_cells([values]),
         f"Each row became {len(periods):,} rows, for the columns from {headers.names[0]!r} to "
         f"{headers.names[-1]!r}. Later messages count these new rows, from 1.",
     )
@@ -57,7 +57,7 @@ def unpivot(table: Table, name: str, options: TableOptions) -> Table:
 
 
 def _holds_years(field: Field) -> bool:
-    named = fold(field.column.name) in _YEAR_NAMES
+    named = fold(field.column.name) in PART_NAMES["year"]
     return named and field.column.type == "number" and bool(field.values.isin(YEARS).all())
 
 
@@ -85,8 +85,10 @@ def _stacked(table: Table, periods: Sequence[Field], name: str) -> Field:
         for field in periods
     ]
     cells = _row_by_row([field.cells for field in fields])
-    if fault := next((field.fault for field in fields if field.fault), None):
-        return Field(column, cells, fault=fault)
+    fault = next((field.fault for field in fields if field.fault), None)
+    if fault or skipped_cells(fields):  # What is much in one period may be little in the table.
+        whole = Field.read(column, Cells(cells, table.row_numbers.repeat(len(fields))))
+        return whole if whole.skipped else Field(column, cells, fault=fault or whole.fault)
     return Field(
         column,
         _row_by_row([field.values for field in fields]),

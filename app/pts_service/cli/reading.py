@@ -27,6 +27,7 @@ _FLAGS = {
     "decimal": ("MARK", "The decimal mark, which settles numbers such as 1,234."),
     "date_order": ("ORDER", "day_first, month_first, year_first, year_week or year_month."),
     "categories": ("COLUMNS", "Columns that hold labels, comma-separated."),
+    "date_parts": ("COLUMNS", "Columns to join into one named date, such as year,month."),
     "blanks": ("RULE", "What an empty cell among numbers means: missing (the default) or zero."),
     "unpivot_values": ("NAME", "For a table whose columns are periods: a name for their values."),
     "pivot_names": ("COLUMN", "For a long table: its values become columns."),

@@ -13,9 +13,11 @@ from pts_engine.errors import InputError, listing
 from pts_engine.support.arrays import Ints
 from pts_engine.tables.columns import label
 from pts_engine.tables.formats.margins import TAIL_ROWS, Row, are_units, find_header, find_notes
+from pts_engine.tables.formats.stacked_header import join_header
 from pts_engine.tables.limits import require_shape
 from pts_engine.tables.options import ReadOptions
 from pts_engine.tables.source import Source
+from pts_engine.tables.unusable import left_out
 
 HEAD_ROWS = 200
 CHUNK_CELLS = 500_000
@@ -63,8 +65,7 @@ def read_grid(
     if not head:
         raise InputError("The file is empty. It needs a row of column names, and rows of data.")
     require_shape(0, max(len(row.cells) for row in head))
-    at, notes = _header(head, options)
-    header, first = head[at], at + 1
+    header, first, notes = _header(head, options)
     if are_units(head[first:]):
         notes.append(f"Row {head[first].number} was left out, as units: {_quoted(head[first])}.")
         first += 1
@@ -76,18 +77,21 @@ def read_grid(
     body.add(_without_notes(chain(head[first:], parts), notes))
     block = body.joined()
     names = [cell if isinstance(cell, str) else label(cell) for cell in header.cells]
-    return Grid(names, block, notes + body.notes_on_short_rows(block))
+    block, said = body.without_misfits(block)
+    return Grid(names, block, notes + said)
 
 
-def _header(head: list[Row], options: ReadOptions) -> tuple[int, list[str]]:
-    """Its place in `head`, and the doubts about it."""
-    if options.header_row is not None:
-        for at, row in enumerate(head):
-            if row.number == options.header_row:
-                return at, []
-        raise InputError(f"header_row is {options.header_row}, but that row is empty.")
-    at, notes = find_header(head), []
-    header = head[at]
+def _header(head: list[Row], options: ReadOptions) -> tuple[Row, int, list[str]]:
+    """The names, the place in `head` of the row below them, and the doubts about them."""
+    stated, numbers = options.header_row, [row.number for row in head]
+    if stated is not None and stated not in numbers:
+        raise InputError(f"header_row is {stated}, but that row is empty.")
+    at = find_header(head) if stated is None else numbers.index(stated)
+    if joined := join_header(head, at, stated is not None):
+        return joined
+    header, notes = head[at], list[str]()
+    if stated is not None:
+        return header, at + 1, notes
     if at:
         notes.append(
             f"Row {header.number} was taken for the header, and what stands above it for a title. "
@@ -100,7 +104,7 @@ def _header(head: list[Row], options: ReadOptions) -> tuple[int, list[str]]:
             if "date" in names:
                 raise InputError(f"{doubt} Add a header, or confirm it with the option header_row.")
             notes.append(f"{doubt} It was taken for the header.")
-    return at, notes
+    return header, at + 1, notes
 
 
 def _without_notes(parts: Iterable[Row | Block], said: list[str]) -> Iterator[Row | Block]:
@@ -140,6 +144,8 @@ class _Body:
         self._blocks: list[Block] = []
         self._rows = self._short_rows = 0
         self._first_short: Row | None = None
+        self._first_long: Row | None = None
+        self._long_rows: list[int] = []
 
     def add(self, parts: Iterable[Row | Block]) -> None:
         for kind, alike in groupby(parts, type):
@@ -159,18 +165,28 @@ class _Body:
             [pd.concat(each, ignore_index=True) for each in pieces],
         )
 
-    def notes_on_short_rows(self, body: Block) -> list[str]:
+    def without_misfits(self, body: Block) -> tuple[Block, list[str]]:
         """Rows may omit their empty last cells. But if only one row ever lacks the last cell, it
         is more likely cut off, or has lost a cell further left."""
-        if (row := self._first_short) is None:
-            return []
-        if (body.columns[self._named - 1].str.strip() == "").sum() == 1:
-            raise self._misfit(row, "Put a delimiter for each empty cell, or remove the row.")
-        lacking = listing(self._header.texts[len(row.cells) : self._named])
-        return [
-            f"Some rows have fewer cells than the header ({self._short_rows:,} in all), and their "
-            f"last cells were taken to be empty: in row {row.number}, {lacking}."
-        ]
+        misfits, notes = self._long_rows, []
+        if row := self._first_long:
+            remedy = "Put double quotes around a cell that holds the delimiter."
+            notes.append(self._left_out(row, misfits, remedy))
+        if row := self._first_short:
+            if (body.columns[self._named - 1].str.strip() == "").sum() == 1:
+                remedy = "Put a delimiter for each empty cell, or remove the row."
+                notes.append(self._left_out(row, [row.number], remedy))
+                misfits = [*misfits, row.number]
+            else:
+                lacking = listing(self._header.texts[len(row.cells) : self._named])
+                notes.append(
+                    f"Some rows have fewer cells than the header ({self._short_rows:,} in all), "
+                    f"and their last cells were taken to be empty: in row {row.number}, {lacking}."
+                )
+        if misfits:
+            kept = ~np.isin(body.numbers, misfits)
+            body = Block(body.numbers[kept], [column[kept] for column in body.columns])
+        return body, notes
 
     def _add_rows(self, rows: Iterator[Row]) -> None:
         width = self._width
@@ -188,14 +204,16 @@ class _Body:
 
     def _fitted(self, row: Row) -> list[Any]:
         if "".join(row.cells[self._width :]).strip():
-            raise self._misfit(row, "Put double quotes around a cell that holds the delimiter.")
+            self._long_rows.append(row.number)
+            self._first_long = self._first_long or row
         if len(row.cells) < self._named:
             self._short_rows += 1
             self._first_short = self._first_short or row
         return row.cells[: self._width] + [""] * (self._width - len(row.cells))
 
-    def _misfit(self, row: Row, remedy: str) -> InputError:
-        return InputError(
-            f"Row {row.number} has {len(row.cells)} cells, but the header in row "
-            f"{self._header.number} has {self._named}. {remedy} {_HEADER_REMEDY}"
+    def _left_out(self, first: Row, numbers: list[int], remedy: str) -> str:
+        fault = (
+            f"Row {first.number} has {len(first.cells)} cells, but the header in row "
+            f"{self._header.number} has {self._named}"
         )
+        return left_out(numbers, self._rows, fault, f"{remedy} {_HEADER_REMEDY}")

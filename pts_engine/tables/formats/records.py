@@ -13,6 +13,7 @@ from pts_engine.errors import InputError
 from pts_engine.support.specification import read_json
 from pts_engine.tables import limits
 from pts_engine.tables.source import Source
+from pts_engine.tables.unusable import left_out
 
 LOOKS_LIKE_JSON = re.compile(rb'\s*(?:\[\s*(?:[\[{]|\]\s*$)|\{\s*["}])')
 
@@ -26,14 +27,16 @@ def read_records(content: bytes, notes: Iterable[str]) -> Source:
     by_line = bool(_SEVERAL_OBJECTS.match(content))
     _require_limits(content, by_line)
     if by_line:
-        records = {number: _parse(line, number) for number, line in _lines(content)}
+        records, said = _sound_lines(content)
+        notes = [*notes, *said]
         rows = list(records.values())
         source = Source.of_records(rows, np.array(list(records)))
         if _may_repeat_keys(content, rows):
             for number, line in _lines(content):
-                read_json(line, f"Line {number}")
+                if number in records:
+                    read_json(line, f"Line {number}")
     else:
-        source = Source.of_records(rows := _rows_in(_parse(content, 1)))
+        source = Source.of_records(rows := _rows_in(_parse(content)))
         if _may_repeat_keys(content, rows):
             del rows  # Or the table would be in memory twice.
             read_json(content, "The file")
@@ -65,12 +68,24 @@ def _may_repeat_keys(content: bytes, rows: list[Any]) -> bool:
     return content.count(b'":') > sum(map(len, rows)) or bool(_SPACED_COLON.search(content))
 
 
-def _parse(text: bytes | str, first_line: int) -> Any:
+def _sound_lines(content: bytes) -> tuple[dict[int, Any], list[str]]:
+    """By number; and a note on the few that are broken, as the last one of a log may be."""
+    records, broken, fault = {}, [], ""
+    for number, line in _lines(content):
+        try:
+            records[number] = orjson.loads(line)
+        except orjson.JSONDecodeError as error:
+            broken.append(number)
+            fault = fault or f"Line {number} is not valid JSON: {error.msg}"
+    lines = len(records) + len(broken)
+    return records, [left_out(broken, lines, fault, "Correct the line.")] if broken else []
+
+
+def _parse(content: bytes) -> Any:
     try:
-        return orjson.loads(text)  # It refuses more than 1,024 levels of nesting.
+        return orjson.loads(content)  # It refuses more than 1,024 levels of nesting.
     except orjson.JSONDecodeError as error:
-        line = first_line if isinstance(text, str) else error.lineno
-        raise InputError(f"Line {line} is not valid JSON: {error.msg}.") from None
+        raise InputError(f"Line {error.lineno} is not valid JSON: {error.msg}.") from None
 
 
 def _rows_in(document: Any) -> list[Any]:

@@ -84,8 +84,6 @@ def test_a_column_is_read_as_its_cells_show(cells, values):
     ("cells", "row"),
     [
         (["1", "2", "lots"], 3),
-        (["?!", *map(str, range(5000))], 1),
-        ([*map(str, range(5000)), "12 kg"], 5001),
         ([1, 2, True], 3),
         ([1.5, float("inf")], 2),
         (["1", "1e999"], 2),
@@ -104,6 +102,15 @@ def test_a_stray_cell_is_a_fault_and_leaves_the_type_alone(cells, row):
     assert table.column("x").type != "category"
     with pytest.raises(InputError, match=f"Row {row}, column 'x' needs"):
         table.read_as(table.column("x"))
+
+
+@pytest.mark.parametrize(("stray", "row"), [("?!", 1), ("12 kg", 5001)])
+def test_a_stray_cell_among_many_is_named_and_leaves_the_others_alone(stray, row):
+    cells = list(map(str, range(5000)))
+    table = table_of(*cells[: row - 1], stray, *cells[row - 1 :])
+    assert table.read_as(table.column("x")).dropna().tolist() == list(range(5000))
+    (warning,) = table.warnings
+    assert warning.startswith(f"Row {row}, column 'x' needs")
 
 
 @pytest.mark.parametrize(
