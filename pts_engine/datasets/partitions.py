@@ -97,9 +97,12 @@ def _members(keys: Sequence["pd.Series[Any]"], rows: int, count: int) -> list[In
     so that their share of a partition is their share of the table."""
     columns = [each.factorize() for each in keys]
     owners = (hash_labels(columns, rows) % count).astype(np.uint16)
+    lacking = np.zeros(rows, bool)
     for codes, cells in columns:
-        lacking = np.flatnonzero(np.array([*map(_is_blank, cells), True])[codes])
-        owners[lacking] = np.arange(len(lacking)) % count
+        lacking |= np.array([*map(_is_blank, cells), True])[codes]
+    if strays := int(lacking.sum()):
+        others = np.arange(count) if strays == rows else np.sort(owners[~lacking])
+        owners[lacking] = others[(2 * np.arange(strays) + 1) * len(others) // (2 * strays)]
     ranked = np.argsort(owners, kind="stable")
     return np.split(ranked, np.bincount(owners, minlength=count).cumsum()[:-1])
 
@@ -175,7 +178,10 @@ def _header(samples: Sequence[list[pa.ChunkedArray]], scan: Scan, data: Dataset)
     source = as_source(cells, np.arange(rows) + 1, scan.notes, scan.categories)
     header = as_table(source, data.options)
     sampled = skipped_cells(header.fields)  # The partitions name these, by their true rows.
-    return replace(header, notes=tuple(note for note in header.notes if note not in sampled))
+    notes = tuple(note for note in header.notes if note not in sampled)
+    return replace(
+        header, fields=tuple(replace(f, skipped=None) for f in header.fields), notes=notes
+    )
 
 
 @dataclass(frozen=True)

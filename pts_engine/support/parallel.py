@@ -1,6 +1,7 @@
 """Runs independent pieces of work on threads or Dask, with results that never depend on how."""
 
 import hashlib
+import logging
 import os
 import sys
 import time
@@ -169,15 +170,21 @@ def cluster(address: str | None, patience: float = 10) -> Iterator[None]:
 
     try:
         from distributed import Client
+        from distributed.utils import silence_logging_cmgr
 
         client = Client(address, timeout=patience)
     except ImportError:
         raise PrescribeError("Running on Dask needs the extra `dask`. Install it.") from None
     except OSError:
         raise PrescribeError(f"No Dask scheduler answers at {address}.") from None
-    with client, parallel_config(backend="dask"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")  # Tasks carry their data.
-        yield
+    try:
+        with client.as_current(), parallel_config(backend="dask"), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # Tasks carry their data.
+            yield
+    finally:
+        # A client that has lost its scheduler logs tracebacks as it closes, which bury our error.
+        with silence_logging_cmgr(logging.CRITICAL):
+            client.close()
 
 
 def on_cluster() -> bool:

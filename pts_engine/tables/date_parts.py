@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -86,11 +87,13 @@ def _roles(parts: Mapping[str, Field]) -> str:
     return ", ".join(f"the {part} in {field.column.name!r}" for part, field in parts.items())
 
 
-def _texts(table: Table, field: Field) -> "pd.Series[str]":
+def _texts(table: Table, field: Field) -> "pd.Series[Any]":
     if field.column.type == "date" and not field.fault:
         return field.values.dt.strftime("%Y-%m-%d").astype("str")
-    labels: pd.Series[str] = table.read_as(Column(field.column.name, "category"))
-    return labels.str.removesuffix(".0")
+    column = field.column
+    numeric = column.type == "number" and not (column.unit or field.fault)
+    cells = Cells(field.values if numeric else field.cells, table.row_numbers)
+    return cells.read(Column(column.name, "category"))
 
 
 def _spelt(parts: Mapping[str, str]) -> str:
@@ -104,7 +107,7 @@ def _spelt(parts: Mapping[str, str]) -> str:
     else:
         text = parts["year"]
         with suppress(ValueError):
-            text = str(full_year(text))
+            text = str(full_year(text.zfill(2)))
         marks = {"quarter": ("Q", 1), "month": ("", 2), "week": ("W", 2), "day": ("", 2)}
         within = [numbered(part, *mark) for part, mark in marks.items() if part in parts]
         text = "-".join([text, *(within or ["01"])])

@@ -13,7 +13,7 @@ from pts_engine.support.arrays import Ints
 from pts_engine.tables import stored
 from pts_engine.tables.cells import Cells
 from pts_engine.tables.columns import Column
-from pts_engine.tables.field import Field
+from pts_engine.tables.field import Field, skipped_cells
 from pts_engine.tables.layouts import layout_advice
 from pts_engine.tables.matching import Matcher
 from pts_engine.tables.options import TableOptions
@@ -54,7 +54,13 @@ class Table:
         numbers = [name for name in doubts if self._by_name[name].column.type == "number"]
         if others := numbers[1:]:
             doubts[numbers[0]] += f" The same goes for {listing(others)}."
-        return (*self.notes, *(doubt for name, doubt in doubts.items() if name not in others))
+        # A column may have come from another table, without that one's notes.
+        skipped = (note for note in skipped_cells(self.fields) if note not in self.notes)
+        return (
+            *self.notes,
+            *skipped,
+            *(doubt for name, doubt in doubts.items() if name not in others),
+        )
 
     @property
     def faults(self) -> tuple[str, ...]:
@@ -103,6 +109,12 @@ class Table:
         if field.skipped and own.type == column.type:
             cells = cells.without(field.values.isna().to_numpy())
         return cells.read(replace(column, name=own.name))
+
+    def keys_in(self, name: str) -> "pd.Series[Any]":
+        """The values of a column that names things, where a label such as `NA` is not missing."""
+        field = self.field(name)
+        labels = field.column.type == "category" or (field.skipped and field.column.type != "date")
+        return self.read_as(field.column.as_key()) if labels else field.values
 
     def doubts_under(self, columns: Iterable[Column]) -> list[str]:
         """The doubts that a model's columns leave open: those about an unknown decimal mark."""

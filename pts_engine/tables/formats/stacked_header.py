@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 from pts_engine.tables.dates import YEARS, is_date
 from pts_engine.tables.formats.margins import Row
@@ -52,11 +52,12 @@ def _lacks_year(text: str) -> bool:
 
 def _with_years(row: Row, periods: dict[int, str]) -> dict[int, str]:
     """The periods with this row's years, if it has those. A year holds until the next one."""
-    written = [row.text(at) for at in periods]
-    years: list[str] = list(accumulate(written, lambda before, text: text or before))
+    years, year = [], ""
+    for at in periods:
+        years.append(year := row.text(at) or year)
     if not all(re.fullmatch("[0-9]{4}", year) and int(year) in YEARS for year in years):
         return {}
-    if any(int(after) - int(before) not in (0, 1) for before, after in pairwise(years)):
+    if any(abs(int(after) - int(before)) > 1 for before, after in pairwise(years)):
         return {}
     names = {at: f"{text} {year}" for (at, text), year in zip(periods.items(), years, strict=True)}
     sound = len({*names.values()}) == len(names) and all(map(is_date, names.values()))

@@ -1,6 +1,9 @@
 """Dates that are spread over columns or over the rows of a header, and odd weeks and months."""
 
+import io
+
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -26,6 +29,7 @@ def dates(table):
     [
         ("year,month", "2016,3", "2016-03-01"),
         ("Month,Year", "March,16", "2016-03-01"),
+        ("year,month", "05,1E+00", "2005-01-01"),
         ("Jahr,KW", "2021,1", "2021-01-04"),
         ("year,WeekOfYear", "2021,W02", "2021-01-11"),
         ("yr,qtr", "2016,3", "2016-07-01"),
@@ -150,6 +154,23 @@ def test_a_header_of_several_rows_is_joined(header):
     assert dates(table)[:4] == ["2012-12-17", "2012-12-24", "2012-12-31", "2013-01-07"]
     assert table.records()[4] == {"item": "b", "date": "2012-12-17", "units": 5}
     assert "joined into one header" in table.warnings[0]
+
+
+def test_a_sheet_with_merged_years_and_the_latest_month_first_is_joined():
+    sheet = (book := openpyxl.Workbook()).active
+    for row in [
+        ["item", 2013, None, 2012],
+        [None, "Feb", "Jan", "Dec"],
+        ["a", 3, 2, 1],
+        ["b", 6, 5, 4],
+    ]:
+        sheet.append(row)
+    sheet.merge_cells("A1:A2")
+    sheet.merge_cells("B1:C1")
+    book.save(content := io.BytesIO())
+    table = read_table(content.getvalue(), UNPIVOT)
+    assert table.records()[2] == {"item": "a", "date": "2012-12-01", "units": 1}
+    assert dates(table)[:2] == ["2013-02-01", "2013-01-01"]
 
 
 def test_sales_that_look_like_years_are_no_header():

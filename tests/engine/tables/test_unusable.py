@@ -106,6 +106,18 @@ def test_partitions_share_the_rows_without_a_key_and_name_true_rows(tmp_path, mo
     parts = [
         each.open() for each in Splitter(Folder(tmp_path)).split(["item"], Runner(1), 2).tables
     ]
-    assert [len(missing(part, "item")) for part in parts] == [4, 4]
+    shares = [part.frame["item"].isna().mean() for part in parts]
+    assert shares == pytest.approx([0.008, 0.008], abs=0.002)
     (note,) = (note for part in parts for note in part.notes)
     assert note.startswith("Row 701, column 'units'")
+
+
+def test_a_column_that_joins_another_table_brings_its_warning():
+    table = read_table(sales({20: "19/01/2024,NA,lots"}))
+    assert Table(table.fields, table.row_numbers).warnings == table.warnings != ()
+    assert (table.keys_in("item")[18], table.keys_in("units")[18]) == ("NA", "lots")
+
+
+def test_cells_of_mixed_types_are_skipped_alike():
+    table = as_table([{"units": cell} for cell in [*range(200), "lots", [1]]])
+    assert (missing(table, "units"), table.frame.units.sum()) == ([201, 202], sum(range(200)))
