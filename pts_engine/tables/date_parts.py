@@ -88,9 +88,8 @@ def _roles(parts: Mapping[str, Field]) -> str:
 
 
 def _texts(table: Table, field: Field) -> "pd.Series[Any]":
-    if field.column.type == "date" and not field.fault:
-        return field.values.dt.strftime("%Y-%m-%d").astype("str")
-    column = field.column
+    if (column := field.column).type == "date" and not field.fault:
+        return pd.Series(field.values.dt.strftime("%Y-%m-%d"), dtype="str")
     numeric = column.type == "number" and not (column.unit or field.fault)
     cells = Cells(field.values if numeric else field.cells, table.row_numbers)
     return cells.read(Column(column.name, "category"))
