@@ -154,7 +154,7 @@ class MetaPolicy:
         answers = self.prescribe_many(
             rows, history=history, parameters=parameters, policy=policy, outlook=True
         )
-        named = [(n, rows.field(n).values.to_numpy()) for n in self._decider.reader.labels]
+        named = [(n, rows.keys_in(n).to_numpy()) for n in self._decider.reader.labels]
         columns = [*named, *sheet(self.decisions, self.outcomes, answers)]
         frame = pd.DataFrame({at: cells for at, (_, cells) in enumerate(columns)})
         return frame.set_axis([name for name, _ in columns], axis=1)

@@ -15,6 +15,7 @@ from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Bools, Floats, Ints
 from pts_engine.tables.columns import Column
 from pts_engine.tables.periods import Period, Times
+from pts_engine.tables.unusable import left_out
 
 _BY_ROW = ("keys", "times", "periods", "outcomes", "sold_out", "covariates", "rows", "row_numbers")
 
@@ -90,10 +91,13 @@ class Layout:
         return self.encoder.covariates
 
     def read(self, source: Columns, with_outcomes: bool) -> Records:
-        """A request's rows, or those of a history. A history need not have the covariates."""
+        """A request's rows, or those of a history. A history need not have the covariates, and
+        the few of its rows that lack a key or the time are left out."""
         count = len(source.row_numbers)
-        keys = [filled(source, key) for key in self.keys]
-        times = read_times(source, self.time)
+        rows, (*keys, moments), notes = _placed(
+            source, [*self.keys, self.time.column], with_outcomes
+        )
+        times = _times(*moments, self.time.column, source.row_numbers[rows])
         outcomes, sold_out = np.full((count, len(self.outcomes)), np.nan), np.zeros(count, bool)
         if with_outcomes:
             for at, column in enumerate(self.outcomes):
@@ -108,15 +112,16 @@ class Layout:
             if source.find(covariate.column.name):
                 covariates[:, at] = self._values(source, covariate)
         return Records(
-            keys=np.array([codes for codes, _ in keys], np.int64).reshape(len(keys), count).T,
+            keys=np.array([codes for codes, _ in keys], np.int64).reshape(len(keys), len(rows)).T,
             labels=tuple(tuple(labels) for _, labels in keys),
             times=times,
             periods=self.period.index(times),
-            outcomes=outcomes,
-            sold_out=sold_out,
-            covariates=covariates,
-            rows=np.arange(count),
-            row_numbers=source.row_numbers,
+            outcomes=outcomes[rows],
+            sold_out=sold_out[rows],
+            covariates=covariates[rows],
+            rows=rows,
+            row_numbers=source.row_numbers[rows],
+            warnings=notes,
         )
 
     def describe(self, records: Records, row: int, keys: Sequence[int] | None = None) -> str:
@@ -143,30 +148,42 @@ class Layout:
         return np.array([*found, np.nan])[codes]
 
 
-def read_times(source: Columns, time: Covariate) -> Times:
-    codes, values = filled(source, time.column)
-    if time.column.type == "date":
+def _times(codes: Ints, values: list[Any], column: Column, row_numbers: Ints) -> Times:
+    if column.type == "date":
         return np.array(values, "M8[us]")[codes]
     times = np.array(values, np.float64)[codes]
     for row in np.flatnonzero(times % 1)[:1]:
         raise InputError(
-            f"Row {source.row_numbers[row]}, column {time.column.name!r} is {times[row]:g}. The "
+            f"Row {row_numbers[row]}, column {column.name!r} is {times[row]:g}. The "
             "time of a series is a date, or a whole number that counts periods."
         )
     return times.astype(np.int64)
 
 
-def filled(source: Columns, column: Column) -> tuple[Ints, list[Any]]:
-    """The distinct values of a column that every row must have."""
-    if source.find(column.name) is None and len(source.row_numbers):
-        raise InputError(
-            f"There is no column {column.name!r}, which says what series and period a row is "
-            f"about. {suggestion(column.name, source.names)}"
-        )
-    codes, values = source.distinct(column)
-    for row in np.flatnonzero(codes < 0)[:1]:
-        raise InputError(
-            f"Row {source.row_numbers[row]}, column {column.name!r} is missing. Every row of a "
-            "series needs its keys and its time."
-        )
-    return codes, values
+def _placed(
+    source: Columns, columns: Sequence[Column], history: bool
+) -> tuple[Ints, list[tuple[Ints, list[Any]]], tuple[str, ...]]:
+    """The rows that have all these columns; their codes and distinct values; and any warning."""
+    count = len(source.row_numbers)
+    for column in columns:
+        if source.find(column.name) is None and count:
+            raise InputError(
+                f"There is no column {column.name!r}, which says what series and period a row is "
+                f"about. {suggestion(column.name, source.names)}"
+            )
+    found = [source.distinct(column) for column in columns]
+    missing = np.array([codes for codes, _ in found]) < 0
+    if not missing.any():
+        return np.arange(count), found, ()
+    lacking = missing.any(axis=0)
+    numbers = source.row_numbers[lacking]
+    first = columns[int(missing[:, lacking.argmax()].argmax())]
+    fault = f"Row {numbers[0]}, column {first.name!r} is missing"
+    remedy = "Every row of a series needs its keys and its time."
+    if not history:
+        raise InputError(f"{fault}. {remedy}")
+    note = left_out(numbers, count, fault, remedy)
+    for at, (codes, values) in enumerate(found):
+        used, codes = np.unique(codes[~lacking], return_inverse=True)
+        found[at] = codes, [values[code] for code in used.tolist()]
+    return np.flatnonzero(~lacking), found, (note,)

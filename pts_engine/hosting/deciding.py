@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from pts_engine.datasets.dataset import Dataset
 from pts_engine.deciding.prescription import Prescription
+from pts_engine.deciding.rounding import figure, rounded_decisions
 from pts_engine.deciding.sheet import sheet
 from pts_engine.features.inputs import Dicts
 from pts_engine.features.parameters import untied_warnings
@@ -85,6 +86,11 @@ class Hosted:
             return list(answers)
         unseen = request.records.periods > state.trained_until
         return [each if new else None for each, new in zip(answers, unseen, strict=True)]
+
+    def rounded_decisions(
+        self, table: "Table", answers: Sequence[Prescription], parameters: Mapping[str, float]
+    ) -> list[list[float]]:
+        return rounded_decisions(self._decider, table, answers, parameters)
 
     def upcoming(self) -> Upcoming | None:
         """For series: the first period that is yet to be decided, and the series to decide."""

@@ -44,6 +44,8 @@ def extended(model: MetaPolicy, table: Table, actuals: Sequence[Actual]) -> Exte
     rows = [each.cells for each in actuals]
     if counted:
         rows = [row for row in rows for _ in range(round(row.get(reader.outcomes[0], 0)))]
+    if state:  # Training left out the rows that lack a key or the time.
+        table = table.take(state.featurizer.layout.read(as_columns(table), with_outcomes=True).rows)
     if not rows:
         return Extended(table, np.full(len(table), np.nan))
     joined, old = _joined(reader, table, rows), len(table)

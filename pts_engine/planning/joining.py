@@ -75,7 +75,7 @@ def _unpivoted(other: Table) -> Table:
 def _codes(table: Table, other: Table, name: str) -> Ints:
     """Of the table's rows and then of the other's. Equal labels have equal codes."""
     dated = table.column(name).type == "date"
-    column = table.column(name) if dated else Column(name, "category")
+    column = table.column(name) if dated else table.column(name).as_key()
     (own, labels), (theirs, others) = (as_columns(each).distinct(column) for each in (table, other))
     known = Labels([str(each) for each in labels])
     places = np.array([*(known.place_of(str(each)) for each in others), -1])

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pts_engine.features.inputs import as_columns
-from pts_engine.features.records import read_times
 from pts_engine.features.series.settings import Series
 from pts_engine.features.series.totals import per_period
 from pts_engine.problems.newsvendor import Item, Newsvendor
@@ -37,7 +36,7 @@ class Preview(NamedTuple):
 def preview(table: Table, outcomes: Sequence[str], series: Series, time: str) -> Preview | None:
     problem = Newsvendor(items=[Item(outcome=name, price=1, cost=1) for name in outcomes])
     layout, _ = find_layout(table, problem, outcomes, True, series, [], time)
-    layout = with_times(layout, read_times(as_columns(table), layout.time), series)
+    layout = with_times(layout, layout.read(as_columns(table), with_outcomes=True).times, series)
     records = per_period(layout.read(as_columns(table), with_outcomes=True), layout)
     if not len(records):
         return None

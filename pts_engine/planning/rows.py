@@ -96,7 +96,8 @@ def _fill_numbers(
     lacking = {p.column: None for p in tied if p.column and not p.stock and p.column not in found}
     filled: dict[str, Any] = {}
     for earlier in past if lacking else ():
-        records = reader.layout.read(as_columns(earlier), with_outcomes=False)
+        records = reader.layout.read(as_columns(earlier), with_outcomes=True)
+        earlier = earlier.take(records.rows)
         ranked, series = np.argsort(records.periods, kind="stable"), np.zeros(len(earlier), int)
         places = np.zeros(len(table), int)
         if keys:

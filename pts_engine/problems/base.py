@@ -50,6 +50,8 @@ class Orders(Protocol):
 class BaseProblem(Specification):
     carries_stock: ClassVar[bool] = False
     """Whether a decision leaves stock to later periods, so that it has to be played."""
+    complete_recourse: ClassVar[bool] = False
+    """Whether every decision is sure to have a feasible second stage."""
 
     risk: Risk | None = None
     time_limit: TimeLimit = 30

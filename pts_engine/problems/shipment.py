@@ -1,6 +1,6 @@
 """Two-stage shipment planning: produce, see demand, then top up at a premium and ship."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -12,6 +12,8 @@ from pts_engine.support.specification import Name, require_distinct
 
 
 class Shipment(BaseProblem):
+    complete_recourse: ClassVar[bool] = True
+
     kind: Literal["shipment"] = "shipment"
     facilities: list[Name] = Field(min_length=1, max_length=200)
     locations: list[Name] = Field(min_length=1, max_length=500)

@@ -26,7 +26,9 @@ def test_generate_train_prescribe_and_list(tmp_path):
     )
     decisions = pd.read_csv(io.StringIO(prescribed.stdout))
     assert decisions.iloc[:, 0].tolist() == pd.read_csv(data).month.tolist()
-    assert (decisions[outcomes] @ [3, 15, 1.5, 0.5]).between(200 - 1e-6, 200 + 1e-6).all()
+    # Each order is rounded down to a hundredth, which frees at most 0.2 of the capacity.
+    assert (decisions[outcomes] @ [3, 15, 1.5, 0.5]).between(199.8, 200 + 1e-9).all()
+    assert decisions.expected_cost.round(2).equals(decisions.expected_cost)
 
     assert "champion=1" in run_pts(tmp_path, "models").stdout
     unknown = run_pts(tmp_path, "prescribe", "shpo", data)

@@ -128,7 +128,7 @@ def test_the_commands_read_files_alike(tmp_path):
     )
     prescribed = run_pts(tmp_path, "prescribe", "shop", tomorrow, "--keep", ",".join(kept))
     (row,) = csv.DictReader(io.StringIO(prescribed.stdout))
-    assert (row["'=steak"], row["lamb"], row["warnings"]) == ("40.0", "5.0", "")
+    assert (row["'=steak"], row["lamb"], row["warnings"]) == ("40", "5", "")
     assert {name: row[name] for name in kept} == kept
 
 

@@ -60,7 +60,7 @@ def prescribe(
     """
     from pydantic import TypeAdapter
 
-    from pts_engine.hosting.deciding import Hosted, sheet
+    from pts_engine.hosting.deciding import Hosted, figure, sheet
     from pts_engine.hosting.forms import cluster, parse
     from pts_service.prescribing import Question
 
@@ -85,7 +85,11 @@ def prescribe(
         _, _, answers, ids = services.prescriber.decide(
             question, table, progress, past, COMMAND_LINE, idempotency_key
         )
-    columns = [*kept.items(), *sheet(model.decisions, model.outcomes if labels else (), answers)]
+    decisions = zip(
+        model.decisions, Hosted(model).rounded_decisions(table, answers, parameters), strict=True
+    )
+    figures = sheet((), model.outcomes if labels else (), answers)
+    columns = [*kept.items(), *decisions, *((n, list(map(figure, cells))) for n, cells in figures)]
     columns += [("decision_id", list(ids))] if ids else []
     write_csv([name for name, _ in columns], zip(*(cells for _, cells in columns), strict=True))
 

@@ -180,11 +180,11 @@ class SeriesReader(Reader):
     def decisions(self, table: "Table", amounts: Floats, rows: Rows) -> Floats:
         """Finer rows' decisions add up as their outcomes do, and a period with no row has none."""
         assert rows.series is not None and rows.periods is not None  # noqa: PT018
-        raw = self.layout.read(as_columns(table), with_outcomes=False)
+        raw = self.layout.read(as_columns(table), with_outcomes=True)
         series = np.append(rows.series[:, 0], self.state.panel.locate(raw)[1][0][:, 0])
         periods = np.append(rows.periods, raw.periods)
         first, cells = number_rows(np.column_stack([series, periods - periods.min()]))
-        return sums_by_group(amounts, cells[len(rows) :], len(first))[cells[: len(rows)]]
+        return sums_by_group(amounts[raw.rows], cells[len(rows) :], len(first))[cells[: len(rows)]]
 
     def breakdown(self, rows: Rows) -> Breakdown:
         assert rows.series is not None

@@ -10,6 +10,7 @@ from pts_engine.features.returns import net_returns
 from pts_engine.features.series.span import Span
 from pts_engine.features.series.wild import without_implausible
 from pts_engine.support.arrays import Bools, Floats, Ints, number_rows
+from pts_engine.tables.part_names import repeats_advice
 
 
 def per_period(records: Records, layout: Layout, span: Span | None = None) -> Records:
@@ -91,10 +92,13 @@ def without_gaps(records: Records, keys: Ints, first: Ints, last: Ints, outcome:
 
 def _require_distinct(records: Records, layout: Layout, distinct: Bools) -> None:
     for row in np.flatnonzero(~distinct)[:1]:
+        names = [each.column.name for each in layout.covariates]
+        advice = repeats_advice(
+            layout.time.column.name, names, layout.period, records.times[~distinct]
+        )
         raise InputError(
             f"Rows {records.row_numbers[row - 1]} and {records.row_numbers[row]} are both about "
-            f"{layout.describe(records, int(row))}. Add the column that tells them apart to "
-            "series.keys, or set series.repeated (--repeated) to sum or count."
+            f"{layout.describe(records, int(row))}. {advice}"
         )
 
 

@@ -19,7 +19,7 @@ from pts_engine.features.series.totals import per_period
 from pts_engine.problems import Problem
 from pts_engine.support.specification import require_distinct
 from pts_engine.support.spool import Parcel
-from pts_engine.tables.columns import Column
+from pts_engine.tables.part_names import date_parts_advice
 from pts_engine.tables.periods import Period, Times
 from pts_engine.tables.table import Table
 from pts_engine.training.plan import choose_covariates
@@ -40,12 +40,15 @@ def find_layout(
     time_column: str | None,
 ) -> tuple[Layout, list[str]]:
     """As yet without its period and its covariates, whose names come second."""
-    keys = tuple(_as_labels(table.column(name)) for name in series.keys)
+    keys = tuple(table.column(name).as_key() for name in series.keys)
     field = table.field(time_column or _lone_date(table, [key.name for key in keys]))
     if field.column.type not in ("date", "number"):
         raise InputError(
-            f"time_column {field.column.name!r} is a {field.column.type}. Name a column of dates, "
-            "or of whole numbers that count periods."
+            f"time_column {field.column.name!r} is a {field.column.type}. "
+            + (
+                date_parts_advice(column.name for column in table.columns)
+                or "Name a column of dates, or of whole numbers that count periods."
+            )
         )
     counted = series.repeated == "count"
     flag = table.column(series.sold_out).name if series.sold_out else None
@@ -96,18 +99,13 @@ def featurizer_for(layout: Layout, found: Survey, season: int, holidays: str | N
     )
 
 
-def _as_labels(column: Column) -> Column:
-    return column if column.type == "category" else Column(column.name, "category")
-
-
 def _lone_date(table: Table, keys: Sequence[str]) -> str:
     dates = [c.name for c in table.columns if c.type == "date" and c.name not in keys]
     if len(dates) != 1:
         found = f"has the dates {listing(dates)}" if dates else "has no column of dates"
-        raise InputError(
-            f"Series need a time, and the table {found}. Name the column of dates or of period "
-            "numbers in time_column (--time-column)."
-        )
+        advice = "" if dates else date_parts_advice(column.name for column in table.columns)
+        naming = "Name the column of dates or of period numbers in time_column (--time-column)."
+        raise InputError(f"Series need a time, and the table {found}. {advice or naming}")
     return dates[0]
 
 

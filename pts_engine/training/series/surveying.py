@@ -174,8 +174,8 @@ def _survey(
         np.argsort(each).argsort()[codes]
         for each, codes in zip(records.labels, records.keys.T, strict=True)
     )
-    ranked = np.lexsort((records.times, *ranks))
-    places = [np.linspace(0, len(table) - 1, TYPICAL_ROWS).astype(np.int64)]
+    ranked = records.rows[np.lexsort((records.times, *ranks))]
+    places = [np.linspace(0, len(ranked) - 1, TYPICAL_ROWS).astype(np.int64)]
     for field in map(table.field, covariates):
         values = field.sound_values().iloc[ranked].reset_index(drop=True)
         if field.column.type == "category":

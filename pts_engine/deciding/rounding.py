@@ -1,4 +1,4 @@
-"""Rounds what `pts prescribe` writes, but never a decision past one of its limits."""
+"""Rounds the figures of a file of decisions, but never a decision past one of its limits."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -6,16 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pts_engine.features.inputs import as_rows
+from pts_engine.deciding.decider import Decider
+from pts_engine.deciding.prescription import Prescription
+from pts_engine.features.inputs import as_columns
 from pts_engine.features.parameters import read_parameters
-from pts_engine.problems.orders import OrderingProblem
+from pts_engine.inventory.curves import OrderRules
 from pts_engine.problems.program import Domains
-from pts_engine.problems.shipment import Shipment
 from pts_engine.solving.first_stage import FirstStage
+from pts_engine.solving.solver import Solver
 from pts_engine.support.arrays import Floats
 
 if TYPE_CHECKING:
-    from pts_engine.model import MetaPolicy, Prescription
     from pts_engine.tables.table import Table
 
 DECIMALS = 2
@@ -34,40 +35,36 @@ def figure(cell: Any) -> Any:
 
 
 def rounded_decisions(
-    model: "MetaPolicy",
+    decider: Decider,
     table: "Table",
-    answers: Sequence["Prescription"],
+    answers: Sequence[Prescription],
     overrides: Mapping[str, float],
 ) -> list[list[float]]:
     """For each of the model's decisions, its cells. Those that no rounding suits stay exact."""
-    problem, series = model.problem, model.fitted.series
-    spelling = (series.featurizer.layout.encoder if series else model.fitted.encoder).outcome
-    amounts = np.array([[each.decision[name] for name in model.decisions] for each in answers])
-    amounts = _each(_exact, amounts.reshape(len(answers), len(model.decisions)))
-    parameters = read_parameters(problem, as_rows(table), spelling, overrides=overrides)[0]
-    if isinstance(problem, OrderingProblem):
-        amounts = _orders(problem, amounts, parameters)
-    # A shipment can always be topped up. Other recourse may need all of a decision.
-    elif isinstance(problem, Shipment) or model.fitted.program.first_stage.all():
-        amounts = _feasible(model, amounts, parameters, overrides)
+    problem, program = decider.problem, decider.fitted.program
+    amounts = np.array([list(each.decision.values()) for each in answers])
+    amounts = _each(_exact, amounts.reshape(len(answers), len(program.decisions)))
+    spelling = decider.reader.encoder.outcome
+    parameters = read_parameters(problem, as_columns(table), spelling, overrides=overrides)[0]
+    if problem.orders:
+        values = dict(zip(program.parameters, parameters.T, strict=True))
+        amounts = _orders(problem.orders.rules(values, len(amounts)), amounts)
+    elif problem.complete_recourse or program.first_stage.all():  # Else recourse may need it all.
+        amounts = _feasible(decider.solver, amounts, parameters)
     return [list(map(_written, column)) for column in amounts.T.tolist()]
 
 
-def _orders(problem: OrderingProblem, amounts: Floats, parameters: Floats) -> Floats:
+def _orders(rules: OrderRules, amounts: Floats) -> Floats:
     """Down, since rows may share a capacity or a budget; but not off a pack, or below a minimum."""
-    values = dict(zip(problem.parameter_list(), parameters.T, strict=True))
-    rules, down = problem.rules(values, len(amounts)), _each(_down, amounts)
+    down = _each(_down, amounts)
     allowed = (rules.step == 0) & (down >= np.maximum(rules.lower, rules.least))
     return np.clip(np.where(allowed, down, amounts), rules.lower, rules.upper)
 
 
-def _feasible(
-    model: "MetaPolicy", amounts: Floats, parameters: Floats, overrides: Mapping[str, float]
-) -> Floats:
+def _feasible(solver: Solver, amounts: Floats, parameters: Floats) -> Floats:
     """Each row to the nearest, down or up: the first of these that keeps all its constraints."""
-    solver, domains = model.solver(None, None), model.fitted.program.decisions
-    tied = bool(model.problem.tied_parameters())
-    limits = None if tied else model.solver(overrides, None).first_stage
+    domains, tied = solver.program.decisions, solver.problem.tied_parameters()
+    limits = None if tied or not len(amounts) else solver.at(parameters[0]).first_stage
     rounded = amounts.copy()
     for row, exact in enumerate(amounts):
         stage = limits or solver.at(parameters[row]).first_stage

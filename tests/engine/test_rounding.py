@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from pts_engine import train
+from pts_engine.hosting.deciding import Hosted, figure
 from pts_engine.tables.building import as_table
-from pts_service.cli.rounding import figure, rounded_decisions
 
 
 def written(problem, demand, **overrides):
@@ -13,7 +13,7 @@ def written(problem, demand, **overrides):
     table = as_table(pd.DataFrame([demand] * 20).assign(rain=range(20)))
     model = train(table, problem, covariates=["rain"], method={"policies": ["saa"], "folds": 2})
     answers = model.prescribe_many(asked := table.take([0]), parameters=overrides)
-    return [str(cell) for (cell,) in rounded_decisions(model, asked, answers, overrides)]
+    return [str(cell) for (cell,) in Hosted(model).rounded_decisions(asked, answers, overrides)]
 
 
 def newsvendor(item=(), **limits):
