@@ -19,7 +19,9 @@ from pts_service.serving import ModelCache, Served, still_loading
 Answer = TypeVar("Answer")
 
 SOLVES_PER_VERSION = max(4, os.cpu_count() or 1)
+"""More would only share the cores. At least four, so that one slow solve does not hold up all."""
 WAITING_PER_VERSION = 1000
+"""Enough for a burst. Each holds its request in memory, so any more are refused at once."""
 
 
 class _Lane:

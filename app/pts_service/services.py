@@ -136,4 +136,4 @@ class Services:
             self.figures.settle(name)
 
     def _alerts(self) -> dict[str, list[str]]:
-        return {name: [a.kind for a in own] for name, own in self.figures.alerts().items()}
+        return {name: [a.kind for a in alerts] for name, alerts in self.figures.alerts().items()}

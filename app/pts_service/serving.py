@@ -20,9 +20,11 @@ from pts_service.runtime.metrics import Metrics
 from pts_service.runtime.waiting import Bulkhead, SharedCalls
 
 POLL_SECONDS = 0.5
+"""How soon a replica notices a promotion, against how often it asks the database."""
 RETRY_SECONDS = 5
 """The pause before an alias's version that did not load is tried again."""
 LOADERS = 4
+"""Several, so that one slow version does not hold up the others; few, as each takes memory."""
 MOST_WAITING = 32
 """Threads that may wait for loads."""
 

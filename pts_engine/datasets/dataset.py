@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from pts_engine.tables.table import Table
 
 CHUNK_ROWS = 1_000_000
+"""Enough to outweigh the overhead of a task, and few enough that several chunks fit in memory."""
 
 _OPTIONS = TypeAdapter(TableOptions)
 

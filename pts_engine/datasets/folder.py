@@ -29,6 +29,7 @@ from pts_engine.tables.source import DATE_INDEX
 
 S3 = "s3://"
 LISTING_THREADS = 16
+"""Reading a file's footer is mostly waiting, on S3 above all, so this may exceed the cores."""
 
 _SUFFIXES = ("", ".parquet", ".parq", ".pq")
 _NULL = "__HIVE_DEFAULT_PARTITION__"
@@ -78,7 +79,7 @@ class Folder(Dataset):
                     f"{len(lacking):,} of the {len(files):,} files, such as {lacking[0]!r}, lack "
                     f"the column {name!r}. Those cells count as missing."
                 )
-        chunks = [_Chunk(self.location, own, names) for own in _stretches(files)]
+        chunks = [_Chunk(self.location, stretches, names) for stretches in _stretches(files)]
         sizes = [sum(len(rows) for _, rows in each.stretches) for each in chunks]
         categories = {name for each in files for name in each.categories}
         return Scan(chunks, sizes, names, tuple(notes), tuple(sorted(categories)))
@@ -125,8 +126,8 @@ class _Chunk:
             stored = pa.Table.from_batches(_batches(parquet, rows))
             described = pandas_columns(parquet.schema_arrow)
             columns = {
-                name: plain(stored[own], stored[own].type, described.get(own))
-                for name, own in file.columns.items()
+                name: plain(stored[in_file], stored[in_file].type, described.get(in_file))
+                for name, in_file in file.columns.items()
             }
         columns |= {k: pa.repeat(pa.scalar(v), len(rows)) for k, v in file.keys.items()}
         return pa.table({name: columns.get(name, pa.nulls(len(rows))) for name in self.names})
@@ -178,8 +179,8 @@ def _list(location: str) -> tuple[list[_File], list[str]]:
     names = [n for n in names if not any(p[0] in "._" and "=" not in p for p in n.parts)]
     others = [str(name) for name in names if not _is_parquet(name)]
     with ThreadPoolExecutor(LISTING_THREADS) as threads:
-        own = map(str, filter(_is_parquet, names))
-        files = list(threads.map(lambda name: _describe(system, f"{root}/{name}", name), own))
+        wanted = map(str, filter(_is_parquet, names))
+        files = list(threads.map(lambda name: _describe(system, f"{root}/{name}", name), wanted))
     return files, [f"Only Parquet files are read, so not {listing(others)}."] * bool(others)
 
 
@@ -193,7 +194,7 @@ def _describe(system: fs.FileSystem, path: str, name: str) -> _File:
         rows, schema = parquet.metadata.num_rows, parquet.schema_arrow
     if len(set(schema.names)) < len(schema):
         raise InputError(f"Two columns of {path} have the same name. Give each its own.")
-    columns = {own: own for own in schema.names if not UNNAMED_INDEX.fullmatch(own)}
+    columns = {column: column for column in schema.names if not UNNAMED_INDEX.fullmatch(column)}
     described = pandas_columns(schema)
     for field in schema:  # As in a DataFrame, an index with no name is a column if it holds dates.
         dates = _holds_dates(field) or is_period(described.get(field.name, {}))
@@ -206,7 +207,7 @@ def _describe(system: fs.FileSystem, path: str, name: str) -> _File:
     return _File(
         path, name, rows, columns,
         {key: value for key, value in keys.items() if key not in columns},
-        tuple(own for own in declared if own in columns and not _holds_dates(schema.field(own))),
+        tuple(n for n in declared if n in columns and not _holds_dates(schema.field(n))),
     )  # fmt: skip
 
 

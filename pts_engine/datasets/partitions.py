@@ -28,11 +28,13 @@ from pts_engine.tables.matching import Matcher
 from pts_engine.tables.table import Table, find_column
 
 PARTITION_ROWS = 1_000_000
+"""A task holds a whole partition, so this trades its memory against the number of tasks."""
 FEWEST_PARTITIONS = 4
 """So that several cores have work, as long as each gets a tenth of the usual rows."""
 TYPING_CELLS = 100_000
 """How many cells of a column its type is told from."""
 FEW_DISTINCT = 2_000
+"""Over five years of dates, and little to add to the sample from which a type is told."""
 
 
 @dataclass(frozen=True)
@@ -112,7 +114,7 @@ def _split_table(table: Table, keys: Sequence[str], count: int, spool: Spool) ->
     if count == 1:
         return Partitions(table, [Held(table)], spool)
     members = _members(cells, len(table), count)
-    return Partitions(table, [_Some(table, own) if len(own) else None for own in members], spool)
+    return Partitions(table, [_Some(table, rows) if len(rows) else None for rows in members], spool)
 
 
 @dataclass(frozen=True)
@@ -141,7 +143,7 @@ def _split_dataset(
             pieces[at].append(spool.keep(piece))
     header = _header(samples, scan, data)
     blank = header.take(np.arange(0))
-    tables = [_Gathered(own, blank) if own else None for own in pieces]
+    tables = [_Gathered(parcels, blank) if parcels else None for parcels in pieces]
     return Partitions(header, tables, spool)
 
 
@@ -154,7 +156,11 @@ def _split_chunk(
 ) -> tuple[dict[int, Parcel[_Piece]], list[pa.ChunkedArray]]:
     rows = chunk.open().combine_chunks()
     members = _members([cells_of(rows[name]) for name in keys], len(rows), count)
-    pieces = {at: Held((rows.take(own), own + first)) for at, own in enumerate(members) if len(own)}
+    pieces = {
+        at: Held((rows.take(places), places + first))
+        for at, places in enumerate(members)
+        if len(places)
+    }
     return dict(pieces), [_typical_cells(column, step) for column in rows.columns]
 
 
@@ -171,7 +177,7 @@ def _typical_cells(column: pa.ChunkedArray, step: int) -> pa.ChunkedArray:
 
 def _header(samples: Sequence[list[pa.ChunkedArray]], scan: Scan, data: Dataset) -> Table:
     """The types are told once, since a partition alone may not show what its cells mean."""
-    columns = [join(own) for own in zip(*samples, strict=True)]
+    columns = [join(parts) for parts in zip(*samples, strict=True)]
     rows = max(map(len, columns))
     padded = [pa.chunked_array([*c.chunks, pa.nulls(rows - len(c), c.type)]) for c in columns]
     cells = pa.table(padded, list(scan.names))

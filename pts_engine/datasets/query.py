@@ -21,6 +21,7 @@ from pts_engine.tables.limits import require_shape
 from pts_engine.tables.options import TableOptions
 
 FETCHED_ROWS = 50_000
+"""Fewer than a chunk, since rows take far more memory as Python's tuples than in Arrow."""
 IDLE = 0
 """What libpq calls the status of a connection that is in no transaction."""
 

@@ -20,6 +20,7 @@ PROBLEM: dict[str, Any] = {
 
 _STORES = ("north", "centre", "harbour")
 _PRODUCTS = ("rye", "baguette", "croissant", "sourdough", "bagel", "scone", "brioche", "pretzel")
+# From Monday on: a made-up shop's week, with its peak on Saturday.
 _WEEK = np.log([0.85, 0.85, 0.9, 1.0, 1.2, 1.45, 0.9])
 
 

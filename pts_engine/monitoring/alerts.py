@@ -94,8 +94,8 @@ def alerts_of(
     daily = (spec.period.per_year or 0) > 300
     unit, lengths = ("day", (7, 14)) if daily else (spec.period.name, (2, 4, 8))
     by_day = groupby(tallies, lambda each: each.start // SECONDS_IN_A_DAY if daily else each.start)
-    days = [list(own) for _, own in by_day][-LOOKBACK:]
-    scored = [own for own in days if any(each.versions for each in own)]
+    days = [list(day) for _, day in by_day][-LOOKBACK:]
+    scored = [day for day in days if any(each.versions for each in day)]
     if spec.keys and len(scored) < min(FEWEST_PERIODS, lengths[-1] // 2):
         scored = []
     return [
@@ -110,14 +110,18 @@ Days = Sequence[Sequence[PeriodTally]]
 
 
 def _sums(rows: Sequence[Sequence[list[float] | None]]) -> Floats:
-    return np.array([np.sum(own, axis=0) for day in rows if (own := list(filter(None, day)))])
+    return np.array(
+        [np.sum(present, axis=0) for day in rows if (present := list(filter(None, day)))]
+    )
 
 
 def _outcomes(days: Days, names: list[str], unit: str, lengths: Sequence[int]) -> Iterator[Alert]:
     subjects: dict[str | None, list[str]] = {None: names} if len(names) > 1 else {}
     subjects |= {name: [name] for name in names}
-    for subject, own in subjects.items():
-        sums = _sums([[each.outcomes.get(name) for each in day for name in own] for day in days])
+    for subject, members in subjects.items():
+        sums = _sums(
+            [[each.outcomes.get(name) for each in day for name in members] for day in days]
+        )
         tests = 1 if subject is None else len(names)
         for stretch in (_Stretch(sums, length, unit) for length in lengths if len(sums)):
             if finding := _departure(

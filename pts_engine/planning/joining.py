@@ -43,7 +43,7 @@ def matching_rows(table: Table, other: Table, names: Sequence[str]) -> Ints:
     """For each row, that of the other table which agrees in these columns, or -1."""
     codes = np.column_stack([_codes(table, other, name) for name in names])
     first, cells = number_rows(codes)
-    own, theirs = cells[: len(table)], cells[len(table) :]
+    ours, theirs = cells[: len(table)], cells[len(table) :]
     places = np.full(len(first), -1)
     places[theirs] = np.arange(len(other))
     for row in np.flatnonzero(places[theirs] != np.arange(len(other)))[:1]:
@@ -51,7 +51,7 @@ def matching_rows(table: Table, other: Table, names: Sequence[str]) -> Ints:
             f"Rows {other.row_numbers[row]} and {other.row_numbers[places[theirs[row]]]} of the "
             f"second file have the same {' and '.join(names)}. Keep one."
         )
-    return np.asarray(places[own])
+    return np.asarray(places[ours])
 
 
 def with_sold_out(table: Table, flag: str = SOLD_OUT) -> Table:
@@ -76,11 +76,13 @@ def _codes(table: Table, other: Table, name: str) -> Ints:
     """Of the table's rows and then of the other's. Equal labels have equal codes."""
     dated = table.column(name).type == "date"
     column = table.column(name) if dated else table.column(name).as_key()
-    (own, labels), (theirs, others) = (as_columns(each).distinct(column) for each in (table, other))
+    (ours, labels), (theirs, others) = (
+        as_columns(each).distinct(column) for each in (table, other)
+    )
     known = Labels([str(each) for each in labels])
     places = np.array([*(known.place_of(str(each)) for each in others), -1])
     places = np.where(places < 0, len(labels) + np.arange(len(places)), places)
-    return np.append(own, places[theirs]) + 1
+    return np.append(ours, places[theirs]) + 1
 
 
 def _taken(field: Field, places: Ints) -> Field:

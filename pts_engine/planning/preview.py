@@ -14,6 +14,7 @@ from pts_engine.tables.table import Table
 from pts_engine.training.series.layout import find_layout, with_times
 
 SHOWN, PERIODS = 3, 120
+"""A large, a middling and a small series, over enough periods to show a pattern."""
 
 
 class Sample(NamedTuple):
@@ -47,12 +48,12 @@ def preview(table: Table, outcomes: Sequence[str], series: Series, time: str) ->
     start = max(int(records.periods.min()), last - PERIODS + 1)
     for place in np.unique(np.arange(SHOWN) * len(ranked) // SHOWN):
         outcome, number = divmod(int(ranked[place]), len(first))
-        own = records.take((numbers == number) & (records.periods >= start))
+        shown = records.take((numbers == number) & (records.periods >= start))
         sales = np.full(last - start + 1, 0 if series.absent == "zero" else np.nan)
         flags = np.zeros(len(sales), bool)
-        sales[own.periods - start], flags[own.periods - start] = (
-            own.outcomes[:, outcome],
-            own.sold_out,
+        sales[shown.periods - start], flags[shown.periods - start] = (
+            shown.outcomes[:, outcome],
+            shown.sold_out,
         )
         labels = [
             n[code] for n, code in zip(records.labels, records.keys[first[number]], strict=True)

@@ -33,6 +33,7 @@ _NAMES = {
     "time": r"^(week|period|month|day|time)( ?(no|number|id))?$",
 }
 MOST_LOG_KEYS = 2
+"""A store and a product. Each further label would split a log into sparser series."""
 
 
 @dataclass

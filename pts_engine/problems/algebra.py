@@ -14,7 +14,9 @@ Product = tuple[tuple[str, int], ...]
 Term = tuple[str | None, Product]
 
 MAX_EXPANDED_TERMS = 500_000
+"""Products of sums multiply their lengths, so a short text could otherwise exhaust the memory."""
 MAX_DEGREE = 8
+"""More than a cost formula needs, and it bounds the work of expanding a power."""
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ from pts_engine.support.specification import (
 )
 
 MAX_CHARACTERS = 1_000_000
+"""Room for a generated model, while bounding the time that checking a request can take."""
 
 Part = TypeVar("Part")
 

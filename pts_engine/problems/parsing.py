@@ -16,6 +16,7 @@ from pts_engine.problems.formulation import Constraint, Sense
 from pts_engine.support.specification import LARGEST_NUMBER
 
 MAX_NESTING = 50
+"""Deeper than anyone writes, and well within Python's limits on brackets and recursion."""
 NAME = r"[^\W\d]\w*"
 
 _Token = re.Match[str]

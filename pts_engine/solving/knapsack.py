@@ -13,6 +13,7 @@ from pts_engine.solving.first_stage import FirstStage
 from pts_engine.support.arrays import Bools, Floats, Ints, collapsed
 from pts_engine.support.jit import jit
 
+# These bound the time and the memory of a search. Beyond them the general method decides.
 MAX_NODES = 20_000
 MAX_OPEN_NODES = 400
 

@@ -7,7 +7,9 @@ import numpy as np
 from pts_engine.support.arrays import Floats, Ints
 
 FEWEST_BLOCKS = 3
+"""Two means say next to nothing about their spread, so the rows are then taken one by one."""
 ENOUGH_BLOCKS = 10
+"""Fewer blocks widen the interval, and shorter ones are less independent of their neighbours."""
 
 Timing = bool | Ints
 """Whether the rows follow each other in time; or for series, each row's period."""

@@ -14,7 +14,9 @@ YEARS = range(1800, 2200)
 """Those by which a date is recognised. Among dates, any other year is read as it is written."""
 PERIODS_PER_YEAR = {"week": 53, "month": 12, "quarter": 4}
 FIRST_SHORT_YEAR = 1969
+"""As in POSIX and `strptime`, so that two-digit years are read as other tools read them."""
 LONGEST = 80
+"""In characters: more than any date needs, so that long text is spared the patterns."""
 
 # Where the year, the month and the day stand.
 _PLACES: dict[DateOrder, tuple[int, int, int]] = {

@@ -12,6 +12,7 @@ from pts_engine.tables.limits import MAX_ROWS
 from pts_engine.tables.periods import Period
 
 SHORTEST_MINUTES = 15
+"""Sales are seldom totalled more finely, so times on a finer grid are those of single sales."""
 MOST_HOLIDAYS = 0.1
 """As a share of the dates."""
 CLOSURE = 10
@@ -21,6 +22,7 @@ COMMON = 1 / 3
 ALIKE = 1.5
 """The factor by which a step may differ from the median, in `MOSTLY` of a rhythm's steps."""
 MOSTLY = 0.75
+"""Holidays may break some of a rhythm's steps, while random dates seldom keep so many alike."""
 RARE_WEEKDAY = 0.1
 """As a share of the dates on the busiest weekday."""
 

@@ -26,6 +26,7 @@ from pts_engine.tables.weeks import date_field
 from pts_engine.tables.zones import UTC, find_zone
 
 SAMPLE_CELLS = 1000
+"""Enough to tell what most cells are, at a cost that does not grow with the table."""
 
 _STATED_NOTATIONS: dict[str | None, Notation] = {"year_week": "week", "year_month": "month"}
 _PLAIN_NUMBER = re.compile(r"-?[0-9]{1,14}(\.[0-9]+)?")

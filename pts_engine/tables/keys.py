@@ -10,10 +10,13 @@ from pts_engine.support.arrays import Ints, number_rows
 from pts_engine.tables.table import Table
 
 MOST_KEYS, MOST_CANDIDATES = 3, 12
+"""Every combination is tried, and these keep that to 298."""
 SAMPLE_ROWS = 200_000
+"""Each combination is tried on about so many rows: a quick guess, for the risk of a wrong one."""
 FEWEST_PERIODS = 4
 """A series has at least this many rows, on average."""
 NEARLY_ALL = 0.98
+"""The share of rows that keys must tell apart. A few repeated rows should not hide the keys."""
 
 
 def series_keys(table: Table, time_column: str | None = None) -> list[str]:

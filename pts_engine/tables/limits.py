@@ -7,6 +7,7 @@ import numpy as np
 
 from pts_engine.errors import InputError
 
+# A table is read whole, so these keep one file from exhausting a server's memory.
 MAX_BYTES = 512 * 2**20
 MAX_WORKBOOK_BYTES = 2 * MAX_BYTES  # Its XML is several times as long as the same table in CSV.
 MAX_ROWS = 5_000_000
@@ -15,6 +16,7 @@ MAX_CELLS = 100_000_000
 MAX_LINE = 1_000_000
 
 _STRETCH = 2**18
+"""Small enough to stay in the processor's cache, and large enough to outweigh NumPy's overhead."""
 
 
 def require_bytes(size: int, what: str = "The file", limit: int | None = None) -> None:

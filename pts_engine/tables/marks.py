@@ -19,6 +19,7 @@ from pts_engine.tables.numerals import NUMBER, TWO_WAYS, AmbiguousError, split_u
 from pts_engine.tables.options import DecimalMark
 
 GLANCE_CELLS = 100
+"""One clear cell shows the mark, so a small sample will do, and keeps plain columns quick."""
 
 
 @dataclass(frozen=True)

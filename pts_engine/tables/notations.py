@@ -18,6 +18,7 @@ from pts_engine.tables.matching import words_of
 Notation = Literal["week", "month", "quarter", "unix", "serial"]
 
 NEARLY_ALL = 0.9
+"""The share of cells that must fit a notation: it allows for typing errors, and little else."""
 CONSECUTIVE = 0.75
 """The share of a column's weeks or months that must follow on another."""
 SERIALS = (29_221, 73_051)

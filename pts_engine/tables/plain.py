@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from pts_engine.support.specification import LARGEST_NUMBER
 
 TRIAL_CELLS = 100
+"""Enough to rule out most wrong types, at next to no cost to the right one."""
 
 _BOUNDS = {
     pa.float64(): (-LARGEST_NUMBER, LARGEST_NUMBER),

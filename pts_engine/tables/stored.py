@@ -22,6 +22,7 @@ from pts_engine.tables.options import TableOptions
 
 FORMAT_VERSION = 2
 GROUP_ROWS = 65_536
+"""A page of rows unpacks whole groups, while smaller groups compress less well."""
 
 _KEY = b"prescribe-then-select"
 

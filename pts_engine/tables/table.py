@@ -81,34 +81,34 @@ class Table:
         """The values under a model's column: of its type, and in its spelling wherever this
         table does not show its own."""
         field = self.field(column.name)
-        own = field.column
-        relative = column.notation or column.zone or own.zone
-        if own.type == column.type == "date" and own != column and relative:
+        found = field.column
+        relative = column.notation or column.zone or found.zone
+        if found.type == column.type == "date" and found != column and relative:
             # A short table may not show what its codes mean, and its times may be another zone's.
             column = replace(
                 column,
-                date_order=(None if field.fault else own.date_order) or column.date_order,
-                monthly=own.monthly or column.monthly,
-                notation=own.notation or column.notation,
+                date_order=(None if field.fault else found.date_order) or column.date_order,
+                monthly=found.monthly or column.monthly,
+                notation=found.notation or column.notation,
             )
-        elif own.type == column.type != "category":
-            shown = (own.decimal or own.date_order) and not (field.assumed or field.fault)
+        elif found.type == column.type != "category":
+            shown = (found.decimal or found.date_order) and not (field.assumed or field.fault)
             if shown or not (column.decimal or column.date_order):
                 return field.sound_values()
             column = replace(
                 column,
-                unit=own.unit or column.unit,
-                monthly=own.monthly or column.monthly,
-                notation=own.notation,
+                unit=found.unit or column.unit,
+                monthly=found.monthly or column.monthly,
+                notation=found.notation,
             )
-        elif (own.type, column.type) == ("boolean", "number"):
+        elif (found.type, column.type) == ("boolean", "number"):
             return field.sound_values().astype("float64")
-        elif own == column:
+        elif found == column:
             return field.sound_values()
         cells = Cells(field.cells, self.row_numbers)
-        if field.skipped and own.type == column.type:
+        if field.skipped and found.type == column.type:
             cells = cells.without(field.values.isna().to_numpy())
-        return cells.read(replace(column, name=own.name))
+        return cells.read(replace(column, name=found.name))
 
     def keys_in(self, name: str) -> "pd.Series[Any]":
         """The values of a column that names things, where a label such as `NA` is not missing."""
@@ -130,12 +130,12 @@ class Table:
         """The values of tables that have the same columns, one below the other."""
         fields = tuple(
             replace(
-                own[0],
-                values=pd.concat([each.values for each in own], ignore_index=True),
+                pieces[0],
+                values=pd.concat([each.values for each in pieces], ignore_index=True),
                 written=None,
-                fault=next((each.fault for each in own if each.fault), None),
+                fault=next((each.fault for each in pieces if each.fault), None),
             )
-            for own in zip(*(part.fields for part in parts), strict=True)
+            for pieces in zip(*(part.fields for part in parts), strict=True)
         )
         numbers = np.concatenate([part.row_numbers for part in parts])
         return replace(parts[0], fields=fields, row_numbers=numbers)

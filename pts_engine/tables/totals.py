@@ -24,6 +24,7 @@ SEVERAL_TERMS = 6
 MANY_TERMS = 12
 """Too many for chance, whatever the label."""
 ROUNDING = 1e-3
+"""A total may be that of unrounded terms. A looser match would take more data for totals."""
 MEAN_ROUNDING = 1e-2
 """A mean is shown to as few digits as its terms."""
 LABEL_COLUMNS = 4
@@ -102,14 +103,14 @@ def sums_up(field: Field, terms: Floats) -> bool:
 
 def _labels(fields: Sequence[Field], cells: Mapping[str, Cells]) -> Iterator[_Labels]:
     for at, field in enumerate(fields[:LABEL_COLUMNS]):
-        own, values = cells[field.column.name], field.cells if field.skipped else field.values
+        written, values = cells[field.column.name], field.cells if field.skipped else field.values
         empty = values.isna().to_numpy()
         worded = unique = np.zeros_like(empty)
         # A word among dates is a fault, or was skipped.
         if field.fault or field.skipped or field.column.type == "category":
-            empty = empty | own.where(own.texts == "")
-            worded = own.where(own.texts.str.contains(_TOTAL, case=False))
-            if own.series.hasnans or (np.bincount(own.codes) == 1).any():
+            empty = empty | written.where(written.texts == "")
+            worded = written.where(written.texts.str.contains(_TOTAL, case=False))
+            if written.series.hasnans or (np.bincount(written.codes) == 1).any():
                 unique = ~values.astype("str").duplicated(keep=False).to_numpy()
         elif at > 0 and field.column.type == "number":
             continue

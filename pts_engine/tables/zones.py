@@ -12,6 +12,7 @@ FITTING = 0.98
 FIRST_ROUND = 8
 """So many of the moments rule out most zones."""
 WEEKS_AHEAD = 60
+"""Over a year, so that both changes of the clocks are seen, even if their dates move."""
 
 
 @cache

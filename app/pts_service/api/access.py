@@ -73,13 +73,13 @@ class Access:
             return None
         if origin is None:
             link = scope.get("method") == "GET" and headers.get(b"sec-fetch-dest") == b"document"
-            own = site in (None, b"none") or link
+            trusted = site in (None, b"none") or link
         else:
             host = origin.partition(b"://")[2]
-            own = (
+            trusted = (
                 host in (headers.get(b"host"), public_address().host) or _name(host) in self._hosts
             )
-        if own:
+        if trusted:
             return None
         return problem(403, "The request comes from another site's page, as its Origin shows.")
 

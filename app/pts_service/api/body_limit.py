@@ -7,7 +7,9 @@ from pts_service.api.problems import problem
 
 MB = 2**20
 BATCH_MB = 64
+"""Room for a chain's rows and their history, which take several times as much once parsed."""
 DEFAULT_MB = 1
+"""The other routes take one context or a few settings, so more is a mistake."""
 WITH_TABLES = ("/evaluate", "/backtests", "/actuals", "/retrain")
 
 

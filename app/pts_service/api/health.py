@@ -12,6 +12,7 @@ from pts_service.runtime.waiting import SharedCalls
 from pts_service.services import Services
 
 READY_SECONDS = 5
+"""A briefly busy database still counts as ready, and a hung one does not hang the probe."""
 
 _probes: SharedCalls[None] = SharedCalls()
 

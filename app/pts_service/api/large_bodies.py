@@ -16,6 +16,7 @@ from pts_engine.hosting.forms import Specification, parse, read_json
 from pts_service.jobs.intake import read_ahead
 
 LARGE_BYTES = 2**20
+"""Parsing a larger body would hold up other requests. A smaller one is not worth handing over."""
 
 
 class TableRoute(APIRoute):

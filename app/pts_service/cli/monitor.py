@@ -18,6 +18,7 @@ commands = typer.Typer()
 Since = Annotated[str | None, typer.Option(help="The first period, as a date or a number.")]
 Until = Annotated[str | None, typer.Option(help="The last period.")]
 SHOWN_PERIODS = 14
+"""Two weeks of days, which fit a terminal with the summary."""
 
 
 @commands.command()
@@ -106,10 +107,10 @@ def forget(
         print(f"Deleted {services.actuals.delete(name, first):,} actuals.")
 
 
-def _row(label: str, own: "Earnings") -> list[str]:
+def _row(label: str, earnings: "Earnings") -> list[str]:
     from pts_engine.hosting.forms import amount
 
-    figures = own.cost.mean, own.saving.mean
-    interval = f"{amount(own.saving.low)} to {amount(own.saving.high)}"
-    filled = "-" if own.fill_rate is None else f"{own.fill_rate:.1%}"
-    return [label, f"{own.scored:,}", *map(amount, figures), interval, filled]
+    figures = earnings.cost.mean, earnings.saving.mean
+    interval = f"{amount(earnings.saving.low)} to {amount(earnings.saving.high)}"
+    filled = "-" if earnings.fill_rate is None else f"{earnings.fill_rate:.1%}"
+    return [label, f"{earnings.scored:,}", *map(amount, figures), interval, filled]

@@ -44,8 +44,8 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
         options = _options({name: arguments.pop(name) for name in _FLAGS})
         command(**arguments, options=options)
 
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
-    parameters = [*own, *map(_flag, _FLAGS)]
+    declared = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
+    parameters = [*declared, *map(_flag, _FLAGS)]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run

@@ -30,7 +30,7 @@ def backtest(
 ) -> Response:
     """It runs as a job, so that its result can be found again."""
     decisions = enumerate(services.models.version(name, version).decisions)
-    columns = {each: own for at, each in decisions if (own := form[f"decided-{at}"].strip())}
+    columns = {each: column for at, each in decisions if (column := form[f"decided-{at}"].strip())}
     try:
         if (table := form.table(services)) is None:
             raise InputError("Choose a file.")

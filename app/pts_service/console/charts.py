@@ -8,6 +8,7 @@ from pts_engine import Outlook
 from pts_engine.hosting.forms import Estimate, PeriodEarnings
 
 MARGIN = 8
+"""In percent of the width, so that a mark at either end is not cut off."""
 
 
 class Axis:
@@ -69,9 +70,9 @@ def sales(
 
 def earnings(periods: Sequence[PeriodEarnings], sign: float, baseline: str) -> dict[str, Any]:
     """Each period's total. `sign` is below zero to show profits, and scales a sample up."""
-    own = [sign * each.cost.mean * each.scored for each in periods]
+    totals = [sign * each.cost.mean * each.scored for each in periods]
     other = [sign * (each.cost.mean + each.saving.mean) * each.scored for each in periods]
-    lines = [_line(baseline.capitalize(), "other", other), _line("This model", "line", own)]
+    lines = [_line(baseline.capitalize(), "other", other), _line("This model", "line", totals)]
     return {"periods": [each.period for each in periods], "lines": lines}
 
 

@@ -12,6 +12,7 @@ from pts_service.console import charts, formats
 from pts_service.names import CHAMPION
 
 PAGE_SIZE = 25
+"""About a screenful, so that a list loads and is read quickly."""
 HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; "

@@ -23,6 +23,7 @@ from pts_service.sheets import as_csv, as_xlsx
 router = page_router("/console/models/{name}")
 
 LINES, PERIODS_SHOWN = 50, 60
+"""A page stays light for a whole chain, and a line's chart shows some eight weeks of days."""
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 
@@ -147,18 +148,25 @@ def _group_of(model: MetaPolicy, rows: list[dict[str, Any]], line: int) -> list[
         return [line]
     find = Matcher(model.label_columns).find
     names = [*map(find, model.problem.sharing_keys), model.label_columns[-1]]
-    own = [rows[line][str(name)] for name in names]
-    return [at for at, row in enumerate(rows) if [row[str(name)] for name in names] == own]
+    group = [rows[line][str(name)] for name in names]
+    return [at for at, row in enumerate(rows) if [row[str(name)] for name in names] == group]
 
 
 def _plots(model: MetaPolicy, row: dict[str, Any], answer: Prescription) -> dict[str, Any]:
     stock = answer.explanation.stock if answer.explanation else None
-    coming = {n: stock.demand if stock else [own] for n, own in (answer.outcomes or {}).items()}
+    coming = {
+        n: stock.demand if stock else [outlook] for n, outlook in (answer.outcomes or {}).items()
+    }
     past = Hosted(model).timeline(row, PERIODS_SHOWN, max(map(len, coming.values())))
     arrival = Hosted(model).lead_time(row)
     return {
         name: charts.sales(
-            past.periods, past.sales[name], past.sold_out, own, answer.decision.get(name), arrival
+            past.periods,
+            past.sales[name],
+            past.sold_out,
+            outlooks,
+            answer.decision.get(name),
+            arrival,
         )
-        for name, own in coming.items()
+        for name, outlooks in coming.items()
     }

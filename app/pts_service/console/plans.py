@@ -127,11 +127,11 @@ def _plan(
         subject = "demand" if ordering else name
         for word, figure in [("Expected", "mean"), ("Low", "p10"), ("High", "p90")]:
             columns.append(
-                (f"{word} {subject}", [round(getattr(own[at], figure), 1) for own in outlooks])
+                (f"{word} {subject}", [round(getattr(line[at], figure), 1) for line in outlooks])
             )
     doubts = [" ".join(text for text in each.warnings if text not in shared) for each in answers]
     # The range against that of a count with the same mean, which is as sure as sales can be.
-    widths = [max((o.p90 - o.p10) / (abs(o.mean) + 1) ** 0.5 for o in own) for own in outlooks]
+    widths = [max((o.p90 - o.p10) / (abs(o.mean) + 1) ** 0.5 for o in line) for line in outlooks]
     return Plan(
         model=version.name,
         version=version.version,

@@ -26,6 +26,7 @@ from pts_service.settings import Settings
 
 SILENCE = timedelta(seconds=1)  # Four heartbeats.
 PATIENCE = timedelta(seconds=30)
+"""The longest that workers stand idle for a silent job's lease, to keep the jobs in order."""
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from pts_service.registry.decisions import DecisionLog, Filter, RecordedDecision
 from pts_service.sheets import as_csv
 
 ROWS_AT_ONCE = 2000
+"""Few enough that a long export holds little in memory, and enough that it needs few queries."""
 
 
 def filter_of(

@@ -34,4 +34,4 @@ def _latest(session: Session, name: str, *conditions: ColumnElement[bool]) -> li
     # Sorted here, since SQLite would otherwise take the index that has this order, and read it all.
     rows = sorted(session.execute(query.where(row.model == name, *conditions)), key=lambda r: r[0])
     latest = {(series, period, moment): cells for _, series, period, moment, cells in rows}
-    return [(*own, cells) for own, cells in latest.items()]
+    return [(*key, cells) for key, cells in latest.items()]

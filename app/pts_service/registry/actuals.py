@@ -71,11 +71,11 @@ class ActualStore:
             if not actuals:
                 return True
             model.revision += 1
-            own = {"model": name, "revision": model.revision}
+            common = {"model": name, "revision": model.revision}
             session.connection().execute(
                 insert(ActualRow),
                 [
-                    own
+                    common
                     | {
                         "place": at,
                         "series": series,

@@ -21,6 +21,7 @@ from pts_service.settings import Settings
 CONNECTIONS = 15
 """As many as SQLAlchemy's pool opens."""
 STALL_SECONDS = 5
+"""Outlasts a burst of queries, and frees the threads that would pile up behind a hung database."""
 
 
 class Lock(IntEnum):

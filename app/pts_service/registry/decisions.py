@@ -22,6 +22,7 @@ from pts_service.registry.tables import BatchRow, DecisionRow, PeriodRow, TermsR
 Entry = tuple[str, int, int, str | None, str]
 """As `pts_engine.monitoring.entries` makes them."""
 IDS_AT_ONCE = 10_000
+"""Each is a parameter of the statement, and SQLite allows 32,766 of those by default."""
 
 
 class RecordedDecision(BaseModel):
@@ -82,9 +83,9 @@ class DecisionLog:
             return _earlier(session, name, idempotency)
 
     def has_key(self, name: str, key: str) -> bool:
-        own = select(BatchRow.first).filter_by(model=name, idempotency_key=key)
+        query = select(BatchRow.first).filter_by(model=name, idempotency_key=key)
         with self._database.read() as session:
-            return session.scalar(own) is not None
+            return session.scalar(query) is not None
 
     def record(
         self,
@@ -96,7 +97,7 @@ class DecisionLog:
         idempotency: Idempotency | None,
     ) -> Recorded:
         """All of them or none. `carries` says that their stock is carried over."""
-        name, own = batch.model, {"model": batch.model, "version": batch.version}
+        name, common = batch.model, {"model": batch.model, "version": batch.version}
         sizes: dict[int, tuple[int, int]] = {}
         for _, period, reach, _, _ in entries:
             size, furthest = sizes.get(period, (0, reach))
@@ -112,13 +113,13 @@ class DecisionLog:
                 row.idempotency_key, row.request_hash = idempotency.key, idempotency.request_hash
             session.add(row)
             session.execute(
-                upsert(session, TermsRow).values(**own, content=terms).on_conflict_do_nothing()
+                upsert(session, TermsRow).values(**common, content=terms).on_conflict_do_nothing()
             )
-            own["batch"] = ids[0]
+            common["batch"] = ids[0]
             session.connection().execute(
                 insert(DecisionRow),
                 [
-                    own
+                    common
                     | {
                         "id": id,
                         "series": series,
@@ -155,7 +156,7 @@ class DecisionLog:
         query = select(row.id, row.series, row.period, row.content).filter_by(model=name)
         parts = (ids[at : at + IDS_AT_ONCE] for at in range(0, len(ids), IDS_AT_ONCE))
         with self._database.read() as session:
-            found = (session.execute(query.where(row.id.in_(own))) for own in parts)
+            found = (session.execute(query.where(row.id.in_(some_ids))) for some_ids in parts)
             return {
                 each.id: (each.series, each.period, each.content) for part in found for each in part
             }
@@ -182,18 +183,18 @@ class DecisionLog:
             return batch, _contents(session, row)
 
     def challenge(self, batch: Batch, shadows: Mapping[int, str], fault: str | None) -> None:
-        own = {"model": batch.model}
+        of_model = {"model": batch.model}
         with self._database.write() as session:
             locked(session, batch.model)
             done = {"challenger": None, "history": None, "fault": fault}
-            session.execute(update(BatchRow).filter_by(**own, first=batch.first).values(done))
+            session.execute(update(BatchRow).filter_by(**of_model, first=batch.first).values(done))
             if shadows:
                 session.connection().execute(
-                    update(DecisionRow).filter_by(**own, id=bindparam("own")),
-                    [{"own": id, "shadow": shadow} for id, shadow in shadows.items()],
+                    update(DecisionRow).filter_by(**of_model, id=bindparam("decision_id")),
+                    [{"decision_id": id, "shadow": shadow} for id, shadow in shadows.items()],
                 )
                 ids = DecisionRow.id.between(min(shadows), max(shadows))
-                starts = select(DecisionRow.period).filter_by(**own).where(ids)
+                starts = select(DecisionRow.period).filter_by(**of_model).where(ids)
                 periods.mark(session, batch.model, PeriodRow.start.in_(starts))
 
     def challenge_fault(self, name: str) -> str | None:
@@ -203,15 +204,15 @@ class DecisionLog:
             return session.scalar(latest.limit(1))
 
     def delete(self, name: str, before: int) -> int:
-        own, row = {"model": name}, DecisionRow
+        of_model, row = {"model": name}, DecisionRow
         with self._database.write() as session:
             locked(session, name)
             run = session.connection().execute
-            deleted = run(delete(row).filter_by(**own).where(row.period < before)).rowcount
-            run(delete(PeriodRow).filter_by(**own).where(PeriodRow.start < before))
+            deleted = run(delete(row).filter_by(**of_model).where(row.period < before)).rowcount
+            run(delete(PeriodRow).filter_by(**of_model).where(PeriodRow.start < before))
             ids = row.id.between(BatchRow.first, BatchRow.first + BatchRow.count - 1)
-            kept = select(row.id).filter_by(**own).where(ids).exists()
-            run(delete(BatchRow).filter_by(**own).where(~kept))
+            kept = select(row.id).filter_by(**of_model).where(ids).exists()
+            run(delete(BatchRow).filter_by(**of_model).where(~kept))
             return deleted
 
 
@@ -226,9 +227,9 @@ def _earlier(session: Session, name: str, idempotency: Idempotency) -> Recorded 
 
 
 def _contents(session: Session, batch: BatchRow) -> dict[int, str]:
-    own = select(DecisionRow.id, DecisionRow.content).filter_by(model=batch.model)
-    own = own.where(DecisionRow.id.between(batch.first, batch.first + batch.count - 1))
-    return {row.id: row.content for row in session.execute(own.order_by("id"))}
+    query = select(DecisionRow.id, DecisionRow.content).filter_by(model=batch.model)
+    query = query.where(DecisionRow.id.between(batch.first, batch.first + batch.count - 1))
+    return {row.id: row.content for row in session.execute(query.order_by("id"))}
 
 
 def _filtered(name: str, wanted: Filter) -> Select[Any]:

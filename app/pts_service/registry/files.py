@@ -17,7 +17,9 @@ from pts_service.runtime.waiting import Bulkhead
 from pts_service.settings import Settings
 
 MOST_CALLS = 32
+"""Calls to the store overlap, but a hung one can tie up no more threads than this."""
 STALL_SECONDS = 2
+"""How long a call waits for its turn: short, so that callers of a hung store are soon told."""
 
 _OWN_NAME = re.compile(r"[0-9a-f]{64}|\.partial-[0-9a-f]{32}")
 

@@ -14,6 +14,7 @@ from pts_service.registry.models import locked
 from pts_service.registry.tables import DecisionRow, ModelRow, PeriodRow, TermsRow, now
 
 DECISIONS_AT_ONCE, PERIODS_AT_ONCE = 30_000, 500
+"""A backlog is settled in steps, to bound the memory and the time for which the model is locked."""
 MOST_LABELS = 200_000
 """Figures by key come from as many of the latest periods as have this many labels together."""
 
@@ -51,11 +52,11 @@ class Latest(NamedTuple):
 
 def mark(session: Session, name: str, *conditions: ColumnElement[bool]) -> None:
     """Those that meet any condition need settling, and so do all later ones that carry stock."""
-    own = (PeriodRow.model == name) & or_(*conditions)
-    first = session.scalar(select(func.min(PeriodRow.start)).where(own))
+    marked = (PeriodRow.model == name) & or_(*conditions)
+    first = session.scalar(select(func.min(PeriodRow.start)).where(marked))
     if first is not None:
         later = (PeriodRow.model == name) & PeriodRow.carries & (PeriodRow.start > first)
-        changes = update(PeriodRow).where(own | later).values(changes=PeriodRow.changes + 1)
+        changes = update(PeriodRow).where(marked | later).values(changes=PeriodRow.changes + 1)
         session.execute(changes.execution_options(synchronize_session=False))
 
 
@@ -128,10 +129,10 @@ class Periods:
 
     def settle(self, name: str, backlog: Backlog, settled: Settled) -> None:
         """Does nothing if any of the periods has changed meanwhile."""
-        own = select(PeriodRow).filter_by(model=name).where(PeriodRow.start.in_(backlog.changes))
+        query = select(PeriodRow).filter_by(model=name).where(PeriodRow.start.in_(backlog.changes))
         with self._database.write() as session:
             locked(session, name)
-            rows = session.scalars(own).all()
+            rows = session.scalars(query).all()
             if {row.start: row.changes for row in rows} != backlog.changes:
                 return
             for row in rows:
@@ -141,9 +142,9 @@ class Periods:
                 )
             if settled.scores:
                 session.connection().execute(
-                    update(DecisionRow).filter_by(model=name, id=bindparam("own")),
+                    update(DecisionRow).filter_by(model=name, id=bindparam("decision_id")),
                     [
-                        {"own": n, "superseded": old, "score": score}
+                        {"decision_id": n, "superseded": old, "score": score}
                         for n, old, score in settled.scores
                     ],
                 )
@@ -152,25 +153,25 @@ class Periods:
         self, name: str, since: int | None, until: int | None
     ) -> tuple[list[str], list[str]]:
         """Those of the periods, and those by key of the latest ones."""
-        own = [PeriodRow.model == name, PeriodRow.tally.is_not(None)]
-        own += within(PeriodRow.start, since, until)
+        conditions = [PeriodRow.model == name, PeriodRow.tally.is_not(None)]
+        conditions += within(PeriodRow.start, since, until)
         with self._database.read() as session:
-            rows = select(PeriodRow.start, PeriodRow.tally, PeriodRow.labels).where(*own)
+            rows = select(PeriodRow.start, PeriodRow.tally, PeriodRow.labels).where(*conditions)
             periods, first, labels = session.execute(rows.order_by("start")).all(), 0, 0
             for each in reversed(periods):
                 if labels < MOST_LABELS:
                     first, labels = each.start, labels + each.labels
             keys = select(PeriodRow.keys).where(
-                *own, PeriodRow.start >= first, PeriodRow.labels > 0
+                *conditions, PeriodRow.start >= first, PeriodRow.labels > 0
             )
             return [each.tally for each in periods], list(session.scalars(keys.order_by("start")))
 
     def latest(self, name: str, count: int) -> Latest:
-        own = select(PeriodRow.tally).filter_by(model=name).where(PeriodRow.tally.is_not(None))
+        tallied = select(PeriodRow.tally).filter_by(model=name).where(PeriodRow.tally.is_not(None))
         with self._database.read() as session:
             came, terms = session.get_one(ModelRow, name).actuals_came_at, _terms(session, name)
             first = select(func.min(PeriodRow.recorded_at)).filter_by(model=name)
-            tallies = session.scalars(own.order_by(PeriodRow.start.desc()).limit(count))
+            tallies = session.scalars(tallied.order_by(PeriodRow.start.desc()).limit(count))
             return Latest(
                 list(filter(None, tallies))[::-1],
                 terms[max(terms)] if terms else None,

@@ -11,7 +11,9 @@ from sqlalchemy import Connection, Engine, event
 from sqlalchemy.engine import ExceptionContext
 
 BUSY_SECONDS = 30
+"""SQLite has one writer at a time, so a write should outwait a large batch and not fail."""
 RESERVE_BYTES = 2**20
+"""Room for a few small writes on a full disk, and too little to be missed."""
 LOG_PAGES = 100
 """The write-ahead log starts over at this length, which fits in the reserve."""
 

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from pts_engine import Prescription
 
 BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 30, 120)
+"""Seconds, from one quick decision to a long solve. Each is one more time series for each label."""
 
 CENSUS_SECONDS = 3
 """Well within the ten that Prometheus gives a scrape."""
@@ -45,16 +46,16 @@ class Metrics:
         self._registry = CollectorRegistry()
         self._registry.register(_QueueCollector(census))
         self._registry.register(_AlertCollector(alerts))
-        own: CollectorRegistry | None = self._registry
+        registry: CollectorRegistry | None = self._registry
         if "PROMETHEUS_MULTIPROC_DIR" in os.environ:
             MultiProcessCollector(self._registry)  # type: ignore[no-untyped-call]
-            own = None
+            registry = None
 
         def histogram(name: str, meaning: str, *labels: str) -> Histogram:
-            return Histogram(name, meaning, labels, registry=own, buckets=BUCKETS)
+            return Histogram(name, meaning, labels, registry=registry, buckets=BUCKETS)
 
         def counter(name: str, meaning: str, *labels: str) -> Counter:
-            return Counter(name, meaning, labels, registry=own)
+            return Counter(name, meaning, labels, registry=registry)
 
         # Looking up labels costs more than counting, so each lookup is remembered.
         self._requests = cache(

@@ -28,6 +28,7 @@ Answer = TypeVar("Answer")
 
 SPAWN = multiprocessing.get_context("spawn")
 TICK_SECONDS = 0.2
+"""How soon a wait for a child notices that it should stop, against how often it wakes."""
 MOST_IDLE_MB = 700
 """A child that holds more after a call ends at once. The training of that table needs the room."""
 

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pts_service.runtime.processes import SPAWN, TICK_SECONDS
 
 RESTART_SECONDS = 1
+"""Jobs wait little, and a worker that dies as it starts does not spin."""
 STOP_SECONDS = 5
 """How long a worker gets to hand its job back. If that is not enough, its lease runs out."""
 

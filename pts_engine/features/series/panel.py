@@ -15,7 +15,9 @@ from pts_engine.support.arrays import Bools, Floats, Ints, number_rows
 from pts_engine.support.jit import jit
 
 MAX_CELLS = 1_000_000_000
+"""Gigabytes already. A mistyped date or key then gets an error, and does not exhaust the memory."""
 UNHEARD_OF = 2**40
+"""The number of a series that the model does not know: beyond that of any real one."""
 # What is summed over the series that share a key, for each period.
 SURPRISE, SURPRISES, DEMAND, OUTCOMES = range(4)
 _BY_PERIOD = ("sales", "sold_out", "demand", "surprise", "covariates")
@@ -70,8 +72,8 @@ class Panel:
 
     def span_with(self, periods: Ints) -> tuple[int, int]:
         """The first period and the one after the last, were these added."""
-        own = [self.first, self.stop - 1] if self.sales.size else []
-        return min([int(periods.min()), *own]), max([int(periods.max()), *own]) + 1
+        ends = [self.first, self.stop - 1] if self.sales.size else []
+        return min([int(periods.min()), *ends]), max([int(periods.max()), *ends]) + 1
 
     def locate(self, *parts: Records) -> tuple[Self, list[Ints]]:
         """The panel with the series that it lacked named, and each part's (rows, outcomes) in it.
@@ -97,7 +99,7 @@ class Panel:
             places.append(np.array(rows, np.int64).reshape(len(first), len(outcomes))[inverse])
         if not new:
             return self, places
-        longer = tuple((*own, *more) for own, more in zip(self.labels, added, strict=True))
+        longer = tuple((*known, *more) for known, more in zip(self.labels, added, strict=True))
         return replace(self, labels=longer, keys=np.vstack([self.keys, list(new)])), places
 
     def take(self, series: Ints, first: int, stop: int) -> Self:
@@ -157,7 +159,7 @@ class Panel:
 
     @cached_property
     def _labels(self) -> list[Labels]:
-        return [Labels(own) for own in self.labels]
+        return [Labels(labels) for labels in self.labels]
 
     @cached_property
     def _rows(self) -> dict[tuple[int, ...], int]:

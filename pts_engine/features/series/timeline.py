@@ -10,6 +10,7 @@ from pts_engine.features.series.reader import SeriesState
 from pts_engine.support.arrays import Bools
 
 SEASONS_SEEN = 3
+"""One or two absences may be holidays. More would be slow to follow new opening days."""
 
 
 class Timeline(NamedTuple):
@@ -37,15 +38,15 @@ def timeline(state: SeriesState, row: Mapping[str, Any], before: int, after: int
     asked = layout.read(as_columns([row]), with_outcomes=False)
     named, (places,) = state.panel.locate(asked)
     period = int(asked.periods[0])
-    own = named.take(places[0], period - before, period)
-    start = int(np.append(~np.isnan(own.sales).all(axis=0), True).argmax())
+    past = named.take(places[0], period - before, period)
+    start = int(np.append(~np.isnan(past.sales).all(axis=0), True).argmax())
     return Timeline(
-        [layout.period.text(at) for at in range(own.first + start, period + after)],
+        [layout.period.text(at) for at in range(past.first + start, period + after)],
         {
             column.name: [None if np.isnan(value) else value for value in sales[start:].tolist()]
-            for column, sales in zip(layout.outcomes, own.sales, strict=True)
+            for column, sales in zip(layout.outcomes, past.sales, strict=True)
         },
-        own.sold_out[0, start:].tolist(),
+        past.sold_out[0, start:].tolist(),
     )
 
 

@@ -20,7 +20,9 @@ from pts_engine.tables.source import Source
 from pts_engine.tables.unusable import left_out
 
 HEAD_ROWS = 200
+"""Enough to get past a title and see what the data look like, and still quick to go through."""
 CHUNK_CELLS = 500_000
+"""Bounds the cells that are held as Python's objects, and leaves few chunks to join."""
 
 _HEADER_REMEDY = "If another row names the columns, set the option header_row (--header-row)."
 

@@ -13,7 +13,9 @@ from pts_engine.tables.numerals import DASHES
 from pts_engine.tables.totals import says_total
 
 TITLE_ROWS = 10
+"""How far below the first wide row the header may be. Further down, data could pass for it."""
 NOTE_ROWS = 30
+"""Room for a page of footnotes. It also bounds the rows that could be mistaken for notes."""
 NEIGHBOURS = 20
 """So many rows of data show what a row of data looks like."""
 TAIL_ROWS = NOTE_ROWS + NEIGHBOURS

@@ -18,7 +18,9 @@ from pts_engine.tables.matching import fold
 from pts_engine.tables.source import DATE_INDEX, Source, holds_dates
 
 BATCH_ROWS = 65_536
+"""PyArrow's default: few batches, with the size checked after each."""
 DELTA_BATCH_ROWS = 1024
+"""Small, since the size of such text is only known once a batch of it is unpacked."""
 
 _UNPACKED = "The file, unpacked,"
 UNNAMED_INDEX = re.compile(r"__index_level_\d+__")

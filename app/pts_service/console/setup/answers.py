@@ -152,6 +152,6 @@ class Answers:
         for column in self._chosen(f"{field}-from"):
             if column in self._columns:
                 return {"column": column} | ({} if value is None else {"default": value})
-            if (own := self._by_item.get(item or "", {}).get(column)) is not None:
-                return own
+            if (for_item := self._by_item.get(item or "", {}).get(column)) is not None:
+                return for_item
         return value

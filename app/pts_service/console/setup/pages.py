@@ -99,7 +99,9 @@ def _fields_like(version: Version) -> dict[str, str | list[str]]:
         "keys": series.keys if series else [],
         "sold_out": [series.sold_out] if series and series.sold_out else [],
     }
-    fields: dict[str, str | list[str]] = {n: list(map(handle, own)) for n, own in named.items()}
+    fields: dict[str, str | list[str]] = {
+        n: list(map(handle, columns)) for n, columns in named.items()
+    }
     for name in ("period", "horizon", "repeated", "absent"):
         fields[name] = str(getattr(series, name, None) or "")
     stated = {"name": version.name, "kind": "json", "problem": indented(version.problem)}

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pts_engine.hosting.planning import Proposal
 
 PREVIEW_ROWS = 5
+"""Enough to see how the file was read, without pushing the questions off the screen."""
 
 
 @dataclass
@@ -67,10 +68,10 @@ def _read(
         found.form |= {"unpivot_values": COUNTED}
     _describe(found, table)
     # A column that cannot be read has no role yet, so mending it makes a new proposal.
-    own = handle(
+    first_shape = handle(
         repr([(each.column.name, each.column.type, bool(each.fault)) for each in table.fields])
     )
-    if fresh := own != found.form["shape"].partition("-")[0]:
+    if fresh := first_shape != found.form["shape"].partition("-")[0]:
         found.form |= _proposed(propose(table))
     if second is not None:
         other, answers = read_table(second), Answers(found.form, list(found.columns), {})
@@ -84,7 +85,7 @@ def _read(
     _describe(found, table)
     found.item_columns = list({name: None for row in by_item.values() for name in row})
     names = [*found.columns, *found.item_columns]
-    if (shape := f"{own}-{handle(repr(names))}") != found.form["shape"]:
+    if (shape := f"{first_shape}-{handle(repr(names))}") != found.form["shape"]:
         usable = [n for n in names if found.columns.get(n, "number") in ("number", "boolean")]
         for name in reversed(usable):
             role = role_of(name)
@@ -114,7 +115,9 @@ def _proposed(proposal: "Proposal") -> dict[str, str | list[str]]:
         "covariates": proposal.covariates,
         "shared_by": proposal.keys[:1] * (len(proposal.keys) > 1),
     }
-    fields: dict[str, str | list[str]] = {n: list(map(handle, own)) for n, own in named.items()}
+    fields: dict[str, str | list[str]] = {
+        n: list(map(handle, columns)) for n, columns in named.items()
+    }
     fields |= {"series": "on" * proposal.series, "integer": "on" * proposal.whole}
     log = {"repeated": "sum" if proposal.outcomes else "count", "absent": "zero", "period": "day"}
     return fields | {name: value * proposal.log for name, value in log.items()}
