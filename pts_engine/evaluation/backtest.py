@@ -30,6 +30,7 @@ from pts_engine.support.arrays import Floats, Ints, places_of
 from pts_engine.support.parallel import Progress, Runner
 from pts_engine.support.records import record
 from pts_engine.support.spool import Parcel
+from pts_engine.tables.matching import Matcher
 
 if TYPE_CHECKING:
     from pts_engine.tables.table import Table
@@ -75,6 +76,7 @@ def backtest(
         )
     warnings = [*found.warnings, *_unstated_stock(model, partitions.header)]
     warnings += _flattery(model, found, "The model")
+    warnings += _unfair_to_given(model, partitions.header, columns, found) if columns else []
     others = against and observe(against.reader, partitions, Runner())
     if against and others:
         warnings += _flattery(against, others, "The other model")
@@ -172,7 +174,7 @@ def _given(reader: Reader, table: "Table", columns: Sequence[str], rows: Rows) -
         fault = "missing" if np.isnan(amounts[row, at]) else "below zero"
         raise InputError(
             f"Row {table.row_numbers[row]}, column {columns[at]!r} is {fault}, and should hold "
-            "what was decided. Correct it, or leave the row out."
+            "what was decided. Correct it, with 0 where nothing was ordered."
         )
     return reader.decisions(table, np.nan_to_num(amounts), rows)
 
@@ -216,6 +218,31 @@ def _unstated_stock(model: Decider, table: "Table") -> list[str]:
     absent = [name for name in stock_columns(model.problem) if not table.has(name)]
     said = f"There is no column {listing(absent)}, so the figures take its default stock, or none."
     return [said] if absent and not model.problem.carries_stock else []
+
+
+def _unfair_to_given(
+    model: Decider, table: "Table", columns: Sequence[str], found: Observed
+) -> list[str]:
+    """The model answers to what is played, and the decisions that were really made cannot."""
+    seen = Matcher([each.column.name for each in model.reader.encoder.covariates])
+    warnings = [
+        f"The model takes {name!r} as a covariate, so it sees the decisions that it is compared "
+        "with. Train it with covariates that leave this column out."
+        for name in filter(seen.find, columns)
+    ]
+    if not model.problem.carries_stock:
+        return warnings
+    if sum(map(table.has, stock_columns(model.problem))) < 2:
+        warnings.append(
+            "The table does not state both the stock on hand and what is in transit, so your "
+            "orders start from a stock that they were not made for. That favours the model."
+        )
+    if found.left_out:
+        warnings.append(
+            f"{found.left_out:,} rows have no outcome, and take nothing from the stock. If goods "
+            "were sold then, your orders are charged for holding them. That favours the model."
+        )
+    return warnings
 
 
 def _flattery(model: Decider, found: Observed, subject: str) -> list[str]:

@@ -11,7 +11,6 @@ from pts_engine.training.checking import plan_for
 
 def import_trainers() -> None:
     """Pay for the slow imports before the first job comes."""
-    import lightgbm
     import pyomo.core
     import sklearn.ensemble
 

@@ -61,7 +61,7 @@ class Parameter(NamedTuple):
         kind = "a whole number" if self.whole else "a number"
         if self.most < LARGEST_NUMBER:
             return f"{kind} from {self.least:g} to {self.most:g}"
-        return f"{kind} of at least {self.least:g}" if self.least > -LARGEST_NUMBER else kind
+        return f"{kind} of at least {self.least + 0:g}" if self.least > -LARGEST_NUMBER else kind
 
     def allows(self, values: Floats | float) -> Any:
         within = (self.least <= values) & (values <= self.most)

@@ -69,6 +69,21 @@ def test_own_orders_are_played_where_the_problem_has_nothing_in_transit():
     assert comparison.other_cost.mean == pytest.approx(ledger.cost.mean())
 
 
+def test_a_comparison_with_own_orders_says_what_favours_the_model(model):
+    def doubts(model, later):
+        report = model.evaluate(later, against_columns={"units": "bought"}).report
+        return " ".join(each for each in report.warnings if "model" in each)
+
+    later = LATER.assign(bought=9, due=0)
+    assert not doubts(model, later)
+    assert "what is in transit" in doubts(model, later.drop(columns="due"))
+    assert "4 rows have no outcome" in doubts(
+        model, later.assign(units=later.units.mask(later.index // 4 == 110))
+    )
+    peeking = fit(EARLIER.assign(bought=EARLIER.index % 5), PROBLEM)
+    assert "sees the decisions" in doubts(peeking, later)
+
+
 def test_totals_say_how_many_series_they_are_for(model):
     assert " per day. " in model.evaluate(LATER).report.results.summary
     launched = LATER[(LATER.item == "s0") | (LATER.index >= 480)]

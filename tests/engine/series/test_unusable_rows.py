@@ -8,6 +8,7 @@ import pytest
 
 from pts_engine import Folder, InputError, read_table, train
 from pts_engine.datasets import partitions
+from pts_engine.model import decider_of
 from pts_engine.monitoring.actuals import read_actuals
 from pts_engine.monitoring.retraining import extended
 from pts_engine.tables.building import as_table
@@ -35,7 +36,7 @@ def test_rows_without_a_key_or_a_time_are_left_out_and_na_is_a_key(model):
     assert dict(zip(plan.item, plan.units, strict=True)) == pytest.approx(
         {"s0": 5, "s1": 9, "NA": 30}
     )
-    assert model.fitted.series.panel.labels == (("NA", "s0", "s1"),)
+    assert decider_of(model).fitted.series.panel.labels == (("NA", "s0", "s1"),)
 
 
 def test_many_such_rows_or_one_that_is_asked_about_are_refused(model):
