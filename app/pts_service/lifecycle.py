@@ -40,17 +40,26 @@ class Lifecycle:
         data: Data,
         caller: Caller = ANONYMOUS,
         idempotency_key: str | None = None,
+        receipts: Data | None = None,
     ) -> Job:
-        """Check a training spec against its table, and queue it."""
-        idempotency = _idempotency(idempotency_key, digest_of(spec), data.digest())
+        """Check a training spec against its tables, and queue it."""
+        digests = (each.digest() for each in (data, receipts) if each)
+        idempotency = _idempotency(idempotency_key, digest_of(spec), *digests)
         if earlier := self._jobs.admit(idempotency):  # Before the slow part.
             return earlier
-        return self.queue(spec, self._intake.table_of(data), caller, idempotency)
+        table, delivered = self._intake.table_of(data), self._intake.receipts(receipts)
+        return self.queue(spec, table, caller, idempotency, delivered)
 
     def queue(
-        self, spec: TrainingSpec, table: PackedTable, caller: Caller, key: Idempotency | None = None
+        self,
+        spec: TrainingSpec,
+        table: PackedTable,
+        caller: Caller,
+        key: Idempotency | None = None,
+        receipts: PackedTable | None = None,
     ) -> Job:
-        return self._jobs.submit(spec, table, self._intake.check(spec, table), str(caller), key)
+        warnings = self._intake.check(spec, table, receipts)
+        return self._jobs.submit(spec, table, warnings, str(caller), key, receipts)
 
     def retraining(
         self, name: str, promote: bool | Literal["if_better"], table: PackedTable | None

@@ -10,7 +10,7 @@ import orjson
 from pydantic import StrictBool, TypeAdapter
 
 from pts_engine import MetaPolicy, Prescription, Progress
-from pts_engine.hosting.deciding import Dataset, Dicts, Hosted, Options, Records
+from pts_engine.hosting.deciding import Dataset, Dicts, Holdings, Hosted, Options, Records
 from pts_engine.hosting.forms import Name, Number, Specification, TimeLimit
 from pts_engine.hosting.monitoring import ScoringSpec
 from pts_service.jobs.data import Data
@@ -38,10 +38,18 @@ class Question(Specification):
     history: Data | None = None
     """For series: rows that are newer than training, or that correct it. A row is decided from the
     outcomes of earlier periods alone. Rows with no outcome give covariates of periods to come."""
+    stock: Data | None = None
+    """For replenishment, in place of `on_hand`: counts or lots, with the keys, `quantity`, and
+    optionally `expires` and `counted`. A series that it lacks has none."""
+    open_orders: Data | None = None
+    """For replenishment, in place of `in_transit`: order lines that have not come, with the keys,
+    `quantity`, and `due` or `ordered` or both."""
     parameters: dict[Name, Number] | None = None
     """Today's values of the problem's parameters, such as `capacity`."""
     policy: Name | None = None
     """Use this policy of the library, whatever the vote."""
+    ordering: Name | None = None
+    """For replenishment: use this one of the version's `orderings`, whatever the vote."""
     time_limit: TimeLimit | None = None
     """Seconds for one solve, in place of the problem's."""
     explain: StrictBool = False
@@ -51,9 +59,9 @@ class Question(Specification):
     record: StrictBool = False
     """Store each decision before answering, and add its `id`."""
 
-    def options(self, outlook: bool) -> Options:
+    def options(self, outlook: bool, holdings: Holdings | None) -> Options:
         asked = self.parameters, self.policy, self.time_limit, self.explain, self.recourse
-        return Options(*asked, outlook or self.record)
+        return Options(*asked, outlook or self.record, self.ordering, holdings)
 
 
 class Decided(NamedTuple):
@@ -95,10 +103,11 @@ class Prescriber:
         caller: Caller | str = ANONYMOUS,
         idempotency_key: str | None = None,
         outlook: bool = False,
+        holdings: Holdings | None = None,
     ) -> Decided:
         """A decision for each row. This may wait for the model to load, and for the solver.
 
-        `history` is a file that a command has read, in place of the question's.
+        `history` and `holdings` are files that a command has read, in place of the question's.
         """
         # What a recorded decision rests on is kept with it, so it must fit in memory.
         file: Table | None = None
@@ -106,12 +115,15 @@ class Prescriber:
             file = history.read() if isinstance(history, Dataset) else history
         idempotency = None
         if question.record and idempotency_key:
-            idempotency = Idempotency.of(idempotency_key, _digest(question, rows, file))
+            idempotency = Idempotency.of(
+                idempotency_key, _digest(question, rows, file, *(holdings or ()))
+            )
             if earlier := self._log.earlier(question.model, idempotency):
                 return _replayed(question.model, earlier)
         served, started = self._cache.get(question.model, question.version), perf_counter()
         model, revision, warning = self._refresher.current(served)
-        hosted, options = Hosted(model), question.options(outlook)
+        holdings = holdings or self._holdings(question, model)
+        hosted, options = Hosted(model), question.options(outlook, holdings)
         past: Table | Folder | Query | Records | None = file or history
         if question.history and history is None:
             past = self._intake.history(question.history, hosted.history_reader)
@@ -129,7 +141,7 @@ class Prescriber:
             return decided
         batch = Batch(served.name, served.version, revision, question.parameters or {})
         recorded = self._log.record(
-            self._with_challenger(batch, question.history, file),
+            self._with_challenger(batch, question.history, file, holdings, model),
             ScoringSpec.of(model).model_dump_json(),
             entries,
             model.problem.carries_stock,
@@ -148,22 +160,51 @@ class Prescriber:
             or question.explain
             or question.recourse
             or question.history
+            or question.stock
+            or question.open_orders
+            or question.ordering
             or question.record
         ):
             return None
         answer = Hosted(served.model).prescribe_at_once(row, question.parameters, question.policy)
         return self._counted(served, [answer], started) if answer else None
 
+    def _holdings(self, question: Question, model: MetaPolicy) -> Holdings | None:
+        if not (question.stock or question.open_orders):
+            return None
+        keys = model.label_columns[:-1]
+        return Holdings(
+            self._intake.dicts(question.stock, "stock", keys),
+            self._intake.dicts(question.open_orders, "open_orders", keys),
+        )
+
     def _counted(self, served: Served, answers: list[Prescription], started: float) -> Decided:
         self._metrics.prescribed(served.name, answers, perf_counter() - started)
         return Decided(served.name, served.version, answers)
 
-    def _with_challenger(self, batch: Batch, sent: Data | None, file: "Table | None") -> Batch:
+    def _with_challenger(
+        self,
+        batch: Batch,
+        sent: Data | None,
+        file: "Table | None",
+        holdings: Holdings | None,
+        model: MetaPolicy,
+    ) -> Batch:
         challenger = self._models.model(batch.model).aliases.get(CHALLENGER, batch.version)
         if challenger == batch.version:
             return batch
         history = file.to_parquet() if file else sent and self._intake.kept(sent)
-        return replace(batch, challenger=challenger, history=history or None)
+        keys = model.label_columns[:-1]
+        kept = json.dumps([_as_dicts(each, keys) for each in holdings]) if holdings else None
+        return replace(batch, challenger=challenger, history=history or None, holdings=kept)
+
+
+def _as_dicts(table: "Dicts | Table | None", keys: Sequence[str]) -> Dicts | None:
+    if table is None or isinstance(table, Sequence):
+        return table
+    from pts_engine.hosting.tables import as_dicts  # Only a command has tables, and so pandas.
+
+    return as_dicts(table, keys)
 
 
 def _digest(question: Question, *tables: "Dicts | Table | None") -> str:

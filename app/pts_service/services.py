@@ -3,6 +3,7 @@
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from pts_engine.hosting.forms import OwnRule
 from pts_service.jobs.backtest import backtest_time_limit
 from pts_service.jobs.intake import Intake
 from pts_service.jobs.leases import Leases
@@ -102,11 +103,16 @@ class Services:
         version: int | str,
         against: int | str | None,
         columns: dict[str, str] | None,
+        rule: OwnRule | None,
     ) -> BacktestSpec:
         found = [self.models.version(name, each) for each in (version, against) if each is not None]
         numbers, artifacts = [each.version for each in found], [each.artifact for each in found]
         return BacktestSpec(
-            name=name, versions=numbers, artifacts=artifacts, against_columns=columns
+            name=name,
+            versions=numbers,
+            artifacts=artifacts,
+            against_columns=columns,
+            against_rule=rule,
         )
 
     def receive_actuals(self, name: str, table: PackedTable) -> "Receipt":

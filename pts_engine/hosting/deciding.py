@@ -10,9 +10,11 @@ from pts_engine.deciding.rounding import figure, rounded_decisions
 from pts_engine.deciding.sheet import sheet
 from pts_engine.features.inputs import Dicts
 from pts_engine.features.parameters import untied_warnings
+from pts_engine.features.reader import Holdings
 from pts_engine.features.records import Records
 from pts_engine.features.series import timeline as series
 from pts_engine.features.series.history import HistoryReader
+from pts_engine.features.series.lead_times import LeadTimes
 from pts_engine.features.series.timeline import Upcoming
 from pts_engine.model import MetaPolicy, decider_of
 from pts_engine.monitoring.entries import Entry, entries_of
@@ -33,6 +35,12 @@ class Hosted:
     @property
     def history_reader(self) -> HistoryReader:
         return self._decider.history_reader
+
+    @property
+    def lead_times(self) -> LeadTimes | None:
+        """Those learned from receipts, which `train` takes in their place."""
+        state = self._decider.fitted.series
+        return state.lead_times if state else None
 
     def warm_up(self) -> None:
         self._decider.warm_up()
@@ -70,18 +78,18 @@ class Hosted:
         """Also gives what to keep of each. `options` must ask for the outlook, and each answer
         gets the `warnings`."""
         rows = self._decider.cells(rows)
-        request = self._decider.read(rows, history, options.parameters)
+        request = self._decider.read(rows, history, options.parameters, options.holdings)
         answers = answer(self._decider, request, options, progress)
         for each in answers if warnings else ():
             each.warnings = [*each.warnings, *warnings]
         return answers, entries_of(self._decider, rows, request, answers, options.parameters, today)
 
     def prescribe_unseen(
-        self, rows: Dicts, history: Any, parameters: Mapping[str, float] | None
+        self, rows: Dicts, history: Any, options: Options
     ) -> list[Prescription | None]:
         """With None for a row whose outcomes the model was trained on."""
-        request, state = self._decider.read(rows, history, parameters), self._decider.fitted.series
-        answers = answer(self._decider, request, Options(parameters))
+        request = self._decider.read(rows, history, options.parameters, options.holdings)
+        answers, state = answer(self._decider, request, options), self._decider.fitted.series
         if state is None or request.records is None:
             return list(answers)
         unseen = request.records.periods > state.trained_until

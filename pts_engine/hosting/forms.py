@@ -2,6 +2,8 @@
 
 from pts_engine.evaluation.comparison import Comparison
 from pts_engine.evaluation.estimates import Estimate
+from pts_engine.evaluation.own_rule import OwnRule
+from pts_engine.evaluation.report import StockFigures
 from pts_engine.evaluation.results import Earnings, PeriodEarnings, Results
 from pts_engine.features.series.settings import parse_series
 from pts_engine.problems.base import TimeLimit

@@ -1,3 +1,36 @@
-"""Rows as a table."""
+"""Rows as a table, and a table as rows."""
 
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pts_engine.errors import InputError
 from pts_engine.tables.building import as_table
+from pts_engine.tables.matching import Matcher
+from pts_engine.tables.options import ReadOptions
+from pts_engine.tables.reading import read_table
+from pts_engine.tables.table import Table
+
+_NO_ROWS = ("The table has no rows", "The file has no rows")
+_SPELLING = {"encoding", "delimiter", "decimal", "date_order"}
+
+
+def read_beside(file: Path, options: ReadOptions) -> Table | tuple[()]:
+    """A table beside the sales, which may have no rows. It is spelt as the `options` say, but has
+    a layout of its own."""
+    try:
+        return read_table(file, options.model_dump(include=_SPELLING, exclude_defaults=True))
+    except InputError as error:
+        if str(error).startswith(_NO_ROWS):
+            return ()
+        raise InputError(f"{file.name}: {error}") from None
+
+
+def as_dicts(table: Table, keys: Sequence[str]) -> list[dict[str, Any]]:
+    """The rows, for a process without pandas. Keys stay as written, since `007` is not 7."""
+    is_key = Matcher(keys).find
+    columns = {
+        each.column.name: each.json_cells() if is_key(each.column.name) else each.json_values()
+        for each in table.fields
+    }
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

@@ -2,7 +2,7 @@ from fastapi import APIRouter, Response
 from pydantic import ConfigDict
 
 from pts_engine import Trees
-from pts_engine.hosting.forms import Name, Specification
+from pts_engine.hosting.forms import Name, OwnRule, Specification
 from pts_service.api import examples
 from pts_service.api.dependencies import CallerDep, NameInPath, ServicesDep, VersionInPath
 from pts_service.api.large_bodies import TableRoute
@@ -25,6 +25,8 @@ class EvaluateRequest(Specification):
     """Another version of the model, for a paired comparison. It must solve the same problem."""
     against_columns: dict[Name, Name] | None = None
     """Or else, for each decision, the column that holds what was really decided."""
+    against_rule: OwnRule | None = None
+    """Or else, for replenishment, your own reorder point and maximum."""
 
 
 @router.get("/trees")
@@ -38,7 +40,9 @@ def evaluate(
     name: NameInPath, version: VersionInPath, request: EvaluateRequest, services: ServicesDep
 ) -> Evaluation:
     """A backtest: the training report's figures on new rows."""
-    spec = services.backtest_spec(name, version, request.against, request.against_columns)
+    spec = services.backtest_spec(
+        name, version, request.against, request.against_columns, request.against_rule
+    )
     table, artifacts = (
         services.intake.table_of(request.data),
         map(services.files.get, spec.artifacts),
@@ -56,7 +60,9 @@ def queue_backtest(
     caller: CallerDep,
 ) -> Job:
     """The same backtest as a job, which keeps it as its `result`."""
-    spec = services.backtest_spec(name, version, request.against, request.against_columns)
+    spec = services.backtest_spec(
+        name, version, request.against, request.against_columns, request.against_rule
+    )
     job = services.jobs.submit(spec, services.intake.table_of(request.data), [], str(caller))
     response.headers["Location"] = f"/jobs/{job.id}"
     return job

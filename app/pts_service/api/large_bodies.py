@@ -13,6 +13,7 @@ from pydantic import TypeAdapter
 
 from pts_engine.errors import InputError
 from pts_engine.hosting.forms import Specification, parse, read_json
+from pts_service.jobs.data import Data
 from pts_service.jobs.intake import read_ahead
 
 LARGE_BYTES = 2**20
@@ -20,7 +21,7 @@ LARGE_BYTES = 2**20
 
 
 class TableRoute(APIRoute):
-    """A route whose body, if it has one, has a field `data`. It may repeat no key."""
+    """A route whose body, if it has one, has tables among its fields. It may repeat no key."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
@@ -46,5 +47,5 @@ def _parse(model: type[Specification], body: bytes) -> Specification:
     if not isinstance(fields := read_json(body, "The body"), dict):
         raise InputError("The body must be a JSON object.")
     request = parse(TypeAdapter(model), fields)
-    data = dict(request)["data"]
-    return request.model_copy(update={"data": data and read_ahead(data)})
+    tables = {name: read_ahead(each, name) for name, each in request if isinstance(each, Data)}
+    return request.model_copy(update=tables)

@@ -27,6 +27,9 @@ class TrainRequest(TrainingSpec):
     model_config = ConfigDict(json_schema_extra={"examples": [examples.TRAIN]})
 
     data: Data
+    receipts: Data | None = None
+    """For replenishment: delivered orders, from which lead times are learned. A row has some of
+    the keys, `ordered` and `received`."""
 
 
 @router.post("/train", status_code=202)
@@ -39,7 +42,7 @@ def train(
 ) -> Job:
     """Check the request and queue a job, which the `Location` header points to."""
     spec = TrainingSpec(**{name: getattr(request, name) for name in TrainingSpec.model_fields})
-    job = services.lifecycle.submit(spec, request.data, caller, idempotency_key)
+    job = services.lifecycle.submit(spec, request.data, caller, idempotency_key, request.receipts)
     response.headers["Location"] = f"/jobs/{job.id}"
     return job
 

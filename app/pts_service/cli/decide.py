@@ -1,16 +1,18 @@
 """`pts prescribe`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pts_engine.errors import InputError
 from pts_service.cli.output import write_csv
-from pts_service.cli.reading import open_source, split_names, with_reading_flags
+from pts_service.cli.reading import open_source, read_beside, split_names, with_reading_flags
 from pts_service.cli.shared import (
     QueryOption,
     Source,
     VersionOption,
+    file_option,
     open_services,
     progress_bar,
     warn,
@@ -37,6 +39,15 @@ def prescribe(
         str | None,
         typer.Option(help="For series: the latest rows with outcomes, from a source like FILE."),
     ] = None,
+    stock: Annotated[
+        Path | None, file_option("For replenishment: keys, quantity, and perhaps expires.")
+    ] = None,
+    open_orders: Annotated[
+        Path | None, file_option("For replenishment: keys, quantity, and due or ordered.")
+    ] = None,
+    ordering: Annotated[
+        str | None, typer.Option(help="Use this way of ordering, whatever the vote.")
+    ] = None,
     query: QueryOption = None,
     history_query: Annotated[str | None, typer.Option(help="SQL that gives the history.")] = None,
     keep: Annotated[
@@ -60,7 +71,7 @@ def prescribe(
     """
     from pydantic import TypeAdapter
 
-    from pts_engine.hosting.deciding import Hosted, figure, sheet
+    from pts_engine.hosting.deciding import Holdings, Hosted, figure, sheet
     from pts_engine.hosting.forms import cluster, parse
     from pts_service.prescribing import Question
 
@@ -74,16 +85,25 @@ def prescribe(
     labels = model.label_columns
     kept = {name: table.field(name).json_cells() for name in [*labels, *(split_names(keep) or [])]}
     past = open_source(history, history_query, options) if history else None
+    holdings = None
+    if stock or open_orders:
+        holdings = Holdings(read_beside(stock, options), read_beside(open_orders, options))
     for warning in Hosted(model).reading_warnings(table):
         warn(warning)
     if table.reshaping is None and table.row_numbers[-1] - table.row_numbers[0] >= len(table):
         warn("Some rows were skipped, so there are fewer decisions than lines in the file.")
-    asked = {"model": name, "version": version, "parameters": parameters, "policy": policy}
+    asked: dict[str, object] = {
+        "model": name,
+        "version": version,
+        "parameters": parameters,
+        "policy": policy,
+    }
+    asked |= {"ordering": ordering, "recourse": recourse, "record": record}
     spread = services.settings.dask_address if model.series and not record else None
     with cluster(spread), progress_bar("Prescribing") as progress:
-        question = parse(TypeAdapter(Question), asked | {"recourse": recourse, "record": record})
+        question = parse(TypeAdapter(Question), asked)
         _, _, answers, ids = services.prescriber.decide(
-            question, table, progress, past, COMMAND_LINE, idempotency_key
+            question, table, progress, past, COMMAND_LINE, idempotency_key, holdings=holdings
         )
     decisions = zip(
         model.decisions, Hosted(model).rounded_decisions(table, answers, parameters), strict=True

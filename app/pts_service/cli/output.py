@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from pts_engine import Report
     from pts_engine.hosting.forms import Results
     from pts_engine.hosting.monitoring import Performance
+    from pts_service.stock_figures import Figures
 
 
 def write_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
@@ -62,8 +63,15 @@ def print_results(results: "Results | Performance") -> None:
     print()
 
 
+def print_figures(figures: "Figures | None") -> None:
+    if figures:
+        print(f"\n{figures.title}. {figures.note}")
+        print_table(figures.header, figures.rows)
+
+
 def print_report(report: "Report") -> None:
     from pts_engine.hosting.forms import amount
+    from pts_service.stock_figures import against_rule, fill_rates, orderings
 
     if report.results:
         print_results(report.results)
@@ -89,23 +97,8 @@ def print_report(report: "Report") -> None:
             for each in [report.meta_policy, *report.policies]
         ),
     )
-    if report.rule and report.rule.stock and report.meta_policy.stock:
-        print()
-        print_table(
-            ["stock played through", "holding cost", "shortage cost", "fill rate", "mean stock"],
-            (
-                [
-                    name,
-                    *map(amount, (own.holding_cost, own.shortage_cost)),
-                    f"{own.fill_rate:.1%}",
-                    amount(own.mean_stock),
-                ]
-                for name, own in [
-                    ("meta_policy", report.meta_policy.stock),
-                    (report.rule.name, report.rule.stock),
-                ]
-            ),
-        )
+    for figures in (against_rule(report), orderings(report), fill_rates(report)):
+        print_figures(figures)
     print(f"\nFrom {report.rows:,} held-out rows ({report.validation.replace('_', ' ')}).")
     print("meta_policy is this model, and saa plans from all history alike. Lower cost is better;")
     print("below zero it is a profit. The gap runs from saa to knowing the outcome beforehand.")

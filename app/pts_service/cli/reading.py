@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from pts_engine.errors import InputError
+from pts_service.cli.shared import warn
 
 if TYPE_CHECKING:
     from pts_engine import Folder, Query, ReadOptions, Table
@@ -55,6 +56,16 @@ def read_file(file: Path, options: "ReadOptions") -> "Table":
     from pts_engine import read_table
 
     return read_table(file, options)
+
+
+def read_beside(file: Path | None, options: "ReadOptions") -> "Table | tuple[()] | None":
+    """Stock, open orders or receipts."""
+    from pts_engine.hosting import tables
+
+    table = tables.read_beside(file, options) if file else None
+    for warning in table.warnings if isinstance(table, tables.Table) else ():
+        warn(f"{file}: {warning}")
+    return table
 
 
 def open_source(source: str, query: str | None, options: "ReadOptions") -> "Table | Folder | Query":

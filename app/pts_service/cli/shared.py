@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -22,6 +22,10 @@ Source = Annotated[
 ]
 QueryOption = Annotated[str | None, typer.Option(help="SQL that gives the table.")]
 VersionOption = Annotated[str, typer.Option(help="A number or an alias.")]
+
+
+def file_option(meaning: str) -> Any:
+    return typer.Option(exists=True, dir_okay=False, help=meaning)
 
 
 def open_services() -> "Services":

@@ -8,8 +8,21 @@ import typer
 
 from pts_engine.errors import InputError
 from pts_service.cli.output import print_report, write_csv
-from pts_service.cli.reading import open_source, read_file, split_names, with_reading_flags
-from pts_service.cli.shared import QueryOption, Source, open_services, progress_bar, warn
+from pts_service.cli.reading import (
+    open_source,
+    read_beside,
+    read_file,
+    split_names,
+    with_reading_flags,
+)
+from pts_service.cli.shared import (
+    QueryOption,
+    Source,
+    file_option,
+    open_services,
+    progress_bar,
+    warn,
+)
 from pts_service.keys import COMMAND_LINE
 
 if TYPE_CHECKING:
@@ -27,9 +40,7 @@ commands = typer.Typer()
 def train(
     file: Source,
     name: Annotated[str, typer.Option(help="The model to add a version to.")],
-    problem: Annotated[
-        Path, typer.Option(exists=True, dir_okay=False, help="The problem, as JSON.")
-    ],
+    problem: Annotated[Path, file_option("The problem, as JSON.")],
     covariates: Annotated[
         str | None, typer.Option(help="Comma-separated. By default, all columns but the outcomes.")
     ] = None,
@@ -56,6 +67,9 @@ def train(
     absent: Annotated[
         Literal["missing", "zero"] | None,
         typer.Option(help="For series: what no row for a period means. Default: missing."),
+    ] = None,
+    receipts: Annotated[
+        Path | None, file_option("Delivered orders, to learn lead times from: ordered, received.")
     ] = None,
     preset: Annotated[Literal["auto", "paper"] | None, typer.Option(help="Default: auto.")] = None,
     policies: Annotated[str | None, typer.Option(help="The library, comma-separated.")] = None,
@@ -100,7 +114,9 @@ def train(
         "method": settings | _given(**flags),
         "promote": promote,
     }
-    _print_version(train_and_register(open_services(), spec, open_source(file, query, options)))
+    services, table = open_services(), open_source(file, query, options)
+    delivered = read_beside(receipts, options) or None
+    _print_version(train_and_register(services, spec, table, delivered))
 
 
 @commands.command()
@@ -111,10 +127,7 @@ def retrain(
     if_better: Annotated[
         bool, typer.Option("--if-better", help="Make it the champion if that clearly pays.")
     ] = False,
-    data: Annotated[
-        Path | None,
-        typer.Option(exists=True, dir_okay=False, help="A table in place of the champion's own."),
-    ] = None,
+    data: Annotated[Path | None, file_option("A table in place of the champion's own.")] = None,
     *,
     options: "ReadOptions",
 ) -> None:
@@ -163,7 +176,10 @@ def _given(**flags: Any) -> dict[str, Any]:
 
 
 def train_and_register(
-    services: "Services", fields: dict[str, Any], table: "Table | Folder | Query"
+    services: "Services",
+    fields: dict[str, Any],
+    table: "Table | Folder | Query",
+    receipts: "Table | None" = None,
 ) -> "Version":
     from pydantic import TypeAdapter
 
@@ -175,7 +191,7 @@ def train_and_register(
 
     spec = parse(TypeAdapter(TrainingSpec), fields)
     with progress_bar(f"Training {spec.name}") as progress:
-        trained = train_model(spec, table, services.settings.dask_address, progress)
+        trained = train_model(spec, table, services.settings.dask_address, progress, receipts)
     return _register(
         services, spec, replace(trained, table=pack(table)) if isinstance(table, Table) else trained
     )

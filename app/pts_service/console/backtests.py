@@ -8,6 +8,7 @@ from pts_engine.errors import InputError
 from pts_service.api.dependencies import CallerDep, NameInPath, ServicesDep, VersionInPath
 from pts_service.console.forms import Form, Submitted
 from pts_service.console.pages import page_router, render, see_other
+from pts_service.jobs.spec import own_rule
 from pts_service.names import CHAMPION
 from pts_service.services import Services
 
@@ -34,8 +35,9 @@ def backtest(
     try:
         if (table := form.table(services)) is None:
             raise InputError("Choose a file.")
-        against = None if columns else form["against"] or None
-        spec = services.backtest_spec(name, version, against, columns or None)
+        rule = own_rule(form["min"].strip(), form["max"].strip())
+        against = None if columns or rule else form["against"] or None
+        spec = services.backtest_spec(name, version, against, columns or None, rule)
     except InputError as error:
         return _page(services, name, version, form, 422, error=error)
     return see_other("/console/jobs", services.jobs.submit(spec, table, [], str(caller)).id)

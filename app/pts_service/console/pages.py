@@ -7,6 +7,7 @@ from fastapi import APIRouter, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from pts_service import stock_figures
 from pts_service.api.proxies import public_address
 from pts_service.console import charts, formats
 from pts_service.names import CHAMPION
@@ -49,6 +50,7 @@ _templates.filters |= formats.FILTERS
 _templates.globals |= {
     "CHAMPION": CHAMPION,
     "charts": charts,
+    "stock_figures": stock_figures,
     "url": url,
     "query": query,
     "zip": zip,

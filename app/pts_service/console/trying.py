@@ -78,7 +78,7 @@ def _body(form: Form, version: Version) -> dict[str, Any]:
         for at, (name, default) in enumerate(version.parameters.items())
         if (value := form.number(f"parameter-{at}", repr(name))) not in (None, default)
     }
-    optional = {"parameters": parameters, "policy": form["policy"]}
+    optional = {"parameters": parameters, "policy": form["policy"], "ordering": form["ordering"]}
     return {
         "model": version.name,
         "version": version.version,

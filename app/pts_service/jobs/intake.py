@@ -6,6 +6,7 @@ So this module imports them only inside its functions.
 
 import json
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from pydantic import InstanceOf
@@ -63,15 +64,17 @@ class Intake:
         items = self._children.run(_records, content, range(offset, offset + limit))
         return Page(items=items, total=total, limit=limit, offset=offset)
 
-    def table_of(self, data: Data) -> PackedTable:
+    def table_of(self, data: Data, field: str = "data") -> PackedTable:
+        """`field` is where the request has it."""
         if isinstance(data, _ReadData):
             return data.table
         if data.dataset is None:
             try:
-                return self._children.run(_pack_rows, data.rows or [], data.options)
+                return self._children.run(_pack_rows, data.rows or [], data.options, field)
             except RecursionError:  # From pickling them.
                 raise InputError(
-                    "data.rows is nested too deeply. A cell is a number, text, a boolean or null."
+                    f"{field}.rows is nested too deeply. A cell is a number, text, a boolean "
+                    "or null."
                 ) from None
         dataset = self._datasets.get(data.dataset)
         content = self._datasets.content(dataset.id)
@@ -96,16 +99,34 @@ class Intake:
             return read(json.loads(content))
         return self._children.run(_read_history, read, content)
 
-    def check(self, spec: TrainingSpec, table: PackedTable) -> list[str]:
+    def dicts(self, data: Data | None, field: str, keys: Sequence[str]) -> list[Row] | None:
+        """A request's stock or open orders, in a form that this process can read."""
+        if data is None:
+            return None
+        if data.rows is not None and (data.options is None or not data.rows):
+            return data.rows
+        return self._children.run(_dicts, self.table_of(data, field).content, keys)
+
+    def receipts(self, data: Data | None) -> PackedTable | None:
+        """None also if there are no rows to learn from."""
+        if data is None or (data.rows == [] and not isinstance(data, _ReadData)):
+            return None
+        return self.table_of(data, "receipts")
+
+    def check(
+        self, spec: TrainingSpec, table: PackedTable, receipts: PackedTable | None
+    ) -> list[str]:
         """Raise what training would raise before it fits anything. Returns its warnings."""
-        return self._children.run(_check_spec, spec, table.content)
+        return self._children.run(
+            _check_spec, spec, table.content, receipts.content if receipts else None
+        )
 
 
-def read_ahead(data: Data) -> Data:
+def read_ahead(data: Data, field: str) -> Data:
     """The same data, in a form that is cheap to send from a child to the serving process."""
-    if data.rows is None:
+    if not data.rows:
         return data
-    table = _pack_rows(data.rows, data.options)
+    table = _pack_rows(data.rows, data.options, field)
     return _ReadData(rows=[], table=table, original_digest=data.digest())
 
 
@@ -118,9 +139,19 @@ def _pack_file(content: bytes, options: ReadOptions | None, lenient: bool) -> Pa
     return pack(table)
 
 
-def _pack_rows(rows: list[Row], options: TableOptions | None) -> PackedTable:
+def _pack_rows(rows: list[Row], options: TableOptions | None, field: str) -> PackedTable:
     from pts_engine.hosting.tables import as_table
 
+    try:
+        _require_finite(rows)
+        return pack(as_table(rows, options))
+    except InputError as error:
+        if field == "data":
+            raise
+        raise InputError(f"{field}: {error}") from None
+
+
+def _require_finite(rows: list[Row]) -> None:
     for number, row in enumerate(rows, start=1):
         for name, cell in row.items():
             if isinstance(cell, float) and not math.isfinite(cell):
@@ -128,7 +159,6 @@ def _pack_rows(rows: list[Row], options: TableOptions | None) -> PackedTable:
                     f"Row {number}, column {name!r} is {cell}, not a finite number. "
                     "Send null for a missing value."
                 )
-    return pack(as_table(rows, options))
 
 
 def _pack_again(table: bytes, options: TableOptions | None) -> PackedTable:
@@ -144,13 +174,20 @@ def _records(table: bytes, rows: range) -> list[Row]:
     return Table.from_parquet(table, rows).records()
 
 
+def _dicts(table: bytes, keys: Sequence[str]) -> list[Row]:
+    from pts_engine import Table
+    from pts_engine.hosting.tables import as_dicts
+
+    return as_dicts(Table.from_parquet(table), keys)
+
+
 def _read_history(read: "HistoryReader", table: bytes) -> "Records":
     from pts_engine import Table
 
     return read(Table.from_parquet(table))
 
 
-def _check_spec(spec: TrainingSpec, table: bytes) -> list[str]:
+def _check_spec(spec: TrainingSpec, table: bytes, receipts: bytes | None) -> list[str]:
     from pts_engine import Table
     from pts_engine.hosting.training import plan_for
 
@@ -161,6 +198,7 @@ def _check_spec(spec: TrainingSpec, table: bytes) -> list[str]:
         spec.covariates,
         spec.time_column,
         spec.series,
+        receipts=Table.from_parquet(receipts) if receipts else None,
     ).warnings
 
 

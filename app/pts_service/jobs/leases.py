@@ -39,6 +39,7 @@ class Claim:
     spec: dict[str, Any]
     dataset: str
     kind: str
+    receipts: str | None
 
     def parsed(self) -> Spec:
         return parse(TypeAdapter(SPECS[self.kind]), self.spec)
@@ -70,9 +71,8 @@ class Leases:
                 if row.status == "queued":
                     row.status, row.started_at, row.attempts = "running", now(), row.attempts + 1
                     row.lease, row.renewed_at, row.lease_ends_at = new_id(), time, time + self._term
-                    return Claim(
-                        row.id, row.lease, row.attempts, row.spec, str(row.dataset), row.kind
-                    )
+                    work = row.spec, str(row.dataset), row.kind, row.receipts
+                    return Claim(row.id, row.lease, row.attempts, *work)
                 if row.lease_ends_at and row.lease_ends_at >= time:
                     break
                 self._retry(row, "Its worker died, perhaps because it ran out of memory.")

@@ -14,7 +14,7 @@ from pts_service.registry.database import Database, Lock, acquire
 from pts_service.registry.datasets import DatasetRegistry, PackedTable, find_dataset
 from pts_service.registry.idempotency import Idempotency
 from pts_service.registry.paging import Page, count, page_of
-from pts_service.registry.tables import JobRow, now
+from pts_service.registry.tables import DatasetRow, JobRow, now
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
@@ -73,21 +73,20 @@ class JobQueue:
         warnings: list[str],
         by: str,
         idempotency: Idempotency | None = None,
+        receipts: PackedTable | None = None,
     ) -> Job:
         """Queue a job. A table that is not yet a dataset becomes one with it, or not at all."""
-        new_dataset = None if table.dataset else self._datasets.stage(table)
+        dataset, delivered = self._staged(table), self._staged(receipts) if receipts else None
         with self._database.write() as session:
             acquire(session, Lock.SUBMISSION)
             if earlier := self._admit(session, idempotency):
                 return earlier
-            dataset = new_dataset or find_dataset(session, str(table.dataset), lock=True)
-            session.add(dataset)
-            session.flush()
             row = JobRow(
                 name=spec.name,
                 kind=spec.kind,
                 spec=spec.model_dump(mode="json"),
-                dataset=dataset.id,
+                dataset=_held(session, dataset),
+                receipts=_held(session, delivered) if delivered else None,
                 warnings=warnings,
                 submitted_by=by,
                 idempotency_key=idempotency and idempotency.key,
@@ -131,6 +130,9 @@ class JobQueue:
             oldest = session.scalar(select(func.min(JobRow.created_at)).filter_by(status="queued"))
         return counts, (now() - oldest).total_seconds() if oldest else 0.0
 
+    def _staged(self, table: PackedTable) -> DatasetRow | str:
+        return table.dataset or self._datasets.stage(table)
+
     def _admit(self, session: Session, idempotency: Idempotency | None) -> Job | None:
         if idempotency and (
             row := session.scalar(select(JobRow).filter_by(idempotency_key=idempotency.key))
@@ -143,6 +145,14 @@ class JobQueue:
                 "Wait, cancel a job, or add workers."
             )
         return None
+
+
+def _held(session: Session, dataset: DatasetRow | str) -> str:
+    """The id of a dataset that is added in this transaction, or locked against deletion."""
+    row = find_dataset(session, dataset, lock=True) if isinstance(dataset, str) else dataset
+    session.add(row)
+    session.flush()
+    return row.id
 
 
 def _find(session: Session, job_id: str, lock: bool = False) -> JobRow:

@@ -2,10 +2,11 @@
 
 from typing import ClassVar, Literal, Self
 
-from pydantic import Field, StrictBool
+from pydantic import Field, StrictBool, TypeAdapter
 
 from pts_engine import Method, Problem, Series
-from pts_engine.hosting.forms import Name, Specification
+from pts_engine.errors import InputError
+from pts_engine.hosting.forms import Name, OwnRule, Specification, parse
 from pts_service.names import ModelName
 from pts_service.registry.descriptions import Version
 
@@ -67,6 +68,23 @@ class BacktestSpec(Specification):
     artifacts: list[str]
     """Of the version, and then of the one to compare it with."""
     against_columns: dict[str, str] | None
+    against_rule: OwnRule | None = None
+
+
+def own_rule(least: str, most: str) -> OwnRule | None:
+    """From what a user typed: each is a number, or the name of a column."""
+    if not (least or most):
+        return None
+    if not (least and most):
+        raise InputError("To compare with your own rule, give both its min and its max.")
+    return parse(TypeAdapter(OwnRule), {"min": _level(least), "max": _level(most)})
+
+
+def _level(text: str) -> float | dict[str, str]:
+    try:
+        return float(text)
+    except ValueError:
+        return {"column": text}
 
 
 Spec = TrainingSpec | RetrainingSpec | BacktestSpec

@@ -20,6 +20,7 @@ from pts_service.registry.tables import DatasetRow
 
 if TYPE_CHECKING:
     from pts_engine import Folder, Query, Table
+    from pts_engine.hosting.deciding import LeadTimes
 
 
 @dataclass(frozen=True)
@@ -37,13 +38,14 @@ def train_model(
     table: "Table | Folder | Query | bytes",
     dask_address: str | None,
     progress: Progress,
+    receipts: "Table | LeadTimes | bytes | None" = None,
 ) -> TrainedModel:
     from pts_engine import Table
 
+    table = Table.from_parquet(table) if isinstance(table, bytes) else table
+    receipts = Table.from_parquet(receipts) if isinstance(receipts, bytes) else receipts
     with cluster(dask_address):
-        model = _train(
-            spec, Table.from_parquet(table) if isinstance(table, bytes) else table, progress
-        )
+        model = _train(spec, table, receipts, progress)
     return TrainedModel(model.to_bytes(), VersionDescription.of(model))
 
 
@@ -56,18 +58,28 @@ def retrain_model(
     progress: Progress,
 ) -> TrainedModel:
     from pts_engine import Table
+    from pts_engine.hosting.deciding import Hosted
     from pts_engine.hosting.monitoring import Actual
     from pts_engine.hosting.training import extended, judged
 
     model, verdict, start = pts_engine.MetaPolicy.from_bytes(champion), None, 0.0
     rows = [Actual(*each[:3], orjson.loads(each[3])) for each in actuals]
-    data = extended(model, Table.from_parquet(table), rows)
+    data, lead_times = extended(model, Table.from_parquet(table), rows), Hosted(model).lead_times
     if spec.promote == "if_better":
         with cluster(dask_address):
-            trial = partial(_train, spec.training, progress=lambda share: progress(share / 2))
+            trial = partial(
+                _train,
+                spec.training,
+                receipts=lead_times,
+                progress=lambda share: progress(share / 2),
+            )
             verdict, start = judged(model, data, trial), 0.5
     trained = train_model(
-        spec.training, data.table, dask_address, lambda share: progress(start + (1 - start) * share)
+        spec.training,
+        data.table,
+        dask_address,
+        lambda share: progress(start + (1 - start) * share),
+        lead_times,
     )
     return replace(trained, table=pack(data.table), verdict=verdict)
 
@@ -96,7 +108,10 @@ def register(
 
 
 def _train(
-    spec: TrainingSpec, table: "Table | Folder | Query", progress: Progress
+    spec: TrainingSpec,
+    table: "Table | Folder | Query",
+    receipts: "Table | LeadTimes | None",
+    progress: Progress,
 ) -> "pts_engine.MetaPolicy":
     return pts_engine.train(
         table,
@@ -104,6 +119,7 @@ def _train(
         covariates=spec.covariates,
         time_column=spec.time_column,
         series=spec.series,
+        receipts=receipts,
         method=spec.method,
         progress=progress,
     )

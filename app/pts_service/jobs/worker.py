@@ -133,7 +133,9 @@ class Worker:
             actuals = fetch(self._actuals.between, spec.name, *spec.revisions)
             fetch(self._register, claim, call(retrain_model, spec, table, champion, actuals, dask))
         else:
-            fetch(self._register, claim, call(train_model, spec, table, dask))
+            receipts = fetch(self._datasets.content, claim.receipts) if claim.receipts else None
+            train = partial(train_model, receipts=receipts)
+            fetch(self._register, claim, call(train, spec, table, dask))
 
     def _register(self, claim: Claim, trained: TrainedModel) -> None:
         dataset = self._datasets.stage(trained.table) if trained.table else None

@@ -59,6 +59,7 @@ def _cells(each: RecordedDecision) -> dict[str, Any]:
         "superseded": each.superseded,
         "model_version": each.version,
         "policy": each.policy,
+        **({"ordering": each.ordering} if each.ordering else {}),
         "recorded_at": each.recorded_at.isoformat(timespec="seconds"),
         "warnings": " ".join(each.warnings),
     }

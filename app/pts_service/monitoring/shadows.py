@@ -1,11 +1,12 @@
 """Has the challenger decide the recorded rows again, from what was known when they were asked."""
 
+import json
 from typing import Any
 
 import orjson
 
 from pts_engine.errors import ArtifactError, InputError, SolverError
-from pts_engine.hosting.deciding import Hosted
+from pts_engine.hosting.deciding import Holdings, Hosted, Options
 from pts_service.errors import NotFoundError
 from pts_service.jobs.intake import Intake
 from pts_service.refreshing import Refresher
@@ -52,7 +53,10 @@ class Shadows:
         hosted, history = Hosted(model), None
         if batch.history and model.series:
             history = self._intake.kept_history(batch.history, hosted.history_reader)
-        answers = hosted.prescribe_unseen(rows, history, batch.parameters)
+        holdings = Holdings(*json.loads(batch.holdings)) if batch.holdings else None
+        answers = hosted.prescribe_unseen(
+            rows, history, Options(batch.parameters, holdings=holdings)
+        )
         return {
             id: orjson.dumps({"version": served.version, "decision": answer.decision}).decode()
             for id, answer in zip(recorded, answers, strict=True)

@@ -66,9 +66,10 @@ class DatasetRegistry:
 
     def delete(self, dataset_id: str) -> None:
         unfinished = select(JobRow.id).where(JobRow.status.in_(["queued", "running"]))
+        needs_it = (JobRow.dataset == dataset_id) | (JobRow.receipts == dataset_id)
         with self._database.write() as session:
             row = find_dataset(session, dataset_id, lock=True)
-            if jobs := session.scalars(unfinished.filter_by(dataset=dataset_id)).all():
+            if jobs := session.scalars(unfinished.where(needs_it)).all():
                 raise ConflictError(
                     f"The dataset is needed by the job {listing(jobs)}. Wait for it, or cancel it."
                 )

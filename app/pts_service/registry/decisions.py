@@ -35,6 +35,7 @@ class RecordedDecision(BaseModel):
     """The keys, the time, the covariates and the problem's numbers, as they were understood."""
     parameters: dict[str, float]
     policy: str
+    ordering: str | None = None
     decision: dict[str, float]
     expected_cost: float
     outcomes: dict[str, Outlook]
@@ -64,6 +65,7 @@ class Batch:
     parameters: dict[str, float]
     challenger: int | None = None
     history: bytes | None = None
+    holdings: str | None = None
     first: int = 0
 
 
@@ -186,7 +188,7 @@ class DecisionLog:
         of_model = {"model": batch.model}
         with self._database.write() as session:
             locked(session, batch.model)
-            done = {"challenger": None, "history": None, "fault": fault}
+            done = {"challenger": None, "history": None, "holdings": None, "fault": fault}
             session.execute(update(BatchRow).filter_by(**of_model, first=batch.first).values(done))
             if shadows:
                 session.connection().execute(

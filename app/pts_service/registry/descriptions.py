@@ -29,6 +29,8 @@ class VersionDescription(BaseModel):
     libraries: dict[str, str]
     report: Report
     series: Series | None = None
+    orderings: list[str] = []
+    """For replenishment: the ways of ordering that it chooses from."""
 
     @classmethod
     def of(cls, model: "MetaPolicy") -> Self:
@@ -47,6 +49,7 @@ class VersionDescription(BaseModel):
             libraries=provenance["libraries"],
             report=model.report,
             series=model.series,
+            orderings=list(model.orderings),
         )
 
 

@@ -130,6 +130,8 @@ class JobRow(Row):
         ForeignKey("datasets.id", ondelete="SET NULL"), index=True
     )
     """A finished job outlives its dataset."""
+    receipts: Mapped[str | None]
+    """The dataset that it learns lead times from. That may have been deleted since."""
     submitted_by: Mapped[str]
     idempotency_key: Mapped[str | None] = mapped_column(unique=True)
     request_hash: Mapped[str | None]
@@ -178,6 +180,8 @@ class BatchRow(Row):
     """The version that has yet to decide the same rows."""
     history: Mapped[bytes | None]
     """Until it has, the request's history: its rows as JSON, or a stored table."""
+    holdings: Mapped[str | None]
+    """Until it has, the rows of the request's stock and open orders, as JSON."""
     fault: Mapped[str | None]
     """Why the challenger could not."""
     recorded_by: Mapped[str]
