@@ -12,8 +12,8 @@ import pandas as pd
 from pts_engine import MetaPolicy, train
 from pts_engine.hosting.deciding import Hosted, Options
 from pts_engine.monitoring.alerts import Alert, alerts_of
+from pts_engine.monitoring.cases import Decision
 from pts_engine.monitoring.periods import PeriodTally, add_up
-from pts_engine.monitoring.scores import Decision
 from pts_engine.monitoring.settling import Scorer
 from pts_engine.monitoring.spec import ScoringSpec
 from pts_engine.tables.building import as_table

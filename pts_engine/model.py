@@ -15,6 +15,7 @@ from pts_engine.evaluation.report import Report
 from pts_engine.explaining.trees import Trees, describe_trees
 from pts_engine.features.covariates import CovariateSchema
 from pts_engine.features.inputs import Dicts
+from pts_engine.features.reader import Holdings
 from pts_engine.features.series.settings import Series, parse_series
 from pts_engine.method import Method
 from pts_engine.prescribing import Options, prescribe
@@ -40,6 +41,7 @@ class MetaPolicy:
         self.problem: Problem = decider.problem
         self.provenance = decider.provenance
         self.policies: tuple[str, ...] = tuple(decider.fitted.policies)
+        self.orderings: tuple[str, ...] = decider.orderings
 
     def prescribe(
         self,
@@ -51,6 +53,9 @@ class MetaPolicy:
         time_limit: float | None = None,
         explain: bool = False,
         recourse: bool = False,
+        stock: "Data | None" = None,
+        open_orders: "Data | None" = None,
+        ordering: str | None = None,
     ) -> Prescription:
         """The decision for one context.
 
@@ -63,6 +68,9 @@ class MetaPolicy:
             time_limit: Seconds for the solve, in place of the problem's.
             explain: Add an explanation.
             recourse: Add the second-stage plan under the mean scenario.
+            stock: For replenishment, the counts or lots, in place of the problem's `on_hand`.
+            open_orders: The lines that have not come yet, in place of its `in_transit`.
+            ordering: Use this one of the `orderings` wherever it can weigh a row's terms.
 
         Returns:
             The decision, with its expected cost and any warnings.
@@ -85,6 +93,9 @@ class MetaPolicy:
             time_limit=time_limit,
             explain=explain,
             recourse=recourse,
+            stock=stock,
+            open_orders=open_orders,
+            ordering=ordering,
         )[0]
 
     def prescribe_many(
@@ -99,6 +110,9 @@ class MetaPolicy:
         recourse: bool = False,
         outlook: bool = False,
         progress: Progress | None = None,
+        stock: "Data | None" = None,
+        open_orders: "Data | None" = None,
+        ordering: str | None = None,
     ) -> list[Prescription]:
         """A decision for each row. Rows that share limits are solved together.
 
@@ -113,6 +127,9 @@ class MetaPolicy:
             recourse: Add to each the second-stage plan under its mean scenario.
             outlook: Add `outcomes` to each, as a model of series always does.
             progress: Is called with the share of the rows that are decided.
+            stock: For replenishment, the counts or lots, in place of the problem's `on_hand`.
+            open_orders: The lines that have not come yet, in place of its `in_transit`.
+            ordering: Use this one of the `orderings` wherever it can weigh a row's terms.
 
         Returns:
             The prescriptions, in the order of the rows.
@@ -122,7 +139,10 @@ class MetaPolicy:
             InfeasibleError: A row or a group, which the message names, has no feasible decision.
             SolverError: A solve found none within the time limit.
         """
-        options = Options(parameters, policy, time_limit, explain, recourse, outlook)
+        holdings = Holdings(stock, open_orders)
+        options = Options(
+            parameters, policy, time_limit, explain, recourse, outlook, ordering, holdings
+        )
         return prescribe(self._decider, covariates, history, options, progress)
 
     def plan(
@@ -132,6 +152,9 @@ class MetaPolicy:
         history: "Data | None" = None,
         parameters: Mapping[str, float] | None = None,
         policy: str | None = None,
+        stock: "Data | None" = None,
+        open_orders: "Data | None" = None,
+        ordering: str | None = None,
     ) -> "pd.DataFrame":
         """The decisions for a table, as a table.
 
@@ -140,6 +163,9 @@ class MetaPolicy:
             history: For series, rows that are newer than training or that correct it.
             parameters: Values for the problem's parameters. They outrank columns and defaults.
             policy: Use this policy, whatever the vote.
+            stock: For replenishment, the counts or lots, in place of the problem's `on_hand`.
+            open_orders: The lines that have not come yet, in place of its `in_transit`.
+            ordering: Use this one of the `orderings` wherever it can weigh a row's terms.
 
         Returns:
             A row for each of the table's: the keys and the time of a series, each decision, each
@@ -152,7 +178,14 @@ class MetaPolicy:
 
         rows = self._decider.table(table)
         answers = self.prescribe_many(
-            rows, history=history, parameters=parameters, policy=policy, outlook=True
+            rows,
+            history=history,
+            parameters=parameters,
+            policy=policy,
+            outlook=True,
+            stock=stock,
+            open_orders=open_orders,
+            ordering=ordering,
         )
         named = [(n, rows.keys_in(n).to_numpy()) for n in self._decider.reader.labels]
         columns = [*named, *sheet(self.decisions, self.outcomes, answers)]
@@ -165,6 +198,7 @@ class MetaPolicy:
         *,
         against: "MetaPolicy | None" = None,
         against_columns: Mapping[str, str] | None = None,
+        against_rule: Mapping[str, Any] | None = None,
         progress: Progress | None = None,
     ) -> Backtest:
         """A backtest. For series it rolls: each period is decided from those before it.
@@ -174,6 +208,8 @@ class MetaPolicy:
             against: Another model of the same problem, to compare with row by row.
             against_columns: Or else, for each decision, the column that holds what was really
                 decided.
+            against_rule: Or else, for replenishment, your own reorder point and maximum, such as
+                `{"min": {"column": "min"}, "max": {"column": "max"}}`.
             progress: Is called with the share of the work that is done.
 
         Returns:
@@ -185,7 +221,7 @@ class MetaPolicy:
         """
         with naming_files(data):
             other = against._decider if against else None
-            return backtest(self._decider, data, other, against_columns, progress)
+            return backtest(self._decider, data, other, against_columns, progress, against_rule)
 
     def with_history(self, history: "Data") -> Self:
         """A model of series that also knows these rows. It is not trained again.
@@ -212,7 +248,9 @@ class MetaPolicy:
         """What a row must hold to be decided."""
         reader = self._decider.reader
         tied = (
-            CovariateSchema(n, "number", [], role="parameter") for n in reader.parameter_columns
+            CovariateSchema(each.name, each.type, [], role="parameter")
+            for each in reader.tied_columns
+            if each.name in reader.parameter_columns
         )
         return [*reader.schema(), *tied]
 

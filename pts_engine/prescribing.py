@@ -1,17 +1,19 @@
 """From a request's rows to its prescriptions, with whatever else it asks for."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from joblib import cpu_count
 
 from pts_engine.datasets.dataset import Dataset, naming_files
 from pts_engine.deciding.decider import Decider
 from pts_engine.deciding.prescription import Prescription
 from pts_engine.errors import InputError
 from pts_engine.explaining.explanation import explain
-from pts_engine.features.reader import Request
+from pts_engine.features.reader import Holdings, Request
 from pts_engine.features.series.groups import parting_keys
 from pts_engine.features.series.parts import Part, surveyed, write_parts
 from pts_engine.rows import Rows
@@ -23,6 +25,8 @@ from pts_engine.support.spool import Parcel
 if TYPE_CHECKING:
     from pts_engine.tables.table import Table
 
+ROWS_FOR_THREADS, MOST_THREADS = 1000, 4
+"""Fewer rows take too little time to share out, and more threads wait for the interpreter."""
 NO_PLAN = "The decision has no feasible recourse under the mean scenario, so there is no plan."
 
 
@@ -37,6 +41,8 @@ class Options:
     """It may name only some rows."""
     recourse: bool = False
     outlook: bool = False
+    ordering: str | None = None
+    holdings: Holdings | None = None
 
 
 def prescribe(
@@ -47,7 +53,12 @@ def prescribe(
         with naming_files(history):
             past = None if history is None else decider.source(history)
             return _by_partitions(decider, decider.table(data), past, options, progress)
-    return answer(decider, decider.read(data, history, options.parameters), options, progress)
+    return answer(
+        decider,
+        decider.read(data, history, options.parameters, options.holdings),
+        options,
+        progress,
+    )
 
 
 def answer(
@@ -58,6 +69,33 @@ def answer(
         raise InputError(
             "Replenishment has no recourse to plan. Ask for explain, which shows the stock."
         )
+    parts = decider.parts(request, options.ordering)
+    if request.focus is None:
+        return _answer_rows(decider, request, options, progress)
+
+    def answer_part(places: Ints, ready: Callable[[], Request]) -> list[Prescription]:
+        explain = options.explain
+        if isinstance(explain, Sequence):
+            explain = np.flatnonzero(np.isin(places, explain)).tolist()
+        return _answer_rows(decider, ready(), replace(options, explain=explain), None)
+
+    answers, done = list[Any]([None] * len(request.rows)), 0
+    # Forecasts and rollouts are compiled, and leave the interpreter free.
+    with ThreadPoolExecutor(min(len(parts), cpu_count(), MOST_THREADS)) as threads:
+        each_part = threads.map if len(request.rows) >= ROWS_FOR_THREADS else map
+        for (places, _), found in zip(
+            parts, each_part(answer_part, *zip(*parts, strict=True)), strict=True
+        ):
+            for place, each in zip(places.tolist(), found, strict=True):
+                answers[place] = each
+            if progress:
+                progress((done := done + len(places)) / len(answers))
+    return answers
+
+
+def _answer_rows(
+    decider: Decider, request: Request, options: Options, progress: Progress | None
+) -> list[Prescription]:
     rows, outlook = request.rows, options.outlook or request.records is not None
     solver = decider.solver_for(rows, options.parameters, options.time_limit)
     if options.policy is not None:
@@ -132,5 +170,5 @@ def _answer_part(
     decider: Decider, part: Part, asked: "Parcel[Table]", options: Options
 ) -> tuple[Ints, list[Prescription]]:
     decider, table = decider.knowing(part.open()[0]), asked.open()
-    request = decider.read(table, None, options.parameters)
+    request = decider.read(table, None, options.parameters, options.holdings)
     return table.row_numbers, answer(decider, request, options)

@@ -91,6 +91,11 @@ class Rows:
         return self.problem.system(self.values) if self.problem.carries_stock else None
 
     @property
+    def rates(self) -> Floats:
+        """For series: each row's recent mean outcome."""
+        return np.asarray(np.maximum(self.feature(LEVEL)[:, 0], 0))
+
+    @property
     def steps(self) -> int:
         """The periods of a row's path."""
         return 1 if self.series is None else int(self.features.shape[1] // self.series.shape[1])
@@ -109,6 +114,10 @@ class Rows:
         arrays = {n: each[rows] for n in _BY_ROW if (each := getattr(self, n)) is not None}
         instances = None if self.instances is None else self.instances.take(rows)
         return replace(self, **arrays, instances=instances)
+
+    def with_extras(self, **extras: Any) -> Self:
+        assert self.instances is not None
+        return replace(self, instances=self.instances.with_extras(extras))
 
     def bare(self) -> Self:
         """With no more than a report needs, which takes little memory."""

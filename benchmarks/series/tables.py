@@ -30,6 +30,13 @@ class Case:
         table = table.dropna(subset=self.outcome)
         return table.sort_values([self.time, *self.keys], ignore_index=True)
 
+    def complete(self, table: pd.DataFrame, periods: int) -> pd.DataFrame:
+        """The last periods, by date, of the series that have no gap in them."""
+        table = table.assign(**{self.time: pd.to_datetime(table[self.time])})
+        table = table[table[self.time] >= np.unique(table[self.time])[-periods]]
+        counts = table.groupby(list(self.keys))[self.time].transform("size")
+        return pd.DataFrame(table[counts == periods]).reset_index(drop=True)
+
     def past(self, table: pd.DataFrame) -> Bools:
         """The rows of the first three quarters of the periods."""
         times, periods = np.unique(table[self.time], return_inverse=True)

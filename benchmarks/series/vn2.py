@@ -11,12 +11,12 @@ from time import perf_counter
 import numpy as np
 import pandas as pd
 
-from benchmarks.series.playing import Orders, by_model, play, problem
+from benchmarks.series.playing import Game, Orders, State, Terms, by_model, orderings
 from pts_engine import train
 from pts_engine.support.arrays import Floats
 
 KEYS = ["Store", "Product"]
-HOLDING, SHORTAGE, WEEKS = 0.2, 1, 26
+TERMS, WEEKS, SCORED = Terms(lead_time=2, holding_cost=0.2, shortage_cost=1), 26, 24
 
 
 def read(folder: Path) -> pd.DataFrame:
@@ -34,12 +34,12 @@ def order_up_to(table: pd.DataFrame, first: int, cover: int) -> Orders:
     sales = known.pivot(index="week", columns=KEYS, values="units")
     weeks = pd.to_datetime(sales.index).isocalendar()["week"].to_numpy()
 
-    def orders(period: int, stock: Floats) -> Floats:
+    def orders(period: int, state: State) -> Floats:
         now = first + period
         season = sales[:now].mean(axis=1).groupby(weeks[:now]).mean()
         level = sales[:now].div(season[weeks[:now]].to_numpy(), axis=0)[-13:].mean().fillna(0)
         coming = season[(weeks[now] + np.arange(cover) - 1) % 52 + 1].sum()
-        return np.asarray(np.maximum(level * coming - stock.sum(axis=1), 0).round())
+        return np.asarray(np.maximum(level * coming - state.position, 0).round())
 
     return orders
 
@@ -48,23 +48,31 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--each", action="store_true", help="also play each way of ordering")
+    parser.add_argument("--rules-only", action="store_true", help="train no model")
     options = parser.parse_args()
 
     table = read(options.folder)
     weeks = [rows for _, rows in table.groupby("week")]
     sales, first = np.array([rows["units"] for rows in weeks]), len(weeks) - WEEKS
-    start = perf_counter()
-    model = train(
-        pd.concat(weeks[:first]),
-        problem(HOLDING, SHORTAGE),
-        series={"keys": KEYS, "sold_out": "sold_out"},
-        method={"seed": options.seed},
-    )
-    print(f"Trained in {perf_counter() - start:.0f} s.")
+    usual = sales[first - 8 : first].mean(axis=0).round()
+    dates = pd.DatetimeIndex(table["week"].unique())
+    game = Game(TERMS, dates, sales, first, SCORED, on_hand=usual, in_transit=usual)
     players = {f"up to {cover} weeks": order_up_to(table, first, cover) for cover in (4, 3)}
-    for name, orders in (players | {"auto": by_model(model, weeks[first:])}).items():
-        left, lost = play(orders, sales[first:], sales[first - 8 : first].mean(axis=0).round())
-        holding, shortage = HOLDING * left[2:].sum(), SHORTAGE * lost[2:].sum()
+    if not options.rules_only:
+        start = perf_counter()
+        model = train(
+            pd.concat(weeks[:first]),
+            TERMS.problem(),
+            series={"keys": KEYS, "sold_out": "sold_out"},
+            method={"seed": options.seed},
+        )
+        print(f"Trained in {perf_counter() - start:.0f} s.")
+        for name, ordering in orderings(model, options.each).items():
+            players[name] = by_model(model, game, weeks, ordering)
+    for name, orders in players.items():
+        ledger, rows = game.play(orders), SCORED * len(usual)
+        holding, shortage = ledger.holding * rows, ledger.shortage * rows
         print(f"{name}: {holding + shortage:,.0f} ({holding:,.0f} holding, {shortage:,.0f} lost)")
 
 

@@ -1,9 +1,10 @@
 """Algorithm 2 of the paper: each row is solved under the policy that wins its vote."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 from typing import TYPE_CHECKING, Any
 
@@ -14,14 +15,15 @@ from pts_engine.datasets.dataset import Dataset
 from pts_engine.deciding.fitted import Fitted, vote_features
 from pts_engine.deciding.outlook import outlooks, summarise
 from pts_engine.deciding.prescription import Prescription
-from pts_engine.deciding.routing import Routing, Watcher, decide, infeasibility
+from pts_engine.deciding.routing import Routing, Watcher, by_path_length, decide, infeasibility
 from pts_engine.errors import InputError, suggestion
 from pts_engine.features.inputs import Dicts
-from pts_engine.features.reader import Reader, Request
+from pts_engine.features.reader import Holdings, Reader, Request, add_notices
 from pts_engine.features.records import Records
 from pts_engine.features.series.history import HistoryReader, as_remembered
 from pts_engine.features.series.panel import Panel
 from pts_engine.features.series.reader import SeriesReader, SeriesState
+from pts_engine.inventory.schedule import DAYS
 from pts_engine.policies.protocol import forecast
 from pts_engine.policies.saa import FixedScenarios
 from pts_engine.problems import Problem
@@ -52,6 +54,7 @@ class Decider:
             else Reader(problem, fitted.program, fitted.encoder, provenance["time_column"])
         )
         self._names, self._policies = tuple(fitted.policies), tuple(fitted.policies.values())
+        self._optimizers = tuple(fitted.program.optimizers.values())
         self._non_blocking = self.solver.non_blocking()
         plain = not (fitted.series or problem.tied_parameters())
         self._instant = plain and self._non_blocking.usually_instant
@@ -90,9 +93,58 @@ class Decider:
     def records(self, history: Any) -> Records:
         return history if isinstance(history, Records) else self.history_reader(self.cells(history))
 
-    def read(self, data: Any, history: Any, parameters: Mapping[str, float] | None) -> Request:
+    def read(
+        self,
+        data: Any,
+        history: Any,
+        parameters: Mapping[str, float] | None,
+        holdings: Holdings | None = None,
+    ) -> Request:
         known = None if history is None else self.records(history)
-        return self.reader.read(self.cells(data), parameters, known)
+        if holdings and all(each is None for each in holdings):
+            holdings = None
+        if holdings and not self.problem.carries_stock:
+            raise InputError("Only a replenishment problem takes the tables stock and open_orders.")
+        request = self.reader.read(self.cells(data), parameters, known, holdings)
+        if len(request.rows) and self.fitted.ordering and (prices := self.fitted.ordering.prices):
+            add_notices(request.warnings, prices.notices(request.rows.values["fill_rate"]))
+        return request
+
+    @property
+    def orderings(self) -> tuple[str, ...]:
+        return tuple(self.fitted.program.optimizers) if self.fitted.ordering else ()
+
+    def steer(self, rows: Rows) -> Rows:
+        """Rows that have all their points, each with its way of ordering."""
+        ordering = self.fitted.ordering
+        return ordering.with_levels(ordering.choose(rows, self._optimizers)) if ordering else rows
+
+    def parts(
+        self, request: Request, ordering: str | None = None
+    ) -> list[tuple[Ints, Callable[[], Request]]]:
+        """The places of rows that are decided together, and what gets those ready. Rows with paths
+        are parted by their length, so that none pays for another's lead time."""
+        rows, focus, learned = request.rows, request.focus, self.fitted.ordering
+        if ordering is not None and ordering not in self.orderings:
+            hint = suggestion(ordering, self.orderings) if learned else "It has only one."
+            raise InputError(f"The model has no way of ordering {ordering!r}. {hint}")
+        if focus is None:
+            return [(np.arange(len(rows)), lambda: request)]
+        if learned:
+            way = None if ordering is None else self.orderings.index(ordering)
+            rows = learned.choose(rows, self._optimizers, way)
+
+        def ready(places: Ints) -> Request:
+            assert rows.instances is not None
+            part = focus(places, rows.instances.take(places))
+            found = ((at, request.warnings.get(row)) for at, row in enumerate(places.tolist()))
+            return part._replace(
+                rows=learned.with_levels(part.rows) if learned else part.rows,
+                warnings={at: each for at, each in found if each},
+            )
+
+        lengths = self.problem.path_lengths(rows.values, self.fitted.program)
+        return [(each, partial(ready, each)) for each in by_path_length(lengths, rows.groups)]
 
     def with_history(self, history: Any) -> "Decider":
         reader = self.series_reader
@@ -108,7 +160,10 @@ class Decider:
 
     def example(self) -> dict[str, Any]:
         defaults, tied = self.fitted.program.parameters, self.problem.tied_parameters()
-        numbers = {str(each.column): defaults[name] for name, each in tied.items()}
+        numbers = {
+            str(each.column): ", ".join(DAYS) if each.days else defaults[name]
+            for name, each in tied.items()
+        }
         row = self.reader.example(self.fitted.examples[-1])
         return row | {name: numbers[name] for name in self.reader.parameter_columns}
 
@@ -180,6 +235,8 @@ class Decider:
             )
             for row, (chosen, counts, decision, cost, optimal, gap) in enumerate(columns)
         ]
+        for answer, way in zip(answers, rows.values.get("way", ()), strict=False):
+            answer.ordering = self.orderings[way]
         if outlook:
             for answer, each in zip(answers, outlooks(outcomes, summaries), strict=True):
                 answer.outcomes = each
@@ -212,10 +269,12 @@ class Decider:
         row = self.example()
         with suppress(InputError):  # Its numbers may not fit, but by then the code has run.
             history = [row | dict.fromkeys(self.reader.outcomes, 1)] if self.fitted.series else None
-            rows = self.route(self.read([row], history, None).rows)[0].rows
-            for policy in self._policies:
-                scenarios = forecast(policy, rows)
-            self.solver.warm_up(scenarios)
+            request = self.read([row], history, None)
+            for ordering in self.orderings or [None]:
+                rows = self.route(self.parts(request, ordering)[0][1]().rows)[0].rows
+                for policy in self._policies:
+                    scenarios = forecast(policy, rows)
+                self.solver.warm_up(scenarios, rows.instances)
 
     def _solve(self, routing: Routing, solver: Solver, watcher: Watcher | None) -> Solutions:
         """SAA has the most scenarios and the same decision for everyone, so that one is kept."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pts_engine.deciding.ordering import Ordering
 from pts_engine.features.encoding import Encoder
 from pts_engine.features.series.reader import SeriesState
 from pts_engine.policies.protocol import Forecaster
@@ -39,6 +40,8 @@ class Fitted:
     """For series: what a planner would do."""
     demand: PointPolicy | None = None
     """Estimates the demand of sold-out rows, for every policy alike."""
+    ordering: Ordering | None = None
+    """For stock. Models of release 0.2.0 have none, and always order by their first optimizer."""
 
 
 def vote_features(rows: Rows, encoder: Encoder) -> Floats:

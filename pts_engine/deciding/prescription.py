@@ -56,6 +56,15 @@ class StockOutlook:
     """Between its arrival and that of the next order."""
     demand: list[Outlook]
     """In each period from the row's own until the next order arrives."""
+    shortage_before: float = 0
+    """The units expected to go unserved in their period before this order arrives."""
+    chance_before: float = 0
+    """That any do."""
+    shortage_after: float = 0
+    """The same units, between its arrival and that of the next order."""
+    waste: float = 0
+    """The units expected to expire until the next order arrives, or until this one has expired if
+    it lasts no more than seven periods."""
 
 
 @record
@@ -102,3 +111,5 @@ class Prescription:
     """What the policy expects of each outcome. For series, or when it was asked for."""
     recourse: dict[str, float] | None = None
     """The second-stage plan under the policy's mean scenario. Only when it was asked for."""
+    ordering: str | None = None
+    """For replenishment: the way of ordering. Models of release 0.2.0 name none."""

@@ -17,6 +17,8 @@ from pts_engine.support.arrays import Ints, distinct_rows, places_by_value
 
 CHUNK_CELLS, FEWEST_IN_A_CHUNK = 1024, 16
 """Scenarios are dense, so rows are solved about this many outcomes at a time."""
+POINTS_IN_A_PART = 16_000
+"""Few enough that a large request keeps several cores busy, in little memory."""
 ROWS_NAMED = 5
 """Enough to find a group in a file, in an error that stays short."""
 
@@ -56,6 +58,18 @@ def decide(routing: Routing, solver: Solver, watcher: Watcher | None = None) -> 
     alike = [np.arange(len(rows))] if rows.groups is not None else places_by_value(routing.chosen)
     parts = [_decide_some(routing, places, solver, watcher) for places in alike]
     return Solutions.gather(parts, np.argsort(np.concatenate(alike)))
+
+
+def by_path_length(lengths: Ints, groups: Ints | None) -> Iterator[Ints]:
+    """The places of rows with paths of one length, some at a time. A group has its longest."""
+    ranked = np.arange(len(lengths))
+    if groups is not None:
+        longest = np.zeros(groups.max() + 1, np.int64)
+        np.maximum.at(longest, groups, lengths)
+        lengths, ranked = longest[groups], np.argsort(groups, kind="stable")
+    for places in places_by_value(lengths[ranked]):
+        size = max(POINTS_IN_A_PART // int(lengths[ranked[places[0]]]), 1)
+        yield from map(np.sort, _chunks(ranked[places], size, groups))
 
 
 def infeasibility(routing: Routing, solver: Solver, at: int, named: bool) -> InfeasibleError:

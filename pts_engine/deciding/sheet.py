@@ -22,6 +22,7 @@ def sheet(
         columns += [
             (f"{name}_{figure}", [getattr(o, figure) for o in outlooks]) for figure in FIGURES
         ]
-    for field in ("policy", "expected_cost", "status"):
+    ordering = ["ordering"] * any(each.ordering for each in answers)
+    for field in ("policy", *ordering, "expected_cost", "status"):
         columns.append((field, [getattr(each, field) for each in answers]))
     return [*columns, ("warnings", [" ".join(each.warnings) for each in answers])]

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from pts_engine.deciding.decider import Decider
 from pts_engine.deciding.routing import Routing
@@ -15,9 +16,19 @@ from pts_engine.errors import InputError, listing, suggestion
 from pts_engine.evaluation.comparison import Comparison, compare
 from pts_engine.evaluation.forecasts import rank_by_forecast
 from pts_engine.evaluation.ledger import Ledger
+from pts_engine.evaluation.own_rule import OwnRule, playing_by
 from pts_engine.evaluation.report import Report
-from pts_engine.evaluation.reporting import GIVEN, META, OTHER, RULE, Trial, build_report
-from pts_engine.evaluation.results import OWN_DECISIONS
+from pts_engine.evaluation.reporting import (
+    GIVEN,
+    META,
+    OTHER,
+    OWN,
+    RULE,
+    Trial,
+    build_report,
+    stock_figures,
+)
+from pts_engine.evaluation.results import OWN_DECISIONS, OWN_RULE
 from pts_engine.evaluation.simulation import Simulation
 from pts_engine.features.inputs import as_columns
 from pts_engine.features.observing import Observed, Piece, observe
@@ -25,10 +36,12 @@ from pts_engine.features.parameters import stock_columns
 from pts_engine.features.reader import Reader
 from pts_engine.features.series.groups import parting_keys
 from pts_engine.policies.series.censoring import with_estimated_demand
+from pts_engine.policies.series.planners_rule import StockRule
 from pts_engine.rows import Rows
 from pts_engine.support.arrays import Floats, Ints, places_of
 from pts_engine.support.parallel import Progress, Runner
 from pts_engine.support.records import record
+from pts_engine.support.specification import parse
 from pts_engine.support.spool import Parcel
 from pts_engine.tables.matching import Matcher
 
@@ -37,6 +50,7 @@ if TYPE_CHECKING:
 
 MOST_ROWS = 2_000_000
 """Of more, a sample of whole series is scored, which bounds the time and the ledgers' memory."""
+_OWN_RULE = TypeAdapter(OwnRule)
 
 
 @record
@@ -58,11 +72,17 @@ def backtest(
     against: Decider | None,
     against_columns: Mapping[str, str] | None,
     progress: Progress | None,
+    against_rule: OwnRule | Mapping[str, Any] | None = None,
 ) -> Backtest:
     from pts_engine.datasets.partitions import Splitter
 
     if against and against_columns:
         raise InputError("Give against or against_columns, and not both.")
+    rule = None if against_rule is None else parse(_OWN_RULE, against_rule)
+    if rule and (against or against_columns):
+        raise InputError("Give against_rule alone, without against or against_columns.")
+    if rule and not model.problem.carries_stock:
+        raise InputError("against_rule is a rule for stock, so it needs a replenishment problem.")
     columns = _decision_columns(model, against_columns) if against_columns else None
     if against:
         _require_comparable(model, against)
@@ -84,7 +104,7 @@ def backtest(
     def call(at: int, inner: Runner) -> tuple[Any, ...]:
         entrant = _Entrant(model.without_history(), found.pieces[at])
         other = against and others and _Entrant(against.without_history(), others.pieces[at])
-        given = columns and (partitions.tables[at], columns)
+        given = (columns or rule) and (partitions.tables[at], columns or rule)
         return _score, entrant, other, given, MOST_ROWS / found.rows, inner
 
     # The cores go to the partitions; or, if there is only one, to its policies.
@@ -108,7 +128,7 @@ def backtest(
 def _score(
     entrant: _Entrant,
     other: _Entrant | None,
-    given: "tuple[Parcel[Table], Sequence[str]] | None",
+    given: "tuple[Parcel[Table], Sequence[str] | OwnRule] | None",
     share: float,
     run: Runner,
 ) -> list[Trial]:
@@ -116,15 +136,23 @@ def _score(
     model, (reader, observed) = entrant.decider, entrant.piece.open()
     if not observed:
         return []
-    amounts = _given(reader, given[0].open(), given[1], observed) if given else None
+    amounts = levels = None
+    if given and isinstance(given[1], OwnRule):
+        levels = given[1].levels(reader, given[0].open(), observed)
+    elif given and not isinstance(given[1], OwnRule):
+        amounts = _given(reader, given[0].open(), given[1], observed)
     theirs = _same_rows(other.piece, observed) if other else None
     policies = model.fitted.policies | {"saa": model.fitted.baseline}
-    policies |= {RULE: model.fitted.rule} if model.fitted.rule else {}
     trials, batches = [], list(reader.batches(observed, share))
     for at, places in enumerate(batches):
         rows = with_estimated_demand(reader.describe(observed.take(places)), model.fitted.demand)
+        rows = model.steer(rows)
         simulation, voted = Simulation.of(model.solver, rows), model.route(rows)[0]
         players, reference = {name: Routing.of(each, rows) for name, each in policies.items()}, None
+        if rule := model.fitted.rule:
+            players[RULE] = Routing.of(
+                rule, rule.steer(rows) if isinstance(rule, StockRule) else rows
+            )
         if model.problem.aversion:
             reference = players[rank_by_forecast([(model.fitted.policies, rows)])[0]]
         players |= {} if simulation.independent else {META: voted}
@@ -137,11 +165,15 @@ def _score(
             )
         if amounts is not None:
             ledgers[GIVEN] = simulation.given(amounts[places], reference)
+        if levels is not None:
+            ledgers |= simulation.ledgers({OWN: playing_by(levels[places], rows)}, None, Runner(1))
         if other and theirs:
             # The other model has its own features, and meets the same outcomes.
             seen = replace(theirs[0].describe(theirs[1].take(places)), outcomes=rows.outcomes)
-            rival = {"the other model": other.decider.route(seen)[0]}
-            (ledgers[OTHER],) = simulation.ledgers(rival, reference, Runner(1)).values()
+            rival = {"the other model": other.decider.route(other.decider.steer(seen))[0]}
+            (ledgers[OTHER],) = (
+                simulation.under(other.decider.solver).ledgers(rival, reference, Runner(1)).values()
+            )
         trials.append(
             Trial(rows.bare(), ledgers, simulation.perfect(), voted.chosen, simulation.warming_up)
         )
@@ -149,9 +181,11 @@ def _score(
 
 
 def _comparison(trial: Trial) -> Comparison | None:
-    for name, words in {GIVEN: OWN_DECISIONS, OTHER: "the other model"}.items():
+    for name, words in {GIVEN: OWN_DECISIONS, OWN: OWN_RULE, OTHER: "the other model"}.items():
         if other := trial.ledgers.get(name):
-            return compare(trial.ledgers[META].scores, other.scores, trial.rows.timing, words)
+            meta = trial.ledgers[META]
+            found = compare(meta.scores, other.scores, trial.rows.timing, words)
+            return replace(found, stock=stock_figures(meta), other_stock=stock_figures(other))
     return None
 
 

@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 
 from pts_engine.evaluation.estimates import Estimate, estimate, rounding_noise
+from pts_engine.evaluation.report import StockFigures
 from pts_engine.support.arrays import Floats
 from pts_engine.support.figures import amount
 from pts_engine.support.records import record
@@ -19,6 +20,10 @@ class Comparison:
     saving: Estimate
     """The other model's cost less this one's, row by row."""
     other_cost: Estimate
+    cost: Estimate | None = None
+    stock: StockFigures | None = None
+    other_stock: StockFigures | None = None
+    """For replenishment, to be read side by side."""
 
 
 def compare(
@@ -35,4 +40,4 @@ def compare(
     summary = f"{finding} {name} ({interval})."
     if (np.abs(other - costs) <= noise).all():
         summary = f"It costs the same as {name} on every row."
-    return Comparison(summary, verdict, saving, estimate(other, timing))
+    return Comparison(summary, verdict, saving, estimate(other, timing), estimate(costs, timing))

@@ -14,8 +14,8 @@ class Ledger(NamedTuple):
     """What policies are compared by: the costs, or for a risk-averse problem the risk scores."""
     service: Floats | None = None
     """For orders of stock: (rows, the units wanted, served and left)."""
-    holding: Floats | None = None
-    """Where stock is carried over: the part of each cost that is not for shortage."""
+    stock: Floats | None = None
+    """Where stock is carried over: (rows, the fields of `StockEntries`)."""
     cut_short: Bools | None = None
     """Where a time limit ended the search for the decision."""
 
@@ -31,3 +31,25 @@ class Ledger(NamedTuple):
     def of_choices(ledgers: Sequence["Ledger"], chosen: Ints) -> "Ledger":
         """Each row's entry from the ledger that it chose."""
         return Ledger.joined(ledgers).take(chosen * len(chosen) + np.arange(len(chosen)))
+
+
+class StockEntries(NamedTuple):
+    holding_cost: Floats
+    shortage_cost: Floats
+    waste_cost: Floats
+    order_cost: Floats
+    waste: Floats
+    order_lines: Floats
+    value: Floats
+    """Of what is left, at its cost."""
+    display_cost: Floats
+    """What the gaps in the display would cost, were they shortages."""
+
+    @classmethod
+    def of(cls, ledger: Ledger) -> "StockEntries":
+        assert ledger.stock is not None
+        return cls._make(ledger.stock.T)
+
+    @property
+    def costs(self) -> Floats:
+        return self.holding_cost + self.shortage_cost + self.waste_cost + self.order_cost

@@ -1,24 +1,26 @@
 """Plays the periods of some series through, with stock carried over."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from pts_engine.deciding.routing import Routing
-from pts_engine.evaluation.ledger import Ledger
+from pts_engine.evaluation.ledger import Ledger, StockEntries
+from pts_engine.inventory.periods import Pipeline, Stock, Turn, play
 from pts_engine.inventory.schedule import order_periods
-from pts_engine.inventory.stock import Stock, play
-from pts_engine.inventory.system import System
+from pts_engine.inventory.system import System, opening_expiry
 from pts_engine.policies.series.order_up_to import baseline_demand
 from pts_engine.problems.parameters import Instances
 from pts_engine.rows import Rows
 from pts_engine.scenarios import Scenarios
 from pts_engine.solving.solver import Solver
-from pts_engine.support.arrays import Floats, Ints, runs
+from pts_engine.support.arrays import Bools, Floats, padded, runs
+from pts_engine.support.hashing import uniform
 
 ROWS_AT_ONCE = 512
 """Policies are much faster on many rows, so they forecast for several periods together."""
+_LATENESS = 7
+"""Keeps the draws of lead times apart from others that are hashed from a series and a period."""
 
 
 class Game:
@@ -26,111 +28,136 @@ class Game:
     states it. Otherwise it starts with its expected demand on hand and in each delivery, and the
     periods until its first order arrives are a warm-up."""
 
-    def __init__(self, solver: Solver, rows: Rows, system: System) -> None:
+    def __init__(self, rows: Rows, system: System) -> None:
         assert rows.series is not None and rows.periods is not None  # noqa: PT018
-        self._solver, self._rows, self._system = solver, rows, system
-        self._periods, self._turns = rows.periods, runs(rows.periods)
+        self._system, self._turns, self._demand = system, runs(rows.periods), rows.outcomes[:, 0]
         _, self._first, self._series = np.unique(
             rows.series[:, 0], return_index=True, return_inverse=True
         )
-        self._ordering = order_periods(self._series, rows.periods, system.review_period)
+        due = order_periods(self._series, rows.periods, system.review_period)
+        self._ordering = due & system.orders_now
+        # All players meet the same delays.
+        self._arrivals = system.arrival(uniform(_LATENESS, self._series, rows.periods))
+        self._varies = system.longest_lead_time > system.lead_time
+        self._opening = self._opening_stock(rows)
         age = rows.periods - rows.periods[self._first][self._series]
-        self.warming_up = (age < system.lead_time) & (not rows.states_stock)
+        self.before_arrival: Bools = age < system.first_arrival[self._first][self._series]
+        self.warming_up = self.before_arrival & (not rows.states_stock)
 
-    def ledgers(self, players: Sequence[Routing], given: Floats | None = None) -> list[Ledger]:
-        """Each player has stock of its own. With no players, each row's `given` order is played."""
-        (served, left, short), _ = self._play(players, given)
-        holding, shortage = self._system.costs(left, short)
-        costs, demand = holding + shortage, np.nan_to_num(self._rows.outcomes[:, 0])
-        return [
-            Ledger(cost, cost, np.column_stack([demand, *units]), held)
-            for cost, held, *units in zip(costs.T, holding.T, served.T, left.T, strict=True)
-        ]
+    def ledgers(
+        self, solver: Solver, players: Sequence[Routing], given: Floats | None = None
+    ) -> list[Ledger]:
+        """Each player has stock of its own, and its rows say how it orders. With no players, each
+        row's `given` order is played."""
+        system, ledgers = self._system, []
+        for served, left, short, waste, orders in self._play(solver, players, given).transpose(
+            2, 0, 1
+        ):
+            lines = 1.0 * (orders > 0)
+            entries = StockEntries(
+                system.holding_cost * left,
+                system.shortage_cost * short,
+                self._on_known_rows(waste * system.waste_cost),
+                self._on_known_rows(lines * system.order_cost),
+                self._on_known_rows(waste),
+                self._on_known_rows(lines),
+                value=system.unit_cost * left,
+                display_cost=system.shortage_cost * np.maximum(system.min_display - left, 0),
+            )
+            service = np.column_stack([np.nan_to_num(self._demand), served, left])
+            ledgers.append(Ledger(entries.costs, entries.costs, service, np.column_stack(entries)))
+        return ledgers
 
-    def rows_after(self, player: Routing) -> Rows:
-        """The rows, each on its own: with the stock that the player brought to it, and the demand
-        along its path. Where that is not known, the baseline's forecast stands in."""
-        rows, expected = self._rows, baseline_demand(self._rows)
-        assert rows.instances is not None
-        columns = (self._periods - self._periods[0])[:, None] + np.arange(rows.steps)
-        demand = np.full((len(self._first), columns.max() + 1), np.nan)
-        demand[self._series, columns[:, 0]] = rows.outcomes[:, 0]
-        paths = demand[self._series[:, None], columns]
-        instances = Instances(rows.instances.parameters, stock=self._play([player])[1])
-        return replace(
-            rows, outcomes=np.where(np.isnan(paths), expected, paths), instances=instances
-        )
-
-    def _play(
-        self, players: Sequence[Routing], given: Floats | None = None
-    ) -> tuple[Floats, Floats]:
-        """The units served, left and short, as (3, rows, players); and the first player's stock at
-        the start of each row."""
-        count, series, lead_time = max(len(players), 1), self._series, self._system.lead_time
-        opening, forecasts = self._opening_stock(), self._forecasts(players)
-        units, found = np.zeros((3, len(series), count)), np.zeros((len(series), opening.shape[1]))
+    def _play(self, solver: Solver, players: Sequence[Routing], given: Floats | None) -> Floats:
+        """The units served, left, short, expired and ordered, as (5, rows, players)."""
+        count, series = max(len(players), 1), self._series
+        units, forecasts = np.zeros((5, len(series), count)), self._forecasts(players)
+        pipeline = Pipeline(len(self._first), count)
 
         def order(turn: int, stock: Stock) -> Stock:
             rows = self._turns[turn]
             if len(starting := series[rows[self._first[series[rows]] == rows]]):
-                stock = stock.counted(starting, opening[starting, None])
-            counts = stock.counts(opening.shape[1])
-            found[rows] = counts[series[rows], 0]
+                stock = stock.counted(starting, self._opening.take(starting))
             if given is not None:
-                return stock.ordered(series[rows], given[rows], lead_time[rows])
-            rows, paths = rows[self._ordering[rows]], next(forecasts)
-            if not len(rows):
-                return stock
-            assert self._rows.instances is not None
-            instances = self._rows.instances.take(rows)
-            amounts = best_orders(self._solver, instances, counts[series[rows]], paths)
-            return stock.ordered(series[rows], amounts, lead_time[rows])
+                units[4, rows] = given[rows]
+            elif (paths := next(forecasts)).size:
+                rows = rows[self._ordering[rows]]
+                instances = [each.rows.instances.take(rows) for each in players]  # type: ignore[union-attr]
+                seen = stock.take(series[rows]), pipeline.placed[series[rows]]
+                units[4, rows] = best_orders(solver, instances, *seen, paths)
+            sure, unsure = rows[~self._varies[rows]], rows[self._varies[rows]]
+            pipeline.place(series[unsure], units[4, unsure], self._arrivals[unsure])
+            return pipeline.deliver(
+                stock.ordered(series[sure], units[4, sure], self._arrivals[sure])
+            )
 
-        empty = Stock.of(np.zeros((len(opening), count, 1)))
-        movements = play(empty, map(self._demand, self._turns), self._system.backorders, order)
+        empty = Stock(*np.zeros((2, len(self._first), count, 0)))
+        movements = play(empty, self._each_turn(), order)
         for rows, moved in zip(self._turns, movements, strict=True):
-            units[:, rows] = [
-                each[series[rows]] for each in (moved.served, moved.left, moved.short)
-            ]
-        return units, found
+            found = moved.served, moved.left, moved.short, moved.waste
+            units[:4, rows] = [each[series[rows]] for each in found]
+        return units
 
-    def _demand(self, rows: Ints) -> Floats:
-        """Of every series, in the period of these rows. What is not known takes no stock."""
-        demand = np.zeros((len(self._first), 1))
-        demand[self._series[rows]] = np.nan_to_num(self._rows.outcomes[rows])
-        return demand
+    def _each_turn(self) -> Iterator[Turn]:
+        """Demand that is not known takes no stock."""
+        system, latest = self._system, self._first.copy()
+        for rows in self._turns:
+            demand, latest[self._series[rows]] = np.zeros(len(latest)), rows
+            demand[self._series[rows]] = np.nan_to_num(self._demand[rows])
+            yield Turn(
+                demand,
+                system.shelf_life[latest],
+                system.newest_first[latest],
+                system.backorders[latest],
+            )
 
-    def _opening_stock(self) -> Floats:
-        """By series, with a place for the order of the longest lead time."""
-        system = self._system
-        stated = system.stock.counts(int(system.lead_time.max()) + 2)[self._first, 0]
-        if self._rows.states_stock:
-            return np.asarray(stated)
-        first = self._rows.take(self._first)
-        covered = np.arange(first.steps) < system.protection_interval[self._first, None]
-        usual = baseline_demand(first).mean(axis=1, keepdims=True, where=covered)
-        counts = usual * (np.arange(stated.shape[1]) <= system.lead_time[self._first, None])
-        return np.asarray(np.round(counts) if system.whole else counts)
+    def _on_known_rows(self, amounts: Floats) -> Floats:
+        """Only rows with an outcome count. Goods also expire on a closed day, so what happens on
+        one goes to its series' next row that counts."""
+        if not (unknown := np.isnan(self._demand)).any():
+            return amounts
+        ranked = np.argsort(self._series, kind="stable")
+        places = np.where(unknown[ranked], len(ranked) - 1, np.arange(len(ranked)))
+        following = ranked[np.minimum.accumulate(places[::-1])[::-1]]
+        return np.bincount(following, amounts[ranked], len(ranked)).astype(np.float64)
+
+    def _opening_stock(self, rows: Rows) -> Stock:
+        system = self._system.take(self._first)
+        if not rows.states_stock:
+            first, arrival = rows.take(self._first), system.first_arrival[:, None]
+            covered = np.arange(first.steps) < system.protection_interval[:, None]
+            usual = baseline_demand(first).mean(axis=1, keepdims=True, where=covered)
+            usual = np.round(usual) if rows.problem.whole_units else usual
+            counts = usual * (np.arange(arrival.max() + 1) <= arrival)
+            system = system._replace(
+                counts=counts, expiring=opening_expiry(counts[:, 0], system.shelf_life)
+            )
+        return Stock.of(system, 1)
 
     def _forecasts(self, players: Sequence[Routing]) -> Iterator[Floats]:
         """For each period: (players, rows that order, scenarios, periods) of demand."""
+        names = [(id(each.policies), each.chosen.tobytes()) for each in players]
+        distinct = dict(zip(names, players, strict=True))
+        places = [list(distinct).index(name) for name in names]
         ordering = [rows[self._ordering[rows]] for rows in self._turns]
         sizes = np.array([len(rows) for rows in ordering])
         for turns in runs((sizes.cumsum() - sizes) // ROWS_AT_ONCE):
-            paths, rows = np.empty((0, 0)), np.concatenate([ordering[turn] for turn in turns])
+            paths, rows = np.empty((len(distinct), 0)), np.concatenate([ordering[t] for t in turns])
             if len(rows):
-                paths = np.array([player.take(rows).scenarios().values for player in players])
-            yield from np.split(paths, sizes[turns].cumsum()[:-1], axis=1)
+                paths = np.array([each.take(rows).scenarios().values for each in distinct.values()])
+            yield from (
+                each[places] for each in np.split(paths, sizes[turns].cumsum()[:-1], axis=1)
+            )
 
 
-def best_orders(solver: Solver, instances: Instances, counts: Floats, paths: Floats) -> Floats:
-    """(rows, players), in one solve. `counts` has their stock as (rows, players, on hand and each
-    delivery), and `paths` their equally likely demand as (players, rows, scenarios, periods)."""
-    players, groups = len(paths), instances.groups
-    every = Instances(
-        np.tile(instances.parameters, (players, 1)),
-        None if groups is None else (groups * players + np.arange(players)[:, None]).ravel(),
-        stock=counts.swapaxes(0, 1).reshape(-1, counts.shape[2]),
+def best_orders(
+    solver: Solver, instances: Sequence[Instances], stock: Stock, placed: Floats, paths: Floats
+) -> Floats:
+    """(rows, players), in one solve. Each player has its instances, its lane of the stock and of
+    what is `placed`, and its equally likely demand in (players, rows, scenarios, periods)."""
+    state = {"stock": padded(stock.counts, 1), "expiring": stock.expiring, "placed": placed}
+    every = Instances.joined(instances).with_extras(
+        {name: np.concatenate(each.swapaxes(0, 1)) for name, each in state.items()}
     )
     solved = solver.solve(Scenarios.equally_likely(paths.reshape(-1, *paths.shape[2:])), every)
-    return solver.amounts(solved.decisions, every).reshape(players, -1).T
+    return solver.amounts(solved.decisions, every).reshape(len(paths), -1).T

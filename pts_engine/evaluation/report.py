@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from pts_engine.evaluation.estimates import Estimate, Figures
 from pts_engine.evaluation.results import Results
 
@@ -17,6 +19,33 @@ class StockFigures(Figures):
     """The share of demand that was served from stock in its own period."""
     mean_stock: float
     """What is left at the end of a period."""
+    stock_value: float | None = None
+    """The same in money, if the problem has the `cost` of a unit."""
+    waste: float | None = None
+    """The units that expire. This and the next three are null for models of release 0.2.0."""
+    waste_cost: float | None = None
+    order_lines: float | None = None
+    order_cost: float | None = None
+
+
+class OrderingFigures(Figures):
+    """A way of ordering, played on every series that it can order for, and rollouts on the rest."""
+
+    name: str
+    cost: Estimate
+    selected: float
+    """The share of rows for which it was chosen."""
+    stock: StockFigures | None
+
+
+class FillRatePoint(Figures):
+    """What one price of a shortage led to. Means per series and period."""
+
+    fill_rate: float
+    shortage_cost: float
+    """For each unit."""
+    mean_stock: float
+    stock_value: float | None
 
 
 class RuleFigures(Figures):
@@ -90,3 +119,9 @@ class Report(Figures):
     """Only if rows were sampled or policies dropped."""
     results: Results | None = None
     """The same rows as a planner reads them. Models of release 0.1.0 have none."""
+    orderings: list[OrderingFigures] = Field(default_factory=list)
+    """For the training of replenishment."""
+    fill_rate_curve: list[FillRatePoint] = Field(default_factory=list)
+    """For training with a fill rate as the target."""
+    simulated: bool = False
+    """Whether those two come from simulated demand, since the history was too short."""

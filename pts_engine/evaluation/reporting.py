@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pts_engine.evaluation.estimates import Estimate, estimate, rounding_noise
-from pts_engine.evaluation.ledger import Ledger
+from pts_engine.evaluation.ledger import Ledger, StockEntries
 from pts_engine.evaluation.report import (
     PolicyFigures,
     RealisedFigures,
@@ -18,6 +18,7 @@ from pts_engine.evaluation.report import (
 from pts_engine.evaluation.results import (
     ALL_HISTORY,
     OWN_DECISIONS,
+    OWN_RULE,
     SIMPLE_RULE,
     results_of,
     sold_out_warnings,
@@ -26,15 +27,15 @@ from pts_engine.evaluation.simulation import counted_rows
 from pts_engine.evaluation.tallies import tally
 from pts_engine.features.reader import Reader
 from pts_engine.policies.protocol import Forecaster
-from pts_engine.policies.series.order_up_to import OrderUpTo
+from pts_engine.policies.series.planners_rule import StockRule
 from pts_engine.problems.base import Risk
 from pts_engine.rows import Rows
 from pts_engine.support.arrays import Bools, Floats, Ints
 from pts_engine.support.figures import amount
 
 # The ledgers beside the policies', under names that no policy can have: the vote, the planner's
-# rule, the decisions that were really made, and another model's.
-META, RULE, GIVEN, OTHER = " vote", " rule", " given", " other"
+# rule, the decisions that were really made, another model's, and the user's own rule.
+META, RULE, GIVEN, OTHER, OWN = " vote", " rule", " given", " other", " own rule"
 SAA = "SAA, which plans from all history alike"
 
 
@@ -87,7 +88,7 @@ def build_report(
             gap_closed=(saa - ledger.scores).mean() / gap if gap > noise else None,
             selected=selected,
             difference_from_best=estimate(ledger.scores - ledgers[best].scores, timing),
-            stock=_stock_figures(ledger),
+            stock=stock_figures(ledger),
             realised=_realised_figures(ledger, risk),
         )
 
@@ -103,7 +104,7 @@ def build_report(
         else None,
     ]
     # Results are in money, so for a risk-averse problem they are of costs and not of scores.
-    baselines = {GIVEN: OWN_DECISIONS, RULE: SIMPLE_RULE, "saa": ALL_HISTORY}
+    baselines = {GIVEN: OWN_DECISIONS, OWN: OWN_RULE, RULE: SIMPLE_RULE, "saa": ALL_HISTORY}
     against, baseline = next(
         (words, ledgers[n].costs) for n, words in baselines.items() if n in ledgers
     )
@@ -124,7 +125,7 @@ def build_report(
         saving=saving,
         saa_cost=saa.mean(),
         perfect_information_cost=trial.perfect.mean(),
-        warnings=[*warnings, *sold_out_warnings(sold_out, len(rows))],
+        warnings=[*warnings, *sold_out_warnings(sold_out, len(rows)), *_price_warnings(rows)],
         rule=rule_figures,
         sold_out_rows=sold_out,
         saa_realised=saa_realised,
@@ -132,16 +133,27 @@ def build_report(
     )
 
 
-def _stock_figures(ledger: Ledger) -> StockFigures | None:
-    if ledger.holding is None or ledger.service is None:
+def stock_figures(ledger: Ledger) -> StockFigures | None:
+    if ledger.stock is None or ledger.service is None or not len(ledger.costs):
         return None
-    demand, served, left = ledger.service.mean(axis=0)
+    (demand, served, left), means = (
+        ledger.service.mean(axis=0),
+        StockEntries._make(ledger.stock.mean(axis=0)),
+    )
     return StockFigures(
-        holding_cost=ledger.holding.mean(),
-        shortage_cost=(ledger.costs - ledger.holding).mean(),
+        **{n: v for n, v in means._asdict().items() if n in StockFigures.model_fields},
         fill_rate=served / demand if demand else 1,
         mean_stock=left,
+        stock_value=float(means.value) if means.value else None,
     )
+
+
+def _price_warnings(rows: Rows) -> list[str]:
+    said = (
+        "The target is a fill rate, so the costs count each unit short at the price that meets it. "
+        "Nobody pays that price: compare the fill rate and the stock, and not the saving."
+    )
+    return [said] * ("fill_rate" in rows.problem.parameter_list())
 
 
 def _realised_figures(ledger: Ledger, risk: Risk | None) -> RealisedFigures | None:
@@ -154,14 +166,13 @@ def _realised_figures(ledger: Ledger, risk: Risk | None) -> RealisedFigures | No
 
 def _rule_figures(rule: Forecaster, trial: Trial) -> RuleFigures:
     ledger, timing = trial.ledgers[RULE], trial.rows.timing
-    cover = rule.cover if isinstance(rule, OrderUpTo) else None
-    up_to = f"ordering up to {cover or 0:g} times the recent seasonal mean of the periods to cover"
+    played = rule.description if isinstance(rule, StockRule) else None
     return RuleFigures(
-        name="order_up_to" if cover else "seasonal_mean",
-        description=up_to if cover else "a recent seasonal mean with its errors",
+        name="order_up_to" if played else "seasonal_mean",
+        description=played or "a recent seasonal mean with its errors",
         cost=estimate(ledger.scores, timing),
         saving=estimate(ledger.scores - trial.ledgers[META].scores, timing),
-        stock=_stock_figures(ledger),
+        stock=stock_figures(ledger),
     )
 
 

@@ -20,7 +20,7 @@ from pts_engine.support.arrays import Floats, Ints, sums_by_group
 from pts_engine.support.figures import amount
 
 SIMPLE_RULE, ALL_HISTORY = "the simple rule", "planning from all history alike"
-OWN_DECISIONS = "your own decisions"
+OWN_DECISIONS, OWN_RULE = "your own decisions", "your own min and max"
 REPORTED_PERIODS, REPORTED_LABELS = 200, 20
 """A report is stored and sent whole, so it lists no more than a chart and a table can show."""
 MOST_CELLS = 2_000_000

@@ -1,8 +1,10 @@
 """What ways of deciding cost on the same rows. Training and backtests both find it out here."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import chain
+from typing import Self
 
 import numpy as np
 
@@ -10,17 +12,11 @@ from pts_engine.deciding.routing import Routing
 from pts_engine.evaluation.ledger import Ledger
 from pts_engine.evaluation.playing import Game
 from pts_engine.evaluation.scoring import perfect_information, realise, realise_given
-from pts_engine.inventory.system import System
-from pts_engine.policies.protocol import Forecaster
-from pts_engine.policies.series.order_up_to import OrderUpTo
 from pts_engine.problems.parameters import Instances
 from pts_engine.rows import Rows
 from pts_engine.solving.solver import Solver
 from pts_engine.support.arrays import Bools, Floats
 from pts_engine.support.parallel import Runner
-
-COVERS = np.round(np.concatenate([np.arange(0.6, 2, 0.1), np.arange(2, 4.1, 0.25)]), 2)
-"""The order-up-to levels that are tried. Fast movers need about 1, and slow ones several times."""
 
 
 class Simulation:
@@ -31,8 +27,7 @@ class Simulation:
 
     @staticmethod
     def of(solver: Solver, rows: Rows) -> "Simulation":
-        system = rows.system
-        return _WithStock(solver, rows, system) if system else Simulation(solver, rows)
+        return (WithStock if rows.problem.carries_stock else Simulation)(solver, rows)
 
     @property
     def independent(self) -> bool:
@@ -58,21 +53,26 @@ class Simulation:
     def perfect(self) -> Floats:
         return perfect_information(self.solver, self.rows)
 
-    def tuned_rule(self) -> Forecaster | None:
-        """The planner's rule that does best on these rows, if it is one that has to be played."""
-        return None
+    def under(self, solver: Solver) -> Self:
+        """For the decisions of another model, which has its own ways of ordering."""
+        other = copy.copy(self)
+        other.solver = solver
+        return other
 
-    def apart(self, rule: Forecaster | None) -> Rows:
-        """The rows as a cost table needs them: each on its own. `rule` is the tuned one."""
+    def apart(self) -> Rows:
+        """The rows as a cost table needs them: each on its own."""
         if self.independent or self.rows.instances is None:
             return self.rows
         return replace(self.rows, instances=Instances(self.rows.instances.parameters))
 
 
-class _WithStock(Simulation):
-    def __init__(self, solver: Solver, rows: Rows, system: System) -> None:
+class WithStock(Simulation):
+    def __init__(self, solver: Solver, rows: Rows) -> None:
         super().__init__(solver, rows)
-        self._game = Game(solver, rows, system)
+        system = rows.system
+        assert system is not None
+        self._game = Game(rows, system)
+        self.before_arrival = self._game.before_arrival
 
     @property
     def independent(self) -> bool:
@@ -85,30 +85,22 @@ class _WithStock(Simulation):
     def ledgers(
         self, players: Mapping[str, Routing], reference: Routing | None, run: Runner
     ) -> dict[str, Ledger]:
-        # A team shares a solve in each period, which takes equally many scenarios. Two teams of
-        # policies keep two cores busy.
-        rules = [name for name, each in players.items() if isinstance(each.policies[0], OrderUpTo)]
+        # A team shares a solve in each period, which takes equally many scenarios. Two teams keep
+        # two cores busy.
+        first = np.arange(1)
+        rules = [n for n, p in players.items() if p.take(first).scenarios().values.shape[1] == 1]
         others = [name for name in players if name not in rules]
-        teams = [team for team in (others[::2], others[1::2], rules) if team]
-        played = run((self._game.ledgers, [players[name] for name in team]) for team in teams)
+        teams = [team for each in (others, rules) for team in (each[::2], each[1::2]) if team]
+        played = run(
+            (self._game.ledgers, self.solver, [players[n] for n in team]) for team in teams
+        )
         return dict(zip(chain(*teams), chain(*played), strict=True))
 
     def given(self, amounts: Floats, reference: Routing | None) -> Ledger:
-        return self._game.ledgers([], amounts)[0]
+        return self._game.ledgers(self.solver, [], amounts)[0]
 
     def perfect(self) -> Floats:
         return np.zeros(len(self.rows))
-
-    def tuned_rule(self) -> Forecaster:
-        rules = [OrderUpTo(cover) for cover in COVERS.tolist()]
-        ledgers = self._game.ledgers([Routing.of(rule, self.rows) for rule in rules])
-        counted = counted_rows(self.rows, self.warming_up)
-        return rules[int(np.argmin([each.costs[counted].sum() for each in ledgers]))]
-
-    def apart(self, rule: Forecaster | None) -> Rows:
-        """All policies start a row from the stock that the rule had."""
-        assert rule is not None
-        return self._game.rows_after(Routing.of(rule, self.rows))
 
 
 def counted_rows(rows: Rows, warming_up: Bools) -> Bools:

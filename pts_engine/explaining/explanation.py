@@ -62,7 +62,7 @@ def explain(
             binding[row] if binding else _binding(alone, scenarios, answer, time_limit),
             [each[row] for name, each in others.items() if name != answer.policy],
             stock[row] if stock else None,
-            quantities(alone, scenarios, moves[row], answer.decision, period),
+            quantities(alone, scenarios, moves[row], answer.decision, period, one.rows.instances),
         )
 
 

@@ -1,6 +1,7 @@
 """What limits and stock did to an order that is not one program's: a group's, or one that waits."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from pts_engine.deciding.outlook import Outlook, summarise
 from pts_engine.deciding.prescription import BindingConstraint, StockOutlook
 from pts_engine.deciding.routing import Routing, decide
 from pts_engine.inventory.curves import LIMITS
+from pts_engine.inventory.paths import Prospects, prospects
 from pts_engine.solving.solver import Solver
 from pts_engine.support.arrays import Floats
 from pts_engine.support.specification import LARGEST_NUMBER
@@ -35,10 +37,17 @@ def stock_outlooks(routing: Routing, solver: Solver, amounts: Floats) -> list[St
     if (system := routing.rows.system) is None:
         return None
     scenarios = solver.projected(routing.scenarios())
-    _, found, chances = system.prospects(scenarios, amounts[:, 0])
+    ahead = prospects(system, scenarios, amounts[:, 0])
     paths = summarise(scenarios, solver.program.outcomes, routing.rows.steps).tolist()
-    columns = found.tolist(), chances.tolist(), paths, system.protection_interval
+    columns: Any = (
+        map(Prospects._make, np.transpose(ahead).tolist()),
+        paths,
+        system.protection_interval,
+    )
     return [
-        StockOutlook(stock, chance, [Outlook(*period) for period in path[:length]])
-        for stock, chance, path, length in zip(*columns, strict=True)
-    ]
+        StockOutlook(
+            each.on_arrival, each.chance_after, [Outlook(*period) for period in path[:length]],
+            each.short_before, each.chance_before, each.short_after, each.waste,
+        )
+        for each, path, length in zip(*columns, strict=True)
+    ]  # fmt: skip

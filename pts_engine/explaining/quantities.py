@@ -47,6 +47,8 @@ _REASONS: dict[Cause | Adjustment, str] = {
     "risk": "The problem asks to guard against the worst outcomes. This includes any rounding.",
     "limits": "The capacity or the budget is used up, and goes to where it earns the most.",
 }
+_EXPIRING = "This much of your stock is expected to expire unsold."
+_CLOSED = "Orders are placed only on the order days.", "No order day"
 
 
 def quantities(
@@ -55,11 +57,14 @@ def quantities(
     effects: Sequence[Effect],
     decision: dict[str, float],
     period: str | None,
+    instances: Instances | None,
 ) -> dict[str, Quantity]:
     """For one context. `solver` is under its parameters, and `period` is that of its series."""
     decided = np.array(list(decision.values()))
     if orders := solver.problem.orders:
-        by_decision = list(_of_orders(orders, solver, scenarios, effects, decided, period))
+        by_decision = list(
+            _of_orders(orders, solver, scenarios, effects, decided, period, instances)
+        )
     else:
         by_decision = list(_of_any(solver, effects, decided))
     return {
@@ -120,12 +125,17 @@ def _of_orders(
     effects: Sequence[Effect],
     decided: Floats,
     period: str | None,
+    instances: Instances | None,
 ) -> Iterator[list[Part]]:
-    values = solver.values(None)
+    own = Instances(
+        solver.first_stage.parameters[None], extras=instances.extras if instances else {}
+    )
+    values = solver.values(own)
     curves, rules = orders.curves(scenarios, values, solver.program), orders.rules(values, 1)
-    unlimited = _without_limits(solver, scenarios, decided)
+    unlimited = _without_limits(solver, scenarios, decided, own)
     for item, order in enumerate(decided):
-        covered, on_hand, in_transit, lost = orders.coverage(scenarios, values, item)
+        coverage = orders.coverage(scenarios, values, solver.program, item)
+        covered, on_hand = coverage.outcomes, coverage.on_hand
         usual = _usual_reason(int(covered.sum()), period)
         parts = [
             _part(e.cause, float(e.amounts @ covered), usual * (e.cause == "usual"), e.covariate)
@@ -133,14 +143,17 @@ def _of_orders(
         ]
         at_hand = [
             _part("stock", -on_hand, "Customers are waiting for this." * int(on_hand < 0)),
-            _part("in_transit", -in_transit),
-            _part("too_late", -lost),
+            _part("in_transit", -coverage.in_transit),
+            _part("too_late", -coverage.lost_before),
+            _part("stock", coverage.expiring, _EXPIRING, "Expiring stock"),
         ]
         expected = sum(part.amount for part in parts)
         needed, ideal = expected + sum(p.amount for p in at_hand), _cheapest(curves, item)
         under, over = _stakes(curves, item)
         margin = ideal - needed
-        if ideal == 0:  # Then stock beyond the margin that it would have kept is to spare.
+        if ideal == 0 and coverage.reason:
+            margin = min(margin, 0)
+        elif ideal == 0:  # Then stock beyond the margin that it would have kept is to spare.
             weights = scenarios.weights[:, :, [min(item, scenarios.weights.shape[2] - 1)]]
             demand = Scenarios((scenarios.values @ covered)[:, :, None], weights)
             level = demand.quantiles(np.array([under / (under + over)])).item() if under > 0 else 0
@@ -148,10 +161,10 @@ def _of_orders(
         bounded = np.clip(ideal, rules.lower[0, item], rules.upper[0, item])
         yield [
             *parts,
-            _part("margin", margin, _margin_reason(under, over, margin)),
+            _part("margin", margin, coverage.reason or _margin_reason(under, over, margin)),
             *at_hand,
             _part("surplus", ideal - needed - margin),
-            _part("bounds", bounded - ideal),
+            _part("bounds", bounded - ideal, *_CLOSED * coverage.closed),
             _part("risk" if solver.problem.aversion else "packs", unlimited[item] - bounded),
             _part("limits", order - unlimited[item]),
         ]
@@ -171,11 +184,13 @@ def _stakes(curves: CostCurves, item: int) -> tuple[float, float]:
     return -slope, float(curves.rises[0, item].sum()) + slope
 
 
-def _without_limits(solver: Solver, scenarios: Scenarios, decided: Floats) -> Floats:
+def _without_limits(
+    solver: Solver, scenarios: Scenarios, decided: Floats, own: Instances
+) -> Floats:
     limits = np.isin(list(solver.program.parameters), LIMITS)
     if not limits.any():
         return decided
-    loose = Instances(np.where(limits, LARGEST_NUMBER, solver.first_stage.parameters)[None])
+    loose = replace(own, parameters=np.where(limits, LARGEST_NUMBER, own.parameters))
     return np.asarray(solver.amounts(solver.solve(scenarios, loose).decisions, loose)[0])
 
 

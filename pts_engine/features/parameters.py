@@ -2,13 +2,14 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from numbers import Real
 
 import numpy as np
 
 from pts_engine.errors import InputError, listing, suggestion
 from pts_engine.features.inputs import Columns, Notice
+from pts_engine.inventory.schedule import days_in
 from pts_engine.problems.base import BaseProblem
 from pts_engine.problems.parameters import Parameter
 from pts_engine.support.arrays import Floats, Ints
@@ -24,17 +25,26 @@ def read_parameters(
     rows: Ints | None = None,
     overrides: Mapping[str, float] | None = None,
     historical: bool = False,
+    supplied: Collection[str] = (),
+    subject: Callable[[int], str] | None = None,
 ) -> tuple[Floats, list[Notice]]:
     """Each row's parameters, checked. `rows` picks those that matter, and notices count in them.
 
-    `historical` rows may lack a column of stock, since few histories of sales have kept it.
+    `historical` rows may lack a column of stock, since few histories of sales have kept it. Other
+    tables have `supplied` some parameters. `subject` says what a row is about, for an error.
     """
     rows = np.arange(len(source.row_numbers)) if rows is None else rows
     numbers, parameters = source.row_numbers[rows], problem.parameter_list()
     given, notices = resolve_overrides(parameters, overrides or {}), list[Notice]()
     values = {}
+
+    def name_row(row: int) -> str:
+        return f"Row {numbers[row]} ({subject(row)})" if subject else f"Row {numbers[row]}"
+
     for name, each in parameters.items():
-        if name in given or each.column is None:
+        if name in supplied:
+            values[name] = np.zeros(len(rows))
+        elif name in given or each.column is None:
             values[name] = np.full(len(rows), given.get(name, each.placeholder))
         elif source.find(each.column) is None and historical and each.stock:
             values[name] = np.full(len(rows), each.default or 0.0)
@@ -43,7 +53,7 @@ def read_parameters(
             values[name] = np.full(len(rows), default)
             notices.append(Notice(np.arange(len(rows)), text))
         else:
-            cells = source.numbers(spelling(each.column))[rows]
+            cells = _cells(name, each, source, spelling)[rows]
             values[name] = _checked(name, each, cells, numbers, notices)
     for finding in problem.findings(values):
         if not len(found := np.flatnonzero(np.broadcast_to(finding.rows, len(rows)))):
@@ -51,7 +61,7 @@ def read_parameters(
         columns = [parameters[name].column for name in finding.parameters if name in parameters]
         place = f" (see column {listing(filter(None, columns))})" if any(columns) else ""
         if finding.fatal:
-            raise InputError(f"Row {numbers[found[0]]}: {finding.text}{place}.")
+            raise InputError(f"{name_row(found[0])}: {finding.text}{place}.")
         notices.append(Notice(found, f"{finding.text[0].upper()}{finding.text[1:]}{place}."))
     return np.array(list(values.values())).reshape(len(values), len(rows)).T, notices
 
@@ -60,7 +70,7 @@ def checked_cells(problem: BaseProblem, source: Columns, spelling: Callable[[str
     """For rows that need not have the tied numbers: refuses one that its parameter cannot take."""
     for name, each in problem.tied_parameters().items():
         if each.column and source.find(each.column):
-            cells = source.numbers(spelling(each.column))
+            cells = _cells(name, each, source, spelling)
             filled = ~np.isnan(cells)
             _checked(name, each, cells[filled], source.row_numbers[filled], [])
 
@@ -87,6 +97,12 @@ def resolve_overrides(
 
 def tied_columns(problem: BaseProblem) -> list[str]:
     return list(dict.fromkeys(str(each.column) for each in problem.tied_parameters().values()))
+
+
+def tied_spellings(problem: BaseProblem, spelling: Callable[[str], Column]) -> list[Column]:
+    """How each of the `tied_columns` is read."""
+    texts = {each.column for each in problem.tied_parameters().values() if each.days}
+    return [Column(n, "category") if n in texts else spelling(n) for n in tied_columns(problem)]
 
 
 def stock_columns(problem: BaseProblem) -> list[str]:
@@ -119,10 +135,30 @@ def _for_absent_column(name: str, parameter: Parameter, source: Columns) -> tupl
     )
 
 
+def _cells(
+    name: str, parameter: Parameter, source: Columns, spelling: Callable[[str], Column]
+) -> Floats:
+    if not parameter.days:
+        return source.numbers(spelling(str(parameter.column)))
+    (codes, texts), sets = source.distinct(Column(str(parameter.column), "category")), []
+    for at, text in enumerate(texts):
+        try:
+            sets.append(days_in(str(text)))
+        except ValueError as error:
+            place = f"Row {source.row_numbers[(codes == at).argmax()]}, column {parameter.column!r}"
+            raise InputError(f"{place} should hold the {name}, but {error}.") from None
+    return np.array([*sets, np.nan])[codes]
+
+
 def _checked(
     name: str, parameter: Parameter, cells: Floats, numbers: Ints, notices: list[Notice]
 ) -> Floats:
-    if len(empty := np.flatnonzero(np.isnan(cells))):
+    plain = np.isnan(cells) & (parameter.blank is not None and parameter.default is None)
+    if parameter.floored and len(below := np.flatnonzero(cells < parameter.least)):
+        cells[below] = parameter.least + 0
+        text = f"Column {parameter.column!r} is below zero, so {name} counts as 0."
+        notices.append(Notice(below, text))
+    if len(empty := np.flatnonzero(np.isnan(cells) & ~plain)):
         if parameter.default is None:
             raise InputError(
                 f"Row {numbers[empty].min()}, column {parameter.column!r} is missing, and the "
@@ -131,9 +167,9 @@ def _checked(
         cells[empty] = parameter.default
         text = f"Column {parameter.column!r} is missing, so {name} is its default of"
         notices.append(Notice(empty, f"{text} {parameter.default:g}."))
-    for row in np.flatnonzero(~parameter.allows(cells))[:1]:
+    for row in np.flatnonzero(~(parameter.allows(cells) | plain))[:1]:
         raise InputError(
             f"Row {numbers[row]}, column {parameter.column!r} is {cells[row]:g}, but {name} must "
             f"be {parameter.expected}."
         )
-    return cells
+    return np.where(plain, parameter.blank or 0, cells)

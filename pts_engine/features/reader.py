@@ -18,6 +18,7 @@ from pts_engine.features.parameters import (
     read_parameters,
     stock_columns,
     tied_columns,
+    tied_spellings,
     untied_warnings,
 )
 from pts_engine.features.records import Records
@@ -27,6 +28,7 @@ from pts_engine.problems.parameters import Instances
 from pts_engine.problems.program import Domains, Program
 from pts_engine.rows import Rows
 from pts_engine.support.arrays import Floats, Ints, places_of
+from pts_engine.tables.columns import Column
 from pts_engine.tables.matching import Matcher
 from pts_engine.tables.periods import Period
 
@@ -44,6 +46,16 @@ class Request(NamedTuple):
     """For series: the rows, had the covariates in these places their usual values."""
     records: Records | None = None
     """For series: the rows' keys, as the model spells them, and their times."""
+    focus: "Callable[[Ints, Instances], Request] | None" = None
+    """Where rows have paths, they come with their first points alone. This gives those in some
+    places with all their points, as far as these instances of theirs need them."""
+
+
+class Holdings(NamedTuple):
+    """The tables that stand in for a problem's `on_hand` and `in_transit`."""
+
+    stock: Any = None
+    open_orders: Any = None
 
 
 class Grouping(NamedTuple):
@@ -87,6 +99,10 @@ class Reader:
         return self.program.outcomes.names
 
     @property
+    def tied_columns(self) -> list[Column]:
+        return tied_spellings(self.problem, self.encoder.outcome)
+
+    @property
     def time_covariate(self) -> Covariate | None:
         return next((c for c in self.encoder.covariates if c.column.name == self.time_column), None)
 
@@ -102,6 +118,7 @@ class Reader:
         data: "Dicts | Table",
         overrides: Mapping[str, float] | None,
         history: Records | None = None,
+        holdings: Holdings | None = None,
     ) -> Request:
         numbers: Ints
         if isinstance(data, Sequence):
@@ -153,11 +170,18 @@ class Reader:
         periods, codes = np.unique(rows.periods, return_inverse=True)
         return Breakdown("decision", Grouping(codes, [*map(self.period.text, periods)]), {})
 
-    def _with_parameters(self, rows: Rows, table: "Table", places: Ints) -> Rows:
+    def _with_parameters(
+        self, rows: Rows, table: "Table", places: Ints, subject: Callable[[int], str] | None = None
+    ) -> Rows:
         """`places` has each row's in the table."""
         source = as_columns(table)
         values, notices = read_parameters(
-            self.problem, source, self.encoder.outcome, rows=places, historical=True
+            self.problem,
+            source,
+            self.encoder.outcome,
+            rows=places,
+            historical=True,
+            subject=subject,
         )
         said = [notice.summary(rows.numbers) for notice in notices]
         return replace(

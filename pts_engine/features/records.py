@@ -124,6 +124,17 @@ class Layout:
             warnings=notes,
         )
 
+    def periods_in(self, source: Columns, name: str) -> Floats:
+        """Of a column of times in another table; NaN where it has none."""
+        periods = np.full(len(source.row_numbers), np.nan)
+        if source.find(name):
+            column = Column(name, self.time.column.type)
+            codes, values = source.distinct(column)
+            known = codes >= 0
+            times = _times(codes[known], values, column, source.row_numbers[known])
+            periods[known] = self.period.index(times)
+        return periods
+
     def describe(self, records: Records, row: int, keys: Sequence[int] | None = None) -> str:
         """A row's series and period, or only some of its keys, for a message."""
         named = [

@@ -5,7 +5,7 @@ from pts_engine.evaluation.estimates import Estimate
 from pts_engine.evaluation.results import Earnings, PeriodEarnings, Results
 from pts_engine.features.series.settings import parse_series
 from pts_engine.problems.base import TimeLimit
-from pts_engine.problems.replenishment import LONGEST_WAIT
+from pts_engine.problems.terms import LONGEST_WAIT
 from pts_engine.support.figures import amount
 from pts_engine.support.parallel import cluster
 from pts_engine.support.specification import Name, Number, Specification, describe, parse, read_json

@@ -9,8 +9,8 @@ from pts_engine.monitoring.actuals import (
     with_actuals,
 )
 from pts_engine.monitoring.alerts import LOOKBACK, Alert, alerts_of
+from pts_engine.monitoring.cases import Decision
 from pts_engine.monitoring.performance import Performance, performance_of
 from pts_engine.monitoring.periods import PeriodTally, add_up
-from pts_engine.monitoring.scores import Decision
 from pts_engine.monitoring.settling import Scorer
 from pts_engine.monitoring.spec import ScoringSpec, stamp_of

@@ -1,10 +1,11 @@
 """What an order costs, and which orders are allowed: all that a solver needs of stock."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pts_engine.support.arrays import Floats
+from pts_engine.support.arrays import Floats, Ints, stacked
 
 LIMITS = ("capacity", "budget")
 
@@ -19,6 +20,10 @@ class CostCurves(NamedTuple):
     breaks: Floats
     rises: Floats
     """(rows, items, breaks). Neither is ever negative."""
+
+    @staticmethod
+    def gather(parts: Sequence["CostCurves"], order: Ints) -> "CostCurves":
+        return CostCurves._make(stacked(each)[order] for each in zip(*parts, strict=True))
 
     def at(self, orders: Floats) -> Floats:
         beyond = np.maximum(orders[:, :, None] - self.breaks, 0)
@@ -52,3 +57,9 @@ class Coverage(NamedTuple):
     on_hand: float
     in_transit: float = 0.0
     lost_before: float = 0.0
+    expiring: float = 0.0
+    """What of the stock expires unsold, which the order must make up for."""
+    reason: str | None = None
+    """For the margin, if the slopes of the order's cost do not tell it."""
+    closed: bool = False
+    """Whether it is no order day."""

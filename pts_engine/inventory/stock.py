@@ -1,87 +1,83 @@
-"""The one function that moves stock through a period, and the one loop that plays it.
+"""The one function that moves stock through a period. Compiled.
 
-A period runs: order, delivery, demand, holding. So an order with a lead time of 0 is on the shelf
-in time for its own period's demand.
+A period runs: order, deliveries, demand, expiry, holding. So an order with a lead time of 0 is on
+the shelf in time for its own period's demand, and a unit that expires pays no holding then.
 
-Arrays are (rows, copies). A row is a series, and its copies are played side by side: one for each
-scenario of demand, or for each way of ordering. A second axis of 1 stands for all copies.
+A series is played in several lanes side by side: one for each path of demand, or for each way of
+ordering. Lanes are the last axis, so that the processor takes several at a time.
 """
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
-from pts_engine.support.arrays import Floats, Ints
+from pts_engine.support.arrays import Floats
+from pts_engine.support.jit import jit
+
+AVAILABLE, LEFT, SHORT, WASTE = range(4)
+"""What `step` finds: the stock after the deliveries; what is left at the end; the demand that is
+lost, or with backorders all that is owed; and what has expired."""
 
 
-class Stock(NamedTuple):
+class Goods(NamedTuple):
+    backorders: bool
+    perishes: bool
+    life: int
+    """The periods in which a delivery sells, or 0 if it keeps."""
+    newest_first: float
+
+
+class Shelf(NamedTuple):
+    """Units are thought of as a queue, the oldest in front. So a lot needs no count of its own: it
+    is gone once as many units have left the front as stood before its end."""
+
     on_hand: Floats
-    """Before the period's delivery. With backorders, what is owed counts below zero."""
+    """(lanes,). With backorders, what is owed counts below zero."""
+    queued: Floats
+    """(lanes,): all that has joined the queue, less what was taken from its back."""
     due: Floats
-    """(rows, copies, periods): what arrives at the start of this period, of the next, and so on."""
-
-    @classmethod
-    def of(cls, counts: Floats) -> Self:
-        """From (rows, copies, the stock on hand and then each delivery)."""
-        return cls(counts[:, :, 0], counts[:, :, 1:])
-
-    def counts(self, width: int = 0) -> Floats:
-        """The inverse of `of`, as a new array that is at least so wide."""
-        rows, copies = np.broadcast_shapes(self.on_hand.shape, self.due.shape[:2])
-        counts = np.zeros((rows, copies, max(width, 1 + self.due.shape[2])))
-        counts[:, :, 0], counts[:, :, 1 : 1 + self.due.shape[2]] = self
-        return counts
-
-    def counted(self, rows: Ints, found: Floats) -> Self:
-        """With these rows' stock replaced by their `counts`."""
-        counts = self.counts(found.shape[2])
-        counts[rows] = 0
-        counts[rows, :, : found.shape[2]] = found
-        return self.of(counts)
-
-    def ordered(self, rows: Ints, amounts: Floats, lead_times: Ints) -> Self:
-        """With an order under way for each of these rows."""
-        counts = self.counts(int(lead_times.max(initial=0)) + 2)
-        counts[rows, :, 1 + lead_times] += amounts
-        return self.of(counts)
+    """(periods, lanes): what arrives at the start of each."""
+    expiring: Floats
+    """(periods, lanes): how far into the queue units have expired by the end of each."""
 
 
-class Movement(NamedTuple):
-    """What a period did to the stock."""
-
-    demand: Floats
-    available: Floats
-    """After the delivery, and before the demand."""
-    left: Floats
-    short: Floats
-    """The demand that is lost; or with backorders, all that is owed at the period's end."""
-    stock: Stock
-    """What the next period starts from."""
-
-    @property
-    def served(self) -> Floats:
-        """The demand that was met in its own period."""
-        return np.asarray(np.clip(self.available, 0, self.demand))
-
-
-def step(stock: Stock, demand: Floats, backorders: bool) -> Movement:
-    available = stock.on_hand + stock.due[:, :, 0] if stock.due.shape[2] else stock.on_hand
-    net = available - demand
-    left = np.maximum(net, 0)
-    later = Stock(net if backorders else left, stock.due[:, :, 1:])
-    return Movement(demand, available, left, np.maximum(-net, 0), later)
+@jit
+def step(goods: Goods, shelf: Shelf, period: int, demand: Floats, found: Floats) -> None:
+    """Changes the shelf, and writes `found` as (4, lanes)."""
+    on_hand, due = shelf.on_hand, shelf.due[period]
+    available, left, short, waste = found[AVAILABLE], found[LEFT], found[SHORT], found[WASTE]
+    for lane in range(len(demand)):
+        available[lane] = on_hand[lane] + due[lane]
+    for lane in range(len(demand)):
+        net = available[lane] - demand[lane]
+        left[lane], short[lane], waste[lane] = max(net, 0.0), max(-net, 0.0), 0.0
+    if goods.perishes:
+        _expire(goods, shelf, period, found)
+    owed = 1.0 if goods.backorders else 0.0
+    for lane in range(len(demand)):
+        on_hand[lane] = left[lane] - owed * short[lane]
 
 
-def play(
-    stock: Stock,
-    demand: Iterable[Floats],
-    backorders: bool,
-    order: Callable[[int, Stock], Stock] | None = None,
-) -> Iterator[Movement]:
-    """A movement for each period of `demand`. `order` is given each period's number and opening
-    stock, and returns that stock with the period's orders."""
-    for period, wanted in enumerate(demand):
-        movement = step(order(period, stock) if order else stock, wanted, backorders)
-        stock = movement.stock
-        yield movement
+@jit
+def _expire(goods: Goods, shelf: Shelf, period: int, found: Floats) -> None:
+    queued, expiring, left, waste = shelf.queued, shelf.expiring, found[LEFT], found[WASTE]
+    for lane in range(len(queued)):
+        there = max(found[AVAILABLE, lane], 0.0)
+        newest = goods.newest_first * (there - left[lane])
+        queued[lane] += there - max(shelf.on_hand[lane], 0.0) - newest
+    last = period + goods.life - 1 if goods.life else len(expiring)
+    for later in range(period, min(last, len(expiring)) if goods.newest_first else 0):
+        for lane in range(len(queued)):
+            expiring[later, lane] = min(expiring[later, lane], queued[lane])
+    for lane in range(len(queued) if last < len(expiring) else 0):
+        expiring[last, lane] = queued[lane]
+    for lane in range(len(queued)):
+        gone = queued[lane] - left[lane]
+        waste[lane] = min(max(expiring[period, lane] - gone, 0.0), left[lane])
+        left[lane] -= waste[lane]
+
+
+@jit
+def empty_shelf(periods: int, lanes: int) -> Shelf:
+    shape = periods, lanes
+    return Shelf(np.zeros(lanes), np.zeros(lanes), np.zeros(shape), np.zeros(shape))

@@ -1,73 +1,159 @@
-"""The terms on which stock is kept, and what they make of its movements."""
+"""The terms on which some rows keep stock, and the stock that they have."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from pts_engine.inventory.stock import Movement, Stock, play
-from pts_engine.scenarios import Scenarios
-from pts_engine.support.arrays import Floats, Ints
+from pts_engine.inventory.schedule import first_of
+from pts_engine.support.arrays import Bools, Floats, Ints, padded
 
-ROUNDING = 1e-9
-"""A shortage below this is what adding up fractions left over."""
-
-
-class Prospects(NamedTuple):
-    """What some rows' orders will meet, on average over their paths of demand."""
-
-    lost_before: Floats
-    """The sales that are lost before the order arrives."""
-    on_arrival: Floats
-    """The stock that the order finds."""
-    chance_of_running_out: Floats
-    """Between its arrival and that of the next order."""
+LONGEST_KEPT = 1000
+"""Periods. No order looks further ahead, so what expires later counts as keeping."""
 
 
 class System(NamedTuple):
-    """Each array has a value for each row."""
+    """Each array has a row for each series. Periods count from the row's own."""
 
     lead_time: Ints
+    """The shortest."""
+    delays: Floats
+    """(rows, periods): the chances of an order's taking 0, 1 and more periods longer."""
     review_period: Ints
+    order_days: Ints
+    delivery_days: Ints
+    weekday: Ints
+    season: Ints
+    """After so many periods, demand repeats its pattern."""
     holding_cost: Floats
     shortage_cost: Floats
+    order_cost: Floats
+    waste_cost: Floats
+    unit_cost: Floats
+    shelf_life: Ints
+    """0 for goods that keep."""
+    newest_first: Floats
+    min_display: Floats
+    pack: Floats
+    """0 if any amount may be ordered."""
+    least: Floats
+    most: Floats
+    """An order is nothing, or lies between these two, which are whole packs."""
     counts: Floats
-    """(rows, the stock on hand and then each delivery)"""
-    backorders: bool
-    whole: bool
-    """Whether orders are whole units."""
+    """(rows, the stock on hand and then what arrives in each period)"""
+    expiring: Floats
+    """(rows, periods): how much of the stock on hand has expired by the end of each."""
+    placed: Floats
+    """(rows, periods): what was ordered so many periods ago, and comes nobody knows when."""
+    backorders: Bools
+
+    def take(self, rows: Ints | Bools) -> "System":
+        return System._make(each[rows] for each in self)
+
+    @property
+    def orders_now(self) -> Bools:
+        return np.asarray(first_of(self.order_days, self.weekday, 0 * self.weekday) == 0)
+
+    @property
+    def next_order(self) -> Ints:
+        return first_of(self.order_days, self.weekday, self.review_period)
+
+    @property
+    def mean_lead_time(self) -> Floats:
+        return np.asarray(self.lead_time + self.delays @ np.arange(self.delays.shape[1]))
+
+    @property
+    def longest_lead_time(self) -> Ints:
+        longest = self.delays.shape[1] - 1 - (self.delays[:, ::-1] > 0).argmax(axis=1)
+        return np.asarray(self.lead_time + longest)
 
     @property
     def protection_interval(self) -> Ints:
-        """The periods until the order after this one can arrive."""
-        return self.lead_time + self.review_period
+        """The periods until the order after this one usually arrives."""
+        return self.delivery(self.next_order + self.mean_lead_time.round().astype(int))
 
     @property
-    def stock(self) -> Stock:
-        return Stock.of(self.counts[:, None])
+    def longest_protection(self) -> Ints:
+        return self.delivery(self.next_order + self.longest_lead_time)
 
-    def costs(self, left: Floats, short: Floats) -> tuple[Floats, Floats]:
-        """Of holding and of shortage, from units as (rows, copies)."""
-        return self.holding_cost[:, None] * left, self.shortage_cost[:, None] * short
+    @property
+    def position(self) -> Floats:
+        """All stock on hand and on order, less what is owed."""
+        return np.asarray(self.counts.sum(axis=1) + self.placed.sum(axis=1))
 
-    def along(self, paths: Floats, orders: Floats | None = None) -> Iterator[Movement]:
-        """Plays (rows, scenarios, periods) of demand, with at most one order, placed at once."""
-        stock = self.stock
-        if orders is not None:
-            stock = stock.ordered(np.arange(len(orders)), orders[:, None], self.lead_time)
-        return play(stock, np.moveaxis(paths, 2, 0), self.backorders)
+    @property
+    def first_arrival(self) -> Ints:
+        """When the earliest order from now on usually arrives."""
+        ordered = first_of(self.order_days, self.weekday, 0 * self.weekday)
+        return self.delivery(ordered + self.mean_lead_time.round().astype(int))
+
+    def economic_lot(self, rate: Floats, longest: int = 366) -> Floats:
+        """Harris's square root for this demand per period, but for no more than so many periods."""
+        squared = 2 * self.order_cost * rate / np.maximum(self.holding_cost, 1e-100)
+        return np.asarray(np.minimum(np.sqrt(squared), rate * longest))
+
+    def cycle(self, rate: Floats) -> Floats:
+        """About how many periods lie between orders because of the terms, and not the demand."""
+        lot = np.maximum.reduce([self.economic_lot(rate), self.pack * (self.pack > 1), self.least])
+        lasts = lot / np.maximum(rate, 1e-9)
+        lasts = np.where(self.shelf_life > 0, np.minimum(lasts, self.shelf_life), lasts)
+        return np.asarray(np.maximum(lasts, self.next_order))
+
+    def delivery(self, period: Ints) -> Ints:
+        """When goods that are ready in this period are delivered."""
+        return first_of(self.delivery_days, self.weekday, period)
+
+    def arrival(self, draws: Floats, age: int = 0) -> Ints:
+        """When orders of so many periods ago arrive, by uniform draws, given that they have not."""
+        ready = self.lead_time[:, None] + np.arange(self.delays.shape[1]) - age
+        arrivals = first_of(self.delivery_days[:, None], self.weekday[:, None], ready)
+        reached = (self.delays * (arrivals >= 0)).cumsum(axis=1)
+        drawn = (reached[:, :-1] <= (draws * reached[:, -1])[:, None]).sum(axis=1)
+        return np.asarray(np.maximum(arrivals[np.arange(len(drawn)), drawn], 0))
+
+    def allowed(self, wanted: Floats) -> Floats:
+        """The smallest orders that are at least so large, as far as the largest order goes."""
+        packs = np.ceil(wanted / np.where(self.pack > 0, self.pack, 1) - 1e-9) * self.pack
+        rounded = np.maximum(np.where(self.pack > 0, packs, wanted), self.least)
+        return np.where(wanted > 0, np.minimum(rounded, self.most), 0.0)
 
     def paths_up_to(self, levels: Floats, periods: int) -> Floats:
         """A path of demand for each row, under which the best order is its level less all stock on
         hand and in transit: the whole level is wanted on arrival, and nothing before."""
         return np.asarray(levels[:, None] * (np.arange(periods) == self.lead_time[:, None]))
 
-    def prospects(self, scenarios: Scenarios, orders: Floats) -> Prospects:
-        arrival, end = self.lead_time[:, None], self.protection_interval[:, None]
-        lost, found, runs_out = np.zeros((3, *scenarios.values.shape[:2]))
-        for period, movement in enumerate(self.along(scenarios.values, orders)):
-            lost += movement.short * (period < arrival) * (not self.backorders)
-            found += (movement.available - orders[:, None]) * (period == arrival)
-            runs_out += (movement.short > ROUNDING) & (arrival <= period) & (period < end)
-        weights = scenarios.weights[:, :, 0]
-        return Prospects(*((weights * each).sum(axis=1) for each in (lost, found, runs_out > 0)))
+
+def lead_times(fixed: Ints, chances: Floats | None, learned: Floats | None) -> tuple[Ints, Floats]:
+    """A system's `lead_time` and `delays`. Both kinds of chances count from 0 periods on. The
+    learned ones come first, where they are not all zero."""
+    if chances is None and learned is None:
+        return fixed, np.ones((len(fixed), 1))
+    if chances is None:
+        chances = 1.0 * (np.arange(fixed.max() + 1) == fixed[:, None])
+    if learned is not None:
+        chances, learned = padded(chances, learned.shape[1]), padded(learned, chances.shape[1])
+        chances = np.where(learned.any(axis=1, keepdims=True), learned, chances)
+    shortest, width = (chances > 0).argmax(axis=1), chances.shape[1]
+    spread = width - (chances[:, ::-1] > 0).argmax(axis=1) - shortest
+    places = shortest[:, None] + np.arange(spread.max())
+    delays = np.take_along_axis(padded(chances, 2 * width), places, axis=1)
+    return shortest, delays / delays.sum(axis=1, keepdims=True)
+
+
+def whole_packs(pack: Floats, least: Floats, most: Floats) -> tuple[Floats, Floats]:
+    """The bounds of an order, rounded inward. Both are 0 where nothing lies between them."""
+    size = np.where(pack > 0, pack, 1)
+    least = np.where(pack > 0, np.ceil(least / size - 1e-9) * size, least)
+    most = np.where(pack > 0, np.floor(most / size + 1e-9) * size, most)
+    return np.where(least > most, 0, least) + 0.0, np.where(least > most, 0, most)
+
+
+def usual_expiry(shelf_life: Ints) -> Ints:
+    """The last period in which stock of unknown age sells, if it came a period ago."""
+    return np.maximum(shelf_life - 2, 0)
+
+
+def opening_expiry(on_hand: Floats, shelf_life: Ints) -> Floats:
+    """A system's `expiring`, for stock of unknown age."""
+    periods = np.arange(min(shelf_life.max(initial=0), LONGEST_KEPT))
+    expired = (periods >= usual_expiry(shelf_life)[:, None]) & (shelf_life[:, None] > 0)
+    return np.asarray(expired * np.maximum(on_hand, 0)[:, None])

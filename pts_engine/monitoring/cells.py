@@ -8,7 +8,6 @@ import numpy as np
 
 from pts_engine.features.covariates import Covariate
 from pts_engine.features.inputs import Columns
-from pts_engine.features.parameters import tied_columns
 from pts_engine.features.reader import Reader
 from pts_engine.features.records import Records
 from pts_engine.monitoring.spec import series_name
@@ -21,7 +20,7 @@ Cells = dict[str, list[Any]]
 
 def input_cells(reader: Reader, source: Columns) -> Cells:
     """The covariates and the problem's numbers, as far as the source has them."""
-    tied = [Covariate(reader.encoder.outcome(name)) for name in tied_columns(reader.problem)]
+    tied = map(Covariate, reader.tied_columns)
     columns = {each.column.name: each for each in (*tied, *reader.encoder.covariates)}
     return {name: cells_of(source, each) for name, each in columns.items() if source.find(name)}
 

@@ -17,7 +17,9 @@ from pts_engine.monitoring.spec import stamps
 from pts_engine.policies.series.censoring import demand_draws
 from pts_engine.policies.series.order_up_to import OrderUpTo
 from pts_engine.policies.series.paths import PointPolicy
+from pts_engine.policies.series.planners_rule import PlannersRule
 from pts_engine.rows import Rows
+from pts_engine.solving.solver import Solver
 from pts_engine.support.arrays import Ints
 
 if TYPE_CHECKING:
@@ -51,14 +53,13 @@ def entries_of(
     """The answers must have their `outcomes`."""
     if not (count := len(answers)):
         return []
-    reader, rows, rule = decider.reader, request.rows, decider.fitted.rule
+    reader, rows = decider.reader, request.rows
     inputs, solver = (
         cells.input_cells(reader, as_columns(data)),
         decider.solver_for(rows, parameters),
     )
-    values = {
-        n: np.broadcast_to(v, count).tolist() for n, v in solver.values(rows.instances).items()
-    }
+    numbers = solver.values(rows.instances)
+    values = {n: np.broadcast_to(numbers[n], count).tolist() for n in solver.program.parameters}
     fields: dict[str, Any] = {
         "answer": answers,
         "parameters": cells.by_row(values, count),
@@ -76,21 +77,52 @@ def entries_of(
     else:
         labels, names = cells.label_cells(reader, request.records)
         inputs, periods = labels | inputs, request.records.periods
-    spans = system.review_period if (system := rows.system) else np.ones(count, np.int64)
+    spans = system.next_order if (system := rows.system) else np.ones(count, np.int64)
     if rows.groups is not None:
         fields["group"] = rows.groups.tolist()
-    if isinstance(rule, OrderUpTo):  # It orders from its own stock, which only playing will show.
-        fields["level"] = rule.levels(rows).tolist()
-    else:
-        fields["baseline"] = decider.baseline(rows, solver).tolist()
-    if decider.fitted.demand:
-        fields |= _demand_if_sold_out(decider.fitted.demand, rows, periods, int(spans.max()))
+    for places, ready in decider.parts(request):
+        found = _yardsticks(decider, solver, ready().rows, periods[places], spans[places])
+        for name, column in found.items():
+            filled = fields.setdefault(name, [None] * count)
+            for place, cell in zip(places.tolist(), column, strict=True):
+                filled[place] = cell
     fields["inputs"] = cells.by_row(inputs, count)
     contents = (orjson.dumps(each).decode() for each in cells.by_row(fields, count))
     starts, ends = (
         stamps(reader.period.start(each)).tolist() for each in (periods, periods + spans)
     )
     return list(map(Entry, names, starts, ends, moments, contents))
+
+
+def _yardsticks(
+    decider: Decider, solver: Solver, rows: Rows, periods: Ints, spans: Ints
+) -> cells.Cells:
+    """What some rows will be judged against. A rule for stock orders from its own stock, which
+    only playing will show, so its levels are kept."""
+    rule, found = decider.fitted.rule, cells.Cells()
+    if isinstance(rule, OrderUpTo):
+        found["level"] = rule.levels(rows).tolist()
+    elif isinstance(rule, PlannersRule):
+        found["level"] = rows.values["rule"][:, 1].tolist()
+    else:
+        found["baseline"] = decider.baseline(rows, solver).tolist()
+    if rows.problem.carries_stock and rows.instances is not None:
+        extras = {n: each.tolist() for n, each in rows.instances.extras.items() if n != "way"}
+        found |= {
+            "extras": [*map(_trimmed, cells.by_row(extras, len(rows)))],
+            "span": spans.tolist(),
+        }
+    if decider.fitted.demand:
+        found |= _demand_if_sold_out(decider.fitted.demand, rows, periods, int(spans.max()))
+    return found
+
+
+def _trimmed(extras: dict[str, Any]) -> dict[str, Any]:
+    """Without the zeros that other rows have made a row's lists longer by."""
+    for each in extras.values():
+        while isinstance(each, list) and len(each) > 1 and each[-1] == 0:
+            each.pop()
+    return extras
 
 
 def _demand_if_sold_out(demand: PointPolicy, rows: Rows, periods: Ints, span: int) -> cells.Cells:

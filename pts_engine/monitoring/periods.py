@@ -9,7 +9,7 @@ import orjson
 from pydantic import BaseModel
 
 from pts_engine.evaluation.tallies import tally
-from pts_engine.monitoring.scores import Decision
+from pts_engine.monitoring.cases import Decision
 from pts_engine.monitoring.spec import ScoringSpec
 from pts_engine.support.arrays import Floats, sums_by_group
 

@@ -105,7 +105,7 @@ def _has_outcomes(reader: Reader, table: Table) -> Bools:
 def _joined(reader: Reader, table: Table, rows: Sequence[dict[str, Any]]) -> Table:
     """The columns that the model uses, each still in the spelling that the table showed."""
     layout = reader.layout if isinstance(reader, SeriesReader) else None
-    columns = [reader.encoder.outcome(n) for n in (*reader.outcomes, *tied_columns(reader.problem))]
+    columns = [*map(reader.encoder.outcome, reader.outcomes), *reader.tied_columns]
     columns += [each.column for each in reader.encoder.covariates]
     if layout:
         columns += [*layout.keys, layout.time.column]

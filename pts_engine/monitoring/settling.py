@@ -12,7 +12,8 @@ import numpy as np
 import orjson
 
 from pts_engine.features.series.span import incomplete_ends
-from pts_engine.monitoring.scores import Case, Decision, Shelves, score
+from pts_engine.monitoring.cases import Case, Decision, Shelves
+from pts_engine.monitoring.scores import score
 from pts_engine.monitoring.spec import ScoringSpec
 from pts_engine.problems import parse_problem
 from pts_engine.solving.solver import Solver
@@ -55,7 +56,7 @@ class Scorer:
     def hand_on(self, decision: Decision, score: Mapping[str, Any]) -> None:
         """Let the next decision of a series start from the stock that an earlier one left."""
         if "carried" in score:
-            periods = score.get("periods") or int(decision.fields["parameters"]["review_period"])
+            periods = score.get("periods") or decision.span
             following = self._later(decision.version, decision.period, periods)
             self.carried[decision.series, following] = score["carried"]
 
@@ -91,7 +92,7 @@ class Scorer:
     def _span(self, decision: Decision, decided: Sequence[int]) -> list[int]:
         """The periods that it answers for: until its series orders again, or should have."""
         played, following = "level" in decision.fields, bisect_right(decided, decision.period)
-        steps = range(int(decision.fields["parameters"]["review_period"]) if played else 1)
+        steps = range(decision.span if played else 1)
         periods = [self._later(decision.version, decision.period, step) for step in steps]
         return [at for at in periods if following == len(decided) or at < decided[following]]
 

@@ -12,7 +12,7 @@ from pts_engine.inventory.system import System
 from pts_engine.problems.parameters import Parameter, Values
 from pts_engine.problems.program import Program
 from pts_engine.scenarios import Scenarios
-from pts_engine.support.arrays import Bools, Floats
+from pts_engine.support.arrays import Bools, Floats, Ints
 from pts_engine.support.specification import Number, Specification
 
 TimeLimit = Annotated[float, Field(strict=True, gt=0, le=600)]
@@ -43,7 +43,9 @@ class Orders(Protocol):
 
     def rules(self, values: Values, rows: int) -> OrderRules: ...
 
-    def coverage(self, scenarios: Scenarios, values: Values, item: int) -> Coverage:
+    def coverage(
+        self, scenarios: Scenarios, values: Values, program: Program, item: int
+    ) -> Coverage:
         """For one row."""
 
 
@@ -116,9 +118,17 @@ class BaseProblem(Specification):
         return None
 
     @property
+    def whole_units(self) -> bool:
+        """Whether goods come only in whole units."""
+        return False
+
+    @property
     def forces_orders(self) -> bool:
         """Whether a row's minimums or stock may be more than its limits allow."""
         return False
+
+    def require_setting(self, period: str, dated: bool, has_receipts: bool) -> None:
+        """Raises InputError for terms that series of this period cannot have."""
 
     def unit_rates(self) -> Floats | None:
         """If the problem is a knapsack with the same numbers for every row: what a unit costs when
@@ -129,9 +139,9 @@ class BaseProblem(Specification):
         """If it `carries_stock`: the terms and the stock of these rows."""
         return None
 
-    def path_length(self, values: Values, program: Program) -> int:
-        """How many periods of outcomes these rows' decisions depend on."""
-        return 1
+    def path_lengths(self, values: Values, program: Program) -> Ints:
+        """How many periods of outcomes each row's decision depends on; or once for all."""
+        return np.ones(1, np.int64)
 
     def critical_ratio(self, values: Values) -> Floats:
         """The quantiles of the outcomes that would decide, were there no limits."""

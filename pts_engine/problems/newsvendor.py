@@ -9,7 +9,6 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from pts_engine.inventory.curves import LIMITS, CostCurves, Coverage, OrderRules
-from pts_engine.inventory.stock import Stock, step
 from pts_engine.problems.base import Finding, Orders
 from pts_engine.problems.orders import SMALLEST_PACK, OrderingProblem, PackSize
 from pts_engine.problems.parameters import (
@@ -167,7 +166,9 @@ class Newsvendor(OrderingProblem):
             limits=self._limits(values, rows),
         )
 
-    def coverage(self, scenarios: Scenarios, values: Values, item: int) -> Coverage:
+    def coverage(
+        self, scenarios: Scenarios, values: Values, program: Program, item: int
+    ) -> Coverage:
         return Coverage(np.eye(len(self.items))[item], self._by_item("on_hand", values, 1)[0, item])
 
     def critical_ratio(self, values: Values) -> Floats:
@@ -179,9 +180,10 @@ class Newsvendor(OrderingProblem):
         return -(cost - price - penalty) / np.maximum(price + penalty - salvage, 1e-300)
 
     def service(self, values: Values, decisions: Floats, outcomes: Floats) -> Floats:
-        shelf = Stock(self._by_item("on_hand", values, len(decisions)), decisions[:, :, None])
-        movement = step(shelf, outcomes, backorders=False)
-        return np.column_stack([x.sum(axis=1) for x in (outcomes, movement.served, movement.left)])
+        stock = self._by_item("on_hand", values, len(decisions)) + decisions
+        served = np.clip(stock, 0, outcomes)
+        left = np.maximum(stock - outcomes, 0)
+        return np.column_stack([each.sum(axis=1) for each in (outcomes, served, left)])
 
     def compile(self) -> Program:
         import pyomo.core as pyo

@@ -48,6 +48,10 @@ class OrderingProblem(BaseProblem):
         return self.shared_by is not None and bool(self._limit_parameters())
 
     @property
+    def whole_units(self) -> bool:
+        return self.integer
+
+    @property
     def needs_series(self) -> str | None:
         return None if self.shared_by is None else "shared_by"
 

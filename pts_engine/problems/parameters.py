@@ -1,13 +1,14 @@
 """A problem's numbers that may differ from one decision to the next."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Discriminator, Tag
 
-from pts_engine.support.arrays import Bools, Floats, Ints
+from pts_engine.inventory.schedule import EVERY_DAY
+from pts_engine.support.arrays import Bools, Floats, Ints, stacked
 from pts_engine.support.specification import LARGEST_NUMBER, Amount, Name, Number, Specification
 
 
@@ -42,6 +43,16 @@ class Parameter(NamedTuple):
     whole: bool = False
     stock: bool = False
     """It describes today's stock, which a table of history need not have kept."""
+    blank: float | None = None
+    """What an empty cell plainly means, if there is no default."""
+    floored: bool = False
+    """Whether a cell below the least counts as that, with a warning."""
+    days: bool = False
+    """Whether its cells are texts of weekdays, which it holds as a set."""
+
+    @classmethod
+    def of_days(cls, column: str) -> Self:
+        return cls(FromColumn(column=column), 1, EVERY_DAY, True, blank=EVERY_DAY, days=True)
 
     @property
     def column(self) -> str | None:
@@ -77,17 +88,19 @@ class Instances:
     groups: Ints | None = None
     """Rows with the same number share the limits, and are solved together."""
     group_names: Sequence[str] = ()
-    stock: Floats | None = None
-    """The stock that playing has left each row with, in place of that in its parameters: (rows, on
-    hand and then each delivery)."""
+    extras: Mapping[str, Any] = field(default_factory=dict)
+    """Arrays with a row for each, that the problem reads beside its parameters and that outrank
+    them: such as the weekday, the stock that playing has left, and the way of ordering."""
 
     def __len__(self) -> int:
         return len(self.parameters)
 
     def values(self, names: Iterable[str]) -> dict[str, Floats]:
-        """Each parameter's value by row, and the `stock` if there is one."""
-        values = dict(zip(names, self.parameters.T, strict=True))
-        return values if self.stock is None else values | {"stock": self.stock}
+        """Each parameter's value by row, and the extras."""
+        return dict(zip(names, self.parameters.T, strict=True), **self.extras)
+
+    def with_extras(self, extras: Mapping[str, Any]) -> Self:
+        return replace(self, extras={**self.extras, **extras})
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -98,12 +111,13 @@ class Instances:
                 used, numbers = np.unique(part.groups, return_inverse=True)
                 groups.append(numbers + len(names))
                 names += [part.group_names[at] for at in used.tolist()]
-        return cls(parameters, np.concatenate(groups) if groups else None, names)
+        extras = {name: stacked([part.extras[name] for part in parts]) for name in parts[0].extras}
+        return cls(parameters, np.concatenate(groups) if groups else None, names, extras)
 
     def take(self, rows: Ints | Bools) -> Self:
         groups = None if self.groups is None else self.groups[rows]
-        stock = None if self.stock is None else self.stock[rows]
-        return type(self)(self.parameters[rows], groups, self.group_names, stock)
+        extras = {name: each[rows] for name, each in self.extras.items()}
+        return type(self)(self.parameters[rows], groups, self.group_names, extras)
 
 
 def take_instances(instances: Instances | None, rows: Ints) -> Instances | None:

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
 
 import numpy as np
 
 from pts_engine.errors import InputError, suggestion
-from pts_engine.inventory.marginal import MarginalAnalysis
+from pts_engine.inventory.optimizers import Optimizer
 from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Bools, Floats, Ints, collapsed
 from pts_engine.support.specification import LARGEST_NUMBER
@@ -89,8 +89,11 @@ class Program:
     lean_search: bool = False
     """Whether integer searches start lean. Where optima tie, that decides which one is found, so a
     stored model keeps the way that it was trained with."""
-    optimizer: MarginalAnalysis | None = None
-    """For stock that is played: what chooses its orders. The matrix is then empty."""
+    optimizers: dict[str, Optimizer] = field(default_factory=dict)
+    """For stock that is played: the ways of ordering. The matrix is then empty."""
+    closes_gaps: bool = True
+    """Whether HiGHS settles orders that share limits, where the quick allocation leaves a gap.
+    That can take minutes, and played stock has an allocation in every period."""
 
     @property
     def objective_row(self) -> int:

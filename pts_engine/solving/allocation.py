@@ -43,7 +43,7 @@ class Allocation:
         starts = groups.starts * width
         flat, gaps = allocate(items, starts, groups.rooms)
         gaps[gaps <= GOOD_ENOUGH] = 0
-        for group in np.flatnonzero(np.isfinite(gaps) & (gaps > 0)):
+        for group in np.flatnonzero(np.isfinite(gaps) & (gaps > 0) & self._program.closes_gaps):
             span = slice(starts[group], starts[group + 1])
             part = Items(*(array[span] for array in items))
             gaps[group] = _improve(part, groups.rooms[group], flat[span], gaps[group], time_limit)

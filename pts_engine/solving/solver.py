@@ -195,9 +195,9 @@ class Solver:
         """Each parameter by name: for each row, or once for all."""
         return (instances or self._alike(1)).values(self.program.parameters)
 
-    def warm_up(self, scenarios: Scenarios) -> None:
+    def warm_up(self, scenarios: Scenarios, instances: Instances | None) -> None:
         if self._allocation:
-            self.solve(scenarios)
+            self.solve(scenarios, instances)
         elif self._shortcut:
             scenarios = self.projected(scenarios)
             decisions, _ = self._shortcut.solve(scenarios, self.first_stage)

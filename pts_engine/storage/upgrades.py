@@ -21,8 +21,15 @@ def _to_format_3(manifest: dict[str, Any]) -> None:
                 if isinstance(cover := fields.get("rule"), int | float):
                     fields["rule"] = _object("order_up_to", cover=cover)
                     program = manifest["objects"][fields["program"]["object"]]["fields"]
-                    program["optimizer"] = _object("marginal_analysis", leftover_periods=3)
+                    program["optimizers"] = {"mapping": _WAYS_OF_FORMAT_2}
 
 
 def _object(tag: str, **fields: Any) -> dict[str, Any]:
     return {"tag": tag, "fields": fields}
+
+
+_WAYS_OF_FORMAT_2 = {
+    "marginal_3": _object("marginal_analysis", leftover_periods=3),
+    "reorder_point": _object("reorder_point"),
+}
+"""They order by the first. The second plays a user's own rule in a backtest."""

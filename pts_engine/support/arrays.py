@@ -1,5 +1,6 @@
 """Array types, and the few array helpers that several packages share."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -69,3 +70,18 @@ def places_by_value(values: Ints) -> list[Ints]:
 def sums_by_group(values: Floats, groups: Ints, count: int) -> Floats:
     """(count, columns): the sum of each group's rows."""
     return np.column_stack([np.bincount(groups, column, count) for column in values.T])
+
+
+def padded(array: Floats, width: int) -> Floats:
+    """A copy whose last axis is at least so long, with zeros at its end."""
+    wider = np.zeros((*array.shape[:-1], max(width, array.shape[-1])), array.dtype)
+    wider[..., : array.shape[-1]] = array
+    return wider
+
+
+def stacked(parts: Sequence[Floats]) -> Floats:
+    """One after another. If they have several axes, the last ones are padded to the longest."""
+    if len({part.shape[1:] for part in parts}) == 1:
+        return np.concatenate(parts)
+    width = max(part.shape[-1] for part in parts)
+    return np.concatenate([padded(part, width) for part in parts])

@@ -26,8 +26,11 @@ def plan_for(
     series: Series | Mapping[str, Any] | None = None,
     extra_policies: Mapping[str, Policy] | None = None,
     run: Runner | None = None,
+    receipts: Any = None,
 ) -> Plan:
     """Raises what training would raise before it fits anything."""
+    if receipts is not None and not problem.carries_stock:
+        raise InputError("receipts teach lead times, which only a replenishment problem has.")
     if series is not None:
         return make_series_plan(
             data,
@@ -38,6 +41,7 @@ def plan_for(
             time_column,
             extra_policies,
             run,
+            receipts,
         )
     table = data.read() if isinstance(data, Dataset) else data
     if not len(table):

@@ -17,6 +17,8 @@ FEW_PERIODS = 8
 """With fewer outcomes, the mean of a series is uncertain by over a third of their spread."""
 NEARLY_ALWAYS = 0.75
 """If this share sold out, the sales no longer show even the median of the demand."""
+UNLIKELY = 0.01
+"""A pause is flagged if its item would make one so long less often than this."""
 _PHASES = {"hour": "hour of the day", "day": "day of the week", "month": "month of the year"}
 
 
@@ -61,9 +63,31 @@ def cautions(
         "decision is that for its other periods.",
     )
     yield from _lone_peaks(featurizer, past, places, origins)
-    if rows.steps > 1 and rows.periods is not None:
-        yield from _unknown_covariates(
-            featurizer, past, places[:, 0], rows.periods, origins, rows.steps
+    if rows.problem.carries_stock and rows.periods is not None:
+        yield from _unsold(period.name, past, places[:, 0], origins)
+        yield from _unknown_covariates(featurizer, past, places[:, 0], rows.periods, origins)
+
+
+def _unsold(period: str, past: Past, series: Ints, origins: Ints) -> Iterator[Notice]:
+    """Stock that never sells again is lost whole, which no holding cost shows."""
+    sales = past.panel.sales[np.searchsorted(past.series, series)]
+    seen = ~np.isnan(sales) & (np.arange(sales.shape[1]) <= origins[:, None])
+    sold, known = seen & (sales > 0), seen.sum(axis=1)
+    since = (seen & ~np.logical_or.accumulate(sold[:, ::-1], axis=1)[:, ::-1]).sum(axis=1)
+    selling = (seen & np.logical_or.accumulate(sold, axis=1)).sum(axis=1) - since
+    by_chance = (1 - sold.sum(axis=1) / (selling + 2)) ** since
+    never, stopped = ~sold.any(axis=1), (by_chance < UNLIKELY) & (since >= FEW_PERIODS)
+    for count in np.unique(known[never & (known > 0)]).tolist():
+        yield Notice(
+            np.flatnonzero(never & (known == count)),
+            f"This item has never sold in the {count:,} {period}{'s' * (count > 1)} that the "
+            "model remembers. Any order rests on the other series, so check that it is wanted.",
+        )
+    for count in np.unique(since[stopped]).tolist():
+        yield Notice(
+            np.flatnonzero(stopped & (since == count)),
+            f"This item seems to have stopped selling: it has sold nothing for {count:,} "
+            f"{period}s. Check that it is still wanted.",
         )
 
 
@@ -90,13 +114,13 @@ def _lone_peaks(
 
 
 def _unknown_covariates(
-    featurizer: Featurizer, past: Past, series: Ints, periods: Ints, origins: Ints, steps: int
+    featurizer: Featurizer, past: Past, series: Ints, periods: Ints, origins: Ints
 ) -> Iterator[Notice]:
     """Of the period after a row's own, which its path of demand runs through."""
     values, members = past.panel.covariates, np.searchsorted(past.series, series)[:, None]
     recent = values[members, np.maximum(origins[:, None] - np.arange(featurizer.rhythm.recent), 0)]
     varies = np.fmax.reduce(recent, axis=1) > np.fmin.reduce(recent, axis=1)
-    coming = periods[:, None] - past.panel.first + np.arange(1, min(steps, 3))
+    coming = periods[:, None] - past.panel.first + np.arange(1, 3)
     inside = (coming >= 0) & (coming < values.shape[1])
     known = (~np.isnan(values[members, np.where(inside, coming, 0)]) & inside[:, :, None]).any(
         axis=1

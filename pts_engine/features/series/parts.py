@@ -116,7 +116,14 @@ class Parts:
         sums = self.sums[np.searchsorted(self.pool_names, names)]
         blank = Panel.empty(0, 0)
         part = PartState(
-            state.featurizer, blank, state.settings, state.trained_until, numbers, names, sums
+            state.featurizer,
+            blank,
+            state.settings,
+            state.trained_until,
+            numbers,
+            names,
+            sums,
+            lead_times=state.lead_times,
         )
         return Part(stored, part)
 

@@ -1,18 +1,20 @@
 """Turns requests and tables of series into rows."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pts_engine.features.calendar import parts_of_dates
 from pts_engine.features.covariates import MAX_LEVELS, CovariateSchema
 from pts_engine.features.inputs import Dicts, Notice, as_columns
 from pts_engine.features.parameters import read_parameters
 from pts_engine.features.reader import (
     Breakdown,
     Grouping,
+    Holdings,
     Reader,
     Request,
     add_notices,
@@ -24,10 +26,13 @@ from pts_engine.features.series import lags
 from pts_engine.features.series.cautions import cautions
 from pts_engine.features.series.featurizer import Featurizer
 from pts_engine.features.series.groups import Grouper, overflow_notices, parting_keys
+from pts_engine.features.series.holdings import read_holdings, supplied_by
+from pts_engine.features.series.lead_times import LeadTimes
 from pts_engine.features.series.panel import Panel, Past
 from pts_engine.features.series.span import Span
 from pts_engine.features.series.totals import lives, without_gaps
 from pts_engine.problems.base import BaseProblem
+from pts_engine.problems.parameters import Instances
 from pts_engine.problems.program import Program
 from pts_engine.rows import Rows
 from pts_engine.storage.packing import storable
@@ -39,6 +44,8 @@ if TYPE_CHECKING:
 
 POINTS_AT_ONCE = 250_000
 """Their features take about 200 MB."""
+LONGEST_SEASON = 24
+"""Rollouts forecast one season, and repeat it. A longer one would cost more than it tells."""
 
 
 @storable("series_state")
@@ -53,6 +60,7 @@ class SeriesState:
     """The `Series` that it was trained with."""
     trained_until: int
     """The last period with an outcome in training."""
+    lead_times: LeadTimes | None = field(default=None, kw_only=True)
 
     @property
     def horizon(self) -> int:
@@ -91,6 +99,7 @@ class SeriesReader(Reader):
         data: "Dicts | Table",
         overrides: Mapping[str, float] | None,
         history: Records | None = None,
+        holdings: Holdings | None = None,
     ) -> Request:
         source = as_columns(data)
         asked = self.layout.read(source, with_outcomes=False)
@@ -101,22 +110,33 @@ class SeriesReader(Reader):
         past, places = self._past_for(asked, history)
         keys = past.panel.keys[np.searchsorted(past.series, places[:, 0])]
         values, notices = read_parameters(
-            self.problem, source, self.encoder.outcome, overrides=overrides
+            self.problem,
+            source,
+            self.encoder.outcome,
+            overrides=overrides,
+            supplied=supplied_by(holdings, self.problem, overrides),
+            subject=partial(self.layout.describe, asked),
         )
         notices += self._reminded(len(asked), overrides)
         notices += [Notice(asked.rows, text) for text in (history.warnings if history else ())]
         tied = self._tied or self._needs_instances
-        instances = self._grouper.group(values, asked, keys) if tied else None
-        rows = replace(rows, series=places, instances=instances)
-        describe = partial(self._described, rows, past, covariates=asked.covariates)
-        rows, facts = describe()
+        asked = replace(asked, keys=keys[:, :-1], labels=past.panel.labels)
+        instances = self._instances(values, asked, overrides) if tied else None
+        if holdings and instances is not None:
+            extras, found = read_holdings(
+                holdings, self.layout, self.problem, instances, asked, past, places[:, 0]
+            )
+            instances, notices = instances.with_extras(extras), notices + found
+        bare = replace(rows, series=places, instances=instances)
+        rows, facts = self._described(bare, past, 1, covariates=asked.covariates)
         notices += cautions(self._featurizer, self.state.horizon, past, places, rows, facts)
         if instances is not None:
             notices += overflow_notices(self.problem, instances)
             notices += self._grouper.cautions(instances, places[:, 0], keys)
         add_notices(warnings, notices)
-        asked = replace(asked, keys=keys[:, :-1], labels=past.panel.labels)
-        return Request(rows, warnings, lambda usual: describe(usual=usual)[0], asked)
+        if self.problem.carries_stock:
+            return Request(rows, warnings, None, asked, partial(self._focus, bare, past, asked))
+        return Request(rows, warnings, partial(self._as_usual, bare, past, asked), asked)
 
     def with_history(self, history: Records) -> SeriesState:
         """The state with these records written over its panel."""
@@ -153,13 +173,13 @@ class SeriesReader(Reader):
             periods=records.periods, series=places, sold_out=records.sold_out & known[kept],
             left_out=int((~known[:given]).sum()),
         )  # fmt: skip
-        rows = self._with_parameters(rows, table, records.rows)
+        rows = self._with_parameters(
+            rows, table, records.rows, partial(self.layout.describe, records)
+        )
         if rows.instances is None:
             return rows
-        keys = panel.keys[places[:, 0]]
-        return replace(
-            rows, instances=self._grouper.group(rows.instances.parameters, records, keys)
-        )
+        named = replace(records, keys=panel.keys[places[:, 0], :-1], labels=panel.labels)
+        return replace(rows, instances=self._instances(rows.instances.parameters, named))
 
     def batches(self, rows: Rows, share: float) -> Iterator[Ints]:
         """Whole series, with those that share their limits."""
@@ -169,13 +189,13 @@ class SeriesReader(Reader):
         first, units = number_rows(keys)
         draws = uniform(0, *keys[first].T)
         kept = np.broadcast_to(draws <= max(share, draws.min()), len(first))
-        points = rows.series.shape[1] * self.problem.path_length(rows.values, self.program)
+        points = rows.series.shape[1] * self._steps(rows)
         batches = ((np.bincount(units) * kept).cumsum() - 1) * points // POINTS_AT_ONCE
         return (np.flatnonzero((kept & (batches == at))[units]) for at in np.unique(batches[kept]))
 
     def describe(self, rows: Rows, ahead: Ints | int = 1, steps: int = 1) -> Rows:
         """Each is seen from so many periods before, and its path has at least so many `steps`."""
-        return self._described(rows, self.past, ahead, steps)[0]
+        return self._described(rows, self.past, max(self._steps(rows), steps), ahead)[0]
 
     def decisions(self, table: "Table", amounts: Floats, rows: Rows) -> Floats:
         """Finer rows' decisions add up as their outcomes do, and a period with no row has none."""
@@ -280,18 +300,48 @@ class SeriesReader(Reader):
         known = np.flatnonzero(~np.isnan(self.state.panel.sales).all(axis=0))
         return self.state.panel.first + int(known[-1]) if len(known) else -(2**62)
 
+    def _instances(
+        self, values: Floats, records: Records, overrides: Mapping[str, float] | None = None
+    ) -> Instances:
+        """The records' keys are as the panel numbers them."""
+        instances = self._grouper.group(values, records, records.keys)
+        if not self.problem.carries_stock:
+            return instances
+        extras: dict[str, Any] = {
+            "season": np.full(len(records), min(self._featurizer.rhythm.season, LONGEST_SEASON)),
+            "periods a year": np.full(len(records), self.period.per_year or 1.0),
+        }
+        if self.period.name == "day":
+            starts = self.period.start(records.periods)
+            extras["weekday"] = parts_of_dates(starts, ["day_of_week"])[0]
+        if self.state.lead_times and "lead_time" not in (overrides or {}):
+            extras["lead time chances"] = self.state.lead_times.of(records)
+        return instances.with_extras(extras)
+
+    def _steps(self, rows: Rows) -> int:
+        return int(self.problem.path_lengths(rows.values, self.program).max())
+
+    def _focus(
+        self, bare: Rows, past: Past, asked: Records, places: Ints, instances: Instances
+    ) -> Request:
+        asked, rows = asked.take(places), replace(bare.take(places), instances=instances)
+        as_usual = partial(self._as_usual, rows, past, asked)
+        return Request(as_usual(None), {}, as_usual, asked)
+
+    def _as_usual(self, bare: Rows, past: Past, asked: Records, usual: Ints | None) -> Rows:
+        return self._described(bare, past, self._steps(bare), 1, asked.covariates, usual)[0]
+
     def _described(
         self,
         rows: Rows,
         past: Past,
+        steps: int,
         ahead: Ints | int = 1,
-        steps: int = 1,
         covariates: Floats | None = None,
         usual: Ints | None = None,
     ) -> tuple[Rows, Floats]:
         """The rows with their points, and the facts of each one's first."""
         assert rows.series is not None and rows.periods is not None  # noqa: PT018
-        steps = max(self.problem.path_length(rows.values, self.program), steps)
         count = rows.series.shape[1] * steps
         step = np.tile(np.arange(count) % steps, len(rows))
         if covariates is not None:

@@ -13,12 +13,14 @@ import numpy as np
 
 from pts_engine.policies.protocol import FittedPolicy, RowPolicy
 from pts_engine.policies.series.forecasts import LEVELS
-from pts_engine.problems.replenishment import LONGEST_PATH
 from pts_engine.rows import BASELINE, PEAK, Points, Rows
 from pts_engine.scenarios import Scenarios
 from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Floats, Ints
 
+USUAL_PATH = 203
+"""A model is ready for paths this long, whatever it was trained on. The templates of stored models
+depend on it."""
 FEWEST_OWN = 5
 """Fewer outcomes make no distribution, so such a series borrows from the others."""
 
@@ -79,10 +81,20 @@ class Paths(RowPolicy):
         values = self.policy.quantiles(rows.points).reshape(len(rows), count, -1).swapaxes(1, 2)
         if rows.steps > (1 if ranks is None else ranks.shape[1]):
             # It has learned nothing of paths, and periods that moved as one would add up wrongly.
-            ranks = _independent(len(LEVELS if ranks is None else ranks))
+            ranks = _independent(len(LEVELS if ranks is None else ranks), -(-count // USUAL_PATH))
         if ranks is not None:
             values = values[:, ranks[:, :count], np.arange(count)]
         return Scenarios.equally_likely(values)
+
+
+@dataclass(frozen=True)
+class Tabulated(RowPolicy):
+    """Scenarios that are known already. A row's number is its place among them."""
+
+    values: Floats
+
+    def forecast(self, rows: Rows) -> Scenarios:
+        return Scenarios.equally_likely(self.values[rows.numbers])
 
 
 def own_quantiles(outcomes: Floats) -> Floats:
@@ -113,7 +125,7 @@ def along_a_path(correlation: Floats, length: int) -> Floats:
     shares = np.linspace(0, 0.9, 19)
     candidates = [
         (lasting, fading, rate)
-        for lasting in shares
+        for lasting in (*shares, 0.005, 0.01, 0.02, 0.03)  # Over a long path, a little adds up.
         for fading in shares[shares + lasting < 0.96]
         for rate in (-0.5, 0.3, 0.5, 0.7, 0.85)
     ]
@@ -136,5 +148,5 @@ def template(correlation: Floats, count: int) -> Ints:
 
 
 @cache
-def _independent(count: int) -> Ints:
-    return template(np.eye(LONGEST_PATH), count)
+def _independent(count: int, lengths: int) -> Ints:
+    return template(np.eye(USUAL_PATH * lengths), count)

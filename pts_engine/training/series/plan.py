@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from pts_engine.policies.series.censoring import with_estimated_demand
 from pts_engine.policies.series.forecasts import LEVELS
 from pts_engine.policies.series.library import RULE, SAFE, is_built_in, series_library
 from pts_engine.policies.series.paths import (
+    USUAL_PATH,
     OwnPast,
     Paths,
     PointPolicy,
@@ -25,7 +27,6 @@ from pts_engine.policies.series.paths import (
     template,
 )
 from pts_engine.problems import Problem
-from pts_engine.problems.replenishment import LONGEST_PATH
 from pts_engine.rows import Rows
 from pts_engine.solving.solver import Solver
 from pts_engine.support.arrays import Floats, Ints, places_by_value
@@ -122,9 +123,12 @@ def make_series_plan(
     time_column: str | None = None,
     extra_policies: Mapping[str, Policy] | None = None,
     run: Runner | None = None,
+    receipts: Any = None,
 ) -> SeriesPlan:
     solver = Solver(problem, problem.compile())
-    table = read_series(data, solver, method, series, covariates, time_column, run or Runner())
+    table = read_series(
+        data, solver, method, series, covariates, time_column, receipts, run or Runner()
+    )
     solver = checked_solver(solver, table.typical)
     ratios = problem.critical_ratio(solver.values(table.typical.instances))
     auto = series_library(float(np.clip(np.median(ratios), *CRITICAL_RATIOS)))
@@ -161,7 +165,7 @@ def _for_rows(
     for name, each in scaled.items():
         correlation = error_correlation(each, joint)
         if joint.steps > 1:
-            correlation = along_a_path(correlation, LONGEST_PATH if serving else joint.steps)
+            correlation = along_a_path(correlation, max(USUAL_PATH * serving, joint.steps))
         scenarios = method.max_scenarios or (PATHS if solver.has_shortcut else budget)
         policies[name] = Paths(each, template(correlation, scenarios))
     return policies

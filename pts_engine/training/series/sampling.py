@@ -31,6 +31,8 @@ MOST_HELD_OUT, MOST_FOR_OTHERS, MOST_FOR_HIGHS = 120_000, 6_000, 600
 policies on orders; with others; and where every row takes a general solver."""
 MOST_HELD_OUT_ROWS = 60_000
 """The trees gain nothing from more."""
+MOST_PLAYED = 20_000
+"""Rows with stock are played some forty times, by every policy and way of ordering."""
 WANTED_UNITS, WANTED_WITH_STOCK = 300, 30
 """A sample leaves out periods rather than have fewer series, or groups of them, than this. Stock
 needs long runs of periods, so it makes do with fewer."""
@@ -161,7 +163,8 @@ def _by_period(parts: list[KnownPoints]) -> KnownPoints:
 def _most_held_out(table: SeriesTable, solver: Solver, method: Method, built_in: bool) -> int:
     points = MOST_HELD_OUT if built_in else MOST_FOR_OTHERS
     rows = min(points // (table.steps * len(table.reader.outcomes)), MOST_HELD_OUT_ROWS)
-    rows *= 2 if table.steps > 1 else 1  # The points of a path share much of their work.
+    if table.steps > 1:  # The points of a path share much of their work.
+        rows = min(2 * rows, MOST_PLAYED)
     rows = rows if solver.has_shortcut else min(rows, MOST_FOR_HIGHS)
     return max(int(rows * haste(method)), 100)
 

@@ -18,12 +18,15 @@ from pts_engine.features.outliers import IMPOSSIBLE
 from pts_engine.features.records import Layout, Records
 from pts_engine.features.series.featurizer import Featurizer
 from pts_engine.features.series.groups import parting_keys
+from pts_engine.features.series.lead_times import learn_lead_times
 from pts_engine.features.series.panel import Panel
 from pts_engine.features.series.parts import Parts, Survey, write_parts
 from pts_engine.features.series.reader import SeriesReader, SeriesState
 from pts_engine.features.series.settings import Series
+from pts_engine.features.series.tuning import Tuning
 from pts_engine.features.suspects import covariate_warnings
 from pts_engine.method import Method
+from pts_engine.policies.series.planners_rule import SMOOTHINGS
 from pts_engine.rows import Rows
 from pts_engine.solving.solver import Solver
 from pts_engine.support.arrays import Floats, Ints
@@ -98,6 +101,7 @@ def read_series(
     series: Series,
     covariates: Sequence[str] | None,
     time_column: str | None,
+    receipts: Any,
     run: Runner,
 ) -> SeriesTable:
     problem, domains = solver.problem, solver.program.outcomes
@@ -115,7 +119,16 @@ def read_series(
         (season,) = run([(season_of, next(filter(None, partitions.tables)), layout, span)])
     featurizer = featurizer_for(layout, found, season, method.holidays)
     empty = Panel.empty(len(layout.keys), len(layout.covariates))
-    state = SeriesState(featurizer, empty, series.model_dump(), int(span.known[-1]))
+    period, (lead_times, notes) = (
+        layout.period,
+        learn_lead_times(receipts, layout, found.series, problem),
+    )
+    problem.require_setting(period.name, period.per_year is not None, lead_times is not None)
+    if problem.carries_stock:
+        featurizer = replace(featurizer, tuning=Tuning(smoothing=SMOOTHINGS)._asdict())
+    state = SeriesState(
+        featurizer, empty, series.model_dump(), int(span.known[-1]), lead_times=lead_times
+    )
     reader = SeriesReader(problem, solver.program, state)
     parts = write_parts(reader, partitions, found, run.within(0.5, 1), partial(_observe, solver))
 
@@ -133,7 +146,7 @@ def read_series(
     periods, steps = periods.astype(np.int64), max(each.steps for each in findings)
     parts = parts.under(_completed(featurizer, findings, span.known))
     names = [each.column.name for each in layout.covariates]
-    warnings = [*parts.warnings, *_always_sold_out(findings)]
+    warnings = [*parts.warnings, *notes, *_always_sold_out(findings)]
     warnings += covariate_warnings(sample, names, [] if series.repeated == "count" else outcomes)
     return SeriesTable(
         series=series,
@@ -199,7 +212,7 @@ def _observe(solver: Solver, reader: SeriesReader, rows: Rows, records: Records)
         periods,
         counts,
         typical=rows.take(np.unique(np.linspace(0, len(rows) - 1, TYPICAL_ROWS).astype(np.int64))),
-        steps=problem.path_length(rows.values, solver.program),
+        steps=int(problem.path_lengths(rows.values, solver.program).max()),
         cells=int((~np.isnan(panel.demand)).sum()),
         whole=bool((sizes % 1 == 0).all()),
         size=_middle(sizes[sizes > 0]),

@@ -1,0 +1,79 @@
+"""The rules of planning tools, on an exponentially smoothed level under a weekday profile."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.series.playing import Game, Orders, State
+from pts_engine.support.arrays import Floats
+
+SMOOTHINGS = (0.03, 0.05, 0.1, 0.2, 0.3)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Each is (played periods, series), from the demand before that period."""
+
+    level: Floats
+    mean: Floats
+    """Of the demand over the lead time and the wait until the next order day."""
+    deviation: Floats
+    """Of the same, with that of the lead time."""
+
+
+def _profile(game: Game) -> Floats:
+    """Each weekday's mean over that of all days, from the periods learned. Flat unless daily."""
+    past = game.demand[: game.learned]
+    if pd.infer_freq(game.dates) != "D":
+        return np.ones((1, past.shape[1]))
+    means = np.array([past[day::7].mean(axis=0) for day in range(7)])
+    return np.asarray(np.divide(means, means.mean(axis=0), np.ones_like(means), where=past.any(0)))
+
+
+def forecast(game: Game, smoothing: float) -> Forecast:
+    profile, chances = _profile(game), game.terms.lead_chances
+    leads = np.arange(len(chances))
+    lead = chances @ leads
+    lead_variance = chances @ (leads - lead) ** 2
+    level, variance = game.demand[:12].mean(axis=0), game.demand[:12].var(axis=0)
+    rows = []
+    for period, demand in enumerate(game.demand):
+        if period >= game.learned:
+            week = pd.date_range(game.dates[period], periods=8)[1:]
+            wait = 1 + int(game.terms.may_order(week).argmax())
+            covered = profile[(period + np.arange(leads[-1] + wait)) % len(profile)].cumsum(axis=0)
+            deviation = np.sqrt((lead + wait) * variance + lead_variance * level**2)
+            rows.append([level, level * (chances @ covered[wait - 1 :]), deviation])
+        factor = profile[period % len(profile)]
+        error = demand - level * factor
+        # A weekday on which a shop is mostly shut says little of its level.
+        level = level + smoothing * np.where(factor > 0.2, error / np.maximum(factor, 0.2), 0)
+        variance = variance + smoothing * (error**2 - variance)
+    return Forecast(*np.array(rows).swapaxes(0, 1))
+
+
+def reorder_point(game: Game, demand: Forecast, safety: float) -> Orders:
+    """Below the point, the shortfall or the economic order quantity, in whole packs."""
+    terms, pack = game.terms, game.terms.pack_size or 1
+    points = demand.mean + safety * demand.deviation
+    economic = np.sqrt(2 * terms.order_cost * demand.level / terms.holding_cost)
+    may_order = terms.may_order(game.dates[game.learned :])
+
+    def orders(period: int, state: State) -> Floats:
+        shortfall = points[period] - state.position
+        packs = np.ceil(np.maximum(shortfall, economic[period]) / pack)
+        return np.where((shortfall > 0) & may_order[period], packs * pack, 0)
+
+    return orders
+
+
+def min_max(demand: Forecast, safety: float, cover: float) -> Orders:
+    """Below the min, up to the max: `cover` periods of demand more. Both are whole."""
+    point = demand.mean + safety * demand.deviation
+    low, high = point.round(), (point + cover * demand.level).round()
+
+    def orders(period: int, state: State) -> Floats:
+        return np.where(state.position < low[period], high[period] - state.position, 0)
+
+    return orders

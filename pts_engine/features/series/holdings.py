@@ -1,0 +1,181 @@
+"""Stock and open orders as a buyer has them: in tables of their own, with dates."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pts_engine.errors import InputError
+from pts_engine.features.inputs import Columns, Notice
+from pts_engine.features.reader import Holdings
+from pts_engine.features.records import Layout, Records
+from pts_engine.features.series.panel import Past
+from pts_engine.features.series.side_tables import (
+    key_codes,
+    reading,
+    require_columns,
+    require_filled,
+)
+from pts_engine.inventory.system import LONGEST_KEPT, System, usual_expiry
+from pts_engine.problems.base import BaseProblem
+from pts_engine.problems.parameters import Instances
+from pts_engine.support.arrays import Bools, Floats, Ints
+from pts_engine.tables.columns import Column
+
+
+class _Lines(NamedTuple):
+    """A table's lines, each once for every asked row that it is about."""
+
+    rows: Ints
+    quantities: Floats
+    times: dict[str, Floats]
+    """By column, in periods after the row's own."""
+    asked: int
+    """How many rows there are."""
+
+    def totals(self, quantities: Floats) -> Floats:
+        return np.bincount(self.rows, quantities, self.asked).astype(np.float64)
+
+    def by_period(self, periods: Any, counted: Bools) -> Floats:
+        periods = periods[counted].astype(np.int64)
+        table = np.zeros((self.asked, periods.max(initial=-1) + 1))
+        np.add.at(table, (self.rows[counted], periods), self.quantities[counted])
+        return table
+
+    def notices(self, which: Bools, text: str) -> Iterator[Notice]:
+        """`text` has a place for the total of those lines in a row."""
+        return _by_amount(self.totals(self.quantities * which), text)
+
+
+def supplied_by(
+    holdings: Holdings | None, problem: BaseProblem, overrides: Mapping[str, float] | None
+) -> list[str]:
+    """The parameters that the tables stand in for."""
+    supplied = []
+    for table, data in holdings._asdict().items() if holdings else ():
+        start = "on_hand" if table == "stock" else "in_transit"
+        names = [n for n in problem.parameter_list() if n.startswith(start) and data is not None]
+        for name in {*names} & {*(overrides or {})}:
+            raise InputError(f"Give the table {table} or the parameter {name!r}, and not both.")
+        supplied += names
+    return supplied
+
+
+def read_holdings(
+    holdings: Holdings,
+    layout: Layout,
+    problem: BaseProblem,
+    instances: Instances,
+    asked: Records,
+    past: Past,
+    series: Ints,
+) -> tuple[dict[str, Floats], list[Notice]]:
+    """The extras that state the asked rows' stock. `series` are their rows of the panel."""
+    system, notices = problem.system(instances.values(problem.parameter_list())), list[Notice]()
+    assert system is not None
+    on_hand, due, extras = system.counts[:, 0], system.counts[:, 1:], {}
+    if holdings.stock is not None:
+        with reading("stock", holdings.stock) as source:
+            lines = _lines(source, layout, asked, ("expires", "counted"))
+        sold = _sold_since_count(lines, asked.periods, past, series, notices)
+        on_hand, extras["expiring"] = _shelf(lines, sold, system, notices)
+    if holdings.open_orders is not None:
+        with reading("open_orders", holdings.open_orders) as source:
+            lines = _lines(source, layout, asked, ("due", "ordered"), are_orders=True)
+        due, extras["placed"] = _pipeline(lines, system, notices)
+    return extras | {"stock": np.column_stack([on_hand, due])}, notices
+
+
+def _lines(
+    source: Columns,
+    layout: Layout,
+    asked: Records,
+    dates: tuple[str, str],
+    are_orders: bool = False,
+) -> _Lines:
+    require_columns(source, ["quantity"])
+    codes = key_codes(source, layout, asked, range(len(layout.keys)))
+    quantities = source.numbers(Column("quantity", "number")) if len(codes) else np.zeros(0)
+    times = {name: layout.periods_in(source, name) for name in dates}
+    require_filled(source, "quantity", np.isnan(quantities))
+    for number in source.row_numbers[are_orders & (quantities < 0)][:1]:
+        raise InputError(f"Row {number}, column 'quantity' is below zero.")
+    for number in source.row_numbers[are_orders & np.isnan([*times.values()]).all(axis=0)][:1]:
+        raise InputError(f"Row {number} needs a time in the column 'due' or 'ordered'.")
+    rows_of = defaultdict(list)
+    for row, keys in enumerate(map(tuple, asked.keys.tolist())):
+        rows_of[keys].append(row)
+    pairs = [(at, row) for at, k in enumerate(map(tuple, codes.tolist())) for row in rows_of[k]]
+    lines, rows = np.array(pairs, np.int64).reshape(-1, 2).T
+    times = {name: each[lines] - asked.periods[rows] for name, each in times.items()}
+    return _Lines(rows, quantities[lines], times, len(asked))
+
+
+def _sold_since_count(
+    lines: _Lines, periods: Ints, past: Past, series: Ints, notices: list[Notice]
+) -> Floats:
+    """A count opens its period. Of several for a series, the latest sets the time."""
+    counted = np.full(lines.asked, np.nan)
+    np.fmax.at(counted, lines.rows, lines.times["counted"])
+    said = "The stock was counted after this period began, and is taken as it stands."
+    notices.append(Notice(np.flatnonzero(counted > 0), said))
+    sold, panel, old = np.zeros(lines.asked), past.panel, np.flatnonzero(counted < 0)
+    after = panel.first + np.arange(panel.sales.shape[1]) - periods[old, None]
+    sales = panel.sales[np.searchsorted(past.series, series[old])]
+    sold[old] = np.nansum(sales * ((counted[old, None] <= after) & (after < 0)), axis=1)
+    for amount in np.unique(sold[old]).tolist():
+        said = f"The count is from an earlier period. The known sales since, {amount:g}, are taken"
+        rows = old[sold[old] == amount]
+        notices.append(Notice(rows, f"{said} off it, and no delivery since is added."))
+    return sold
+
+
+def _shelf(
+    lines: _Lines, sold: Floats, system: System, notices: list[Notice]
+) -> tuple[Floats, Floats]:
+    """The stock on hand, and a system's `expiring`."""
+    expires, life = lines.times["expires"], system.shelf_life[lines.rows]
+    absent = np.flatnonzero(np.bincount(lines.rows, minlength=lines.asked) == 0)
+    notices.append(Notice(absent, "The table stock has no row for this series, so it has none."))
+    held = lines.quantities > 0
+    undated, too_late = held & (life > 0) & np.isnan(expires), held & (life > 0) & (expires >= life)
+    notices += lines.notices(
+        undated,
+        "Of the stock, {} has no date in 'expires', and is taken to have come a period ago.",
+    )
+    notices += lines.notices(
+        too_late, "Of the stock, {} expires later than shelf_life allows, and counts as fresh."
+    )
+    expires = np.where(undated, usual_expiry(life), np.where(too_late, life - 1, expires))
+    # Sales since the count took the oldest units.
+    expired = np.maximum(lines.totals(lines.quantities * (held & (expires < 0))) - sold, 0)
+    notices += _by_amount(expired, "Of the stock, {} has expired, and counts as none.")
+    on_hand = lines.totals(lines.quantities) - sold - expired
+    if not system.backorders.all():
+        notices += _by_amount(-on_hand * (on_hand < 0), "The stock is -{}, which counts as 0.")
+        on_hand = np.maximum(on_hand, 0)
+    lots = lines.by_period(np.maximum(expires, 0), held & (expires < LONGEST_KEPT)).cumsum(axis=1)
+    return on_hand, np.clip(lots - (sold + expired)[:, None], 0, np.maximum(on_hand, 0)[:, None])
+
+
+def _pipeline(lines: _Lines, system: System, notices: list[Notice]) -> tuple[Floats, Floats]:
+    """What arrives in each period, and a system's `placed`."""
+    terms, due, ordered = system.take(lines.rows), lines.times["due"], lines.times["ordered"]
+    dated, start = ~np.isnan(due), np.nan_to_num(ordered).astype(np.int64)
+    latest = terms.delivery(np.where(dated, due, start + terms.longest_lead_time).astype(np.int64))
+    overdue = np.where(dated, due, latest) < 0
+    notices += lines.notices(
+        overdue,
+        "Of the open orders, {} is overdue. It counts as coming, but no sooner than a new order. "
+        "Remove it if it will not come.",
+    )
+    arrivals = np.where(overdue, np.maximum(terms.first_arrival, 1), latest)
+    uncertain = ~dated & ~overdue & (start <= 0) & (terms.longest_lead_time > terms.lead_time)
+    known = lines.by_period(np.minimum(arrivals, LONGEST_KEPT), ~uncertain)
+    return known, lines.by_period(-start, uncertain)
+
+
+def _by_amount(amounts: Floats, text: str) -> Iterator[Notice]:
+    for amount in np.unique(amounts[amounts > 0]).tolist():
+        yield Notice(np.flatnonzero(amounts == amount), text.format(f"{amount:,.10g}"))

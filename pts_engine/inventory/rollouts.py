@@ -1,0 +1,227 @@
+"""Rollouts: each order is judged by playing on, with a tuned rule making the later ones. Compiled.
+
+The rule has a safety stock, a lot and a cap, and is tuned on the row's own paths of demand. Every
+try meets the same paths, and the last periods count for less and less, so that the end of the
+paths does not decide.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from pts_engine.inventory.curves import CostCurves
+from pts_engine.inventory.optimizers import curves_down_to
+from pts_engine.inventory.paths import CAP, DRAWS, POINT, Rule, Table, by_rule, play, set_up, strata
+from pts_engine.inventory.schedule import WAITS
+from pts_engine.inventory.stock import LEFT, SHORT
+from pts_engine.inventory.system import System
+from pts_engine.scenarios import Scenarios
+from pts_engine.storage.packing import storable
+from pts_engine.support.arrays import Bools, Floats, Ints
+from pts_engine.support.jit import jit
+
+NEED, SPREAD, SHARE = range(3)
+"""By period of an order: the mean and the standard deviation of the demand until the next order
+arrives, and the mean of the part that comes after its own arrival."""
+
+
+@storable("rollouts")
+@dataclass(frozen=True)
+class Rollouts:
+    reason: ClassVar[str] = (
+        "Orders were tried on many paths of demand, with the later orders played too. This much "
+        "best weighs shortage against holding, waste and the cost of ordering."
+    )
+
+    improves: bool = True
+    """Whether it tries other first orders than the tuned rule's."""
+    cycles: int = 4
+    """It looks so many orders ahead. Fewer favour whichever order happens to end well."""
+    horizon: tuple[int, int] = (10, 240)
+    """The fewest and the most periods that this makes. The time grows with them."""
+
+    def accepts(self, system: System, rate: Floats) -> Bools:
+        return np.ones(len(rate), bool)
+
+    def path_lengths(self, system: System) -> Ints:
+        return np.maximum(system.longest_protection, system.season)
+
+    def curves(self, system: System, scenarios: Scenarios, rule: Floats | None) -> CostCurves:
+        paths = scenarios.values
+        lengths = np.minimum(self.path_lengths(system), paths.shape[2])
+        last = lengths[:, None] - 1 - np.arange(system.season.max())
+        tails = np.sort(paths[np.arange(len(paths))[:, None], :, np.maximum(last, 0)], axis=2)
+        seasonal = np.arange(last.shape[1]) < system.season[:, None]
+        rates = tails.mean(axis=2).mean(axis=1, where=seasonal)
+        lots = np.column_stack([rates, system.economic_lot(rates, self.horizon[1])])
+        orders = _orders(
+            system, paths, lengths, system.longest_protection, tails, lots,
+            strata(paths.shape[1]), self.improves, self.cycles, *self.horizon,
+        )  # fmt: skip
+        return curves_down_to(system, scenarios, orders)
+
+
+@jit
+def _orders(
+    system: System,
+    paths: Floats,
+    lengths: Ints,
+    protection: Ints,
+    tails: Floats,
+    lots: Floats,
+    draws: Floats,
+    improves: bool,
+    cycles: int,
+    fewest: int,
+    most: int,
+) -> Floats:
+    """`tails` has the sorted demand of each row's last forecast periods, the last one first.
+    Later periods draw from the latest like one. `lots` has their mean, and the economic lot."""
+    orders, lanes = np.zeros(len(paths)), paths.shape[1]
+    for row in range(len(paths)):
+        if system.most[row] == 0 or not _runs_short(
+            system, row, paths[row], protection[row], draws
+        ):
+            continue
+        season, length, rate, lot = system.season[row], lengths[row], lots[row, 0], lots[row, 1]
+        life, between = system.shelf_life[row], protection[row] - system.lead_time[row]
+        lot = min(lot, rate * life / 2) if life else lot
+        cycle = max(lot, system.pack[row], system.least[row]) / max(rate, 1e-12)
+        ahead = cycles * max(min(cycle, life) if life else cycle, between)
+        periods = protection[row] + int(min(max(ahead, fewest), most))
+        table = set_up(system, row, paths[row], periods, draws, np.empty((1, 4, lanes)))
+        for period in range(length, periods):
+            tail, shares = (
+                tails[row, (length - 1 - period) % season],
+                draws[(period + DRAWS // 2) % DRAWS],
+            )
+            for lane in range(lanes):
+                table.demand[period, lane] = tail[int(shares[lane] * lanes)]
+        weights = np.ones(periods)
+        for period in range(protection[row], periods):
+            weights[period] = min(1.5 * (periods - period) / (periods - protection[row] + 1), 1.0)
+        needs = _needs(system, row, table)
+        rule = _tuned(table, needs, Rule(np.empty((periods, 2)), lot, weights))
+        shortfall = rule.levels[0, POINT] - system.counts[row, 0] - table.on_order
+        orders[row] = by_rule(shortfall, rule.lot, rule.levels[0, CAP], table.sizes)
+        if improves:
+            orders[row] = _improved(table, rule, orders[row], needs[0, SPREAD])
+    return orders
+
+
+@jit
+def _runs_short(system: System, row: int, paths: Floats, periods: int, draws: Floats) -> bool:
+    """Whether any path needs this order. If none does, the next order is in good time."""
+    table = set_up(system, row, paths, periods, draws, np.empty((periods, 4, len(paths))))
+    play(table, 0.0, Rule(np.zeros((periods, 2)), 0.0, np.zeros(periods)), periods)
+    for period in range(periods):
+        for lane in range(len(paths)):
+            found = table.found[period]
+            lacks = found[SHORT, lane] > 0 or found[LEFT, lane] < system.min_display[row]
+            if lacks and period >= table.arrivals[0, lane]:
+                return True
+    return False
+
+
+@jit
+def _needs(system: System, row: int, table: Table) -> Floats:
+    """(periods, 3), with a share below zero where no order can be placed."""
+    periods, lanes = table.demand.shape
+    sums = np.zeros((periods + 1, lanes))
+    for period in range(periods):
+        for lane in range(lanes):
+            sums[period + 1, lane] = sums[period, lane] + table.demand[period, lane]
+    needs, period, earlier = np.full((periods, 3), -1.0), 0, 0
+    while period < periods and table.arrivals[period, 0] < periods:
+        following = period + system.review_period[row]
+        following += WAITS[system.order_days[row], (system.weekday[row] + following) % 7]
+        total = squares = share = 0.0
+        cut_off = False
+        for lane in range(lanes):
+            end = table.arrivals[min(following, periods), lane]
+            need, cut_off = sums[end, lane] - sums[period, lane], cut_off or end == periods
+            total, squares = total + need, squares + need * need
+            share += sums[end, lane] - sums[table.arrivals[period, lane], lane]
+        needs[period, NEED], needs[period, SHARE] = total / lanes, max(share / lanes, 0.0)
+        needs[period, SPREAD] = max(squares / lanes - (total / lanes) ** 2, 0.0) ** 0.5
+        # The paths' own spread is noisy, and a rule that followed it would learn them by heart.
+        if period:
+            ratio = (needs[period, NEED] + 1e-12) / (needs[0, NEED] + 1e-12)
+            needs[period, SPREAD] = (
+                needs[0, SPREAD] * ratio**0.5 if needs[0, SPREAD] else needs[period, SPREAD]
+            )
+        for field in range(3 if cut_off else 0):
+            needs[period, field] = needs[earlier, field]
+        period, earlier = following, period
+    return needs
+
+
+@jit
+def _with(table: Table, needs: Floats, rule: Rule, setting: tuple[float, float, float]) -> Rule:
+    """The rule with this safety factor, lot and cap. It writes to the levels that it is given."""
+    safety, lot, cap = setting
+    for period in range(len(needs)):
+        need, spread, share = needs[period, NEED], needs[period, SPREAD], needs[period, SHARE]
+        rule.levels[period, POINT] = table.rates[4] + need + safety * spread
+        rule.levels[period, CAP] = lot + share + cap * spread + 1e-6 if share >= 0 else 0.0
+    return Rule(rule.levels, lot, rule.weights)
+
+
+@jit
+def _tuned(table: Table, needs: Floats, rule: Rule) -> Rule:
+    """A coarse grid, since never ordering is a local optimum for slow movers; then ever finer."""
+    periods, lot, uncapped = len(needs), rule.lot, 1e9
+    best, least = (-1.0, lot, uncapped), np.inf
+    for safety in (-1.0, 0.0, 1.0, 2.0, 3.0, 4.5):
+        cost = play(table, -1.0, _with(table, needs, rule, (safety, lot, uncapped)), periods)
+        if cost < least:
+            best, least = (safety, lot, uncapped), cost
+        elif safety > best[0] + 1.5 and best[0] > -1:
+            break
+    # Where sales are lost, a large order after a shortage makes up for demand that has gone.
+    capped = not table.goods.backorders and lot == 0 and table.rates[4] == 0
+    for size in (0.5, 0.25):
+        safety, lot, cap = best
+        for way in range(6):
+            setting = (safety + size, lot, cap)
+            if way == 1:
+                setting = (safety - size, lot, cap)
+            elif way > 1 and lot > 0 and way < 4:
+                setting = (best[0], lot * (1 + size if way == 2 else 1 - size), cap)
+            elif way > 3 and capped:
+                base = 0.6 if cap == uncapped else cap
+                setting = (best[0] + size, lot, max(base + (size - 0.1) * (2 * way - 9), 0.0))
+            elif way > 1:
+                continue
+            cost = play(table, -1.0, _with(table, needs, rule, setting), periods)
+            if cost < least:
+                best, least = setting, cost
+    return _with(table, needs, rule, best)
+
+
+@jit
+def _improved(table: Table, rule: Rule, order: float, spread: float) -> float:
+    """The best first order, by a pattern search from the rule's."""
+    (pack, least, most), periods = table.sizes, len(rule.weights)
+    best, lowest = order, play(table, order, rule, periods)
+    other = 0.0 if order else by_rule(1e-6, rule.lot, np.inf, table.sizes)
+    if (other or rule.lot or least) and (cost := play(table, other, rule, periods)) < lowest:
+        best, lowest = other, cost
+    stride = max(spread, rule.lot / 2) / 2
+    for _ in range(3 if best or not (rule.lot or least) else 0):
+        size = max(round(stride / pack), 1) * pack if pack else stride
+        for direction in (size, -size):
+            start = best
+            while (
+                least <= best + direction <= most or best + direction == 0
+            ) and best + direction >= 0:
+                if not (cost := play(table, best + direction, rule, periods)) < lowest:
+                    break
+                best, lowest = best + direction, cost
+            if best != start:
+                break
+        if size <= pack:
+            break
+        stride /= 2.5
+    return best
