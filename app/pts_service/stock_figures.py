@@ -7,7 +7,7 @@ from pts_engine import Report
 from pts_engine.hosting.forms import Comparison, Estimate, StockFigures, amount
 
 MEANS = "Means per series and period."
-SIMULATED = "The history is too short to judge an order, so the choice rests on simulated demand."
+SIMULATED = "They come from simulated demand, since the history is too short to judge an order."
 
 
 class Figures(NamedTuple):
@@ -39,7 +39,7 @@ def orderings(report: Report) -> Figures | None:
         return None
     return _without_blanks(
         "Ways of ordering",
-        f"{MEANS} {SIMULATED}" if report.simulated else MEANS,
+        _basis(report),
         ["ordering", "mean cost", "selected", "fill rate", "stock in money", "order lines"],
         [
             [
@@ -60,13 +60,17 @@ def fill_rates(report: Report) -> Figures | None:
         return None
     return _without_blanks(
         "The stock that each fill rate takes",
-        f"{MEANS} A request may ask for another, with the parameter fill_rate.",
+        f"{_basis(report)} A request may ask for another, with the parameter fill_rate.",
         ["fill rate", "price of a shortage", "mean stock", "stock in money"],
         [
             [f"{e.fill_rate:.1%}", *map(_shown, (e.shortage_cost, e.mean_stock, e.stock_value))]
             for e in report.fill_rate_curve
         ],
     )
+
+
+def _basis(report: Report) -> str:
+    return f"{MEANS} {SIMULATED}" if report.simulated else MEANS
 
 
 def _side_by_side(

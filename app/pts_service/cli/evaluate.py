@@ -63,7 +63,7 @@ def evaluate(
             table,
             against=other.model if other else None,
             against_columns=columns,
-            against_rule=rule,
+            against_rule=rule.model_dump() if rule else None,
             progress=progress,
         )
     print(f"Backtest of {name} version {own.version}.")

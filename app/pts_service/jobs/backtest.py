@@ -34,7 +34,7 @@ def backtest_stored(
         Table.from_parquet(table),
         against=other[0] if other else None,
         against_columns=spec.against_columns,
-        against_rule=spec.against_rule,
+        against_rule=spec.against_rule.model_dump() if spec.against_rule else None,
         progress=progress,
     )
     return Evaluation(

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import orjson
 from sqlalchemy.orm import Session
@@ -110,7 +110,7 @@ def register(
 def _train(
     spec: TrainingSpec,
     table: "Table | Folder | Query",
-    receipts: "Table | LeadTimes | None",
+    receipts: Any,
     progress: Progress,
 ) -> "pts_engine.MetaPolicy":
     return pts_engine.train(
