@@ -203,20 +203,21 @@ def _tuned(table: Table, needs: Floats, rule: Rule) -> Rule:
 @jit
 def _improved(table: Table, rule: Rule, order: float, spread: float) -> float:
     """The best first order, by a pattern search from the rule's."""
-    (pack, least, most), periods = table.sizes, len(rule.weights)
+    pack, least, most = table.sizes
+    periods, lumpy = len(rule.weights), rule.lot > 0 or least > 0
     best, lowest = order, play(table, order, rule, periods)
-    other = 0.0 if order else by_rule(1e-6, rule.lot, np.inf, table.sizes)
-    if (other or rule.lot or least) and (cost := play(table, other, rule, periods)) < lowest:
-        best, lowest = other, cost
+    other = 0.0 if order > 0 else by_rule(1e-6 + spread / 8 * (pack == 0), rule.lot, np.inf, table.sizes)
+    if lumpy or order == 0:
+        cost = play(table, other, rule, periods)
+        if cost < lowest:
+            best, lowest = other, cost
     stride = max(spread, rule.lot / 2) / 2
-    for _ in range(3 if best or not (rule.lot or least) else 0):
-        size = max(round(stride / pack), 1) * pack if pack else stride
+    for _ in range(3 if best > 0 else 0):
+        size, start = max(np.rint(stride / pack), 1.0) * pack if pack > 0 else stride, best
         for direction in (size, -size):
-            start = best
-            while (
-                least <= best + direction <= most or best + direction == 0
-            ) and best + direction >= 0:
-                if not (cost := play(table, best + direction, rule, periods)) < lowest:
+            while best + direction == 0 or least <= best + direction <= most:
+                cost = play(table, best + direction, rule, periods)
+                if not cost < lowest:
                     break
                 best, lowest = best + direction, cost
             if best != start:
