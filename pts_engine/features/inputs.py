@@ -52,6 +52,9 @@ class Columns(Protocol):
     def flags(self, name: str) -> Bools:
         """Where a column is true, or a number other than zero."""
 
+    def require_readable(self, name: str) -> None:
+        """A few unreadable cells may count as missing, but not where a decision obeys them."""
+
 
 def as_columns(data: "Dicts | Table") -> Columns:
     return _DictColumns(data) if isinstance(data, Sequence) else _TableColumns(data)
@@ -76,6 +79,9 @@ class _TableColumns:
     def flags(self, name: str) -> Bools:
         kind: ColumnType = "number" if self._table.column(name).type == "number" else "boolean"
         return np.nan_to_num(self.numbers(Column(name, kind))).astype(bool)
+
+    def require_readable(self, name: str) -> None:
+        self._table.field(name).require_readable(self.row_numbers)
 
 
 class _DictColumns:
@@ -120,6 +126,9 @@ class _DictColumns:
             return Column(name, "boolean").read(cell)
 
         return np.nan_to_num(self.numbers(Column(name, "boolean"), read)).astype(bool)
+
+    def require_readable(self, name: str) -> None:
+        """None is ever skipped."""
 
     def _cells(self, name: str) -> Iterator[Any]:
         key = self.find(name) or name

@@ -43,6 +43,7 @@ def read_parameters(
             values[name] = np.full(len(rows), default)
             notices.append(Notice(np.arange(len(rows)), text))
         else:
+            source.require_readable(each.column)
             cells = source.numbers(spelling(each.column))[rows]
             values[name] = _checked(name, each, cells, numbers, notices)
     for finding in problem.findings(values):

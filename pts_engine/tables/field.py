@@ -54,6 +54,11 @@ class Field:
             raise InputError(self.fault)
         return self.values
 
+    def require_readable(self, row_numbers: Ints) -> None:
+        """Raises InputError for the first cell that was skipped."""
+        if self.skipped:
+            Cells(self.cells, row_numbers).read(self.column)
+
     def json_values(self) -> list[Any]:
         return _json_values(self.values)
 
