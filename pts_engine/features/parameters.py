@@ -53,6 +53,7 @@ def read_parameters(
             values[name] = np.full(len(rows), default)
             notices.append(Notice(np.arange(len(rows)), text))
         else:
+            source.require_readable(each.column)
             cells = _cells(name, each, source, spelling)[rows]
             values[name] = _checked(name, each, cells, numbers, notices)
     for finding in problem.findings(values):

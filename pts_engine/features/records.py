@@ -128,6 +128,7 @@ class Layout:
         """Of a column of times in another table; NaN where it has none."""
         periods = np.full(len(source.row_numbers), np.nan)
         if source.find(name):
+            source.require_readable(name)
             column = Column(name, self.time.column.type)
             codes, values = source.distinct(column)
             known = codes >= 0
