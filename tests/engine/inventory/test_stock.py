@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from pts_engine.inventory.schedule import order_periods
-from pts_engine.inventory.stock import Stock, play
+from pts_engine.inventory.schedule import day_set, days_in, order_periods
+from pts_engine.inventory.periods import Stock, Turn, play
 
 ROWS = np.arange(400)
 
@@ -14,16 +14,17 @@ def mean_cost(demand, order, lead_time, shortage, backorders=False, order_cost=0
     placed = []
 
     def ordering(period, stock):
-        placed.append(order(stock.counts(lead_time + 1)[:, 0]))
+        placed.append(order(stock.counts[:, 0]))
         return stock.ordered(ROWS, placed[-1][:, None], np.full(len(ROWS), lead_time))
 
-    empty = Stock.of(np.zeros((len(ROWS), 1, 1)))
-    costs = [m.left + shortage * m.short for m in play(empty, demand, backorders, ordering)]
+    empty, every = Stock(*np.zeros((2, len(ROWS), 1, 0))), np.ones(len(ROWS))
+    turns = (Turn(each * every, 0 * ROWS, 0 * every, every == backorders) for each in demand)
+    costs = [moved.left + shortage * moved.short for moved in play(empty, turns, ordering)]
     return np.mean(costs[50:]) + order_cost * np.mean(np.array(placed[50:]) > 0)
 
 
 def poisson(mean):
-    return np.random.default_rng(0).poisson(mean, (1000, len(ROWS), 1))
+    return np.random.default_rng(0).poisson(mean, (1000, len(ROWS)))
 
 
 @pytest.mark.parametrize(
@@ -45,6 +46,46 @@ def test_the_best_capped_base_stock_is_just_above_zipkins_optimum(lead_time, opt
         for cap in (5, 6)
     )
     assert 0.997 * optimum < best < 1.015 * optimum
+
+
+def by_lots(deliveries, demand, life, newest_first, backorders):
+    """What is left, short and expired in each period, from a plain list of lots."""
+    lots, owed = [], 0
+    for period, (delivery, wanted) in enumerate(zip(deliveries, demand, strict=True)):
+        paid = min(owed, delivery)
+        lots.append([delivery - paid, period + life - 1])
+        sold = min(wanted, sum(amount for amount, _ in lots))
+        for share, ranked in ((newest_first, lots[::-1]), (1 - newest_first, lots)):
+            rest = share * sold
+            for lot in ranked:
+                taken = min(rest, lot[0])
+                lot[0], rest = lot[0] - taken, rest - taken
+        short = owed - paid + wanted - sold
+        waste = sum(amount for amount, last in lots if last == period)
+        lots, owed = [lot for lot in lots if lot[1] != period], short * backorders
+        yield sum(amount for amount, _ in lots), short, waste
+
+
+@pytest.mark.parametrize("backorders", [False, True])
+@pytest.mark.parametrize("newest_first", [0.0, 0.3, 1.0])
+@pytest.mark.parametrize("life", [0, 1, 2, 5])
+def test_goods_expire_as_a_list_of_lots_says(life, newest_first, backorders):
+    random, one = np.random.default_rng(life), np.zeros(1, int)
+    deliveries, demand = random.poisson(9, 200) * (random.random(200) < 0.6), random.poisson(5, 200)
+    turns = (Turn(one + 1.0 * n, one + life, one + newest_first, one < backorders) for n in demand)
+    played = play(
+        Stock(*np.zeros((2, 1, 1, 0))), turns, lambda at, stock: stock.ordered(one, deliveries[at], one)
+    )
+    found = [[each.item() for each in (m.left, m.short, m.waste)] for m in played]
+    assert np.allclose(found, list(by_lots(deliveries, demand, life, newest_first, backorders)))
+
+
+@pytest.mark.parametrize(
+    ("text", "days"),
+    [("Mon, Thu", "mon thu"), ("monday;THURS.", "mon thu"), ("Fri - Mon", "fri sat sun mon")],
+)
+def test_days_are_read_as_buyers_write_them(text, days):
+    assert days_in(text) == day_set(days.split())
 
 
 def test_each_series_orders_by_its_own_review_periods():
