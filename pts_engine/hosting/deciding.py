@@ -14,6 +14,7 @@ from pts_engine.features.reader import Holdings
 from pts_engine.features.records import Records
 from pts_engine.features.series import timeline as series
 from pts_engine.features.series.history import HistoryReader
+from pts_engine.features.series.holdings import supplied_by
 from pts_engine.features.series.lead_times import LeadTimes
 from pts_engine.features.series.timeline import Upcoming
 from pts_engine.model import MetaPolicy, decider_of
@@ -96,9 +97,15 @@ class Hosted:
         return [each if new else None for each, new in zip(answers, unseen, strict=True)]
 
     def rounded_decisions(
-        self, table: "Table", answers: Sequence[Prescription], parameters: Mapping[str, float]
+        self,
+        table: "Table",
+        answers: Sequence[Prescription],
+        parameters: Mapping[str, float],
+        holdings: Holdings | None = None,
     ) -> list[list[float]]:
-        return rounded_decisions(self._decider, table, answers, parameters)
+        # Orders are rounded whatever the stock, whose columns the table may then lack.
+        supplied = dict.fromkeys(supplied_by(holdings, self._model.problem, parameters), 0.0)
+        return rounded_decisions(self._decider, table, answers, {**parameters, **supplied})
 
     def upcoming(self) -> Upcoming | None:
         """For series: the first period that is yet to be decided, and the series to decide."""

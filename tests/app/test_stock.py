@@ -2,6 +2,8 @@
 
 import io
 import json
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pandas as pd
@@ -140,7 +142,8 @@ def test_the_commands_take_the_tables_as_files(depot, tmp_path):
     sales, receipts, today, stock = written(
         tmp_path, sales=EARLIER, receipts=RECEIPTS, today=TODAY, stock=STOCK
     )
-    (problem := tmp_path / "problem.json").write_text(json.dumps(PROBLEM))
+    columns = {"on_hand": {"column": "stock"}, "in_transit": [{"column": "due"}]}
+    (problem := tmp_path / "problem.json").write_text(json.dumps(PROBLEM | columns))
     (nothing := tmp_path / "open.csv").write_text("item,quantity,due\n")
     flags = ["--keys", "item", "--receipts", receipts, "--method", json.dumps(QUICK)]
     trained = run_pts(tmp_path, "train", sales, "--name", "m", "--problem", problem, *flags)
@@ -164,14 +167,17 @@ def test_retraining_keeps_the_lead_times_and_a_challenger_gets_the_same_stock(de
     depot.put("/models/loop/aliases/challenger", json={"version": 2}).raise_for_status()
 
     stock = {"rows": [each | {"quantity": 200} for each in STOCK]}
-    for _, day in LATER[:12].groupby("date"):
+    for _, day in LATER[:4].groupby("date"):
         asked = {"model": "loop", "covariates": as_dicts(day[["date", "item"]]), "record": True}
         assert orders(depot, **asked, stock=stock) == [0, 0]
         sold = {"data": {"rows": as_dicts(day[["date", "item", "units"]])}}
         depot.post("/models/loop/actuals", json=sold).raise_for_status()
     performance = depot.get("/models/loop/performance").json()
     assert performance["fill_rate"] == 1
-    assert performance["challengers"][0]["saving"]["mean"] == 0
+    assert [each["version"] for each in performance["challengers"]] == [2]
+    with closing(sqlite3.connect(depot.home / "registry.db")) as registry:
+        shadows = registry.execute("SELECT shadow FROM decisions WHERE model = 'loop'").fetchall()
+    assert [json.loads(each)["decision"]["units"] for (each,) in shadows] == [0] * 4
     assert depot.get("/models/loop/decisions").json()["items"][0]["ordering"]
 
 

@@ -106,7 +106,9 @@ def prescribe(
             question, table, progress, past, COMMAND_LINE, idempotency_key, holdings=holdings
         )
     decisions = zip(
-        model.decisions, Hosted(model).rounded_decisions(table, answers, parameters), strict=True
+        model.decisions,
+        Hosted(model).rounded_decisions(table, answers, parameters, holdings),
+        strict=True,
     )
     figures = sheet((), model.outcomes if labels else (), answers)
     columns = [*kept.items(), *decisions, *((n, list(map(figure, cells))) for n, cells in figures)]

@@ -148,7 +148,7 @@ def _pack_rows(rows: list[Row], options: TableOptions | None, field: str) -> Pac
     except InputError as error:
         if field == "data":
             raise
-        raise InputError(f"{field}: {error}") from None
+        raise InputError(f"In {field}: {error}") from None
 
 
 def _require_finite(rows: list[Row]) -> None:
