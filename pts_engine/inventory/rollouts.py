@@ -206,7 +206,11 @@ def _improved(table: Table, rule: Rule, order: float, spread: float) -> float:
     pack, least, most = table.sizes
     periods, lumpy = len(rule.weights), rule.lot > 0 or least > 0
     best, lowest = order, play(table, order, rule, periods)
-    other = 0.0 if order > 0 else by_rule(1e-6 + spread / 8 * (pack == 0), rule.lot, np.inf, table.sizes)
+    other = (
+        0.0
+        if order > 0
+        else by_rule(1e-6 + spread / 8 * (pack == 0), rule.lot, np.inf, table.sizes)
+    )
     if lumpy or order == 0:
         cost = play(table, other, rule, periods)
         if cost < lowest:

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from pts_engine.inventory.schedule import day_set, days_in, order_periods
 from pts_engine.inventory.periods import Stock, Turn, play
+from pts_engine.inventory.schedule import day_set, days_in, order_periods
 
 ROWS = np.arange(400)
 
@@ -74,7 +74,9 @@ def test_goods_expire_as_a_list_of_lots_says(life, newest_first, backorders):
     deliveries, demand = random.poisson(9, 200) * (random.random(200) < 0.6), random.poisson(5, 200)
     turns = (Turn(one + 1.0 * n, one + life, one + newest_first, one < backorders) for n in demand)
     played = play(
-        Stock(*np.zeros((2, 1, 1, 0))), turns, lambda at, stock: stock.ordered(one, deliveries[at], one)
+        Stock(*np.zeros((2, 1, 1, 0))),
+        turns,
+        lambda at, stock: stock.ordered(one, deliveries[at], one),
     )
     found = [[each.item() for each in (m.left, m.short, m.waste)] for m in played]
     assert np.allclose(found, list(by_lots(deliveries, demand, life, newest_first, backorders)))
