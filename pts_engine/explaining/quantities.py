@@ -151,7 +151,9 @@ def _of_orders(
         needed, ideal = expected + sum(p.amount for p in at_hand), _cheapest(curves, item)
         under, over = _stakes(curves, item)
         margin = ideal - needed
-        if ideal == 0 and coverage.reason:
+        if coverage.closed:
+            ideal, margin = needed, 0
+        elif ideal == 0 and coverage.reason:
             margin = min(margin, 0)
         elif ideal == 0:  # Then stock beyond the margin that it would have kept is to spare.
             weights = scenarios.weights[:, :, [min(item, scenarios.weights.shape[2] - 1)]]

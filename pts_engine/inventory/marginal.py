@@ -74,7 +74,7 @@ class MarginalAnalysis:
         # Each row's breaks start at its own arrival, so a long lead time adds none to the others'.
         start, rows = arrival.min(axis=1, keepdims=True), np.arange(len(weights))
         used, slope, breaks, rises = np.zeros_like(weights), np.zeros(arrival.shape), [], []
-        for offset in range((lengths - start).max()):
+        for offset in range(max((lengths - start).max(), 1)):
             period = start + offset
             short = moved.short[rows, np.minimum(period, lengths - 1)[:, 0]]
             sells = (arrival <= period) & (period <= expires) & (period < lengths)

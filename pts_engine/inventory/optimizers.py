@@ -7,7 +7,7 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from pts_engine.inventory.curves import CostCurves
-from pts_engine.inventory.paths import along
+from pts_engine.inventory.paths import until_next_arrival
 from pts_engine.inventory.system import System
 from pts_engine.scenarios import Scenarios
 from pts_engine.storage.packing import storable
@@ -78,15 +78,8 @@ def curves_of(
 def curves_down_to(system: System, scenarios: Scenarios, orders: Floats) -> CostCurves:
     """For a way that names its orders: curves that are lowest there. Should a shared limit cut the
     orders, each unit is then worth the shortage that it prevents until the next order arrives."""
-    weights, paths = (
-        scenarios.weights[:, :, 0],
-        scenarios.values[:, :, : system.longest_protection.max()],
-    )
-    without, with_order = along(system, paths), along(system, paths, orders)
-    periods = np.arange(paths.shape[2])[:, None]
-    covered = periods < without.next_arrival[:, None]
-    short = without.short * (covered & (periods >= without.arrival[:, None]))
-    uncovered = short.max(axis=1) if system.backorders.all() else short.sum(axis=1)
+    weights = scenarios.weights[:, :, 0]
+    uncovered, costs = until_next_arrival(system, scenarios.values, orders)
     worth, slight = system.shortage_cost[:, None], TIE_BREAK * system.shortage_cost[:, None] + 1e-12
     curves = CostCurves(
         np.zeros(len(orders)),
@@ -94,9 +87,5 @@ def curves_down_to(system: System, scenarios: Scenarios, orders: Floats) -> Cost
         np.column_stack([np.minimum(uncovered, orders[:, None]), orders])[:, None],
         np.hstack([weights * worth, worth + 2 * slight])[:, None],
     )
-    rates = system.holding_cost, system.shortage_cost, system.waste_cost
-    units = with_order.left, with_order.short, with_order.waste
-    cost = system.order_cost * (orders > 0)
-    for rate, each in zip(rates, units, strict=True):
-        cost = cost + rate * ((each * covered).sum(axis=1) * weights).sum(axis=1)
+    cost = (weights * costs).sum(axis=1)
     return curves._replace(constant=cost - curves.at(orders[:, None]))

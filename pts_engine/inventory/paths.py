@@ -97,6 +97,14 @@ def along(system: System, paths: Floats, orders: Floats | None = None) -> Moveme
     return Movements(*found.transpose(2, 0, 1, 3), *arrivals)
 
 
+def until_next_arrival(system: System, paths: Floats, orders: Floats) -> Floats:
+    """As (2, rows, scenarios), until the order after these arrives: how much of an order would be
+    used by then, and the cost with these orders."""
+    paths, draws = np.ascontiguousarray(paths, np.float64), strata(paths.shape[1])
+    periods = np.minimum(system.longest_protection, paths.shape[2])
+    return _until_next_arrival(system, paths, orders, system.next_order, periods, draws)
+
+
 def prospects(system: System, scenarios: Scenarios, orders: Floats) -> Prospects:
     moved, demand = along(system, scenarios.values, orders), scenarios.values.swapaxes(1, 2)
     periods, arrival = np.arange(demand.shape[1])[:, None], moved.arrival[:, None]
@@ -136,6 +144,40 @@ def _along(
             arrivals[0, row, lane] = table.arrivals[0, lane]
             arrivals[1, row, lane] = table.arrivals[min(next_order[row], periods), lane]
     return found, arrivals
+
+
+@jit
+def _until_next_arrival(
+    system: System, paths: Floats, orders: Floats, next_order: Ints, lengths: Ints, draws: Floats
+) -> Floats:
+    rows, lanes = paths.shape[:2]
+    sums = np.zeros((2, rows, lanes))
+    for row in range(rows):
+        periods, used, costs = lengths[row], sums[0, row], sums[1, row]
+        table = set_up(system, row, paths[row], periods, draws, np.empty((periods, 4, lanes)))
+        no_rule = Rule(np.zeros((periods, 2)), 0.0, np.zeros(periods))
+        start, end = table.arrivals[0], table.arrivals[min(next_order[row], periods)]
+        play(table, 0.0, no_rule, periods)
+        for period in range(periods):
+            for lane in range(lanes):
+                short = table.found[period, SHORT, lane] * (start[lane] <= period < end[lane])
+                used[lane] = (
+                    max(used[lane], short) if table.goods.backorders else used[lane] + short
+                )
+        if orders[row] > 0:
+            play(table, orders[row], no_rule, periods)
+        holding, shortage, waste, ordering, _ = table.rates
+        for period in range(periods):
+            left, lacking, expired = (
+                table.found[period, LEFT],
+                table.found[period, SHORT],
+                table.found[period, WASTE],
+            )
+            charge = ordering * (period == 0 and orders[row] > 0)
+            for lane in range(lanes):
+                cost = holding * left[lane] + shortage * lacking[lane] + waste * expired[lane]
+                costs[lane] += charge + cost * (period < end[lane])
+    return sums
 
 
 @jit

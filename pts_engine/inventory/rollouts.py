@@ -14,7 +14,7 @@ from pts_engine.inventory.curves import CostCurves
 from pts_engine.inventory.optimizers import curves_down_to
 from pts_engine.inventory.paths import CAP, DRAWS, POINT, Rule, Table, by_rule, play, set_up, strata
 from pts_engine.inventory.schedule import WAITS
-from pts_engine.inventory.stock import LEFT, SHORT
+from pts_engine.inventory.stock import LEFT, SHORT, WASTE
 from pts_engine.inventory.system import System
 from pts_engine.scenarios import Scenarios
 from pts_engine.storage.packing import storable
@@ -80,9 +80,10 @@ def _orders(
     Later periods draw from the latest like one. `lots` has their mean, and the economic lot."""
     orders, lanes = np.zeros(len(paths)), paths.shape[1]
     for row in range(len(paths)):
-        if system.most[row] == 0 or not _runs_short(
-            system, row, paths[row], protection[row], draws
-        ):
+        if system.most[row] == 0:
+            continue
+        needed, expiring = _with_no_order(system, row, paths[row], protection[row], draws)
+        if not needed:
             continue
         season, length, rate, lot = system.season[row], lengths[row], lots[row, 0], lots[row, 1]
         life, between = system.shelf_life[row], protection[row] - system.lead_time[row]
@@ -102,6 +103,7 @@ def _orders(
         for period in range(protection[row], periods):
             weights[period] = min(1.5 * (periods - period) / (periods - protection[row] + 1), 1.0)
         needs = _needs(system, row, table)
+        needs[0, NEED] += expiring
         rule = _tuned(table, needs, Rule(np.empty((periods, 2)), lot, weights))
         shortfall = rule.levels[0, POINT] - system.counts[row, 0] - table.on_order
         orders[row] = by_rule(shortfall, rule.lot, rule.levels[0, CAP], table.sizes)
@@ -111,17 +113,21 @@ def _orders(
 
 
 @jit
-def _runs_short(system: System, row: int, paths: Floats, periods: int, draws: Floats) -> bool:
-    """Whether any path needs this order. If none does, the next order is in good time."""
-    table = set_up(system, row, paths, periods, draws, np.empty((periods, 4, len(paths))))
+def _with_no_order(
+    system: System, row: int, paths: Floats, periods: int, draws: Floats
+) -> tuple[bool, float]:
+    """Whether any path needs this order, which it does not if the next one is in good time. And how
+    much of the stock expires unsold, though the rule would count on it."""
+    lanes, needed, expiring = len(paths), False, 0.0
+    table = set_up(system, row, paths, periods, draws, np.empty((periods, 4, lanes)))
     play(table, 0.0, Rule(np.zeros((periods, 2)), 0.0, np.zeros(periods)), periods)
     for period in range(periods):
-        for lane in range(len(paths)):
-            found = table.found[period]
+        found = table.found[period]
+        for lane in range(lanes):
             lacks = found[SHORT, lane] > 0 or found[LEFT, lane] < system.min_display[row]
-            if lacks and period >= table.arrivals[0, lane]:
-                return True
-    return False
+            needed |= lacks and period >= table.arrivals[0, lane]
+            expiring += found[WASTE, lane] / lanes if period < periods - 1 else 0.0
+    return needed, expiring
 
 
 @jit

@@ -1,13 +1,14 @@
 """What series add to a plan: a sample of their points, and policies that forecast whole rows."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pts_engine.datasets.dataset import Dataset
+from pts_engine.features.series import lags
 from pts_engine.features.series.settings import Series
 from pts_engine.method import Method
 from pts_engine.policies.library import choose_library
@@ -37,7 +38,7 @@ from pts_engine.training.folds import Fold
 from pts_engine.training.plan import Plan, TrainingSet, checked_solver
 from pts_engine.training.series.points import fit_demand_of, histories_of
 from pts_engine.training.series.sampling import draw_sample
-from pts_engine.training.series.surveying import SeriesTable, read_series
+from pts_engine.training.series.surveying import SHORTEST_PATH, SeriesTable, read_series
 
 PATHS = 128
 """Sobol's points are even in powers of two, and this is the first that has every quantile."""
@@ -162,10 +163,21 @@ def _for_rows(
         return {name: Paths(each, evenly) for name, each in scaled.items()}
 
     policies: dict[str, Forecaster] = {}
+    steps, joint = joint.steps, _telling(joint) if joint.steps > 1 else joint
     for name, each in scaled.items():
         correlation = error_correlation(each, joint)
-        if joint.steps > 1:
-            correlation = along_a_path(correlation, max(USUAL_PATH * serving, joint.steps))
+        if steps > 1:
+            correlation = along_a_path(correlation, max(USUAL_PATH * serving, steps))
         scenarios = method.max_scenarios or (PATHS if solver.has_shortcut else budget)
         policies[name] = Paths(each, template(correlation, scenarios))
     return policies
+
+
+def _telling(paths: Rows) -> Rows:
+    """The paths that show how errors last. In a series' first periods its level is hardly known,
+    which makes them last far more than they will; and few paths may reach far."""
+    ages = paths.features[:, 0, lags.AGE]
+    paths = paths.take(ages >= min(np.median(ages), ages.max() / 2))
+    reach = max(int((np.isnan(paths.outcomes).mean(axis=0) < 0.5).sum()), SHORTEST_PATH)
+    arrays = {name: getattr(paths, name)[:, :reach] for name in ("features", "outcomes", "scales")}
+    return replace(paths, **arrays)

@@ -100,7 +100,13 @@ class Playoff:
             name: replace(forecast, rows=with_ways(rows, self._optimizers, at))
             for at, name in enumerate(self._plan.solver.program.optimizers)
         }
-        ledgers = arena.play(players, price, run.within(0.3, 0.7))
+        # Ways that can weigh none of the rows' terms are all rollouts, which is played once.
+        alike = {name: each.rows.values["way"].tobytes() for name, each in players.items()}
+        stand_ins = {ways: name for name, ways in alike.items()}
+        played = arena.play(
+            {n: players[n] for n in stand_ins.values()}, price, run.within(0.3, 0.7)
+        )
+        ledgers = {name: played[stand_ins[ways]] for name, ways in alike.items()}
         costs, features = arena.costs([ledgers[name] for name in players]), way_features(rows)
         if self._targets is not None:  # A rule does not answer to the price, so it meets no target.
             costs[:, BY_RULE] = costs.max(axis=1)
@@ -122,7 +128,7 @@ class Playoff:
             rows, unseen = rows.with_extras(shortage_cost=prices.of(self._targets)), voted
         rows = with_ways(rows, self._optimizers, unseen)
         figures = {
-            "orderings": _way_figures(arena, {n: ledgers[n] for n in players}, rows.values["way"]),
+            "orderings": _way_figures(arena, ledgers, rows.values["way"]),
             "fill_rate_curve": curve,
             "simulated": arena.simulated,
         }

@@ -1,6 +1,5 @@
 """The ways of ordering, told the true distribution, against published optima."""
 
-import numpy as np
 import pytest
 
 from benchmarks.series.published import CASES, excess
@@ -12,4 +11,4 @@ def test_rollouts_come_close_to_the_optimum(name):
 
 
 def test_a_worse_way_is_seen_to_be_worse():
-    assert np.greater(excess(CASES["zipkin-4-lead-2"], "marginal_0", series=100, periods=60), 0.04)
+    assert excess(CASES["zipkin-4-lead-4"], "marginal_0", series=100, periods=60) > 0.04

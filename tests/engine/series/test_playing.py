@@ -122,11 +122,11 @@ def test_a_model_decides_by_the_numbers_that_it_has_stored(model):
         for name, value in fields.items():
             object.__setattr__(part(state["fitted"]), name, value)
         changed = MetaPolicy.from_bytes(artifact.dump(state))
-        return changed.plan(LATER[:4].assign(due=0)).expected_cost.sum()
+        return changed.plan(LATER[:4].assign(due=0), ordering="marginal_3").expected_cost.sum()
 
     featurizer, usual = decider_of(model).fitted.series.featurizer, order_with(None)
     assert len(set(featurizer.order)) == len(featurizer.order) > 40
-    assert order_with(lambda f: f.program.optimizer, leftover_periods=0) < usual
+    assert order_with(lambda f: f.program.optimizers["marginal_3"], leftover_periods=0) < usual
     for changed in ({"tuning": featurizer.tuning | {"floor": 5.0}}, {"order": swapped(featurizer)}):
         assert order_with(lambda f: f.series.featurizer, **changed) != pytest.approx(usual)
 
