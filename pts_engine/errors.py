@@ -12,6 +12,10 @@ class InputError(PrescribeError, ValueError):
     """The table, problem, settings or request cannot be used as given."""
 
 
+class NoRowsError(InputError):
+    """A file has no rows, which only some tables may."""
+
+
 class InfeasibleError(InputError):
     """No decision satisfies the constraints."""
 

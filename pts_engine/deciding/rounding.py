@@ -45,7 +45,8 @@ def rounded_decisions(
     amounts = np.array([list(each.decision.values()) for each in answers])
     amounts = _each(_exact, amounts.reshape(len(answers), len(program.decisions)))
     spelling = decider.reader.encoder.outcome
-    parameters = read_parameters(problem, as_columns(table), spelling, overrides=overrides)[0]
+    source = as_columns(table)  # Its stock may have come from other tables, and bounds no order.
+    parameters = read_parameters(problem, source, spelling, overrides=overrides, historical=True)[0]
     if problem.orders:
         values = dict(zip(program.parameters, parameters.T, strict=True))
         amounts = _orders(problem.orders.rules(values, len(amounts)), amounts)
@@ -58,7 +59,9 @@ def _orders(rules: OrderRules, amounts: Floats) -> Floats:
     """Down, since rows may share a capacity or a budget; but not off a pack, or below a minimum."""
     down = _each(_down, amounts)
     allowed = (rules.step == 0) & (down >= np.maximum(rules.lower, rules.least))
-    return np.clip(np.where(allowed, down, amounts), rules.lower, rules.upper)
+    # The rules were made without the calendar, so they cannot tell which days allow no order.
+    upper = np.where(rules.upper > 0, rules.upper, np.inf)
+    return np.clip(np.where(allowed, down, amounts), rules.lower, upper)
 
 
 def _feasible(solver: Solver, amounts: Floats, parameters: Floats) -> Floats:

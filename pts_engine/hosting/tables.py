@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from pts_engine.errors import InputError
+from pts_engine.errors import InputError, NoRowsError
 from pts_engine.tables.building import as_table
 from pts_engine.tables.matching import Matcher
 from pts_engine.tables.options import ReadOptions
 from pts_engine.tables.reading import read_table
 from pts_engine.tables.table import Table
 
-_NO_ROWS = ("The table has no rows", "The file has no rows")
 _SPELLING = {"encoding", "delimiter", "decimal", "date_order"}
 
 
@@ -20,9 +19,9 @@ def read_beside(file: Path, options: ReadOptions) -> Table | tuple[()]:
     a layout of its own."""
     try:
         return read_table(file, options.model_dump(include=_SPELLING, exclude_defaults=True))
+    except NoRowsError:
+        return ()
     except InputError as error:
-        if str(error).startswith(_NO_ROWS):
-            return ()
         raise InputError(f"{file.name}: {error}") from None
 
 

@@ -104,6 +104,8 @@ def _yardsticks(
         found["level"] = rule.levels(rows).tolist()
     elif isinstance(rule, PlannersRule):
         found["level"] = rows.values["rule"][:, 1].tolist()
+        if rows.groups is not None:  # Where a shared limit cuts its orders, this says whose.
+            found["expected"] = rule.forecast(rows).values[:, 0].tolist()
     else:
         found["baseline"] = decider.baseline(rows, solver).tolist()
     if rows.problem.carries_stock and rows.instances is not None:

@@ -126,5 +126,8 @@ def _imagined_orders(
         players = [instances.with_extras({"way": way, "rule": each}) for each in rules]
     steps = int(solver.problem.path_lengths(solver.values(players[0]), solver.program).max())
     paths = np.array([system.paths_up_to(np.maximum(each, 0), steps) for each in levels])
+    for row, decision in enumerate(decisions):
+        if expected := decision.fields.get("expected"):
+            paths[0, row] = padded(np.array(expected), steps)[:steps]
     theirs = Stock(*(each[:, BASELINE:] for each in stock))
     return best_orders(solver, players, theirs, theirs.counts[:, :, :0], paths[:, :, None])

@@ -54,6 +54,9 @@ def extended(model: MetaPolicy, table: Table, actuals: Sequence[Actual]) -> Exte
         by_id = old + np.flatnonzero([each.moment.startswith("#") for each in actuals])
         names[by_id] = names.max() + 1 + np.arange(len(by_id))
     tied = {joined.column(name).name for name in tied_columns(reader.problem) if joined.has(name)}
+    parameters = reader.problem.tied_parameters().values()
+    blanks = (str(each.column) for each in parameters if each.blank is not None)
+    may_be_blank = {joined.column(name).name for name in blanks if joined.has(name)}
     outcomes = {joined.column(name).name for name in reader.outcomes if joined.has(name)}
     new, ranked, fields = np.arange(len(joined)) >= old, np.argsort(times, kind="stable"), []
     for field in joined.fields:
@@ -62,7 +65,8 @@ def extended(model: MetaPolicy, table: Table, actuals: Sequence[Actual]) -> Exte
             filled = values.groupby(names).ffill()
             if field.column.name in tied - outcomes:
                 filled = filled.iloc[ranked].groupby(series[ranked]).ffill().sort_index()
-                filled = filled.fillna(values[~new].median())
+                if field.column.name not in may_be_blank:
+                    filled = filled.fillna(values[~new].median())
             values = values.where(~new, filled)
         fields.append(replace(field, values=values))
     kept = np.flatnonzero(new | ~np.isin(names, names[old:]))

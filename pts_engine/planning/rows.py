@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pts_engine.errors import InputError, listing
+from pts_engine.features.covariates import Covariate
 from pts_engine.features.inputs import as_columns
 from pts_engine.features.series.reader import SeriesReader
 from pts_engine.features.series.timeline import Upcoming
@@ -104,16 +105,18 @@ def _fill_numbers(
             first, series = number_rows(records.keys)
             places = matching_rows(table, earlier.take(first), keys)
         for name in filter(earlier.has, lacking):
-            values = pd.Series(as_columns(earlier).numbers(reader.encoder.outcome(name)))
+            column = next(each for each in reader.tied_columns if each.name == name)
+            written = cells.cells_of(as_columns(earlier), Covariate(column))
+            values = pd.Series(written, dtype=float if column.type == "number" else object)
             recent = values.iloc[ranked].dropna().groupby(pd.Series(series)).tail(RECENT_ROWS)
             by_series = recent.groupby(pd.Series(series))
             known = (by_series.median() if name in covariates else by_series.last()).reindex(places)
             # A usual price rests on the training table, since a day of actuals may be an offer.
             older = filled.get(name, np.full(len(table), np.nan))
-            keep = ~np.isnan(older) if name in covariates else known.isna().to_numpy()
+            keep = ~pd.isna(older) if name in covariates else known.isna().to_numpy()
             filled[name] = np.where(keep, older, known)
     for name, values in filled.items():
-        found[name] = [None if np.isnan(each) else each for each in values.tolist()]
+        found[name] = [None if pd.isna(each) else each for each in values.tolist()]
     if filled:
         notes.append(
             f"The plan takes {listing(filled)} from the history, as today's file has none."

@@ -47,6 +47,7 @@ def carried_over(problem):
                 left, short = max(available - row.units, 0), max(row.units - available, 0)
                 shelf[row.item] = left - short * problem.get("backorders", False)
                 cost = problem["holding_cost"] * left + problem["shortage_cost"] * short
+                cost += problem.get("order_cost", 0) * (made.get(row.item, 0) > 0)
                 served = min(max(available, 0), row.units)
                 entries.append((row.Index, made.get(row.item, 0), cost, served, left))
             if close:
@@ -57,9 +58,9 @@ def carried_over(problem):
     return keep
 
 
-def by_model(model, history):
+def by_model(model, history, **options):
     return lambda rows: orders(
-        model.prescribe_many(rows, history=history if model.series else None)
+        model.prescribe_many(rows, history=history if model.series else None, **options)
     )
 
 

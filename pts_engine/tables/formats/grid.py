@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import pandas as pd
 
-from pts_engine.errors import InputError, listing
+from pts_engine.errors import InputError, NoRowsError, listing
 from pts_engine.support.arrays import Ints
 from pts_engine.tables.columns import label
 from pts_engine.tables.formats.margins import TAIL_ROWS, Row, are_units, find_header, find_notes
@@ -72,7 +72,7 @@ def read_grid(
         notes.append(f"Row {head[first].number} was left out, as units: {_quoted(head[first])}.")
         first += 1
     if first == len(head):
-        raise InputError(f"The table has no rows below its header, row {header.number}.")
+        raise NoRowsError(f"The table has no rows below its header, row {header.number}.")
     if require_room:
         require_room(len(header.cells), first)
     body = _Body(header, dtype)

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from pts_engine.errors import InputError
+from pts_engine.errors import InputError, NoRowsError
 from pts_engine.tables.cells import NESTED
 from pts_engine.tables.formats.arrow_types import cells_of, pandas_columns, plain, storage_type
 from pts_engine.tables.limits import require_bytes, require_shape
@@ -34,7 +34,7 @@ def read_parquet(content: bytes) -> Source:
         metadata, schema = file.metadata, file.schema_arrow
         require_shape(metadata.num_rows, metadata.num_columns)
         if not metadata.num_rows:
-            raise InputError("The file has no rows.")
+            raise NoRowsError("The file has no rows.")
         saved, described = schema.pandas_metadata or {}, pandas_columns(schema)
         arrays = _flat_arrays(content, metadata)
         columns = [

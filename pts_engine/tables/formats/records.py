@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import orjson
 
-from pts_engine.errors import InputError
+from pts_engine.errors import InputError, NoRowsError
 from pts_engine.support.specification import read_json
 from pts_engine.tables import limits
 from pts_engine.tables.source import Source
@@ -41,7 +41,7 @@ def read_records(content: bytes, notes: Iterable[str]) -> Source:
             del rows  # Or the table would be in memory twice.
             read_json(content, "The file")
     if not source.cells:
-        raise InputError("The file has no rows with values.")
+        raise NoRowsError("The file has no rows with values.")
     return replace(source, notes=(*notes, *source.notes))
 
 

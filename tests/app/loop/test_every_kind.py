@@ -82,6 +82,7 @@ CASES = {
     "no lead time": stock(lead_time=0, in_transit=[]),
     "every third day": stock(review_period=3, pack_size=6),
     "two days a week": stock(review_period={"column": "review"}),
+    "an order cost": stock(order_cost=30),
     "a shared budget": stock(backorders=True, budget=95, cost=1, shared_by=[]),
 }
 
@@ -154,7 +155,8 @@ def test_every_figure_is_that_of_a_plain_ledger(services, case):
         assert backtested.comparison.saving.mean == pytest.approx(
             (against.cost - ledger.cost).mean()
         )
-    assert backtest.saa_cost == pytest.approx(theirs.cost.mean())
+    by_saa = case.ledger(later, by_model(model, later, policy="saa"))
+    assert backtest.saa_cost == pytest.approx(by_saa.cost.mean())
 
     spec, table = services.lifecycle.retraining("m", False, None)
     champion, actuals = (
