@@ -23,7 +23,6 @@ from pts_engine.features.records import Records
 from pts_engine.features.series.history import HistoryReader, as_remembered
 from pts_engine.features.series.panel import Panel
 from pts_engine.features.series.reader import SeriesReader, SeriesState
-from pts_engine.inventory.schedule import DAYS
 from pts_engine.policies.protocol import forecast
 from pts_engine.policies.saa import FixedScenarios
 from pts_engine.problems import Problem
@@ -161,7 +160,9 @@ class Decider:
     def example(self) -> dict[str, Any]:
         defaults, tied = self.fitted.program.parameters, self.problem.tied_parameters()
         numbers = {
-            str(each.column): ", ".join(DAYS) if each.days else defaults[name]
+            str(each.column): None
+            if each.days or (defaults[name] == each.blank and not each.stock)
+            else defaults[name]
             for name, each in tied.items()
         }
         row = self.reader.example(self.fitted.examples[-1])

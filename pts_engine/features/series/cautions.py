@@ -76,7 +76,12 @@ def _unsold(period: str, past: Past, series: Ints, origins: Ints) -> Iterator[No
     since = (seen & ~np.logical_or.accumulate(sold[:, ::-1], axis=1)[:, ::-1]).sum(axis=1)
     selling = (seen & np.logical_or.accumulate(sold, axis=1)).sum(axis=1) - since
     by_chance = (1 - sold.sum(axis=1) / (selling + 2)) ** since
-    never, stopped = ~sold.any(axis=1), (by_chance < UNLIKELY) & (since >= FEW_PERIODS)
+    counts = seen.cumsum(axis=1)
+    latest = np.maximum.accumulate(counts * sold, axis=1)[:, :-1]
+    # An item that has come back from a pause about as long is taken to be out of season.
+    paused = ((counts[:, 1:] - latest) * (sold[:, 1:] & (latest > 0))).max(axis=1, initial=0)
+    never = ~sold.any(axis=1)
+    stopped = (by_chance < UNLIKELY) & (since >= FEW_PERIODS) & (since > 1.1 * paused)
     for count in np.unique(known[never & (known > 0)]).tolist():
         yield Notice(
             np.flatnonzero(never & (known == count)),

@@ -257,12 +257,12 @@ def test_a_lead_time_near_the_history_is_said_to_be_unjudged():
 
 
 def test_items_that_never_sold_or_have_stopped_are_flagged():
-    units = np.random.default_rng(0).poisson([5, 5, 0, 0.2], (60, 4))
-    units[-19:, 1] = 0
+    units = np.random.default_rng(0).poisson([5, 5, 0, 0.2, 5], (60, 5))
+    units[-19:, [1, 4]] = units[10:30, 4] = 0
     model = fit(long_table(units), COSTS | {"lead_time": 1})
-    answers = model.prescribe_many([{"date": "2024-03-01", "item": f"s{at}"} for at in range(4)])
-    selling, stopped, never, slow = (" ".join(each.warnings) for each in answers)
-    assert selling == slow == ""
+    answers = model.prescribe_many([{"date": "2024-03-01", "item": f"s{at}"} for at in range(5)])
+    selling, stopped, never, slow, seasonal = (" ".join(each.warnings) for each in answers)
+    assert selling == slow == seasonal == ""
     assert "sold nothing for 19 days" in stopped
     assert "never sold" in never
 
