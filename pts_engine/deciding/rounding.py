@@ -45,8 +45,7 @@ def rounded_decisions(
     amounts = np.array([list(each.decision.values()) for each in answers])
     amounts = _each(_exact, amounts.reshape(len(answers), len(program.decisions)))
     spelling = decider.reader.encoder.outcome
-    source = as_columns(table)  # Its stock may have come from other tables, and bounds no order.
-    parameters = read_parameters(problem, source, spelling, overrides=overrides, historical=True)[0]
+    parameters = read_parameters(problem, as_columns(table), spelling, overrides=overrides)[0]
     if problem.orders:
         values = dict(zip(program.parameters, parameters.T, strict=True))
         amounts = _orders(problem.orders.rules(values, len(amounts)), amounts)
