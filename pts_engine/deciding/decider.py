@@ -17,7 +17,7 @@ from pts_engine.deciding.outlook import outlooks, summarise
 from pts_engine.deciding.prescription import Prescription
 from pts_engine.deciding.routing import Routing, Watcher, by_path_length, decide, infeasibility
 from pts_engine.errors import InputError, suggestion
-from pts_engine.features.inputs import Dicts
+from pts_engine.features.inputs import Dicts, Notice
 from pts_engine.features.reader import Holdings, Reader, Request, add_notices
 from pts_engine.features.records import Records
 from pts_engine.features.series.history import HistoryReader, as_remembered
@@ -38,6 +38,7 @@ from pts_engine.support.specification import parse
 if TYPE_CHECKING:
     from pts_engine.tables.table import Table
 
+NO_STOCK = "No stock was given, so the shelf is taken to be empty. Send the table stock."
 _TIME_LIMIT: TypeAdapter[float] = TypeAdapter(TimeLimit)
 
 
@@ -105,8 +106,12 @@ class Decider:
         if holdings and not self.problem.carries_stock:
             raise InputError("Only a replenishment problem takes the tables stock and open_orders.")
         request = self.reader.read(self.cells(data), parameters, known, holdings)
-        if len(request.rows) and self.fitted.ordering and (prices := self.fitted.ordering.prices):
-            add_notices(request.warnings, prices.notices(request.rows.values["fill_rate"]))
+        if (ordering := self.fitted.ordering) and (count := len(request.rows)):
+            values, stated = request.rows.values, self.problem.parameter_list()["on_hand"]
+            if ordering.prices:
+                add_notices(request.warnings, ordering.prices.notices(values["fill_rate"]))
+            told = stated.stated or "on_hand" in (parameters or {}) or "expiring" in values
+            add_notices(request.warnings, [Notice(np.arange(0 if told else count), NO_STOCK)])
         return request
 
     @property

@@ -20,6 +20,7 @@ from pts_engine.evaluation.results import (
     OWN_DECISIONS,
     OWN_RULE,
     SIMPLE_RULE,
+    price_warnings,
     results_of,
     sold_out_warnings,
 )
@@ -125,7 +126,11 @@ def build_report(
         saving=saving,
         saa_cost=saa.mean(),
         perfect_information_cost=trial.perfect.mean(),
-        warnings=[*warnings, *sold_out_warnings(sold_out, len(rows)), *_price_warnings(rows)],
+        warnings=[
+            *warnings,
+            *sold_out_warnings(sold_out, len(rows)),
+            *price_warnings("fill_rate" in rows.problem.parameter_list()),
+        ],
         rule=rule_figures,
         sold_out_rows=sold_out,
         saa_realised=saa_realised,
@@ -146,14 +151,6 @@ def stock_figures(ledger: Ledger) -> StockFigures | None:
         mean_stock=left,
         stock_value=float(means.value) if means.value else None,
     )
-
-
-def _price_warnings(rows: Rows) -> list[str]:
-    said = (
-        "The target is a fill rate, so the costs count each unit short at the price that meets it. "
-        "Nobody pays that price: compare the fill rate and the stock, and not the saving."
-    )
-    return [said] * ("fill_rate" in rows.problem.parameter_list())
 
 
 def _realised_figures(ledger: Ledger, risk: Risk | None) -> RealisedFigures | None:

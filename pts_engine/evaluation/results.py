@@ -122,6 +122,14 @@ def sold_out_warnings(sold_out: int, rows: int) -> list[str]:
     return [f"{sold_out:,} of the {rows:,} rows were sold out. {said}"] if sold_out else []
 
 
+def price_warnings(has_fill_rate: bool) -> list[str]:
+    said = (
+        "The target is a fill rate, so the costs count each unit short at the price that meets it. "
+        "Nobody pays that price: compare the fill rate and the stock, and not the saving."
+    )
+    return [said] * has_fill_rate
+
+
 def earnings(sums: Floats, groups: Ints | None = None) -> Iterator[dict[str, Any]]:
     """The fields of `Earnings` for each group, or for some, from (periods, groups, `FIELDS`)."""
     sums = sums if groups is None else sums[:, groups]

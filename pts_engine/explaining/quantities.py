@@ -48,6 +48,7 @@ _REASONS: dict[Cause | Adjustment, str] = {
     "limits": "The capacity or the budget is used up, and goes to where it earns the most.",
 }
 _EXPIRING = "This much of your stock is expected to expire unsold."
+_WITH_LOT = "Safety stock and lot size"
 _CLOSED = "Orders are placed only on the order days.", "No order day"
 
 
@@ -163,7 +164,12 @@ def _of_orders(
         bounded = np.clip(ideal, rules.lower[0, item], rules.upper[0, item])
         yield [
             *parts,
-            _part("margin", margin, coverage.reason or _margin_reason(under, over, margin)),
+            _part(
+                "margin",
+                margin,
+                coverage.reason or _margin_reason(under, over, margin),
+                coverage.reason and _WITH_LOT,
+            ),
             *at_hand,
             _part("surplus", ideal - needed - margin),
             _part("bounds", bounded - ideal, *_CLOSED * coverage.closed),

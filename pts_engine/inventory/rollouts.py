@@ -87,7 +87,6 @@ def _orders(
             continue
         season, length, rate, lot = system.season[row], lengths[row], lots[row, 0], lots[row, 1]
         life, between = system.shelf_life[row], protection[row] - system.lead_time[row]
-        lot = min(lot, rate * life / 2) if life else lot
         cycle = max(lot, system.pack[row], system.least[row]) / max(rate, 1e-12)
         ahead = cycles * max(min(cycle, life) if life else cycle, between)
         periods = protection[row] + int(min(max(ahead, fewest), most))
@@ -104,6 +103,7 @@ def _orders(
             weights[period] = min(1.5 * (periods - period) / (periods - protection[row] + 1), 1.0)
         needs = _needs(system, row, table)
         needs[0, NEED] += expiring
+        _add_late_deliveries(needs, system.counts[row, 1:], protection[row])
         rule = _tuned(table, needs, Rule(np.empty((periods, 2)), lot, weights))
         shortfall = rule.levels[0, POINT] - system.counts[row, 0] - table.on_order
         orders[row] = by_rule(shortfall, rule.lot, rule.levels[0, CAP], table.sizes)
@@ -161,6 +161,14 @@ def _needs(system: System, row: int, table: Table) -> Floats:
             needs[period, field] = needs[earlier, field]
         period, earlier = following, period
     return needs
+
+
+@jit
+def _add_late_deliveries(needs: Floats, deliveries: Floats, protection: int) -> None:
+    """The rule counts all that is on order, though what comes after an order's time is no help."""
+    for due in range(protection, len(deliveries)):
+        for period in range(min(due - protection + 1, len(needs)) if deliveries[due] else 0):
+            needs[period, NEED] += deliveries[due]
 
 
 @jit

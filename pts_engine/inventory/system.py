@@ -77,8 +77,9 @@ class System(NamedTuple):
 
     @property
     def position(self) -> Floats:
-        """All stock on hand and on order, less what is owed."""
-        return np.asarray(self.counts.sum(axis=1) + self.placed.sum(axis=1))
+        """The stock on hand and what comes before the next order does, less what is owed."""
+        in_time = np.arange(self.counts.shape[1]) <= self.longest_protection[:, None]
+        return np.asarray((self.counts * in_time).sum(axis=1) + self.placed.sum(axis=1))
 
     @property
     def first_arrival(self) -> Ints:
@@ -87,9 +88,11 @@ class System(NamedTuple):
         return self.delivery(ordered + self.mean_lead_time.round().astype(int))
 
     def economic_lot(self, rate: Floats, longest: int = 366) -> Floats:
-        """Harris's square root for this demand per period, but for no more than so many periods."""
+        """Harris's square root for this demand per period, but for no more than so many periods,
+        or half a shelf life: the safety stock needs the rest."""
         squared = 2 * self.order_cost * rate / np.maximum(self.holding_cost, 1e-100)
-        return np.asarray(np.minimum(np.sqrt(squared), rate * longest))
+        lasts = np.where(self.shelf_life > 0, np.minimum(self.shelf_life / 2, longest), longest)
+        return np.asarray(np.minimum(np.sqrt(squared), rate * lasts))
 
     def cycle(self, rate: Floats) -> Floats:
         """About how many periods lie between orders because of the terms, and not the demand."""

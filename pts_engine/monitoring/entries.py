@@ -77,15 +77,15 @@ def entries_of(
     else:
         labels, names = cells.label_cells(reader, request.records)
         inputs, periods = labels | inputs, request.records.periods
-    spans = system.next_order if (system := rows.system) else np.ones(count, np.int64)
     if rows.groups is not None:
         fields["group"] = rows.groups.tolist()
     for places, ready in decider.parts(request):
-        found = _yardsticks(decider, solver, ready().rows, periods[places], spans[places])
+        found = _yardsticks(decider, solver, ready().rows, periods[places])
         for name, column in found.items():
             filled = fields.setdefault(name, [None] * count)
             for place, cell in zip(places.tolist(), column, strict=True):
                 filled[place] = cell
+    spans = np.array(fields.get("span", 1))
     fields["inputs"] = cells.by_row(inputs, count)
     contents = (orjson.dumps(each).decode() for each in cells.by_row(fields, count))
     starts, ends = (
@@ -94,12 +94,11 @@ def entries_of(
     return list(map(Entry, names, starts, ends, moments, contents))
 
 
-def _yardsticks(
-    decider: Decider, solver: Solver, rows: Rows, periods: Ints, spans: Ints
-) -> cells.Cells:
+def _yardsticks(decider: Decider, solver: Solver, rows: Rows, periods: Ints) -> cells.Cells:
     """What some rows will be judged against. A rule for stock orders from its own stock, which
     only playing will show, so its levels are kept."""
     rule, found = decider.fitted.rule, cells.Cells()
+    spans = _spans(rows)
     if isinstance(rule, OrderUpTo):
         found["level"] = rule.levels(rows).tolist()
     elif isinstance(rule, PlannersRule):
@@ -117,6 +116,14 @@ def _yardsticks(
     if decider.fitted.demand:
         found |= _demand_if_sold_out(decider.fitted.demand, rows, periods, int(spans.max()))
     return found
+
+
+def _spans(rows: Rows) -> Ints:
+    """The periods until each row's series orders again, which it will not while it is closed."""
+    if (system := rows.system) is None:
+        return np.ones(len(rows), np.int64)
+    again = (np.arange(rows.steps) >= system.next_order[:, None]) & (np.asarray(rows.scales) > 0)
+    return np.asarray(np.where(again.any(axis=1), again.argmax(axis=1), system.next_order))
 
 
 def _trimmed(extras: dict[str, Any]) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from pts_engine.evaluation.results import (
     earnings,
     label_earnings,
     period_earnings,
+    price_warnings,
     sold_out_warnings,
     summarised,
 )
@@ -92,6 +93,7 @@ def performance_of(
         len(by_start) if series else None,
     )
     warnings = sold_out_warnings(sum(each.sold_out for each in scored), results.scored)
+    warnings += price_warnings(spec.problem.get("fill_rate") is not None)
     if results.keys and len(keys) < len(scored):
         warnings.append(
             f"The figures by key start at {scored[-len(keys)].name}. For earlier ones, set until."

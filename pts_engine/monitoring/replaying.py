@@ -21,6 +21,8 @@ from pts_engine.support.arrays import Floats, padded, stacked
 from pts_engine.support.hashing import uniform
 
 RECORDED, BASELINE, CHALLENGER = range(3)
+UNPOSTED = "unposted costs"
+"""Is handed on with the shelves."""
 
 
 def replay(
@@ -47,6 +49,7 @@ def replay(
     goods = system.shelf_life, system.newest_first, system.backorders
     # What happens in a period with no known sales goes to the next one that has them.
     unposted = system.order_cost[:, None] * (orders > 0)
+    unposted += [case.shelves.get(UNPOSTED, [0, 0, 0]) for case in cases]
     for offset, moved in enumerate(play(stock, (Turn(each, *goods) for each in demand.T))):
         unposted += system.waste_cost[:, None] * moved.waste
         running = (
@@ -64,6 +67,7 @@ def replay(
                 shelves = dict(zip(owners[row], left[0][row], strict=False))
                 lots = zip(owners[row], left[1][row], strict=False)
                 shelves |= {f"{owner} expiring": each for owner, each in lots if any(each)}
+                shelves |= {UNPOSTED: unposted[row].tolist()} if unposted[row].any() else {}
                 carried[row] = {"carried": shelves, "periods": offset + 1}
     return carried
 
@@ -119,6 +123,7 @@ def _imagined_orders(
     levels = np.array([each.fields["level"] for each in decisions]), wanted
     players = [instances.with_extras({"way": np.full(len(wanted), USUAL)})] * 2
     if "rule" in instances.extras:
+        wanted = challenged + system.position
         # A challenger that ordered nothing is not charged an order for catching up.
         point = np.where((challenged == 0) & (system.order_cost > 0), -np.inf, wanted)
         rules = padded(instances.extras["rule"], 3), np.column_stack([point, wanted, 0 * wanted])

@@ -1,7 +1,7 @@
 """Stock and open orders as a buyer has them: in tables of their own, with dates."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +33,8 @@ class _Lines(NamedTuple):
     """By column, in periods after the row's own."""
     asked: int
     """How many rows there are."""
+    unknown: Sequence[int]
+    """The numbers of the lines with a key that the model does not know."""
 
     def totals(self, quantities: Floats) -> Floats:
         return np.bincount(self.rows, quantities, self.asked).astype(np.float64)
@@ -42,6 +44,16 @@ class _Lines(NamedTuple):
         table = np.zeros((self.asked, periods.max(initial=-1) + 1))
         np.add.at(table, (self.rows[counted], periods), self.quantities[counted])
         return table
+
+    def strays(self, table: str) -> Iterator[Notice]:
+        """For the first row, and those that a misspelt key may have left with no line."""
+        if self.unknown:
+            rest = f" and {len(self.unknown) - 1:,} more" if len(self.unknown) > 1 else ""
+            yield Notice(
+                np.union1d([0], np.setdiff1d(np.arange(self.asked), self.rows)),
+                f"In {table}, no known series has the keys of row {self.unknown[0]}{rest}, so that "
+                "is left out. Check the spelling.",
+            )
 
     def notices(self, which: Bools, text: str) -> Iterator[Notice]:
         """`text` has a place for the total of those lines in a row."""
@@ -78,11 +90,13 @@ def read_holdings(
     if holdings.stock is not None:
         with reading("stock", holdings.stock) as source:
             lines = _lines(source, layout, asked, ("expires", "counted"))
+        notices += lines.strays("stock")
         sold = _sold_since_count(lines, asked.periods, past, series, notices)
         on_hand, extras["expiring"] = _shelf(lines, sold, system, notices)
     if holdings.open_orders is not None:
         with reading("open_orders", holdings.open_orders) as source:
             lines = _lines(source, layout, asked, ("due", "ordered"), are_orders=True)
+        notices += lines.strays("open_orders")
         due, extras["placed"] = _pipeline(lines, system, notices)
     return extras | {"stock": np.column_stack([on_hand, due])}, notices
 
@@ -109,23 +123,34 @@ def _lines(
     pairs = [(at, row) for at, k in enumerate(map(tuple, codes.tolist())) for row in rows_of[k]]
     lines, rows = np.array(pairs, np.int64).reshape(-1, 2).T
     times = {name: each[lines] - asked.periods[rows] for name, each in times.items()}
-    return _Lines(rows, quantities[lines], times, len(asked))
+    return _Lines(
+        rows,
+        quantities[lines],
+        times,
+        len(asked),
+        source.row_numbers[(codes < 0).any(axis=1)].tolist(),
+    )
 
 
 def _sold_since_count(
     lines: _Lines, periods: Ints, past: Past, series: Ints, notices: list[Notice]
 ) -> Floats:
-    """A count opens its period. Of several for a series, the latest sets the time."""
+    """A count opens its period. What came since is not known, so no more is taken off than the
+    older counts had."""
     counted = np.full(lines.asked, np.nan)
-    np.fmax.at(counted, lines.rows, lines.times["counted"])
+    np.fmin.at(counted, lines.rows, lines.times["counted"])
     said = "The stock was counted after this period began, and is taken as it stands."
-    notices.append(Notice(np.flatnonzero(counted > 0), said))
+    notices.append(Notice(np.unique(lines.rows[lines.times["counted"] > 0]), said))
     sold, panel, old = np.zeros(lines.asked), past.panel, np.flatnonzero(counted < 0)
     after = panel.first + np.arange(panel.sales.shape[1]) - periods[old, None]
     sales = panel.sales[np.searchsorted(past.series, series[old])]
     sold[old] = np.nansum(sales * ((counted[old, None] <= after) & (after < 0)), axis=1)
+    older = lines.totals(lines.quantities * (lines.times["counted"] < 0))
+    sold = np.minimum(sold, np.maximum(older, 0))
     for amount in np.unique(sold[old]).tolist():
-        said = f"The count is from an earlier period. The known sales since, {amount:g}, are taken"
+        said = (
+            f"The count is from an earlier period. For the known sales since, {amount:g} is taken"
+        )
         rows = old[sold[old] == amount]
         notices.append(Notice(rows, f"{said} off it, and no delivery since is added."))
     return sold

@@ -42,6 +42,8 @@ class Arena:
         block = np.searchsorted(periods[1:], rows.periods, "right") * self.blocks // len(periods)
         self.first, self.stretches = number_rows(np.column_stack([block, rows.series[:, 0]]))
         self.folds = block[self.first]
+        self.settled = self.counted & ((block > 0) | (self.blocks < 3))
+        """Slow movers start with nothing, which holds the first block's fill rate down."""
 
     @property
     def judges_orders(self) -> bool:

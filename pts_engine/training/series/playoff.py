@@ -15,7 +15,7 @@ from pts_engine.deciding.fitted import vote_features
 from pts_engine.deciding.ordering import KIND, Ordering, ShortagePrices, way_features, with_ways
 from pts_engine.deciding.routing import Routing
 from pts_engine.evaluation.estimates import estimate
-from pts_engine.evaluation.ledger import Ledger
+from pts_engine.evaluation.ledger import Ledger, StockEntries
 from pts_engine.evaluation.report import FillRatePoint, OrderingFigures
 from pts_engine.evaluation.reporting import META, RULE, Trial, stock_figures
 from pts_engine.inventory.ways import BY_RULE, ROLLOUTS, USUAL
@@ -63,19 +63,30 @@ class Playoff:
         def player(among: Sequence[str], chosen: Ints | int = 0) -> Routing:
             return replace(by_its_fold(by_fold, among, self._folds, chosen, data), rows=rows)
 
-        price = rows.values["shortage_cost"] if ordering.prices else None
+        price = None if self._targets is None else rows.values["shortage_cost"]
         players = {name: player([name]) for name in dict.fromkeys([*names, "saa"])}
-        ledgers = real.play(players, price, run.within(0.5, 0.88))
+        ledgers = real.play(players, price, run.within(0.5, 0.78))
         features = vote_features(rows, data.encoder)[real.first]
         features *= np.isin(np.arange(features.shape[1]), KIND)
         costs = barring_saa(plan, names, real.costs([ledgers[name] for name in names]), names)
-        selection = self._select(real, features, costs, safe, run.within(0.88, 0.9))
+        selection = self._select(real, features, costs, safe, run.within(0.78, 0.8))
         chosen = selection.held_out_choices[real.stretches]
+        if self._targets is not None and price is not None:
+            first = price
+            low, high = price.min() * LATER_PRICES[0], price.max() * LATER_PRICES[-1]
+            tried = np.geomspace(low, high, len(LATER_PRICES))
+            prices, curve = self._prices(arena, player(names, chosen), tried, run.within(0.8, 0.95))
+            ordering, price = replace(ordering, prices=prices), prices.of(self._targets)
+            rows, figures = (
+                rows.with_extras(shortage_cost=price),
+                figures | {"fill_rate_curve": curve},
+            )
+            ledgers = {name: _repriced(each, price / first) for name, each in ledgers.items()}
         last = {
             META: player(names, chosen),
             RULE: Routing.of(ordering.rule, ordering.rule.steer(rows)),
         }
-        ledgers |= real.play(last, price, run.within(0.9, 1))
+        ledgers |= real.play(last, price, run.within(0.95, 1))
         trial = Trial(rows, ledgers, np.zeros(len(rows)), chosen, real.warming_up)
         warnings = [UNJUDGED] * (not real.judges_orders) + [SIMULATED] * arena.simulated
         if ordering.prices and self._targets is not None:
@@ -86,7 +97,7 @@ class Playoff:
         self, arena: Arena, forecast: Routing, run: Runner
     ) -> tuple[Ordering, Rows, dict[str, Any]]:
         """Also the rows with the ways of trees that never saw them, and the report's part."""
-        rows, price, prices, curve = self._data.rows, None, None, list[FillRatePoint]()
+        rows, price = self._data.rows, None
         if self._targets is not None:
             system = rows.system
             assert system is not None
@@ -103,9 +114,7 @@ class Playoff:
         # Ways that can weigh none of the rows' terms are all rollouts, which is played once.
         alike = {name: each.rows.values["way"].tobytes() for name, each in players.items()}
         stand_ins = {ways: name for name, ways in alike.items()}
-        played = arena.play(
-            {n: players[n] for n in stand_ins.values()}, price, run.within(0.3, 0.7)
-        )
+        played = arena.play({n: players[n] for n in stand_ins.values()}, price, run.within(0.3, 1))
         ledgers = {name: played[stand_ins[ways]] for name, ways in alike.items()}
         costs, features = arena.costs([ledgers[name] for name in players]), way_features(rows)
         if self._targets is not None:  # A rule does not answer to the price, so it meets no target.
@@ -117,22 +126,16 @@ class Playoff:
             [USUAL, ROLLOUTS],
             Runner(run.workers),
         )
-        voted = selection.vote.predict(features)[0]
-        unseen = voted if arena.simulated else selection.held_out_choices[arena.stretches]
-        if self._targets is not None and price is not None:
-            # The price is for the vote that will serve.
-            chosen = replace(forecast, rows=with_ways(rows, self._optimizers, voted))
-            low, high = price.min() * LATER_PRICES[0], price.max() * LATER_PRICES[-1]
-            tried = np.geomspace(low, high, len(LATER_PRICES))
-            prices, curve = self._prices(arena, chosen, tried, run.within(0.7, 1))
-            rows, unseen = rows.with_extras(shortage_cost=prices.of(self._targets)), voted
+        # A fill rate's price must be found for the vote that will serve.
+        unseen = selection.vote.predict(features)[0]
+        if not arena.simulated and self._targets is None:
+            unseen = selection.held_out_choices[arena.stretches]
         rows = with_ways(rows, self._optimizers, unseen)
         figures = {
             "orderings": _way_figures(arena, ledgers, rows.values["way"]),
-            "fill_rate_curve": curve,
             "simulated": arena.simulated,
         }
-        return Ordering(selection.vote, rule, prices), rows, figures
+        return Ordering(selection.vote, rule), rows, figures
 
     def _tuned_rule(
         self, arena: Arena, rows: Rows, price: Floats | None, run: Runner
@@ -161,7 +164,7 @@ class Playoff:
         ledgers, targets = arena.play(players, None, run), np.unique(self._targets)
         groups = [*(self._targets[arena.places] == each for each in targets), True]
         figures = [
-            [stock_figures(ledgers[name].take(arena.counted & group)) for name in players]
+            [stock_figures(ledgers[name].take(arena.settled & group)) for name in players]
             for group in groups
         ]
         fills = np.array([[each.fill_rate if each else 0 for each in row] for row in figures])
@@ -183,6 +186,13 @@ class Playoff:
         """A tie goes to the safe ones."""
         costs = costs + 1e-9 * (costs.mean() + 1) * ~np.isin(np.arange(costs.shape[1]), safe)
         return select(self._plan, features, costs, arena.folds, False, arena.blocks, safe, run)
+
+
+def _repriced(ledger: Ledger, factor: Floats) -> Ledger:
+    """With each shortage at so many times its price, so that all of a report's costs compare."""
+    entries = StockEntries.of(ledger)
+    entries = entries._replace(shortage_cost=entries.shortage_cost * factor)
+    return Ledger(entries.costs, entries.costs, ledger.service, np.column_stack(entries))
 
 
 def _way_figures(

@@ -167,3 +167,20 @@ def test_every_figure_is_that_of_a_plain_ledger(services, case):
     assert again.description.rows == len(sales)
     latest = MetaPolicy.from_bytes(again.artifact).report.results.periods[-1]
     assert latest.period == str(later.date.max().date())
+
+
+def test_waste_on_a_closed_day_counts_as_in_a_backtest(services):
+    problem = KEEPS | {"lead_time": 0, "in_transit": [], "shelf_life": 2, "waste_cost": 5}
+    sales = SALES[SALES.date.dt.day_of_week < 6].drop(columns="review")
+    method = {"policies": ["seasonal_mean"], "folds": 2, "repeats": 1}
+    trained(services, sales[:-21], problem, method=method, series={"keys": ["item"]})
+    later = sales[-21:-15]  # A Saturday, and the Monday after it.
+    for _, day in later.groupby("date"):
+        decide(services, day.drop(columns="units").assign(stock=0))
+        send(services, day.assign(units=0))
+    saturday, monday = (each.cost.mean for each in services.performance("m").periods)
+    backtest = services.cache.get("m", 1).model.evaluate(later.assign(units=0, stock=0))
+    assert [saturday, monday] == pytest.approx(
+        [p.cost.mean for p in backtest.report.results.periods]
+    )
+    assert monday > 5 * saturday / 0.2 > 0

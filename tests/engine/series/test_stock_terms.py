@@ -122,11 +122,36 @@ def test_an_order_with_no_due_date_comes_by_the_chances_given_its_age(late):
     assert found == pytest.approx([0, 0.4, 0.5], abs=0.02)
 
 
+@pytest.mark.parametrize("way", ["rollouts", "tuned_rule", "reorder_point", "marginal_3"])
+def test_an_order_that_is_due_in_months_changes_nothing_today(late, way):
+    distant = line(late, [], [{"quantity": 500, "due": "2024-09-01"}], ordering=way)
+    assert distant.decision == line(late, ordering=way).decision != {"units": 0}
+
+
+def test_unknown_keys_and_a_missing_stock_are_warned_of(late):
+    stray = line(late, [{"quantity": 1}], [{"item": "so", "quantity": 9, "due": MONDAY}])
+    assert "In open_orders, no known series has the keys of row 1" in stray.warnings[0]
+    assert "No stock was given" in late.prescribe(ROW).warnings[0]
+
+
+def test_the_rule_orders_no_lot_that_would_expire():
+    cheap = COSTS | {
+        "lead_time": 1,
+        "holding_cost": 1e-4,
+        "order_cost": 1,
+        "shelf_life": 4,
+        "cost": 1,
+    }
+    assert fit(EARLIER, cheap).report.rule.stock.waste < 2
+
+
 def test_an_old_count_loses_the_sales_since(late):
     sold = EARLIER.units[EARLIER.item == "s0"][-2:].sum()
     old = line(late, [{"quantity": 60, "counted": "2024-04-06"}])
     assert old.decision == line(late, [{"quantity": 60 - sold}]).decision
-    assert f"since, {sold:g}, are taken off" in old.warnings[0]
+    assert f"since, {sold:g} is taken off" in old.warnings[0]
+    both = [{"quantity": 5, "counted": "2024-04-01"}, {"quantity": 7}]
+    assert line(late, both).decision == line(late, [{"quantity": 7}]).decision
     assert "no row for this series" in line(late, [{"item": "s1", "quantity": 9}]).warnings[0]
 
 
@@ -241,6 +266,7 @@ def test_a_backtest_plays_the_user_s_min_and_max(fresh):
         fresh.evaluate(LATER.assign(low=80), against_rule=rule)
 
 
+@pytest.mark.slow
 def test_a_pack_that_lasts_for_weeks_is_ordered_for_an_empty_shelf():
     sales = long_table(np.random.default_rng(0).poisson(0.5, (60, 3)))
     model = fit(
@@ -250,6 +276,7 @@ def test_a_pack_that_lasts_for_weeks_is_ordered_for_an_empty_shelf():
     assert model.prescribe({"date": "2024-03-01", "item": "s0"}).decision == {"units": 24}
 
 
+@pytest.mark.slow
 def test_a_lead_time_near_the_history_is_said_to_be_unjudged():
     model = fit(SALES[:240], COSTS | {"lead_time": 45, "backorders": True})
     assert "No order could be judged" in " ".join(model.report.warnings)
@@ -260,7 +287,9 @@ def test_items_that_never_sold_or_have_stopped_are_flagged():
     units = np.random.default_rng(0).poisson([5, 5, 0, 0.2, 5], (60, 5))
     units[-19:, [1, 4]] = units[10:30, 4] = 0
     model = fit(long_table(units), COSTS | {"lead_time": 1})
-    answers = model.prescribe_many([{"date": "2024-03-01", "item": f"s{at}"} for at in range(5)])
+    answers = model.prescribe_many(
+        [{"date": "2024-03-01", "item": f"s{at}"} for at in range(5)], parameters={"on_hand": 0}
+    )
     selling, stopped, never, slow, seasonal = (" ".join(each.warnings) for each in answers)
     assert selling == slow == seasonal == ""
     assert "sold nothing for 19 days" in stopped
