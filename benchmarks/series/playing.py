@@ -173,7 +173,11 @@ def by_model(
     """
     terms, played = game.terms, periods[game.learned :]
     keys, columns = played[0][model.label_columns[:-1]], [*model.label_columns, *known_ahead]
-    step = pd.tseries.frequencies.to_offset(str(pd.infer_freq(game.dates)))
+    step = (
+        pd.offsets.MonthBegin()
+        if game.dates.is_month_start.all()
+        else game.dates[1] - game.dates[0]
+    )
     if known_ahead:
         model = model.with_history(pd.concat(played)[columns].assign(**{OUTCOME: np.nan}))
 

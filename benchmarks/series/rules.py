@@ -25,7 +25,7 @@ class Forecast:
 def _profile(game: Game) -> Floats:
     """Each weekday's mean over that of all days, from the periods learned. Flat unless daily."""
     past = game.demand[: game.learned]
-    if pd.infer_freq(game.dates) != "D":
+    if game.dates[1] - game.dates[0] != pd.Timedelta(days=1):
         return np.ones((1, past.shape[1]))
     means = np.array([past[day::7].mean(axis=0) for day in range(7)])
     return np.asarray(np.divide(means, means.mean(axis=0), np.ones_like(means), where=past.any(0)))

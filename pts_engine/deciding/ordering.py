@@ -8,7 +8,7 @@ import numpy as np
 from pts_engine.features.inputs import Notice
 from pts_engine.features.series import lags
 from pts_engine.inventory.optimizers import Optimizer
-from pts_engine.inventory.ways import able
+from pts_engine.inventory.ways import BY_RULE, ROLLOUTS, able
 from pts_engine.policies.series.planners_rule import PlannersRule
 from pts_engine.rows import Rows
 from pts_engine.selection.vote import Vote
@@ -17,6 +17,9 @@ from pts_engine.support.arrays import Floats, Ints
 
 KIND = (lags.LEVEL, lags.AGE, lags.ZEROS, lags.VOLATILITY, lags.TREND, lags.SOLD_OUT)
 """The features that tell what kind of series a row is of, and change only slowly."""
+STAKE = len(KIND)
+LEEWAY = 1.2
+"""Costs that differ by less move the best safety factor by about a tenth."""
 
 
 @storable("shortage_prices")
@@ -58,6 +61,8 @@ class Ordering:
     vote: Vote
     """Among the program's optimizers, by `way_features`."""
     rule: PlannersRule
+    stakes: tuple[float, float]
+    """The least and the most that a shortage cost, against holding, where the rule was tuned."""
     prices: ShortagePrices | None = None
     """If the target is a fill rate."""
 
@@ -65,8 +70,15 @@ class Ordering:
         """The rows with their ways, by the vote unless one is named. Their first points suffice."""
         if self.prices:
             rows = rows.with_extras(shortage_cost=self.prices.of(rows.values["fill_rate"]))
-        wanted = self.vote.predict(way_features(rows))[0] if way is None else way
-        return with_ways(rows, optimizers, wanted)
+        if way is not None:
+            return with_ways(rows, optimizers, way)
+        features = way_features(rows)
+        wanted, stakes = self.vote.predict(features)[0], features[:, STAKE]
+        # The rule cannot answer to other costs than those that it was tuned for.
+        untried = (stakes < self.stakes[0] / LEEWAY) | (stakes > self.stakes[1] * LEEWAY)
+        return with_ways(
+            rows, optimizers, np.where(untried & (wanted == BY_RULE), ROLLOUTS, wanted)
+        )
 
     def with_levels(self, rows: Rows) -> Rows:
         """With the rule's, for those that order by it. That takes whole paths."""

@@ -106,7 +106,8 @@ def _orders(
         _add_late_deliveries(needs, system.counts[row, 1:], protection[row])
         rule = _tuned(table, needs, Rule(np.empty((periods, 2)), lot, weights))
         shortfall = rule.levels[0, POINT] - system.counts[row, 0] - table.on_order
-        orders[row] = by_rule(shortfall, rule.lot, rule.levels[0, CAP], table.sizes)
+        if rule.levels[0, CAP] > 0:
+            orders[row] = by_rule(shortfall, rule.lot, rule.levels[0, CAP], table.sizes)
         if improves:
             orders[row] = _improved(table, rule, orders[row], needs[0, SPREAD])
     return orders
@@ -184,7 +185,7 @@ def _with(table: Table, needs: Floats, rule: Rule, setting: tuple[float, float, 
 
 @jit
 def _tuned(table: Table, needs: Floats, rule: Rule) -> Rule:
-    """A coarse grid, since never ordering is a local optimum for slow movers; then ever finer."""
+    """A coarse grid, since a slow mover has local optima; then ever finer; and last, no orders."""
     periods, lot, uncapped = len(needs), rule.lot, 1e9
     best, least = (-1.0, lot, uncapped), np.inf
     for safety in (-1.0, 0.0, 1.0, 2.0, 3.0, 4.5):
@@ -211,7 +212,10 @@ def _tuned(table: Table, needs: Floats, rule: Rule) -> Rule:
             cost = play(table, -1.0, _with(table, needs, rule, setting), periods)
             if cost < least:
                 best, least = setting, cost
-    return _with(table, needs, rule, best)
+    never = _with(table, needs, rule, best)
+    for period in range(periods):
+        never.levels[period, CAP] = 0.0
+    return never if play(table, -1.0, never, periods) <= least else _with(table, needs, rule, best)
 
 
 @jit

@@ -79,7 +79,8 @@ def entries_of(
         inputs, periods = labels | inputs, request.records.periods
     if rows.groups is not None:
         fields["group"] = rows.groups.tolist()
-    for places, ready in decider.parts(request):
+    # Rollouts forecast a whole season, which shows the closed days.
+    for places, ready in decider.parts(request, "rollouts" if decider.orderings else None):
         found = _yardsticks(decider, solver, ready().rows, periods[places])
         for name, column in found.items():
             filled = fields.setdefault(name, [None] * count)

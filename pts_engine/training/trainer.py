@@ -18,7 +18,6 @@ from pts_engine.deciding.routing import Routing, decide
 from pts_engine.errors import InputError
 from pts_engine.evaluation.report import Report
 from pts_engine.evaluation.reporting import build_report, with_unmeasured_gain
-from pts_engine.features.series.lead_times import LeadTimes
 from pts_engine.features.series.settings import Series
 from pts_engine.method import Method, parse_method
 from pts_engine.model import MetaPolicy
@@ -63,7 +62,7 @@ def train(
     series: Series | Mapping[str, Any] | None = None,
     method: Method | Mapping[str, Any] | None = None,
     extra_policies: Mapping[str, Policy] | None = None,
-    receipts: pd.DataFrame | Table | Sequence[Mapping[str, Any]] | LeadTimes | None = None,
+    receipts: pd.DataFrame | Table | Sequence[Mapping[str, Any]] | None = None,
     workers: int = -1,
     progress: Progress | None = None,
 ) -> MetaPolicy:

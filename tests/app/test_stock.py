@@ -34,7 +34,7 @@ PROBLEM = {
     "integer": True,
 }
 TRAIN = {
-    "name": "depot",
+    "name": "larder",
     "problem": PROBLEM,
     "data": {"rows": as_dicts(EARLIER)},
     "receipts": {"rows": RECEIPTS},
@@ -42,18 +42,18 @@ TRAIN = {
     "method": QUICK,
 }
 RULE = {"min": {"column": "min"}, "max": 30}
-VERSION = "/models/depot/versions/1"
+VERSION = "/models/larder/versions/1"
 SIDE_BY_SIDE = ("cost", "fill rate", "stock in money", "waste", "order lines")
 
 
 @pytest.fixture(scope="module")
-def depot(service):
+def larder(service):
     service.train(TRAIN)
     return service
 
 
 def ask(service, **fields):
-    return service.post("/prescribe/batch", json={"model": "depot", "covariates": TODAY, **fields})
+    return service.post("/prescribe/batch", json={"model": "larder", "covariates": TODAY, **fields})
 
 
 def decide(service, **fields):
@@ -80,65 +80,67 @@ def written(folder, **tables):
     return [folder / f"{name}.csv" for name in tables]
 
 
-def test_stock_and_open_orders_come_as_rows_or_as_datasets(depot):
-    full, short = orders(depot, stock={"rows": STOCK}, open_orders={"rows": []})
+def test_stock_and_open_orders_come_as_rows_or_as_datasets(larder):
+    full, short = orders(larder, stock={"rows": STOCK}, open_orders={"rows": []})
     assert full == 0 < short
-    assert orders(depot, stock=upload(depot, STOCK)) == [full, short]
-    by_rows = decide(depot, stock={"rows": STOCK}, open_orders={"rows": COMING})
+    assert orders(larder, stock=upload(larder, STOCK)) == [full, short]
+    by_rows = decide(larder, stock={"rows": STOCK}, open_orders={"rows": COMING})
     assert by_rows[1]["decision"]["units"] == 0
-    assert decide(depot, stock={"rows": STOCK}, open_orders=upload(depot, COMING)) == by_rows
-    one = {"model": "depot", "covariates": TODAY[1], "stock": {"rows": STOCK}}
-    assert depot.post("/prescribe", json=one).json()["decision"]["units"] == short
+    assert decide(larder, stock={"rows": STOCK}, open_orders=upload(larder, COMING)) == by_rows
+    one = {"model": "larder", "covariates": TODAY[1], "stock": {"rows": STOCK}}
+    assert larder.post("/prescribe", json=one).json()["decision"]["units"] == short
 
 
-def test_a_table_with_no_rows_is_not_an_absent_one(depot):
-    assert decide(depot, stock={"rows": []})[0]["warnings"] != decide(depot)[0]["warnings"]
+def test_a_table_with_no_rows_is_not_an_absent_one(larder):
+    assert decide(larder, stock={"rows": []})[0]["warnings"] != decide(larder)[0]["warnings"]
 
 
-def test_a_request_may_name_a_way_of_ordering_and_a_fill_rate(depot):
-    for name in depot.get(VERSION).json()["orderings"]:
-        assert decide(depot, ordering=name)[0]["ordering"] == name
-    assert_problem(ask(depot, ordering="guess"), 422, "'guess'")
+def test_a_request_may_name_a_way_of_ordering_and_a_fill_rate(larder):
+    for name in larder.get(VERSION).json()["orderings"]:
+        assert decide(larder, ordering=name)[0]["ordering"] == name
+    assert_problem(ask(larder, ordering="guess"), 422, "'guess'")
     stock = {"rows": [each | {"quantity": 10} for each in STOCK]}
-    low, high = (orders(depot, stock=stock, parameters={"fill_rate": r}) for r in (0.7, 0.99))
+    low, high = (orders(larder, stock=stock, parameters={"fill_rate": r}) for r in (0.7, 0.99))
     assert sum(low) < sum(high)
 
 
-def test_a_fault_names_its_table(depot):
-    assert_problem(ask(depot, stock={"rows": [{"item": "NA"}]}), 422, "stock", "quantity")
+def test_a_fault_names_its_table(larder):
+    assert_problem(ask(larder, stock={"rows": [{"item": "NA"}]}), 422, "stock", "quantity")
     unreceived = {"receipts": {"rows": [{"item": "NA", "ordered": "2024-02-01"}]}}
-    assert_problem(depot.post("/train", json=TRAIN | unreceived), 422, "receipts", "received")
-    assert_problem(depot.post("/train", json=TRAIN | {"receipts": {"rows": []}}), 422, "lead_time")
+    assert_problem(larder.post("/train", json=TRAIN | unreceived), 422, "receipts", "received")
+    assert_problem(larder.post("/train", json=TRAIN | {"receipts": {"rows": []}}), 422, "lead_time")
 
 
-def test_a_backtest_sets_the_own_rule_beside_the_model(depot, tmp_path):
+def test_a_backtest_sets_the_own_rule_beside_the_model(larder, tmp_path):
     request = {"data": {"rows": as_dicts(LATER)}, "against_rule": RULE}
-    comparison = depot.post(f"{VERSION}/evaluate", json=request).json()["comparison"]
+    comparison = larder.post(f"{VERSION}/evaluate", json=request).json()["comparison"]
     assert comparison["other_stock"]["stock_value"] > 0
-    job = depot.finished(depot.post(f"{VERSION}/backtests", json=request).json()["id"])
+    job = larder.finished(larder.post(f"{VERSION}/backtests", json=request).json()["id"])
     assert job["result"]["comparison"] == comparison
 
     form = {"data": {"min": "min", "max": "30"}, "files": {"file": ("later.csv", csv(LATER))}}
-    page = depot.post(f"/console{VERSION}/backtest", **form).headers["location"]
-    assert depot.finished(page.split("/")[-1])["result"]["comparison"] == comparison
+    page = larder.post(f"/console{VERSION}/backtest", **form).headers["location"]
+    assert larder.finished(page.split("/")[-1])["result"]["comparison"] == comparison
     flags = ["--against-min", "min", "--against-max", "30"]
-    printed = run_pts(depot.home, "evaluate", "depot", *written(tmp_path, later=LATER), *flags)
+    printed = run_pts(larder.home, "evaluate", "larder", *written(tmp_path, later=LATER), *flags)
     assert comparison["summary"] in printed.stdout, printed.stderr
-    for shown in (printed.stdout, depot.get(page).text):
+    for shown in (printed.stdout, larder.get(page).text):
         assert all(name in shown.partition("Side by side")[2] for name in SIDE_BY_SIDE)
 
 
-def test_the_console_shows_the_curve_the_orderings_and_the_shortages(depot):
-    assert "The stock that each fill rate takes" in depot.get(f"/console{VERSION}").text
-    assert "Ways of ordering" in depot.get(f"/console{VERSION}/policies").text
-    version = depot.get(VERSION).json()
+def test_the_console_shows_the_curve_the_orderings_and_the_shortages(larder):
+    assert "The stock that each fill rate takes" in larder.get(f"/console{VERSION}").text
+    assert "Ways of ordering" in larder.get(f"/console{VERSION}/policies").text
+    version = larder.get(VERSION).json()
     form = {f"covariate-{at}": TODAY[0][c["name"]] for at, c in enumerate(version["covariates"])}
-    tried = depot.post(f"/console{VERSION}/try", data=form | {"ordering": version["orderings"][-1]})
+    tried = larder.post(
+        f"/console{VERSION}/try", data=form | {"ordering": version["orderings"][-1]}
+    )
     assert f"with <strong>{version['orderings'][-1]}</strong>" in tried.text
     assert "Expected shortage before" in tried.text
 
 
-def test_the_commands_take_the_tables_as_files(depot, tmp_path):
+def test_the_commands_take_the_tables_as_files(larder, tmp_path):
     sales, receipts, today, stock = written(
         tmp_path, sales=EARLIER, receipts=RECEIPTS, today=TODAY, stock=STOCK
     )
@@ -149,42 +151,42 @@ def test_the_commands_take_the_tables_as_files(depot, tmp_path):
     trained = run_pts(tmp_path, "train", sales, "--name", "m", "--problem", problem, *flags)
     assert "Ways of ordering" in trained.stdout, trained.stderr
     assert "The stock that each fill rate takes" in trained.stdout
-    name = depot.get(VERSION).json()["orderings"][-1]
+    name = larder.get(VERSION).json()["orderings"][-1]
     flags = ["--stock", stock, "--open-orders", nothing, "--ordering", name, "--record"]
     printed = run_pts(tmp_path, "prescribe", "m", today, *flags)
     assert printed.returncode == 0, printed.stderr
     plan = pd.read_csv(io.StringIO(printed.stdout))
-    assert plan.units.tolist() == orders(depot, stock={"rows": STOCK}, ordering=name)
+    assert plan.units.tolist() == orders(larder, stock={"rows": STOCK}, ordering=name)
     assert set(plan.ordering) == {name}
 
 
-def test_retraining_keeps_the_lead_times_and_a_challenger_gets_the_same_stock(depot):
-    receipts = upload(depot, RECEIPTS)
-    depot.train(TRAIN | {"name": "loop", "receipts": receipts})
-    depot.delete(f"/datasets/{receipts['dataset']}").raise_for_status()
-    job = depot.finished(depot.post("/models/loop/retrain", json={}).json()["id"])
+def test_retraining_keeps_the_lead_times_and_a_challenger_gets_the_same_stock(larder):
+    receipts = upload(larder, RECEIPTS)
+    larder.train(TRAIN | {"name": "loop", "receipts": receipts})
+    larder.delete(f"/datasets/{receipts['dataset']}").raise_for_status()
+    job = larder.finished(larder.post("/models/loop/retrain", json={}).json()["id"])
     assert job["status"] == "succeeded", job["error"]
-    depot.put("/models/loop/aliases/challenger", json={"version": 2}).raise_for_status()
+    larder.put("/models/loop/aliases/challenger", json={"version": 2}).raise_for_status()
 
     stock = {"rows": [each | {"quantity": 200} for each in STOCK]}
     for _, day in LATER[:4].groupby("date"):
         asked = {"model": "loop", "covariates": as_dicts(day[["date", "item"]]), "record": True}
-        assert orders(depot, **asked, stock=stock) == [0, 0]
+        assert orders(larder, **asked, stock=stock) == [0, 0]
         sold = {"data": {"rows": as_dicts(day[["date", "item", "units"]])}}
-        depot.post("/models/loop/actuals", json=sold).raise_for_status()
-    performance = depot.get("/models/loop/performance").json()
+        larder.post("/models/loop/actuals", json=sold).raise_for_status()
+    performance = larder.get("/models/loop/performance").json()
     assert performance["fill_rate"] == 1
     assert [each["version"] for each in performance["challengers"]] == [2]
-    with closing(sqlite3.connect(depot.home / "registry.db")) as registry:
+    with closing(sqlite3.connect(larder.home / "registry.db")) as registry:
         shadows = registry.execute("SELECT shadow FROM decisions WHERE model = 'loop'").fetchall()
     assert [json.loads(each)["decision"]["units"] for (each,) in shadows] == [0] * 4
-    assert depot.get("/models/loop/decisions").json()["items"][0]["ordering"]
+    assert larder.get("/models/loop/decisions").json()["items"][0]["ordering"]
 
 
-def test_a_key_is_not_reused_for_other_stock(depot):
+def test_a_key_is_not_reused_for_other_stock(larder):
     def record(stock):
-        body = {"model": "depot", "covariates": TODAY, "record": True, "stock": {"rows": stock}}
-        return depot.post("/prescribe/batch", json=body, headers={"Idempotency-Key": "monday"})
+        body = {"model": "larder", "covariates": TODAY, "record": True, "stock": {"rows": stock}}
+        return larder.post("/prescribe/batch", json=body, headers={"Idempotency-Key": "monday"})
 
     assert record(STOCK).raise_for_status().json() == record(STOCK).json()
     assert_problem(record([]), 422)

@@ -12,7 +12,14 @@ from typing import Any
 import numpy as np
 
 from pts_engine.deciding.fitted import vote_features
-from pts_engine.deciding.ordering import KIND, Ordering, ShortagePrices, way_features, with_ways
+from pts_engine.deciding.ordering import (
+    KIND,
+    STAKE,
+    Ordering,
+    ShortagePrices,
+    way_features,
+    with_ways,
+)
 from pts_engine.deciding.routing import Routing
 from pts_engine.evaluation.estimates import estimate
 from pts_engine.evaluation.ledger import Ledger, StockEntries
@@ -135,7 +142,8 @@ class Playoff:
             "orderings": _way_figures(arena, ledgers, rows.values["way"]),
             "simulated": arena.simulated,
         }
-        return Ordering(selection.vote, rule), rows, figures
+        stakes = float(features[:, STAKE].min()), float(features[:, STAKE].max())
+        return Ordering(selection.vote, rule, stakes), rows, figures
 
     def _tuned_rule(
         self, arena: Arena, rows: Rows, price: Floats | None, run: Runner

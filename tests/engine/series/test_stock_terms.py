@@ -128,6 +128,11 @@ def test_an_order_that_is_due_in_months_changes_nothing_today(late, way):
     assert distant.decision == line(late, ordering=way).decision != {"units": 0}
 
 
+def test_where_a_shortage_costs_nothing_no_way_that_is_voted_for_orders(late):
+    for way in (None, "tuned_rule", "rollouts", "marginal_0"):
+        assert line(late, ordering=way, parameters={"shortage_cost": 0}).decision == {"units": 0}
+
+
 def test_unknown_keys_and_a_missing_stock_are_warned_of(late):
     stray = line(late, [{"quantity": 1}], [{"item": "so", "quantity": 9, "due": MONDAY}])
     assert "In open_orders, no known series has the keys of row 1" in stray.warnings[0]
