@@ -9,6 +9,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pts_engine.hosting.deciding import Hosted
+from pts_engine.planning.rows import next_rows
+from pts_engine.tables.building import as_table
+from pts_service.jobs.training import retrain_model
+from tests.support.loop import send, trained
 from tests.support.series import QUICK, as_dicts, long_table
 from tests.support.server import assert_problem, run_pts
 
@@ -190,3 +195,27 @@ def test_a_key_is_not_reused_for_other_stock(larder):
 
     assert record(STOCK).raise_for_status().json() == record(STOCK).json()
     assert_problem(record([]), 422)
+
+
+def test_days_from_a_column_reach_the_file_the_plan_and_retraining(services):
+    problem = PROBLEM | {"lead_time": 1, "order_days": {"column": "days"}}
+    trained(services, SALES[:140][["date", "item", "units"]].assign(days="Tue"), problem)
+    model = services.cache.get("m", 1).model
+    tuesday = as_table(pd.DataFrame(TODAY).assign(date="2024-03-12", days="Tue"))
+    answers = model.prescribe_many(tuesday)
+    (written,) = Hosted(model).rounded_decisions(tuesday, answers, {})
+    assert written == [each.decision["units"] for each in answers]
+    assert min(written) > 0
+
+    past = as_table(SALES[:140][["date", "item", "units"]].assign(days="Tue"))
+    assert [
+        row["days"] for row in next_rows(model, Hosted(model).upcoming(), None, [past]).rows
+    ] == ["Tue", "Tue"]
+    send(services, LATER[["date", "item", "units"]])
+    spec, table = services.lifecycle.retraining("m", False, None)
+    champion, actuals = (
+        services.files.get(spec.artifact),
+        services.actuals.between("m", *spec.revisions),
+    )
+    again = retrain_model(spec, table.content, champion, actuals, None, lambda share: None)
+    assert again.description.rows == len(SALES)
