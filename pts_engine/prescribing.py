@@ -81,8 +81,9 @@ def answer(
 
     answers, done = list[Any]([None] * len(request.rows)), 0
     # Forecasts and rollouts are compiled, and leave the interpreter free.
-    with ThreadPoolExecutor(min(len(parts), cpu_count(), MOST_THREADS)) as threads:
-        each_part = threads.map if len(request.rows) >= ROWS_FOR_THREADS else map
+    large = len(request.rows) >= ROWS_FOR_THREADS
+    with ThreadPoolExecutor(min(cpu_count(), MOST_THREADS) if large else 1) as threads:
+        each_part = threads.map if large else map
         for (places, _), found in zip(
             parts, each_part(answer_part, *zip(*parts, strict=True)), strict=True
         ):

@@ -6,6 +6,7 @@ import numpy as np
 
 from pts_engine.errors import InfeasibleError, SolverError
 from pts_engine.inventory.curves import LIMITS, CostCurves, OrderRules
+from pts_engine.inventory.system import whole_packs
 from pts_engine.problems.base import Orders
 from pts_engine.problems.parameters import Instances
 from pts_engine.problems.program import Program
@@ -92,15 +93,9 @@ class Allocation:
 
 def _on_grid(rules: OrderRules) -> tuple[Floats, Floats, Floats]:
     """`lower`, `upper` and `least`, rounded inward to multiples of the step."""
-    whole = rules.step > 0
-    step = np.where(whole, rules.step, 1)
-    lower, least = (
-        np.where(whole, np.ceil(each / step - 1e-9) * step, each)
-        for each in (rules.lower, rules.least)
-    )
-    upper = np.where(whole, np.floor(rules.upper / step + 1e-9) * step, rules.upper)
-    ruled_out = least > upper
-    return lower + 0.0, np.where(ruled_out, 0, upper), np.where(ruled_out, 0, least) + 0.0
+    lower, _ = whole_packs(rules.step, rules.lower, np.full_like(rules.upper, np.inf))
+    least, upper = whole_packs(rules.step, rules.least, rules.upper)
+    return lower, upper, least
 
 
 def _items(curves: CostCurves, rules: OrderRules, rows: Ints) -> Items:
