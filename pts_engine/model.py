@@ -55,6 +55,7 @@ class MetaPolicy:
         recourse: bool = False,
         stock: "Data | None" = None,
         open_orders: "Data | None" = None,
+        items: "Data | None" = None,
         ordering: str | None = None,
     ) -> Prescription:
         """The decision for one context.
@@ -70,6 +71,7 @@ class MetaPolicy:
             recourse: Add the second-stage plan under the mean scenario.
             stock: For replenishment, the counts or lots, in place of the problem's `on_hand`.
             open_orders: The lines that have not come yet, in place of its `in_transit`.
+            items: For series, a table of items that outranks the one of training.
             ordering: Use this one of the `orderings` wherever it can weigh a row's terms.
 
         Returns:
@@ -95,6 +97,7 @@ class MetaPolicy:
             recourse=recourse,
             stock=stock,
             open_orders=open_orders,
+            items=items,
             ordering=ordering,
         )[0]
 
@@ -112,6 +115,7 @@ class MetaPolicy:
         progress: Progress | None = None,
         stock: "Data | None" = None,
         open_orders: "Data | None" = None,
+        items: "Data | None" = None,
         ordering: str | None = None,
     ) -> list[Prescription]:
         """A decision for each row. Rows that share limits are solved together.
@@ -129,6 +133,7 @@ class MetaPolicy:
             progress: Is called with the share of the rows that are decided.
             stock: For replenishment, the counts or lots, in place of the problem's `on_hand`.
             open_orders: The lines that have not come yet, in place of its `in_transit`.
+            items: For series, a table of items that outranks the one of training.
             ordering: Use this one of the `orderings` wherever it can weigh a row's terms.
 
         Returns:
@@ -139,7 +144,7 @@ class MetaPolicy:
             InfeasibleError: A row or a group, which the message names, has no feasible decision.
             SolverError: A solve found none within the time limit.
         """
-        holdings = Holdings(stock, open_orders)
+        holdings = Holdings(stock, open_orders, items)
         options = Options(
             parameters, policy, time_limit, explain, recourse, outlook, ordering, holdings
         )
@@ -154,6 +159,7 @@ class MetaPolicy:
         policy: str | None = None,
         stock: "Data | None" = None,
         open_orders: "Data | None" = None,
+        items: "Data | None" = None,
         ordering: str | None = None,
     ) -> "pd.DataFrame":
         """The decisions for a table, as a table.
@@ -165,6 +171,7 @@ class MetaPolicy:
             policy: Use this policy, whatever the vote.
             stock: For replenishment, the counts or lots, in place of the problem's `on_hand`.
             open_orders: The lines that have not come yet, in place of its `in_transit`.
+            items: For series, a table of items that outranks the one of training.
             ordering: Use this one of the `orderings` wherever it can weigh a row's terms.
 
         Returns:
@@ -185,6 +192,7 @@ class MetaPolicy:
             outlook=True,
             stock=stock,
             open_orders=open_orders,
+            items=items,
             ordering=ordering,
         )
         named = [(n, rows.keys_in(n).to_numpy()) for n in self._decider.reader.labels]

@@ -14,7 +14,6 @@ from pts_engine.deciding.prescription import Prescription
 from pts_engine.errors import InputError
 from pts_engine.explaining.explanation import explain
 from pts_engine.features.reader import Holdings, Request
-from pts_engine.features.series.groups import parting_keys
 from pts_engine.features.series.parts import Part, surveyed, write_parts
 from pts_engine.rows import Rows
 from pts_engine.solving.solver import Solver
@@ -147,7 +146,7 @@ def _by_partitions(
     from pts_engine.datasets.partitions import Splitter
 
     reader, run = decider.series_reader, Runner(-1, progress)
-    keys = [reader.labels[at] for at in parting_keys(decider.problem, reader.labels[:-1])]
+    keys = reader.parting_keys(options.holdings and options.holdings.items)
     past, coming = (
         Splitter(asked.take(np.arange(0)) if history is None else history),
         Splitter(asked),

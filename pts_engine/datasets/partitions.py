@@ -45,6 +45,8 @@ class Partitions:
     """None for a partition with no rows."""
     spool: Spool
     """For what is made of the partitions."""
+    keys: Sequence[str] = ()
+    """Those that split them."""
 
     def owners(self, keys: Iterable[tuple[Ints, Iterable[Any]]], rows: int) -> Ints:
         """The partition of some rows, from the codes and the labels of the keys that split them."""
@@ -71,9 +73,11 @@ class Splitter:
         """Rows that agree in the `keys` are together, in the order that they had."""
         count = (count or self.count) if keys else 1
         if isinstance(self.data, Table):
-            return _split_table(self.data, keys, count, self.spool)
+            return replace(_split_table(self.data, keys, count, self.spool), keys=keys)
         assert self._scan is not None
-        return _split_dataset(self.data, self._scan, keys, count, self.spool, run)
+        return replace(
+            _split_dataset(self.data, self._scan, keys, count, self.spool, run), keys=keys
+        )
 
 
 def hash_labels(columns: Iterable[tuple[Ints, Iterable[Any]]], rows: int) -> Hashes:

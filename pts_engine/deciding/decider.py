@@ -16,9 +16,10 @@ from pts_engine.deciding.fitted import Fitted, vote_features
 from pts_engine.deciding.outlook import outlooks, summarise
 from pts_engine.deciding.prescription import Prescription
 from pts_engine.deciding.routing import Routing, Watcher, by_path_length, decide, infeasibility
+from pts_engine.deciding.suppliers import with_supplier_warnings
 from pts_engine.errors import InputError, suggestion
 from pts_engine.features.inputs import Dicts, Notice
-from pts_engine.features.reader import Holdings, Reader, Request, add_notices
+from pts_engine.features.reader import ITEMS_NEED_SERIES, Holdings, Reader, Request, add_notices
 from pts_engine.features.records import Records
 from pts_engine.features.series.history import HistoryReader, as_remembered
 from pts_engine.features.series.panel import Panel
@@ -101,9 +102,10 @@ class Decider:
         holdings: Holdings | None = None,
     ) -> Request:
         known = None if history is None else self.records(history)
-        if holdings and all(each is None for each in holdings):
-            holdings = None
-        if holdings and not self.problem.carries_stock:
+        holdings = holdings or Holdings()
+        if holdings.items is not None and not self.fitted.series:
+            raise InputError(ITEMS_NEED_SERIES)
+        if holdings.states_stock and not self.problem.carries_stock:
             raise InputError("Only a replenishment problem takes the tables stock and open_orders.")
         request = self.reader.read(self.cells(data), parameters, known, holdings)
         if (ordering := self.fitted.ordering) and (count := len(request.rows)):
@@ -145,6 +147,7 @@ class Decider:
             return part._replace(
                 rows=learned.with_levels(part.rows) if learned else part.rows,
                 warnings={at: each for at, each in found if each},
+                suppliers=request.suppliers,
             )
 
         lengths = self.problem.path_lengths(rows.values, self.fitted.program)
@@ -152,7 +155,7 @@ class Decider:
 
     def with_history(self, history: Any) -> "Decider":
         reader = self.series_reader
-        return self.knowing(reader.with_history(reader.with_zeros(self.records(history))))
+        return self.knowing(reader.with_history(reader.absences.as_zeros(self.records(history))))
 
     def without_history(self) -> "Decider":
         """Light enough to go with every task, which brings its own part of the panel."""
@@ -220,6 +223,7 @@ class Decider:
         if solved.expected_costs.max() == np.inf:
             named = len(rows) > 1 or rows.instances is not None
             raise infeasibility(routing, solver, int(solved.expected_costs.argmax()), named)
+        warnings = with_supplier_warnings(request, solved)
         columns = zip(
             routing.chosen.tolist(),
             votes.tolist(),
@@ -237,7 +241,7 @@ class Decider:
                 cost,
                 "optimal" if optimal else "feasible",
                 None if optimal or not math.isfinite(gap) else gap,
-                request.warnings.get(row, []),
+                warnings.get(row, []),
             )
             for row, (chosen, counts, decision, cost, optimal, gap) in enumerate(columns)
         ]

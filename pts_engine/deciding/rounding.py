@@ -8,8 +8,6 @@ import numpy as np
 
 from pts_engine.deciding.decider import Decider
 from pts_engine.deciding.prescription import Prescription
-from pts_engine.features.inputs import as_columns
-from pts_engine.features.parameters import read_parameters
 from pts_engine.inventory.curves import OrderRules
 from pts_engine.problems.program import Domains
 from pts_engine.solving.first_stage import FirstStage
@@ -39,13 +37,15 @@ def rounded_decisions(
     table: "Table",
     answers: Sequence[Prescription],
     overrides: Mapping[str, float],
+    items: Any = None,
 ) -> list[list[float]]:
     """For each of the model's decisions, its cells. Those that no rounding suits stay exact."""
     problem, program = decider.problem, decider.fitted.program
     amounts = np.array([list(each.decision.values()) for each in answers])
     amounts = _each(_exact, amounts.reshape(len(answers), len(program.decisions)))
-    spelling = decider.reader.encoder.outcome
-    parameters = read_parameters(problem, as_columns(table), spelling, overrides=overrides)[0]
+    if problem.purchasing_keys is not None:  # Its lines have few digits, and must keep a minimum.
+        return [list(map(_written, column)) for column in amounts.T.tolist()]
+    parameters = decider.reader.parameters_of(table, overrides, items)
     if problem.orders:
         values = dict(zip(program.parameters, parameters.T, strict=True))
         amounts = _orders(problem.orders.rules(values, len(amounts)), amounts)

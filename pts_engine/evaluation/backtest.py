@@ -34,7 +34,6 @@ from pts_engine.features.inputs import as_columns
 from pts_engine.features.observing import Observed, Piece, observe
 from pts_engine.features.parameters import stock_columns
 from pts_engine.features.reader import Reader
-from pts_engine.features.series.groups import parting_keys
 from pts_engine.policies.series.censoring import with_estimated_demand
 from pts_engine.policies.series.planners_rule import StockRule
 from pts_engine.rows import Rows
@@ -86,8 +85,7 @@ def backtest(
     columns = _decision_columns(model, against_columns) if against_columns else None
     if against:
         _require_comparable(model, against)
-    run, keys = Runner(-1, progress), model.reader.labels[:-1]
-    parting = [keys[at] for at in parting_keys(model.problem, keys)]
+    run, parting = Runner(-1, progress), model.reader.parting_keys()
     partitions = Splitter(model.source(data)).split(parting, run.within(0, 0.1))
     found = observe(model.reader, partitions, run.within(0.1, 0.3))
     if found.rows < 2:

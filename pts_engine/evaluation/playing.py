@@ -40,6 +40,7 @@ class Game:
         self._arrivals = system.arrival(uniform(_LATENESS, self._series, rows.periods))
         self._varies = system.longest_lead_time > system.lead_time
         self._opening = self._opening_stock(rows)
+        self._terms, self._instances = rows.problem.purchase_terms(rows.values), rows.instances
         age = rows.periods - rows.periods[self._first][self._series]
         self.before_arrival: Bools = age < system.first_arrival[self._first][self._series]
         self.warming_up = self.before_arrival & (not rows.states_stock)
@@ -54,11 +55,16 @@ class Game:
             2, 0, 1
         ):
             lines = 1.0 * (orders > 0)
+            charges = lines * system.order_cost
+            if self._terms and self._instances:
+                charges += self._terms.charges(self._instances.within("supplier"), orders[:, None])[
+                    :, 0
+                ]
             entries = StockEntries(
                 system.holding_cost * left,
                 system.shortage_cost * short,
                 self._on_known_rows(waste * system.waste_cost),
-                self._on_known_rows(lines * system.order_cost),
+                self._on_known_rows(charges),
                 self._on_known_rows(waste),
                 self._on_known_rows(lines),
                 value=system.unit_cost * left,
@@ -109,6 +115,7 @@ class Game:
                 system.shelf_life[latest],
                 system.newest_first[latest],
                 system.backorders[latest],
+                system.ends[latest] <= 0,
             )
 
     def _on_known_rows(self, amounts: Floats) -> Floats:

@@ -25,6 +25,7 @@ from pts_engine.features.reader import Request
 from pts_engine.policies.protocol import Forecaster
 from pts_engine.rows import Rows
 from pts_engine.scenarios import Scenarios
+from pts_engine.solving.solutions import Bought
 from pts_engine.solving.solver import Solver
 
 MOST_RULES = 4
@@ -50,6 +51,7 @@ def explain(
     binding = None if one_program else binding_limits(routing, solver, amounts)
     stock, moves = stock_outlooks(routing, solver, amounts), effects(decider, request, routing)
     period = None if rows.series is None else decider.reader.period.name
+    bought = None if solver.problem.purchasing_keys is None else decide(routing, solver).purchases
     for row in places:
         answer, one = answers[row], routing.take(np.array([row]))
         alone = solver if rows.instances is None else solver.at(rows.instances.parameters[row])
@@ -62,7 +64,15 @@ def explain(
             binding[row] if binding else _binding(alone, scenarios, answer, time_limit),
             [each[row] for name, each in others.items() if name != answer.policy],
             stock[row] if stock else None,
-            quantities(alone, scenarios, moves[row], answer.decision, period, one.rows.instances),
+            quantities(
+                alone,
+                scenarios,
+                moves[row],
+                answer.decision,
+                period,
+                one.rows.instances,
+                bought and Bought._make(each[[row]] for each in bought),
+            ),
         )
 
 

@@ -13,6 +13,7 @@ from pts_engine.inventory.curves import LIMITS, CostCurves
 from pts_engine.problems.base import Orders
 from pts_engine.problems.parameters import Instances
 from pts_engine.scenarios import Scenarios
+from pts_engine.solving.solutions import Bought
 from pts_engine.solving.solver import Solver
 from pts_engine.support.arrays import Floats
 from pts_engine.support.figures import amount
@@ -59,12 +60,13 @@ def quantities(
     decision: dict[str, float],
     period: str | None,
     instances: Instances | None,
+    bought: Bought | None,
 ) -> dict[str, Quantity]:
     """For one context. `solver` is under its parameters, and `period` is that of its series."""
     decided = np.array(list(decision.values()))
     if orders := solver.problem.orders:
         by_decision = list(
-            _of_orders(orders, solver, scenarios, effects, decided, period, instances)
+            _of_orders(orders, solver, scenarios, effects, decided, period, instances, bought)
         )
     else:
         by_decision = list(_of_any(solver, effects, decided))
@@ -127,13 +129,15 @@ def _of_orders(
     decided: Floats,
     period: str | None,
     instances: Instances | None,
+    bought: Bought | None,
 ) -> Iterator[list[Part]]:
     own = Instances(
         solver.first_stage.parameters[None], extras=instances.extras if instances else {}
     )
     values = solver.values(own)
     curves, rules = orders.curves(scenarios, values, solver.program), orders.rules(values, 1)
-    unlimited = _without_limits(solver, scenarios, decided, own)
+    alone = bought.alone if bought else _without_limits(solver, scenarios, decided, own)
+    unlimited = bought.unlimited if bought else alone
     for item, order in enumerate(decided):
         coverage = orders.coverage(scenarios, values, solver.program, item)
         covered, on_hand = coverage.outcomes, coverage.on_hand
@@ -149,7 +153,7 @@ def _of_orders(
             _part("stock", coverage.expiring, _EXPIRING, "Expiring stock"),
         ]
         expected = sum(part.amount for part in parts)
-        needed, ideal = expected + sum(p.amount for p in at_hand), _cheapest(curves, item)
+        needed, ideal = expected + sum(p.amount for p in at_hand), curves.cheapest()[0, item]
         under, over = _stakes(curves, item)
         margin = ideal - needed
         if coverage.closed:
@@ -173,17 +177,20 @@ def _of_orders(
             *at_hand,
             _part("surplus", ideal - needed - margin),
             _part("bounds", bounded - ideal, *_CLOSED * coverage.closed),
-            _part("risk" if solver.problem.aversion else "packs", unlimited[item] - bounded),
+            _part("risk" if solver.problem.aversion else "packs", alone[item] - bounded),
+            _supplier_part(unlimited[item], alone[item]),
             _part("limits", order - unlimited[item]),
         ]
 
 
-def _cheapest(curves: CostCurves, item: int) -> float:
-    """The best order if any amount could be had: where the slope of its cost reaches zero."""
-    breaks, slope = curves.breaks[0, item], curves.slope[0, item]
-    ranked = np.argsort(breaks)
-    slopes = slope + curves.rises[0, item][ranked].cumsum()
-    return 0.0 if slope >= 0 else float(breaks[ranked][(slopes[:-1] < 1e-12 * slope).sum()])
+def _supplier_part(order: float, alone: float) -> Part:
+    if order > alone:
+        reason = "It is bought ahead, to make the purchase order worth its cost and its minimum."
+    elif order > 0:
+        reason = "The purchase order is full, and its room goes to the lines that would lose most."
+    else:
+        reason = "The purchase order is not placed now, or has no room for this line."
+    return _part("limits", order - alone, reason, "The supplier's order")
 
 
 def _stakes(curves: CostCurves, item: int) -> tuple[float, float]:

@@ -27,11 +27,13 @@ def read_parameters(
     historical: bool = False,
     supplied: Collection[str] = (),
     subject: Callable[[int], str] | None = None,
+    items: Callable[[str], Floats | None] = lambda column: None,
 ) -> tuple[Floats, list[Notice]]:
     """Each row's parameters, checked. `rows` picks those that matter, and notices count in them.
 
     `historical` rows may lack a column of stock, since few histories of sales have kept it. Other
     tables have `supplied` some parameters. `subject` says what a row is about, for an error.
+    `items` gives a column's cells from the item tables, which count where a row has none.
     """
     rows = np.arange(len(source.row_numbers)) if rows is None else rows
     numbers, parameters = source.row_numbers[rows], problem.parameter_list()
@@ -46,6 +48,18 @@ def read_parameters(
             values[name] = np.zeros(len(rows))
         elif name in given or each.column is None:
             values[name] = np.full(len(rows), given.get(name, each.placeholder))
+        elif (listed := items(each.column)) is not None:
+            if source.find(each.column):
+                source.require_readable(each.column)
+                cells = _cells(name, each, source, spelling)[rows]
+                listed = np.where(np.isnan(cells), listed, cells)
+            unset = np.isnan(listed) & (each.default is None and each.blank is None)
+            for row in np.flatnonzero(unset)[:1]:
+                raise InputError(
+                    f"{name_row(row)}: neither the row nor items has its {each.column!r}, from "
+                    f"which the problem takes {name}. Fill it in, or give {name} a default."
+                )
+            values[name] = _checked(name, each, listed, numbers, notices)
         elif source.find(each.column) is None and historical and each.stock:
             values[name] = np.full(len(rows), each.default or 0.0)
         elif source.find(each.column) is None:
@@ -67,13 +81,19 @@ def read_parameters(
     return np.array(list(values.values())).reshape(len(values), len(rows)).T, notices
 
 
-def checked_cells(problem: BaseProblem, source: Columns, spelling: Callable[[str], Column]) -> None:
-    """For rows that need not have the tied numbers: refuses one that its parameter cannot take."""
+def checked_cells(
+    problem: BaseProblem, source: Columns, spelling: Callable[[str], Column]
+) -> dict[str, Floats]:
+    """By column, for rows that need not have the tied numbers. Refuses one that its parameter
+    cannot take."""
+    found = {}
     for name, each in problem.tied_parameters().items():
         if each.column and source.find(each.column):
-            cells = _cells(name, each, source, spelling)
+            source.require_readable(each.column)
+            cells = found[each.column] = _cells(name, each, source, spelling)
             filled = ~np.isnan(cells)
             _checked(name, each, cells[filled], source.row_numbers[filled], [])
+    return found
 
 
 def resolve_overrides(

@@ -35,6 +35,8 @@ from pts_engine.tables.periods import Period
 if TYPE_CHECKING:
     from pts_engine.tables.table import Table
 
+ITEMS_NEED_SERIES = "The table items is joined by the keys of series, and there are no series."
+
 
 class Request(NamedTuple):
     """Rows that are to be decided, and what reading them showed."""
@@ -49,13 +51,21 @@ class Request(NamedTuple):
     focus: "Callable[[Ints, Instances], Request] | None" = None
     """Where rows have paths, they come with their first points alone. This gives those in some
     places with all their points, as far as these instances of theirs need them."""
+    suppliers: Sequence[Mapping[str, str]] = ()
+    """What the lines of a purchase order agree in, by the rows' extra `supplier`."""
 
 
 class Holdings(NamedTuple):
-    """The tables that stand in for a problem's `on_hand` and `in_transit`."""
+    """The tables beside a request's rows. The first two stand in for a problem's `on_hand` and
+    `in_transit`."""
 
     stock: Any = None
     open_orders: Any = None
+    items: Any = None
+
+    @property
+    def states_stock(self) -> bool:
+        return self.stock is not None or self.open_orders is not None
 
 
 class Grouping(NamedTuple):
@@ -136,6 +146,17 @@ class Reader:
         rows = Rows(self.problem, features, self.encoder.names, numbers, features[:, :0], instances)
         return Request(rows, warnings)
 
+    def parting_keys(self, items: Any = None) -> list[str]:
+        """Those in which rows must differ to be decided apart."""
+        return []
+
+    def parameters_of(
+        self, data: "Dicts | Table", overrides: Mapping[str, float], items: Any = None
+    ) -> Floats:
+        """Each row's."""
+        spelling = self.encoder.outcome
+        return read_parameters(self.problem, as_columns(data), spelling, overrides=overrides)[0]
+
     def observe(self, table: "Table") -> Rows:
         """The rows that have all outcomes."""
         domains, encoder = self.program.outcomes, self.encoder
@@ -170,10 +191,8 @@ class Reader:
         periods, codes = np.unique(rows.periods, return_inverse=True)
         return Breakdown("decision", Grouping(codes, [*map(self.period.text, periods)]), {})
 
-    def _with_parameters(
-        self, rows: Rows, table: "Table", places: Ints, subject: Callable[[int], str] | None = None
-    ) -> Rows:
-        """`places` has each row's in the table."""
+    def _with_parameters(self, rows: Rows, table: "Table", places: Ints, **lookups: Any) -> Rows:
+        """`places` has each row's in the table. The `lookups` are those of `read_parameters`."""
         source = as_columns(table)
         values, notices = read_parameters(
             self.problem,
@@ -181,7 +200,7 @@ class Reader:
             self.encoder.outcome,
             rows=places,
             historical=True,
-            subject=subject,
+            **lookups,
         )
         said = [notice.summary(rows.numbers) for notice in notices]
         return replace(

@@ -15,6 +15,7 @@ from pts_engine.features.records import Records
 from pts_engine.features.series import timeline as series
 from pts_engine.features.series.history import HistoryReader
 from pts_engine.features.series.holdings import supplied_by
+from pts_engine.features.series.items import Items
 from pts_engine.features.series.lead_times import LeadTimes
 from pts_engine.features.series.timeline import Upcoming
 from pts_engine.model import MetaPolicy, decider_of
@@ -42,6 +43,12 @@ class Hosted:
         """Those learned from receipts, which `train` takes in their place."""
         state = self._decider.fitted.series
         return state.lead_times if state else None
+
+    @property
+    def items(self) -> Items | None:
+        """Those of training, which `train` takes in the place of their table."""
+        state = self._decider.fitted.series
+        return state.items if state else None
 
     def warm_up(self) -> None:
         self._decider.warm_up()
@@ -105,7 +112,8 @@ class Hosted:
     ) -> list[list[float]]:
         # Orders are rounded whatever the stock, whose columns the table may then lack.
         supplied = dict.fromkeys(supplied_by(holdings, self._model.problem, parameters), 0.0)
-        return rounded_decisions(self._decider, table, answers, {**parameters, **supplied})
+        items = holdings and holdings.items
+        return rounded_decisions(self._decider, table, answers, {**parameters, **supplied}, items)
 
     def upcoming(self) -> Upcoming | None:
         """For series: the first period that is yet to be decided, and the series to decide."""

@@ -25,6 +25,15 @@ class CostCurves(NamedTuple):
     def gather(parts: Sequence["CostCurves"], order: Ints) -> "CostCurves":
         return CostCurves._make(stacked(each)[order] for each in zip(*parts, strict=True))
 
+    def cheapest(self) -> Floats:
+        """The best orders if any amount could be had: where each slope reaches zero."""
+        ranked = np.argsort(self.breaks, axis=2)
+        rises = np.take_along_axis(np.broadcast_to(self.rises, ranked.shape), ranked, axis=2)
+        slope = self.slope[:, :, None]
+        turns = (slope + rises.cumsum(axis=2)[:, :, :-1] < 1e-12 * slope).sum(axis=2, keepdims=True)
+        best = np.take_along_axis(self.breaks, np.take_along_axis(ranked, turns, axis=2), axis=2)
+        return np.where(slope >= 0, 0, best)[:, :, 0]
+
     def at(self, orders: Floats) -> Floats:
         beyond = np.maximum(orders[:, :, None] - self.breaks, 0)
         by_item = self.slope * orders + (self.rises * beyond).sum(axis=2)

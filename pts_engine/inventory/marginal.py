@@ -32,12 +32,13 @@ class MarginalAnalysis:
     """
 
     def accepts(self, system: System, rate: Floats) -> Bools:
-        """It sees no gain beyond the next order, so it cannot weigh a lot that lasts long."""
+        """It sees no gain beyond the next order, so it cannot weigh a lot that lasts long, or the
+        end of an item."""
         smallest = np.maximum(system.pack, system.least)
         small = smallest <= np.maximum(rate * (system.next_order + self.leftover_periods), 1)
         perishes = system.shelf_life > 0
         plain = (system.order_cost == 0) & (system.min_display == 0)
-        return np.asarray(plain & small & ~(perishes & system.backorders))
+        return np.asarray(plain & small & ~(perishes & system.backorders) & ~system.runs_down(rate))
 
     def path_lengths(self, system: System) -> Ints:
         life = system.shelf_life * (system.shelf_life <= LONGEST_LIFE)

@@ -43,7 +43,7 @@ class ReorderPoint:
     )
 
     def accepts(self, system: System, rate: Floats) -> Bools:
-        return np.ones(len(rate), bool)
+        return ~system.runs_down(rate)
 
     def path_lengths(self, system: System) -> Ints:
         return system.longest_protection

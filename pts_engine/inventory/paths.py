@@ -61,6 +61,24 @@ class Rule(NamedTuple):
     """What each period's costs count for."""
 
 
+class Tails(NamedTuple):
+    """What stands for demand beyond some paths: draws from the latest like period of them."""
+
+    lengths: Ints
+    demand: Floats
+    """(rows, a season's periods with the last one first, sorted paths)"""
+    rates: Floats
+    """The mean of that season."""
+
+    @classmethod
+    def of(cls, system: System, paths: Floats, lengths: Ints) -> "Tails":
+        lengths = np.minimum(lengths, paths.shape[2])
+        last = lengths[:, None] - 1 - np.arange(system.season.max())
+        demand = np.sort(paths[np.arange(len(paths))[:, None], :, np.maximum(last, 0)], axis=2)
+        seasonal = np.arange(last.shape[1]) < system.season[:, None]
+        return cls(lengths, demand, demand.mean(axis=2).mean(axis=1, where=seasonal))
+
+
 class Movements(NamedTuple):
     """Arrays are (rows, periods, scenarios), but for the last two, which have no periods."""
 
@@ -103,6 +121,13 @@ def until_next_arrival(system: System, paths: Floats, orders: Floats) -> Floats:
     paths, draws = np.ascontiguousarray(paths, np.float64), strata(paths.shape[1])
     periods = np.minimum(system.longest_protection, paths.shape[2])
     return _until_next_arrival(system, paths, orders, system.next_order, periods, draws)
+
+
+def needed_by(system: System, paths: Floats, tails: Tails, cycles: Ints, periods: Ints) -> Floats:
+    """As (3, rows, scenarios), how much of an order would be used: by the next order's arrival; by
+    that of one after the `cycles`; and within the `periods`. Below zero, what is left with none."""
+    paths, placed = np.ascontiguousarray(paths, np.float64), np.array([system.next_order, cycles])
+    return _needed_by(system, paths, tails, placed, periods, strata(paths.shape[1]))
 
 
 def prospects(system: System, scenarios: Scenarios, orders: Floats) -> Prospects:
@@ -158,12 +183,7 @@ def _until_next_arrival(
         no_rule = Rule(np.zeros((periods, 2)), 0.0, np.zeros(periods))
         start, end = table.arrivals[0], table.arrivals[min(next_order[row], periods)]
         play(table, 0.0, no_rule, periods)
-        for period in range(periods):
-            for lane in range(lanes):
-                short = table.found[period, SHORT, lane] * (start[lane] <= period < end[lane])
-                used[lane] = (
-                    max(used[lane], short) if table.goods.backorders else used[lane] + short
-                )
+        _add_use(table, start, end, used)
         if orders[row] > 0:
             play(table, orders[row], no_rule, periods)
         holding, shortage, waste, ordering, _ = table.rates
@@ -181,15 +201,58 @@ def _until_next_arrival(
 
 
 @jit
+def _needed_by(
+    system: System, paths: Floats, tails: Tails, placed: Ints, lengths: Ints, draws: Floats
+) -> Floats:
+    rows, lanes = paths.shape[:2]
+    needs, end = np.zeros((3, rows, lanes)), np.empty(lanes, np.int64)
+    for row in range(rows):
+        periods, life = lengths[row], system.shelf_life[row] or lengths[row]
+        table = set_up(system, row, paths[row], periods, draws, np.empty((periods, 4, lanes)))
+        continue_demand(system, row, tails, draws, table)
+        play(table, 0.0, Rule(np.zeros((periods, 2)), 0.0, np.zeros(periods)), periods)
+        for span in range(3):
+            start, used = table.arrivals[0], needs[span, row]
+            following = table.arrivals[min(placed[span, row], periods) if span < 2 else periods]
+            for lane in range(lanes):
+                end[lane] = max(min(following[lane], start[lane] + life, system.ends[row] + 1), 1)
+            _add_use(table, start, end, used)
+            for lane in range(lanes):
+                last = table.found[end[lane] - 1]
+                lacking = table.rates[4] * (span < 2) - last[LEFT, lane] - last[WASTE, lane]
+                used[lane] += max(lacking, 0.0) if used[lane] > 0 else lacking
+    return needs
+
+
+@jit
+def _add_use(table: Table, start: Ints, end: Ints, used: Floats) -> None:
+    """What was short in each lane between these periods."""
+    for period in range(len(table.found)):
+        for lane in range(len(used)):
+            short = table.found[period, SHORT, lane] * (start[lane] <= period < end[lane])
+            used[lane] = max(used[lane], short) if table.goods.backorders else used[lane] + short
+
+
+@jit
+def continue_demand(system: System, row: int, tails: Tails, draws: Floats, table: Table) -> None:
+    periods, lanes = table.demand.shape
+    for period in range(tails.lengths[row], periods):
+        tail = tails.demand[row, (tails.lengths[row] - 1 - period) % system.season[row]]
+        shares, sells = draws[(period + DRAWS // 2) % DRAWS], period <= system.ends[row]
+        for lane in range(lanes):
+            table.demand[period, lane] = tail[int(shares[lane] * lanes)] * sells
+
+
+@jit
 def set_up(
     system: System, row: int, paths: Floats, periods: int, draws: Floats, found: Floats
 ) -> Table:
-    """`paths` is (lanes, periods). If it has too few, the caller fills in the later demand."""
+    """`paths` is (lanes, periods). If it has too few, `continue_demand` fills in the rest."""
     lanes, counts, life = len(paths), system.counts[row], system.shelf_life[row]
     demand, arrivals = np.empty((periods, lanes)), np.empty((periods + 1, lanes), np.int64)
     for period in range(min(periods, paths.shape[1])):
         for lane in range(lanes):
-            demand[period, lane] = paths[lane, period]
+            demand[period, lane] = paths[lane, period] * (period <= system.ends[row])
     opening, on_order, perishes = empty_shelf(periods + 1, lanes), 0.0, life > 0
     for lane in range(lanes):
         opening.on_hand[lane], opening.queued[lane] = counts[0], max(counts[0], 0.0)
@@ -209,7 +272,9 @@ def set_up(
                 opening.due[arrivals[0, lane], lane] += amount
     for period in range(periods + 1):
         _draw_arrivals(system, row, period, periods, draws[period % DRAWS], arrivals[period])
-    goods = Goods(system.backorders[row], perishes, life, system.newest_first[row])
+    goods = Goods(
+        system.backorders[row], perishes, life, system.newest_first[row], system.ends[row]
+    )
     rates = (
         system.holding_cost[row], system.shortage_cost[row], system.waste_cost[row],
         system.order_cost[row], system.min_display[row],
@@ -283,9 +348,10 @@ def play(table: Table, first: float, rule: Rule, periods: int) -> float:
         )
         step(table.goods, shelf, period, table.demand[period], found)
         left, short, expired = found[LEFT], found[SHORT], found[WASTE]
+        shown = display * (period < table.goods.ends)
         for lane in range(lanes):
             # A gap in the display weighs as much as a shortage.
-            lacking = short[lane] + max(display - left[lane], 0.0)
+            lacking = short[lane] + max(shown - left[lane], 0.0)
             costs[lane] += weight * (
                 holding * left[lane] + shortage * lacking + waste * expired[lane]
             )

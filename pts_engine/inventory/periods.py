@@ -1,7 +1,7 @@
 """Plays many series period by period, with whatever orders a caller makes in each."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -92,6 +92,8 @@ class Turn(NamedTuple):
     shelf_life: Ints
     newest_first: Floats
     backorders: Bools
+    ending: Bools | None = None
+    """Whether the item sells no more after this period."""
 
 
 def play(
@@ -104,7 +106,9 @@ def play(
             padded(stock.counts, 2),
             padded(stock.expiring, min(int(turn.shelf_life.max()), LONGEST_KEPT)),
         )
-        found = _step_all(counts, expiring, *Turn._make(map(np.ascontiguousarray, turn)))
+        ending = np.zeros(len(counts), bool) if turn.ending is None else turn.ending
+        terms: Any = map(np.ascontiguousarray, (*turn[:-1], ending))
+        found = _step_all(counts, expiring, *terms)
         stock = Stock(np.delete(counts, 1, axis=2), expiring[:, :, 1:])
         yield Movement(turn.demand[:, None], *found.swapaxes(0, 1), stock)  # type: ignore[call-arg]
 
@@ -117,6 +121,7 @@ def _step_all(
     shelf_life: Ints,
     newest_first: Floats,
     backorders: Bools,
+    ending: Bools,
 ) -> Floats:
     """Writes the stock on hand and its expiry back, as yet counted from the period that is over."""
     series, lanes, periods = expiring.shape
@@ -131,7 +136,9 @@ def _step_all(
             shelf.queued[lane], wanted[lane] = max(counts[row, lane, 0], 0.0), demand[row]
             for period in range(periods):
                 shelf.expiring[period, lane] = expiring[row, lane, period]
-        goods = Goods(backorders[row], periods > 0, shelf_life[row], newest_first[row])
+        goods = Goods(
+            backorders[row], periods > 0, shelf_life[row], newest_first[row], 1 - ending[row]
+        )
         step(goods, shelf, 0, wanted, found[row])
         for lane in range(lanes):
             counts[row, lane, 0] = shelf.on_hand[lane]

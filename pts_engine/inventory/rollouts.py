@@ -12,7 +12,18 @@ import numpy as np
 
 from pts_engine.inventory.curves import CostCurves
 from pts_engine.inventory.optimizers import curves_down_to
-from pts_engine.inventory.paths import CAP, DRAWS, POINT, Rule, Table, by_rule, play, set_up, strata
+from pts_engine.inventory.paths import (
+    CAP,
+    POINT,
+    Rule,
+    Table,
+    Tails,
+    by_rule,
+    continue_demand,
+    play,
+    set_up,
+    strata,
+)
 from pts_engine.inventory.schedule import WAITS
 from pts_engine.inventory.stock import LEFT, SHORT, WASTE
 from pts_engine.inventory.system import System
@@ -42,21 +53,20 @@ class Rollouts:
     """The fewest and the most periods that this makes. The time grows with them."""
 
     def accepts(self, system: System, rate: Floats) -> Bools:
-        return np.ones(len(rate), bool)
+        return self.improves | ~system.runs_down(rate)
 
     def path_lengths(self, system: System) -> Ints:
         return np.maximum(system.longest_protection, system.season)
 
     def curves(self, system: System, scenarios: Scenarios, rule: Floats | None) -> CostCurves:
         paths = scenarios.values
-        lengths = np.minimum(self.path_lengths(system), paths.shape[2])
-        last = lengths[:, None] - 1 - np.arange(system.season.max())
-        tails = np.sort(paths[np.arange(len(paths))[:, None], :, np.maximum(last, 0)], axis=2)
-        seasonal = np.arange(last.shape[1]) < system.season[:, None]
-        rates = tails.mean(axis=2).mean(axis=1, where=seasonal)
-        lots = np.column_stack([rates, system.economic_lot(rates, self.horizon[1])])
+        tails = Tails.of(system, paths, self.path_lengths(system))
+        lots, ending = (
+            system.economic_lot(tails.rates, self.horizon[1]),
+            system.runs_down(tails.rates),
+        )
         orders = _orders(
-            system, paths, lengths, system.longest_protection, tails, lots,
+            system, paths, system.longest_protection, tails, lots, ending,
             strata(paths.shape[1]), self.improves, self.cycles, *self.horizon,
         )  # fmt: skip
         return curves_down_to(system, scenarios, orders)
@@ -66,18 +76,17 @@ class Rollouts:
 def _orders(
     system: System,
     paths: Floats,
-    lengths: Ints,
     protection: Ints,
-    tails: Floats,
+    tails: Tails,
     lots: Floats,
+    ending: Bools,
     draws: Floats,
     improves: bool,
     cycles: int,
     fewest: int,
     most: int,
 ) -> Floats:
-    """`tails` has the sorted demand of each row's last forecast periods, the last one first.
-    Later periods draw from the latest like one. `lots` has their mean, and the economic lot."""
+    """`lots` are the economic ones. An item that is `ending` is played to its end."""
     orders, lanes = np.zeros(len(paths)), paths.shape[1]
     for row in range(len(paths)):
         if system.most[row] == 0:
@@ -85,21 +94,17 @@ def _orders(
         needed, expiring = _with_no_order(system, row, paths[row], protection[row], draws)
         if not needed:
             continue
-        season, length, rate, lot = system.season[row], lengths[row], lots[row, 0], lots[row, 1]
+        rate, lot = tails.rates[row], lots[row]
         life, between = system.shelf_life[row], protection[row] - system.lead_time[row]
         cycle = max(lot, system.pack[row], system.least[row]) / max(rate, 1e-12)
         ahead = cycles * max(min(cycle, life) if life else cycle, between)
         periods = protection[row] + int(min(max(ahead, fewest), most))
+        if to_the_end := ending[row] and system.ends[row] < protection[row] + most:
+            periods = max(system.ends[row] + 1, protection[row])
         table = set_up(system, row, paths[row], periods, draws, np.empty((1, 4, lanes)))
-        for period in range(length, periods):
-            tail, shares = (
-                tails[row, (length - 1 - period) % season],
-                draws[(period + DRAWS // 2) % DRAWS],
-            )
-            for lane in range(lanes):
-                table.demand[period, lane] = tail[int(shares[lane] * lanes)]
+        continue_demand(system, row, tails, draws, table)
         weights = np.ones(periods)
-        for period in range(protection[row], periods):
+        for period in range(periods if to_the_end else protection[row], periods):
             weights[period] = min(1.5 * (periods - period) / (periods - protection[row] + 1), 1.0)
         needs = _needs(system, row, table)
         needs[0, NEED] += expiring

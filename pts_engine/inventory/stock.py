@@ -25,6 +25,8 @@ class Goods(NamedTuple):
     life: int
     """The periods in which a delivery sells, or 0 if it keeps."""
     newest_first: float
+    ends: int
+    """From this period on, all that is left expires."""
 
 
 class Shelf(NamedTuple):
@@ -53,6 +55,8 @@ def step(goods: Goods, shelf: Shelf, period: int, demand: Floats, found: Floats)
         left[lane], short[lane], waste[lane] = max(net, 0.0), max(-net, 0.0), 0.0
     if goods.perishes:
         _expire(goods, shelf, period, found)
+    for lane in range(len(demand) if period >= goods.ends else 0):
+        waste[lane], left[lane] = waste[lane] + left[lane], 0.0
     owed = 1.0 if goods.backorders else 0.0
     for lane in range(len(demand)):
         on_hand[lane] = left[lane] - owed * short[lane]

@@ -9,6 +9,8 @@ from pts_engine.support.arrays import Bools, Floats, Ints, padded
 
 LONGEST_KEPT = 1000
 """Periods. No order looks further ahead, so what expires later counts as keeping."""
+NEVER = 1_000_000
+"""Periods until what will not happen."""
 
 
 class System(NamedTuple):
@@ -31,6 +33,8 @@ class System(NamedTuple):
     unit_cost: Floats
     shelf_life: Ints
     """0 for goods that keep."""
+    ends: Ints
+    """The last period in which the item sells. What is left of it then is waste."""
     newest_first: Floats
     min_display: Floats
     pack: Floats
@@ -52,6 +56,10 @@ class System(NamedTuple):
     @property
     def orders_now(self) -> Bools:
         return np.asarray(first_of(self.order_days, self.weekday, 0 * self.weekday) == 0)
+
+    @property
+    def may_order(self) -> Bools:
+        return np.asarray(self.orders_now & (self.delivery(self.lead_time) <= self.ends))
 
     @property
     def next_order(self) -> Ints:
@@ -100,6 +108,11 @@ class System(NamedTuple):
         lasts = lot / np.maximum(rate, 1e-9)
         lasts = np.where(self.shelf_life > 0, np.minimum(lasts, self.shelf_life), lasts)
         return np.asarray(np.maximum(lasts, self.next_order))
+
+    def runs_down(self, rate: Floats) -> Bools:
+        """Whether the item ends so soon that some of an order might be left by then."""
+        lasts = np.maximum(self.cycle(rate), np.minimum(1 / np.maximum(rate, 1e-9), LONGEST_KEPT))
+        return np.asarray(self.ends < np.minimum(4 * (self.longest_protection + lasts), NEVER))
 
     def delivery(self, period: Ints) -> Ints:
         """When goods that are ready in this period are delivered."""

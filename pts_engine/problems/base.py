@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from pts_engine.inventory.curves import CostCurves, Coverage, OrderRules
+from pts_engine.inventory.purchasing import Terms
 from pts_engine.inventory.system import System
 from pts_engine.problems.parameters import Parameter, Values
 from pts_engine.problems.program import Program
@@ -113,6 +114,11 @@ class BaseProblem(Specification):
         return False
 
     @property
+    def purchasing_keys(self) -> Sequence[str] | None:
+        """If lines are bought together: the keys and items' columns in which they then agree."""
+        return None
+
+    @property
     def needs_series(self) -> str | None:
         """What makes no sense without series, in the user's words."""
         return None
@@ -137,6 +143,10 @@ class BaseProblem(Specification):
 
     def system(self, values: Values) -> System | None:
         """If it `carries_stock`: the terms and the stock of these rows."""
+        return None
+
+    def purchase_terms(self, values: Values) -> Terms | None:
+        """If it has `purchasing_keys`: those of these rows' purchase orders."""
         return None
 
     def path_lengths(self, values: Values, program: Program) -> Ints:

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Discriminator, Tag
 
 from pts_engine.inventory.schedule import EVERY_DAY
-from pts_engine.support.arrays import Bools, Floats, Ints, stacked
+from pts_engine.support.arrays import Bools, Floats, Ints, number_rows, stacked
 from pts_engine.support.specification import LARGEST_NUMBER, Amount, Name, Number, Specification
 
 
@@ -86,7 +86,8 @@ class Instances:
     parameters: Floats
     """(rows, the program's parameters)"""
     groups: Ints | None = None
-    """Rows with the same number share the limits, and are solved together."""
+    """Rows with the same number are solved together. They share the limits, unless the extra
+    `sharing` parts them further, as `supplier` parts them into purchase orders."""
     group_names: Sequence[str] = ()
     extras: Mapping[str, Any] = field(default_factory=dict)
     """Arrays with a row for each, that the problem reads beside its parameters and that outrank
@@ -98,6 +99,12 @@ class Instances:
     def values(self, names: Iterable[str]) -> dict[str, Floats]:
         """Each parameter's value by row, and the extras."""
         return dict(zip(names, self.parameters.T, strict=True), **self.extras)
+
+    def within(self, extra: str = "") -> Ints:
+        """Numbers the rows from 0 by their group, and by this extra if they have it."""
+        groups = np.arange(len(self)) if self.groups is None else self.groups
+        parts = self.extras.get(extra, 0 * groups).astype(np.int64)
+        return number_rows(np.column_stack([groups, parts]))[1]
 
     def with_extras(self, extras: Mapping[str, Any]) -> Self:
         return replace(self, extras={**self.extras, **extras})

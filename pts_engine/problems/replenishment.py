@@ -4,7 +4,7 @@ This states the terms. A scenario is a path of demand from the row's period on, 
 plays the stock along it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import ClassVar, Literal, Self
 
@@ -12,12 +12,14 @@ import numpy as np
 from pydantic import Field, StrictBool, model_validator
 
 from pts_engine.errors import InputError
+from pts_engine.inventory import purchasing
 from pts_engine.inventory.curves import CostCurves, Coverage, OrderRules
 from pts_engine.inventory.optimizers import curves_of
 from pts_engine.inventory.paths import prospects
+from pts_engine.inventory.purchasing import TERMS, Terms
 from pts_engine.inventory.schedule import EVERY_DAY, day_set
-from pts_engine.inventory.system import System, lead_times, opening_expiry, whole_packs
-from pts_engine.inventory.ways import USUAL, ways
+from pts_engine.inventory.system import NEVER, System, lead_times, opening_expiry, whole_packs
+from pts_engine.inventory.ways import BY_RULE, USUAL, ways
 from pts_engine.problems.algebra import Expression
 from pts_engine.problems.base import Finding, Orders
 from pts_engine.problems.formulation import Domain, Formulation
@@ -30,7 +32,15 @@ from pts_engine.problems.parameters import (
     Values,
 )
 from pts_engine.problems.program import Program
-from pts_engine.problems.terms import LONGEST_WAIT, Chances, Days, DaysColumn, LeadTime, Periods
+from pts_engine.problems.terms import (
+    LONGEST_WAIT,
+    Chances,
+    Days,
+    DaysColumn,
+    LeadTime,
+    Periods,
+    PurchaseOrderTerms,
+)
 from pts_engine.scenarios import Scenarios
 from pts_engine.support.arrays import Floats, Ints
 from pts_engine.support.specification import LARGEST_NUMBER, Name
@@ -91,6 +101,7 @@ class Replenishment(OrderingProblem):
     """In place of `holding_cost`: holding is this share of the `cost` a year."""
     min_display: AmountOrColumn | None = None
     """The stock that should stay on the shelf."""
+    purchase_order: PurchaseOrderTerms | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -98,6 +109,8 @@ class Replenishment(OrderingProblem):
             raise ValueError("replenishment takes no risk; raise shortage_cost to run out less")
         if self.budget is not None and not self.cost:
             raise ValueError("a budget needs the cost of a unit")
+        if self.purchase_order and self.purchase_order.min_value and not self.cost:
+            raise ValueError("purchase_order.min_value needs the cost of a unit")
         for names in (("holding_cost", "holding_rate"), ("shortage_cost", "price", "fill_rate")):
             if len(given := [name for name in names if getattr(self, name) is not None]) > 1:
                 raise ValueError(f"{' and '.join(given)} say the same thing; keep one of them")
@@ -130,6 +143,10 @@ class Replenishment(OrderingProblem):
     @property
     def needs_series(self) -> str:
         return "Replenishment"
+
+    @property
+    def purchasing_keys(self) -> Sequence[str] | None:
+        return self.purchase_order.by if self.purchase_order else None
 
     def require_setting(self, period: str, dated: bool, has_receipts: bool) -> None:
         for name in _DAY_FIELDS:
@@ -170,6 +187,7 @@ class Replenishment(OrderingProblem):
                 for at, each in enumerate(self._stated_chances)
                 if isinstance(each, FromColumn)
             },
+            **self._purchase_parameters(),
         }
 
     def tieable_names(self) -> list[str]:
@@ -219,21 +237,34 @@ class Replenishment(OrderingProblem):
         chances = self._chances(values) if self._stated_chances else None
         lead_time, delays = lead_times(whole("lead_time"), chances, values.get("lead time chances"))
         least, most = whole_packs(pack, term("min_order"), term("max", np.inf))
+        # With no cost known, a unit that outlasts its item weighs as much as one that is lacking.
+        ends = whole("ends", NEVER)
+        waste = term("waste_cost", np.where((ends < NEVER) & (cost == 0), shortage, cost))
         system = System(
             lead_time, delays, whole("review_period"), days("order_days"), days("delivery_days"),
             whole("weekday"), whole("season", 1),
-            holding, shortage, term("order_cost"), term("waste_cost", cost), cost,
-            life, term("newest_first"), term("min_display"), pack, least, most,
+            holding, shortage, term("order_cost"), waste, cost,
+            life, ends, term("newest_first"), term("min_display"), pack, least, most,
             np.ascontiguousarray(counts), np.ascontiguousarray(expiring),
             np.ascontiguousarray(values.get("placed", counts[:, :0])),
             np.full(rows, self.backorders),
         )  # fmt: skip
-        return system._replace(most=np.where(system.orders_now, system.most, 0))
+        return system._replace(most=np.where(system.may_order, system.most, 0))
+
+    def purchase_terms(self, values: Values) -> Terms | None:
+        if not self.purchase_order:
+            return None
+        none = np.full(len(values["cost"]), np.inf)
+        by_rule = np.asarray(values.get("way", none) == BY_RULE)[:, None]
+        rule = np.where(by_rule, values.get("rule", np.zeros(3)), np.nan)
+        return Terms._make([*(values.get(n, none) for n in (*TERMS, "storage", "budget")), rule])
 
     def path_lengths(self, values: Values, program: Program) -> Ints:
         """Enough for every way of ordering, unless the rows have chosen theirs."""
         system = self.system(values)
         lengths = np.array([each.path_lengths(system) for each in program.optimizers.values()])
+        if self.purchase_order:
+            lengths = np.maximum(lengths, purchasing.path_lengths(system))
         if (chosen := values.get("way")) is None:
             return np.asarray(lengths.max(axis=0))
         return np.asarray(lengths[chosen.astype(int), np.arange(len(chosen))])
@@ -255,7 +286,7 @@ class Replenishment(OrderingProblem):
         stored = np.maximum(on_hand, 0) + sum(in_transit) + system.placed.sum(axis=1)
         return OrderRules(
             lower=np.zeros((rows, 1)),
-            upper=np.where(system.orders_now, values.get("max", np.inf), 0.0)[:, None],
+            upper=np.where(system.may_order, values.get("max", np.inf), 0.0)[:, None],
             step=system.pack[:, None],
             least=values["min_order"][:, None],
             use=np.array([values["storage"], values["cost"]])[:, :, None],
@@ -293,6 +324,20 @@ class Replenishment(OrderingProblem):
         ).compile()
         packs = ((0, "pack_size"),) if self.pack_size else ()
         return replace(program, unit_parameters=packs, optimizers=ways(), closes_gaps=False)
+
+    def _purchase_parameters(self) -> dict[str, Parameter]:
+        """An empty cell is a supplier with no such term."""
+        if not (terms := self.purchase_order):
+            return {}
+        stated = zip(
+            TERMS,
+            (terms.cost, terms.min_value, terms.max_size),
+            (0, 0, LARGEST_NUMBER),
+            strict=True,
+        )
+        return {
+            name: Parameter(each, blank=blank) for name, each, blank in stated if each is not None
+        }
 
     @property
     def _stated_chances(self) -> list[float | FromColumn]:

@@ -1,4 +1,4 @@
-"""How a supplier's terms are written: lead times, and the days for orders and deliveries."""
+"""How a supplier's terms are written: lead times, days for orders and deliveries, and minimums."""
 
 from typing import Annotated, Any
 
@@ -23,6 +23,19 @@ class DaysColumn(Specification):
     """In place of days: each row brings its own, such as `Mon, Thu`. An empty cell is every day."""
 
     column: Name
+
+
+class PurchaseOrderTerms(Specification):
+    """Makes one order of a period's lines that agree in some keys, or columns of the items."""
+
+    by: list[Name] = Field(max_length=20)
+    """Such as the vendor and the store. With an empty list, all lines are one order."""
+    cost: AmountOrColumn = 0
+    """For each order that is placed."""
+    min_value: AmountOrColumn = 0
+    """An order is nothing, or worth at least this at its lines' `cost`."""
+    max_size: AmountOrColumn | None = None
+    """The most that its lines' `storage` may add up to."""
 
 
 def _form(value: Any) -> str:

@@ -1,65 +1,46 @@
 """The shortcut for orders whose numbers vary by row, and for rows that share limits."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from pts_engine.errors import InfeasibleError, SolverError
 from pts_engine.inventory.curves import LIMITS, CostCurves, OrderRules
+from pts_engine.inventory.purchasing import Purchase
 from pts_engine.inventory.system import whole_packs
-from pts_engine.problems.base import Orders
+from pts_engine.problems.base import BaseProblem, Orders
 from pts_engine.problems.parameters import Instances
 from pts_engine.problems.program import Program
 from pts_engine.scenarios import Scenarios
 from pts_engine.solving import highs
+from pts_engine.solving.baskets import Baskets
 from pts_engine.solving.linear_program import LinearProgram
-from pts_engine.solving.multipliers import Items, allocate
-from pts_engine.solving.solutions import Solutions
+from pts_engine.solving.multipliers import Groups, Items
+from pts_engine.solving.solutions import Bought, Solutions
 from pts_engine.support.arrays import Floats, Ints
 
 GOOD_ENOUGH = 1e-4
 """Orders that are proven this close to the best count as optimal, as integer solvers have it."""
 
 
-class _Groups(NamedTuple):
-    rows: Ints
-    """The rows, one group after another."""
-    starts: Ints
-    of_row: Ints
-    rooms: Floats
-    """(groups, limits): what the stock leaves of each limit."""
-
-
 class Allocation:
-    def __init__(self, orders: Orders, program: Program, may_overflow: bool) -> None:
-        """With `may_overflow`, stock beyond a limit rules out ordering, and not every decision."""
-        self._orders, self._program, self._may_overflow = orders, program, may_overflow
+    def __init__(self, problem: BaseProblem, orders: Orders, program: Program) -> None:
+        self._problem, self._orders, self._program = problem, orders, program
 
     def solve(self, scenarios: Scenarios, instances: Instances, time_limit: float) -> Solutions:
         values = instances.values(self._program.parameters)
         rules = self._orders.rules(values, len(instances))
         curves = self._orders.curves(scenarios, values, self._program)
-        groups = self._groups(rules, instances)
-        items, width = _items(curves, rules, groups.rows), rules.lower.shape[1]
-        starts = groups.starts * width
-        flat, gaps = allocate(items, starts, groups.rooms)
-        gaps[gaps <= GOOD_ENOUGH] = 0
-        for group in np.flatnonzero(np.isfinite(gaps) & (gaps > 0) & self._program.closes_gaps):
-            span = slice(starts[group], starts[group + 1])
-            part = Items(*(array[span] for array in items))
-            gaps[group] = _improve(part, groups.rooms[group], flat[span], gaps[group], time_limit)
-
-        orders = np.empty_like(rules.lower)
-        orders[groups.rows] = flat.reshape(-1, width)
-        gaps = gaps[groups.of_row]
-        _require_within(rules, groups, np.where(np.isinf(gaps)[:, None], np.nan, orders))
+        items, groups = _items(curves, rules), self._groups(rules, instances)
+        if (purchase := self._purchase(scenarios, instances, items)) is None:
+            flat, gaps = self._share(items, groups, time_limit)
+            orders, bought = flat.reshape(rules.lower.shape), None
+            costs = np.where(np.isinf(gaps), np.inf, curves.at(orders))
+        else:
+            flat, gaps, bought = _buy(purchase, rules, groups, instances.within())
+            orders, costs = flat[:, None], purchase.expected_costs(flat)
+        _require_within(items, groups, np.where(np.isinf(gaps)[:, None], np.nan, orders).ravel())
         decisions = orders / self._program.units_under(instances.parameters)
-        return Solutions(
-            np.where(rules.step > 0, np.round(decisions), decisions),
-            np.where(np.isinf(gaps), np.inf, curves.at(orders)),
-            optimal=gaps == 0,
-            gaps=gaps,
-        )
+        decisions = np.where(rules.step > 0, np.round(decisions), decisions)
+        return Solutions(decisions, costs, gaps == 0, gaps, bought)
 
     def costs(self, decisions: Floats, outcomes: Floats, instances: Instances) -> Floats:
         values = instances.values(self._program.parameters)
@@ -77,18 +58,73 @@ class Allocation:
             f"orders take {needed[worst]:g}."
         )
 
-    def _groups(self, rules: OrderRules, instances: Instances) -> _Groups:
-        rows = of_row = np.arange(len(instances))
-        starts = np.arange(len(rows) + 1)
-        if instances.groups is not None:
-            _, of_row, sizes = np.unique(instances.groups, return_inverse=True, return_counts=True)
-            rows, starts = np.argsort(of_row, kind="stable"), np.append(0, sizes.cumsum())
-        limits = rules.limits[:, rows[starts[:-1]]]
-        taken = np.add.reduceat(rules.taken[:, rows], starts[:-1], axis=1)
+    def _groups(self, rules: OrderRules, instances: Instances) -> Groups:
+        """Of the items, one row's after another's."""
+        rows = Groups.of(instances.within("sharing"))
+        limits, taken = (
+            rules.limits.T[rows.firsts],
+            rows.used(rules.taken.T, np.ones(len(instances))),
+        )
         # Stock that fills a limit exactly must not break it by a rounding error.
-        fits = self._may_overflow | (taken <= limits + 1e-12 * taken)
+        # Carried stock beyond a limit rules out ordering, and not every decision.
+        fits = self._problem.carries_stock | (taken <= limits + 1e-12 * taken)
         rooms = np.where(fits, np.maximum(limits - taken, 0), limits - taken)
-        return _Groups(rows, starts, of_row, np.ascontiguousarray(rooms.T))
+        return Groups.of(rows.of_item.repeat(rules.lower.shape[1]), rooms)
+
+    def _share(self, items: Items, groups: Groups, time_limit: float) -> tuple[Floats, Floats]:
+        """Each item's order, and each row's gap."""
+        orders, gaps = groups.allocate(items)
+        gaps[gaps <= GOOD_ENOUGH] = 0
+        for group in np.flatnonzero(np.isfinite(gaps) & (gaps > 0) & self._program.closes_gaps):
+            members = groups.items[groups.starts[group] : groups.starts[group + 1]]
+            if (best := _exact(items.take(members), groups.rooms[group], time_limit)) is not None:
+                orders[members], gaps[group] = best, 0
+        return orders, gaps[groups.of_item[:: len(self._program.decisions)]]
+
+    def _purchase(
+        self, scenarios: Scenarios, instances: Instances, items: Items
+    ) -> Purchase | None:
+        values = instances.values(self._program.parameters)
+        if (terms := self._problem.purchase_terms(values)) is None:
+            return None
+        system, alone = self._problem.system(values), Groups.of(np.arange(len(instances)))
+        assert system is not None
+        orders = instances.within("supplier")
+        return Purchase(system, scenarios, terms, orders, alone.allocate(items)[0])
+
+
+def _buy(
+    purchase: Purchase, rules: OrderRules, shared: Groups, together: Ints
+) -> tuple[Floats, Floats, Bought]:
+    """Each line's amount, and its gap: that of its order, or NaN where shared limits bind."""
+    terms, order_of = purchase.terms, purchase.orders
+    wanted = purchase.wanted[order_of]
+    # A line that is ordered only to make up the minimum pays its own order cost.
+    charges = purchase.system.order_cost * (purchase.targets == 0)
+    steps = purchase.steps[:, None]
+    rules = rules._replace(
+        upper=(purchase.most * wanted)[:, None],
+        step=steps,
+        least=np.maximum(rules.least, steps * (charges > 0)[:, None]),
+    )
+    items, orders = _items(purchase.curves, rules), Groups.of(order_of)
+    rooms = np.column_stack([terms.max_size, -terms.min_value * wanted])[orders.firsts]
+    baskets = Baskets(
+        items._replace(costs=items.costs + charges[:, None]), orders._replace(rooms=rooms)
+    )
+    amounts, gaps = baskets.filled()
+    gains = purchase.gains(amounts)
+    unlimited = amounts * (gains > 0)[order_of]
+    amounts = baskets.within(shared, together, unlimited, gains)
+    dropped = np.bincount(order_of, amounts) == 0
+    blocked = np.isinf(gaps) | (dropped & (gains > 0) & (rooms[:, 1] < 0))
+    gaps = np.where((gaps <= GOOD_ENOUGH) | dropped, 0, gaps)[order_of]
+    cut = np.bincount(together, amounts != unlimited)[together] > 0
+    return (
+        amounts,
+        np.where(cut, np.nan, gaps),
+        Bought(purchase.alone, unlimited, blocked[order_of]),
+    )
 
 
 def _on_grid(rules: OrderRules) -> tuple[Floats, Floats, Floats]:
@@ -98,9 +134,9 @@ def _on_grid(rules: OrderRules) -> tuple[Floats, Floats, Floats]:
     return lower, upper, least
 
 
-def _items(curves: CostCurves, rules: OrderRules, rows: Ints) -> Items:
+def _items(curves: CostCurves, rules: OrderRules) -> Items:
     def flat(array: Floats) -> Floats:
-        return np.ascontiguousarray(array[rows].reshape(-1, *array.shape[2:]))
+        return np.ascontiguousarray(array.reshape(-1, *array.shape[2:]))
 
     breaks, rises = flat(curves.breaks), flat(np.broadcast_to(curves.rises, curves.breaks.shape))
     if (breaks[:, 1:] < breaks[:, :-1]).any():
@@ -114,16 +150,14 @@ def _items(curves: CostCurves, rules: OrderRules, rows: Ints) -> Items:
     return Items(breaks, slopes, costs, *map(flat, limits))
 
 
-def _improve(items: Items, room: Floats, orders: Floats, gap: float, time_limit: float) -> float:
-    """Let HiGHS settle a group. Writes into `orders`, and returns the gap that is left."""
+def _exact(items: Items, room: Floats, time_limit: float) -> Floats | None:
+    """A group's best orders, if HiGHS can prove them."""
     try:
         result = highs.solve(_piecewise_form(items, room), time_limit)
     except SolverError:
-        return gap
-    if result.status != "optimal":
-        return gap
-    orders[:] = result.x[: len(orders)] * np.where(items.step > 0, items.step, 1)
-    return 0.0
+        return None
+    orders = result.x[: len(items.step)] if result.status == "optimal" else None
+    return None if orders is None else orders * np.where(items.step > 0, items.step, 1)
 
 
 def _piecewise_form(items: Items, room: Floats) -> LinearProgram:
@@ -159,9 +193,8 @@ def _piecewise_form(items: Items, room: Floats) -> LinearProgram:
     )
 
 
-def _require_within(rules: OrderRules, groups: _Groups, orders: Floats) -> None:
-    by_row = (rules.use * orders).sum(axis=2)
-    used = np.add.reduceat(by_row[:, groups.rows], groups.starts[:-1], axis=1).T
+def _require_within(items: Items, groups: Groups, orders: Floats) -> None:
+    used = groups.used(items.use, orders)
     if (broken := (used > groups.rooms + 1e-9 * used).any(axis=0)).any():
         raise SolverError(
             f"The solver's answer breaks {LIMITS[broken.argmax()]!r} once it is rounded. Bring "

@@ -7,10 +7,11 @@
    optimum can only combine changes whose reduced costs add up to less than the gap to the bound.
    Those combinations are few, and are all tried.
 
-With n items and m breaks, a step of the bisection takes O(n log m).
+The second limit may be a minimum: its use and its room are then below zero, and its price is a
+subsidy. With n items and m breaks, a step of the bisection takes O(n log m).
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class Items(NamedTuple):
     slopes: Floats
     """The slope after each break. The last is not negative."""
     costs: Floats
-    """The cost at each break."""
+    """The cost at each break. Ordering nothing costs 0, so any cost at the first is a charge."""
     lower: Floats
     upper: Floats
     least: Floats
@@ -40,9 +41,48 @@ class Items(NamedTuple):
     use: Floats
     """(items, 2)"""
 
+    def take(self, items: Ints) -> "Items":
+        return Items._make(each[items] for each in self)
+
+    def priced(self, prices: Floats) -> Self:
+        """With each unit of an item costing so much more."""
+        more = prices[:, None]
+        return self._replace(slopes=self.slopes + more, costs=self.costs + more * self.breaks)
+
+
+class Groups(NamedTuple):
+    """Items that share limits."""
+
+    of_item: Ints
+    items: Ints
+    """One group after another."""
+    starts: Ints
+    rooms: Floats
+    """(groups, limits)"""
+
+    @classmethod
+    def of(cls, numbers: Ints, rooms: Floats | None = None) -> Self:
+        """`numbers` run from 0, with none left out."""
+        starts = np.append(0, np.bincount(numbers).cumsum())
+        rooms = np.full((len(starts) - 1, 2), np.inf) if rooms is None else rooms
+        return cls(numbers, np.argsort(numbers, kind="stable"), starts, np.ascontiguousarray(rooms))
+
+    @property
+    def firsts(self) -> Ints:
+        return self.items[self.starts[:-1]]
+
+    def used(self, use: Floats, orders: Floats) -> Floats:
+        return np.add.reduceat((use * orders[:, None])[self.items], self.starts[:-1])
+
+    def allocate(self, items: Items, nodes: int = MAX_NODES) -> tuple[Floats, Floats]:
+        in_place = (np.diff(self.of_item) >= 0).all()
+        ranked = items if in_place else items.take(self.items)
+        orders, gaps = allocate(ranked, self.starts, self.rooms, nodes)
+        return orders[self.items.argsort()], gaps
+
 
 @jit
-def allocate(items: Items, starts: Ints, rooms: Floats) -> tuple[Floats, Floats]:
+def allocate(items: Items, starts: Ints, rooms: Floats, nodes: int) -> tuple[Floats, Floats]:
     """The orders of groups of adjacent items, and each group's relative gap.
 
     The gap is 0 where the orders are proven best, and infinite where none fit.
@@ -54,15 +94,25 @@ def allocate(items: Items, starts: Ints, rooms: Floats) -> tuple[Floats, Floats]
             items.breaks[a:b], items.slopes[a:b], items.costs[a:b], items.lower[a:b],
             items.upper[a:b], items.least[a:b], items.step[a:b], items.use[a:b],
         )  # fmt: skip
-        gaps[group] = _allocate_group(members, room.copy(), orders[a:b])
+        gaps[group] = _allocate_group(members, room.copy(), orders[a:b], nodes)
     return orders, gaps
 
 
 @jit
-def _allocate_group(items: Items, room: Floats, orders: Floats) -> float:
+def cost_of(items: Items, orders: Floats) -> Floats:
+    costs = np.empty(len(orders))
+    for item, order in enumerate(orders):
+        costs[item] = _cost(items, item, order)
+    return costs
+
+
+@jit
+def _allocate_group(items: Items, room: Floats, orders: Floats, nodes: int) -> float:
     for k in range(2):
         room[k] = _usable(items, k, room[k])
-        if _used(items, items.lower, k) > _padded(room[k]):
+        if _used(items, items.upper if _is_minimum(items, k) else items.lower, k) > _padded(
+            room[k]
+        ):
             orders[:] = items.lower
             return np.inf
     prices, lower_prices = np.zeros(2), np.zeros(2)
@@ -79,14 +129,40 @@ def _allocate_group(items: Items, room: Floats, orders: Floats) -> float:
         if prices[k] > 0:
             bound -= prices[k] * (room[k] - _used(items, base, k))
     orders[:] = base if _fits(items, base, room) else items.lower
+    if not _fits(items, orders, room):
+        _reach_minimum(items, room, orders)
     _top_up(items, room, wanted, orders)
 
-    cost = _total_cost(items, orders)
-    tolerance = 1e-10 * abs(cost) + 1e-300
-    if cost - bound <= tolerance or _search(items, room, prices, base, bound, tolerance, orders):
-        return 0.0
-    cost = _total_cost(items, orders)
-    return (cost - bound) / max(abs(bound), 1e-300)
+    cost = _total_cost(items, orders) if _fits(items, orders, room) else np.inf
+    tolerance = 1e-10 * min(abs(cost), max(abs(bound), abs(_total_cost(items, orders)))) + 1e-300
+    proven = cost - bound <= tolerance or _search(
+        items, room, prices, base, (cost - bound, tolerance), orders, nodes
+    )
+    if not _fits(items, orders, room):
+        return np.inf
+    return 0.0 if proven else (_total_cost(items, orders) - bound) / max(abs(bound), 1e-300)
+
+
+@jit
+def _reach_minimum(items: Items, room: Floats, orders: Floats) -> None:
+    """Where a minimum lies too near the other limit for prices to find orders between them: just
+    the minimum; or else the items with the most value for their size."""
+    prices, lower_prices, wanted = np.zeros(2), np.zeros(2), np.empty_like(orders)
+    _price_one(items, room, 1, prices, lower_prices, orders, HALVINGS)
+    _respond(items, lower_prices, wanted)
+    _top_up(items, np.array([np.inf, room[1]]), wanted, orders)
+    if _fits(items, orders, room):
+        return
+    orders[:] = items.lower
+    for item in np.argsort(items.use[:, 1] / (items.use[:, 0] + 1e-100), kind="mergesort"):
+        size, value, step = items.use[item, 0], -items.use[item, 1], items.step[item]
+        lacking, left = _used(items, orders, 1) - room[1], room[0] - _used(items, orders, 0)
+        if lacking <= 0 or value == 0:
+            break
+        wanted_order = max(orders[item] + np.ceil(lacking / value / step) * step, items.least[item])
+        fitting = orders[item] + np.floor(left / (size + 1e-100) / step + 1e-11) * step
+        order = min(wanted_order, fitting, items.upper[item])
+        orders[item] = order if order >= items.least[item] else orders[item]
 
 
 @jit
@@ -99,7 +175,8 @@ def _find_prices(
         _price_one(items, room, k, prices, lower_prices, orders, HALVINGS)
         if _fits(items, orders, room):
             return
-    low, high = 0.0, _prohibitive_price(items, 1)
+    # A subsidy must also make up for the price of the other limit.
+    low, high = 0.0, _prohibitive_price(items, 1, 0.0) * (8 if _is_minimum(items, 1) else 1)
     for _ in range(NESTED_HALVINGS):
         prices[1] = (low + high) / 2
         _price_one(items, room, 0, prices, lower_prices, orders, NESTED_HALVINGS)
@@ -126,7 +203,7 @@ def _price_one(
     _respond(items, prices, orders)
     if _used(items, orders, k) <= _padded(room[k]):
         return
-    high = _prohibitive_price(items, k)
+    high = _prohibitive_price(items, k, prices[1 - k])
     for _ in range(halvings):
         prices[k] = (lower_prices[k] + high) / 2
         _respond(items, prices, orders)
@@ -139,12 +216,22 @@ def _price_one(
 
 
 @jit
-def _prohibitive_price(items: Items, k: int) -> float:
+def _prohibitive_price(items: Items, k: int, other_price: float) -> float:
+    """At it, every item orders as little as it may; or for a minimum, as much."""
     price = 0.0
     for item in range(len(items.use)):
-        if items.use[item, k] > 0:
-            price = max(price, -items.slopes[item, 0] / items.use[item, k])
+        use, subsidy = items.use[item, k], min(other_price * items.use[item, 1 - k], 0.0)
+        if use > 0:
+            price = max(price, -(items.slopes[item, 0] + subsidy) / use)
+        elif use < 0 and items.upper[item] > 0:
+            steepest = items.slopes[item, -1] + items.costs[item, 0] / items.upper[item]
+            price = max(price, -steepest / use)
     return 1.001 * price
+
+
+@jit
+def _is_minimum(items: Items, k: int) -> bool:
+    return bool(items.use[:, k].min() < 0)
 
 
 @jit
@@ -154,9 +241,10 @@ def _respond(items: Items, prices: Floats, orders: Floats) -> None:
         price = prices[0] * items.use[item, 0] + prices[1] * items.use[item, 1]
         slopes, step = items.slopes[item], items.step[item]
         flat = 1e-11 * (slopes[-1] - slopes[0])
-        turn = min(np.searchsorted(slopes, -price - flat), len(slopes) - 1)
-        floor = max(items.lower[item], items.least[item])
-        order = min(max(items.breaks[item, turn], floor), items.upper[item])
+        turn = np.searchsorted(slopes, -price - flat)
+        best = items.breaks[item, min(turn, len(slopes) - 1)]
+        best = np.inf if turn == len(slopes) and price < 0 else best
+        order = min(max(best, items.lower[item], items.least[item]), items.upper[item])
         if step > 0:
             order = np.floor(order / step + 1e-9) * step
             if order + step / 2 < items.upper[item]:
@@ -170,18 +258,22 @@ def _respond(items: Items, prices: Floats, orders: Floats) -> None:
 
 @jit
 def _top_up(items: Items, room: Floats, wanted: Floats, orders: Floats) -> None:
+    """Toward the wanted orders, as far as the room goes. Above a minimum, that is downward."""
     left = np.array([room[0] - _used(items, orders, 0), room[1] - _used(items, orders, 1)])
     for item, step in enumerate(items.step):
-        more = wanted[item] - orders[item]
+        sign = -1.0 if wanted[item] < orders[item] and items.use[item, 1] < 0 else 1.0
+        more = sign * (wanted[item] - orders[item])
         for k in range(2):
-            if items.use[item, k] > 0:
-                more = min(more, left[k] / items.use[item, k])
+            if sign * items.use[item, k] > 0:
+                more = min(more, left[k] / (sign * items.use[item, k]))
         if step > 0:
             more = np.floor(more / step + 1e-11) * step
-        if more > 0 and orders[item] + more >= items.least[item] * (1 - 1e-12):
-            orders[item] += more
+        order = orders[item] + sign * more
+        order = 0.0 if order < step / 2 else order
+        if more > 0 and (order == 0 or order >= items.least[item] * (1 - 1e-12)):
+            orders[item] = order
             for k in range(2):
-                left[k] -= more * items.use[item, k]
+                left[k] -= sign * more * items.use[item, k]
 
 
 @jit
@@ -190,19 +282,22 @@ def _search(
     room: Floats,
     prices: Floats,
     base: Floats,
-    bound: float,
-    tolerance: float,
+    standing: tuple[float, float],
     orders: Floats,
+    nodes: int,
 ) -> bool:
-    """Improve `orders` by changes to `base`, depth first. Returns whether all were tried."""
-    gap = _total_cost(items, orders) - bound
+    """Improve `orders` by changes to `base`, depth first. Returns whether all were tried.
+
+    `standing` is how far the orders lie above the bound, and how much closer counts as better.
+    """
+    gap, tolerance = standing
     changes, complete = _changes(items, prices, base, gap)
     # Per depth: the change tried there, and before it the reduced cost and the room left.
     tried, state = np.zeros(len(changes) + 1, np.int64), np.zeros((len(changes) + 2, 3))
     changed, depth = np.zeros(len(base), np.bool_), 0
     for k in range(2):
         state[0, 1 + k] = min(room[k] - _used(items, base, k), 1e300)
-    for _ in range(MAX_NODES):
+    for _ in range(nodes):
         at = tried[depth]
         if at == len(changes) or state[depth, 0] + changes[at, REDUCED_COST] >= gap - tolerance:
             if depth == 0:
@@ -263,19 +358,20 @@ def _usable(items: Items, k: int, room: float) -> float:
     """The room, rounded down to what whole orders can add up to. That tightens the bound."""
     common = 0
     for item, step in enumerate(items.step):
-        size = 1e4 * step * items.use[item, k]
-        if (step == 0 and items.use[item, k] > 0) or abs(size - np.rint(size)) > 1e-12 * size:
+        size = abs(1e4 * step * items.use[item, k])
+        if (step == 0 and items.use[item, k] != 0) or abs(size - np.rint(size)) > 1e-12 * size:
             return room
         common = np.gcd(common, np.int64(min(np.rint(size), 1e18)))
     unit = common / 1e4
-    return np.floor(room / unit + 1e-9) * unit if common and 0 < room < np.inf else room
+    open_ended = room == np.inf or (room <= 0 and not _is_minimum(items, k))
+    return np.floor(room / unit + 1e-9) * unit if common and not open_ended else room
 
 
 @jit
 def _cost(items: Items, item: int, order: float) -> float:
     at = np.searchsorted(items.breaks[item], order, side="right") - 1
     cost: float = items.costs[item, at] + items.slopes[item, at] * (order - items.breaks[item, at])
-    return cost
+    return cost if order > 0 else 0.0
 
 
 @jit

@@ -1,11 +1,22 @@
 """A solver's answers."""
 
-from dataclasses import dataclass, fields
-from typing import Self
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from pts_engine.support.arrays import Bools, Floats, Ints
+
+
+class Bought(NamedTuple):
+    """How each line of a purchase order came by its amount."""
+
+    alone: Floats
+    """What it would order with no such terms, and no limits."""
+    unlimited: Floats
+    """With the terms of its order, but not the shared limits."""
+    blocked: Bools
+    """Whether its order is wanted, and cannot reach its minimum."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,9 +29,17 @@ class Solutions:
     optimal: Bools
     gaps: Floats
     """The relative gap to the best bound, where the search ended early."""
+    purchases: Bought | None = None
 
     @classmethod
     def gather(cls, parts: list[Self], rows: Ints) -> Self:
         """The given rows of the parts, counted one part after another."""
-        columns = ([getattr(part, field.name) for part in parts] for field in fields(cls))
-        return cls(*(np.concatenate(column)[rows] for column in columns))
+        columns = zip(
+            *(
+                (p.decisions, p.expected_costs, p.optimal, p.gaps, *(p.purchases or ()))
+                for p in parts
+            ),
+            strict=True,
+        )
+        decisions, costs, optimal, gaps, *bought = (np.concatenate(each)[rows] for each in columns)
+        return cls(decisions, costs, optimal, gaps, Bought(*bought) if bought else None)

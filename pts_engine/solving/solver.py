@@ -57,7 +57,7 @@ class Solver:
         if (rates := problem.unit_rates()) is not None:
             self._shortcut = Knapsack(rates, program)
         elif problem.orders and not self._risk:
-            self._allocation = Allocation(problem.orders, program, problem.carries_stock)
+            self._allocation = Allocation(problem, problem.orders, program)
         elif bases:
             self._shortcut = cutting_planes.CuttingPlanes(self.stages, self._risk, bases)
 

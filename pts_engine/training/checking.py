@@ -6,6 +6,7 @@ from typing import Any
 
 from pts_engine.datasets.dataset import Dataset
 from pts_engine.errors import InputError
+from pts_engine.features.reader import ITEMS_NEED_SERIES
 from pts_engine.features.series.settings import Series, parse_series
 from pts_engine.method import Method
 from pts_engine.policies.protocol import Policy
@@ -15,6 +16,7 @@ from pts_engine.tables.keys import series_keys
 from pts_engine.tables.table import Table
 from pts_engine.training.plan import Plan, make_plan
 from pts_engine.training.series.plan import make_series_plan
+from pts_engine.training.series.surveying import Beside
 
 
 def plan_for(
@@ -27,6 +29,7 @@ def plan_for(
     extra_policies: Mapping[str, Policy] | None = None,
     run: Runner | None = None,
     receipts: Any = None,
+    items: Any = None,
 ) -> Plan:
     """Raises what training would raise before it fits anything."""
     if receipts is not None and not problem.carries_stock:
@@ -41,8 +44,10 @@ def plan_for(
             time_column,
             extra_policies,
             run,
-            receipts,
+            Beside(receipts, items),
         )
+    if items is not None:
+        raise InputError(ITEMS_NEED_SERIES)
     table = data.read() if isinstance(data, Dataset) else data
     if not len(table):
         raise InputError("The table has no rows.")

@@ -63,6 +63,7 @@ def train(
     method: Method | Mapping[str, Any] | None = None,
     extra_policies: Mapping[str, Policy] | None = None,
     receipts: pd.DataFrame | Table | Sequence[Mapping[str, Any]] | None = None,
+    items: pd.DataFrame | Table | Sequence[Mapping[str, Any]] | None = None,
     workers: int = -1,
     progress: Progress | None = None,
 ) -> MetaPolicy:
@@ -79,6 +80,8 @@ def train(
         method: The preset, and overrides of its choices.
         extra_policies: Policies of your own, by name, to add to the library.
         receipts: For replenishment, the delivered orders, from which lead times are learned.
+        items: For series, what holds for each product: the problem's columns, and its supplier.
+            The model keeps it.
         workers: joblib's `n_jobs`. It never changes the model.
         progress: Is called with the share of the work that is done.
 
@@ -99,7 +102,7 @@ def train(
     run, allowance = Runner(workers, progress), Allowance(method.time_budget, started)
     with one_blas_thread(), naming_files(data):
         settings = covariates, time_column, series, extra_policies
-        plan = plan_for(source, problem, method, *settings, run.within(0, read), receipts)
+        plan = plan_for(source, problem, method, *settings, run.within(0, read), receipts, items)
         plan = replace(plan, solver=plan.solver.prepared_for(np.nan_to_num(plan.rows.outcomes)))
         drawn = read + 0.3 * read * (1 - read)
         training_set = plan.draw(run.within(read, drawn))

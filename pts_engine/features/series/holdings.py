@@ -10,6 +10,8 @@ from pts_engine.errors import InputError
 from pts_engine.features.inputs import Columns, Notice
 from pts_engine.features.reader import Holdings
 from pts_engine.features.records import Layout, Records
+from pts_engine.features.series.items import Items, Named
+from pts_engine.features.series.lives import latest, with_predecessors
 from pts_engine.features.series.panel import Past
 from pts_engine.features.series.side_tables import (
     key_codes,
@@ -20,8 +22,10 @@ from pts_engine.features.series.side_tables import (
 from pts_engine.inventory.system import LONGEST_KEPT, System, usual_expiry
 from pts_engine.problems.base import BaseProblem
 from pts_engine.problems.parameters import Instances
-from pts_engine.support.arrays import Bools, Floats, Ints
+from pts_engine.support.arrays import Bools, Floats, Ints, number_rows, sums_by_group
 from pts_engine.tables.columns import Column
+
+NO_ROW = "The table stock has no row for this series, so it has none."
 
 
 class _Lines(NamedTuple):
@@ -65,8 +69,8 @@ def supplied_by(
 ) -> list[str]:
     """The parameters that the tables stand in for."""
     supplied = []
-    for table, data in holdings._asdict().items() if holdings else ():
-        start = "on_hand" if table == "stock" else "in_transit"
+    for table, start in {"stock": "on_hand", "open_orders": "in_transit"}.items():
+        data = getattr(holdings, table, None)
         names = [n for n in problem.parameter_list() if n.startswith(start) and data is not None]
         for name in {*names} & {*(overrides or {})}:
             raise InputError(f"Give the table {table} or the parameter {name!r}, and not both.")
@@ -82,34 +86,52 @@ def read_holdings(
     asked: Records,
     past: Past,
     series: Ints,
+    items: Sequence[Items],
 ) -> tuple[dict[str, Floats], list[Notice]]:
     """The extras that state the asked rows' stock. `series` are their rows of the panel."""
     system, notices = problem.system(instances.values(problem.parameter_list())), list[Notice]()
     assert system is not None
-    on_hand, due, extras = system.counts[:, 0], system.counts[:, 1:], {}
+    heirs = _heirs(asked, items)
+    counts = sums_by_group(system.counts, heirs, len(heirs))
+    on_hand, due, extras = counts[:, 0], counts[:, 1:], {}
     if holdings.stock is not None:
         with reading("stock", holdings.stock) as source:
-            lines = _lines(source, layout, asked, ("expires", "counted"))
+            lines = _lines(source, layout, asked, items, ("expires", "counted"))
         notices += lines.strays("stock")
         sold = _sold_since_count(lines, asked.periods, past, series, notices)
+        absent = np.bincount(lines.rows, minlength=len(asked)) == 0
+        notices.append(Notice(np.flatnonzero(absent & (system.ends >= 0)), NO_ROW))
         on_hand, extras["expiring"] = _shelf(lines, sold, system, notices)
     if holdings.open_orders is not None:
         with reading("open_orders", holdings.open_orders) as source:
-            lines = _lines(source, layout, asked, ("due", "ordered"), are_orders=True)
+            lines = _lines(source, layout, asked, items, ("due", "ordered"), are_orders=True)
         notices += lines.strays("open_orders")
-        due, extras["placed"] = _pipeline(lines, system, notices)
+        due, pipeline = _pipeline(lines, system, notices)
+        extras |= pipeline
     return extras | {"stock": np.column_stack([on_hand, due])}, notices
+
+
+def _heirs(asked: Records, items: Sequence[Items]) -> Ints:
+    """Each row's place; or that of the row in its period for the item that replaces it."""
+    periods = asked.periods - asked.periods.min()
+    named = (np.column_stack([each.keys, periods]) for each in (asked, latest(items, asked)))
+    first, inverse = number_rows(np.vstack([*named]))
+    rows, found = np.arange(len(asked)), first[inverse[len(asked) :]]
+    return np.where((found < len(asked)) & (found != first[inverse[rows]]), found, rows)
 
 
 def _lines(
     source: Columns,
     layout: Layout,
     asked: Records,
+    items: Sequence[Items],
     dates: tuple[str, str],
     are_orders: bool = False,
 ) -> _Lines:
     require_columns(source, ["quantity"])
-    codes = key_codes(source, layout, asked, range(len(layout.keys)))
+    codes = key_codes(source, layout.keys, labels := with_predecessors(items, asked.labels))
+    known = (codes >= 0).all(axis=1)
+    codes[known] = latest(items, Named(codes[known], labels)).keys
     quantities = source.numbers(Column("quantity", "number")) if len(codes) else np.zeros(0)
     times = {name: layout.periods_in(source, name) for name in dates}
     require_filled(source, "quantity", np.isnan(quantities))
@@ -128,7 +150,7 @@ def _lines(
         quantities[lines],
         times,
         len(asked),
-        source.row_numbers[(codes < 0).any(axis=1)].tolist(),
+        source.row_numbers[~known].tolist(),
     )
 
 
@@ -161,8 +183,6 @@ def _shelf(
 ) -> tuple[Floats, Floats]:
     """The stock on hand, and a system's `expiring`."""
     expires, life = lines.times["expires"], system.shelf_life[lines.rows]
-    absent = np.flatnonzero(np.bincount(lines.rows, minlength=lines.asked) == 0)
-    notices.append(Notice(absent, "The table stock has no row for this series, so it has none."))
     held = lines.quantities > 0
     undated, too_late = held & (life > 0) & np.isnan(expires), held & (life > 0) & (expires >= life)
     notices += lines.notices(
@@ -184,21 +204,27 @@ def _shelf(
     return on_hand, np.clip(lots - (sold + expired)[:, None], 0, np.maximum(on_hand, 0)[:, None])
 
 
-def _pipeline(lines: _Lines, system: System, notices: list[Notice]) -> tuple[Floats, Floats]:
-    """What arrives in each period, and a system's `placed`."""
+def _pipeline(
+    lines: _Lines, system: System, notices: list[Notice]
+) -> tuple[Floats, dict[str, Floats]]:
+    """What arrives in each period. As extras: a system's `placed`; and the units that are
+    `overdue`, with the period in which the first were due."""
     terms, due, ordered = system.take(lines.rows), lines.times["due"], lines.times["ordered"]
     dated, start = ~np.isnan(due), np.nan_to_num(ordered).astype(np.int64)
-    latest = terms.delivery(np.where(dated, due, start + terms.longest_lead_time).astype(np.int64))
-    overdue = np.where(dated, due, latest) < 0
+    last = terms.delivery(np.where(dated, due, start + terms.longest_lead_time).astype(np.int64))
+    overdue = np.where(dated, due, last) < 0
     notices += lines.notices(
         overdue,
         "Of the open orders, {} is overdue. It counts as coming, but no sooner than a new order. "
         "Remove it if it will not come.",
     )
-    arrivals = np.where(overdue, np.maximum(terms.first_arrival, 1), latest)
+    arrivals = np.where(overdue, np.maximum(terms.first_arrival, 1), last)
     uncertain = ~dated & ~overdue & (start <= 0) & (terms.longest_lead_time > terms.lead_time)
     known = lines.by_period(np.minimum(arrivals, LONGEST_KEPT), ~uncertain)
-    return known, lines.by_period(-start, uncertain)
+    since = np.zeros(lines.asked)
+    np.minimum.at(since, lines.rows, np.where(dated, due, last))
+    late = np.column_stack([lines.totals(lines.quantities * overdue), since])
+    return known, {"placed": lines.by_period(-start, uncertain), "overdue": late}
 
 
 def _by_amount(amounts: Floats, text: str) -> Iterator[Notice]:

@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 
 from pts_engine.errors import InputError, listing
-from pts_engine.features.records import Layout, Records
+from pts_engine.features.inputs import Columns
+from pts_engine.features.records import Layout
+from pts_engine.features.series.items import Catalogue, Keyed
 from pts_engine.features.series.side_tables import key_codes, reading, require_columns
 from pts_engine.problems.base import BaseProblem
 from pts_engine.problems.terms import LONGEST_WAIT
 from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Floats, Ints, number_rows, places_by_value
+from pts_engine.tables.columns import Column
 from pts_engine.tables.matching import fold
 
 BORROWED = 2
@@ -25,13 +28,16 @@ NEGLIGIBLE = 0.004
 @dataclass(frozen=True)
 class LeadTimes:
     keys: tuple[int, ...]
-    """The places of those that the receipts have."""
+    """The places of those that the receipts have. The `columns` count as further keys."""
     groups: tuple[tuple[str, ...], ...]
     """The labels that have receipts, folded."""
     chances: Floats
     """(groups and last all others, periods). The last is zero if the problem states a lead time."""
+    columns: tuple[str, ...] = ()
+    """Of the items."""
 
-    def of(self, records: Records) -> Floats:
+    def of(self, catalogue: Catalogue) -> Floats:
+        records = catalogue.as_keys(self.columns)
         first, inverse = number_rows(codes := records.keys[:, list(self.keys)])
         places = [self._places.get(_labels(records, self.keys, each), -1) for each in codes[first]]
         return np.asarray(self.chances[places][inverse])
@@ -42,7 +48,7 @@ class LeadTimes:
 
 
 def learn_lead_times(
-    receipts: Any, layout: Layout, series: Records, problem: BaseProblem
+    receipts: Any, layout: Layout, catalogue: Catalogue, problem: BaseProblem
 ) -> tuple[LeadTimes | None, list[str]]:
     """Also gives warnings. `receipts` may be what an earlier model has learned."""
     if receipts is None or isinstance(receipts, LeadTimes):
@@ -51,8 +57,13 @@ def learn_lead_times(
         if not len(source.row_numbers):
             return None, ["The table receipts has no rows, so no lead time is learned."]
         require_columns(source, ["ordered", "received"])
-        keys = tuple(at for at, key in enumerate(layout.keys) if source.find(key.name))
-        codes = key_codes(source, layout, series, keys)
+        columns = _item_columns(source, layout, catalogue)
+        series, every = (
+            catalogue.as_keys(columns),
+            [*layout.keys, *(Column(n, "category") for n in columns)],
+        )
+        keys = tuple(at for at, key in enumerate(every) if source.find(key.name))
+        codes = key_codes(source, [every[at] for at in keys], [series.labels[at] for at in keys])
         waits = layout.periods_in(source, "received") - layout.periods_in(source, "ordered")
         faults = {
             "lack a time": np.isnan(waits),
@@ -79,6 +90,7 @@ def learn_lead_times(
         keys,
         tuple(_labels(series, keys, each) for each in codes[kept][first]),
         _chances(waits[kept].astype(np.int64), groups, pooled=not stated),
+        columns,
     )
     named = (_labels(series, keys, each) for each in series.keys[:, list(keys)])
     if lacking := sum(each not in found._places for each in named):
@@ -87,7 +99,13 @@ def learn_lead_times(
     return found, warnings
 
 
-def _labels(records: Records, keys: tuple[int, ...], codes: Ints) -> tuple[str, ...]:
+def _item_columns(source: Columns, layout: Layout, catalogue: Catalogue) -> tuple[str, ...]:
+    """Such as the vendor. They add nothing to receipts that name the item."""
+    keys = (layout.keys[at].name for each in catalogue.tables for at in each.places)
+    return () if all(map(source.find, keys)) else tuple(filter(source.find, catalogue.text_columns))
+
+
+def _labels(records: Keyed, keys: tuple[int, ...], codes: Ints) -> tuple[str, ...]:
     return tuple(fold(records.labels[at][code]) for at, code in zip(keys, codes, strict=True))
 
 

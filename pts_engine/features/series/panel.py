@@ -121,6 +121,9 @@ class Panel:
             arrays[name] = new
         return replace(self, keys=self.keys[series], first=first, **arrays)
 
+    def copy(self) -> Self:
+        return self.take(np.arange(len(self.keys)), self.first, self.stop)
+
     def put(self, series: Ints, part: Self) -> None:
         """The inverse of `take`, for a part that has the same periods."""
         for name in _BY_PERIOD:
@@ -139,6 +142,14 @@ class Panel:
             self.covariates[places, columns] = np.where(np.isnan(given), before, given)
         starts = np.full(len(self.sales), self.sales.shape[1])
         np.minimum.at(starts, *cells)
+        self._track(starts, featurizer)
+
+    def retrack(self, series: Ints, featurizer: Tracking) -> None:
+        """After their sales were changed in place."""
+        changed = np.isin(np.arange(len(self.sales)), series)
+        self._track(np.where(changed, 0, self.sales.shape[1]), featurizer)
+
+    def _track(self, starts: Ints, featurizer: Tracking) -> None:
         rhythm, tame = featurizer.rhythm, featurizer.layout.screened
         track(self.sales, self.sold_out, self.demand, self.surprise, starts, rhythm, tame)
 

@@ -17,7 +17,6 @@ from pts_engine.features.inputs import as_columns
 from pts_engine.features.records import Layout, Records
 from pts_engine.features.screening import NAMED_CELLS
 from pts_engine.features.series.featurizer import Featurizer
-from pts_engine.features.series.groups import parting_keys
 from pts_engine.features.series.history import HistoryReader
 from pts_engine.features.series.panel import Panel, Past, pool_names
 from pts_engine.features.series.reader import SeriesReader, SeriesState
@@ -27,7 +26,7 @@ from pts_engine.rows import Rows
 from pts_engine.support.arrays import Bools, Floats, Ints, number_rows
 from pts_engine.support.parallel import Runner
 from pts_engine.support.spool import Held, Parcel
-from pts_engine.tables.matching import fold
+from pts_engine.tables.matching import Matcher, fold
 from pts_engine.tables.periods import Times
 
 if TYPE_CHECKING:
@@ -124,6 +123,7 @@ class Parts:
             names,
             sums,
             lead_times=state.lead_times,
+            items=state.items,
         )
         return Part(stored, part)
 
@@ -149,14 +149,15 @@ def write_parts(
     observer: Observer | None = None,
 ) -> Parts:
     """`found` is the survey of the partitions, unless they have no rows."""
-    state, problem = reader.state, reader.problem
+    state = reader.state
     layout, base = state.featurizer.layout, state.panel
     span = found.span(layout) if found else None
     named = base.locate(found.series)[0] if found else base
     first, stop = (
         base.span_with(np.array([span.first, span.last])) if span else (base.first, base.stop)
     )
-    keys = parting_keys(problem, [key.name for key in layout.keys])
+    own = [key.name for key in layout.keys]
+    keys = [own.index(Matcher(own).find(each) or each) for each in partitions.keys]
     owners = partitions.owners(
         ((named.keys[:, at], named.labels[at]) for at in keys), len(named.keys)
     )
@@ -201,7 +202,7 @@ def _write(
         records = HistoryReader(layout)(table := parcel.open(), span)
         if layout.trained is None:
             records = without_wild_cells(records, layout, featurizer.rhythm.season)
-        records = reader.with_zeros(records, span=span)
+        records = reader.absences.as_zeros(records, span=span)
         warnings += records.warnings
         if len(records):
             panel.write(panel.locate(records)[1][0], records, featurizer)

@@ -1,6 +1,6 @@
 """Turns requests and tables of series into rows."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -22,15 +22,16 @@ from pts_engine.features.reader import (
     without,
 )
 from pts_engine.features.records import Records
-from pts_engine.features.series import lags
+from pts_engine.features.series import lags, lives, totals
+from pts_engine.features.series.absences import Absences
 from pts_engine.features.series.cautions import cautions
 from pts_engine.features.series.featurizer import Featurizer
 from pts_engine.features.series.groups import Grouper, overflow_notices, parting_keys
 from pts_engine.features.series.holdings import read_holdings, supplied_by
+from pts_engine.features.series.items import Catalogue, Items, Keyed, read_items
 from pts_engine.features.series.lead_times import LeadTimes
 from pts_engine.features.series.panel import Panel, Past
-from pts_engine.features.series.span import Span
-from pts_engine.features.series.totals import lives, without_gaps
+from pts_engine.features.series.totals import without_gaps
 from pts_engine.problems.base import BaseProblem
 from pts_engine.problems.parameters import Instances
 from pts_engine.problems.program import Program
@@ -46,6 +47,7 @@ POINTS_AT_ONCE = 250_000
 """Their features take about 200 MB."""
 LONGEST_SEASON = 24
 """Rollouts forecast one season, and repeat it. A longer one would cost more than it tells."""
+UNLISTED = "The table items has no row for this series."
 
 
 @storable("series_state")
@@ -61,6 +63,7 @@ class SeriesState:
     trained_until: int
     """The last period with an outcome in training."""
     lead_times: LeadTimes | None = field(default=None, kw_only=True)
+    items: Items | None = field(default=None, kw_only=True)
 
     @property
     def horizon(self) -> int:
@@ -77,7 +80,8 @@ class SeriesReader(Reader):
         self.state, self._featurizer, self.layout = state, state.featurizer, state.featurizer.layout
         super().__init__(problem, program, self.layout.encoder, self.layout.time.column.name)
         self.period = self.layout.period
-        self._grouper = Grouper(problem, self.layout, state.panel, self._featurizer.rhythm)
+        self.grouper = Grouper(problem, self.layout, state.panel, self._featurizer.rhythm)
+        self.absences = Absences(self.layout, state.panel)
 
     @property
     def labels(self) -> list[str]:
@@ -89,7 +93,33 @@ class SeriesReader(Reader):
 
     @cached_property
     def past(self) -> Past:
+        """With what each series inherits from those that it replaces."""
+        return lives.inheriting(self._own_past, self._heirs, self._featurizer)
+
+    @cached_property
+    def _own_past(self) -> Past:
         return self.state.past()
+
+    @cached_property
+    def _heirs(self) -> Ints:
+        return lives.heirs(self.tables(), self.state.panel)
+
+    def tables(self, items: Any = None) -> list[Items]:
+        """A request's items, and then the model's."""
+        return [*filter(None, (read_items(items, self.layout, self.problem), self.state.items))]
+
+    def catalogue(self, series: Keyed, items: Any = None) -> Catalogue:
+        return Catalogue(self.tables(items), series)
+
+    def parting_keys(self, items: Any = None) -> list[str]:
+        return parting_keys(self.problem, self.labels[:-1], self.tables(items))
+
+    def parameters_of(
+        self, data: "Dicts | Table", overrides: Mapping[str, float], items: Any = None
+    ) -> Floats:
+        source, spelling = as_columns(data), self.encoder.outcome
+        listed = self.catalogue(self.layout.read(source, with_outcomes=False), items).numbers
+        return read_parameters(self.problem, source, spelling, overrides=overrides, items=listed)[0]
 
     def knowing(self, state: SeriesState) -> "SeriesReader":
         return SeriesReader(self.problem, self.program, state)
@@ -107,8 +137,12 @@ class SeriesReader(Reader):
         rows = Rows(self.problem, blank, (), source.row_numbers, blank, periods=asked.periods)
         if not len(asked):
             return Request(rows, warnings)
-        past, places = self._past_for(asked, history)
-        keys = past.panel.keys[np.searchsorted(past.series, places[:, 0])]
+        holdings = holdings or Holdings()
+        tables = self.tables(holdings.items)
+        named, places, past_with = self._past_for(asked, history, tables)
+        past = past_with(places[:0, 0])
+        asked = replace(asked, keys=named.keys[places[:, 0], :-1], labels=named.labels)
+        catalogue = Catalogue(tables, asked)
         values, notices = read_parameters(
             self.problem,
             source,
@@ -116,26 +150,45 @@ class SeriesReader(Reader):
             overrides=overrides,
             supplied=supplied_by(holdings, self.problem, overrides),
             subject=partial(self.layout.describe, asked),
+            items=catalogue.numbers,
         )
         notices += self._reminded(len(asked), overrides)
         notices += [Notice(asked.rows, text) for text in (history.warnings if history else ())]
         tied = self._tied or self._needs_instances
-        asked = replace(asked, keys=keys[:, :-1], labels=past.panel.labels)
-        instances = self._instances(values, asked, overrides) if tied else None
-        if holdings and instances is not None:
-            extras, found = read_holdings(
-                holdings, self.layout, self.problem, instances, asked, past, places[:, 0]
-            )
-            instances, notices = instances.with_extras(extras), notices + found
+        instances = self._instances(values, asked, catalogue, overrides) if tied else None
+        replaced = lives.are_replaced(lives.latest(tables, asked), asked)
+        if self.problem.carries_stock and instances is not None:
+            if replaced.any():
+                instances = instances.with_extras(
+                    {"ends": np.where(replaced, -1, instances.extras["ends"])}
+                )
+            if holdings.states_stock or replaced.any():
+                extras, found = read_holdings(
+                    holdings,
+                    self.layout,
+                    self.problem,
+                    instances,
+                    asked,
+                    past,
+                    places[:, 0],
+                    tables,
+                )
+                instances, notices = instances.with_extras(extras), notices + found
+        if lent := self._loans(tables, named, past, places):
+            past = lives.borrowing(past_with(np.array(lent)[:, 1]), lent, self._featurizer)
+        if tables:
+            notices += lives.life_notices(tables, asked, named, places[:, 0], lent)
+            notices += [Notice(np.flatnonzero(~catalogue.listed), UNLISTED)]
         bare = replace(rows, series=places, instances=instances)
         rows, facts = self._described(bare, past, 1, covariates=asked.covariates)
         notices += cautions(self._featurizer, self.state.horizon, past, places, rows, facts)
         if instances is not None:
             notices += overflow_notices(self.problem, instances)
-            notices += self._grouper.cautions(instances, places[:, 0], keys)
+            notices += self.grouper.cautions(asked, places[:, 0], tables)
         add_notices(warnings, notices)
         if self.problem.carries_stock:
-            return Request(rows, warnings, None, asked, partial(self._focus, bare, past, asked))
+            focus = partial(self._focus, bare, past, asked)
+            return Request(rows, warnings, None, asked, focus, self.grouper.suppliers(catalogue))
         return Request(rows, warnings, partial(self._as_usual, bare, past, asked), asked)
 
     def with_history(self, history: Records) -> SeriesState:
@@ -155,14 +208,19 @@ class SeriesReader(Reader):
         Where stock is carried over, every period of a series' life is a row, with NaN for an
         outcome that is not known.
         """
-        given, played, panel = len(records), self.problem.carries_stock, self.state.panel
+        played, panel = self.problem.carries_stock, self.state.panel
         domains = self.program.outcomes.take(slice(len(self.outcomes)))
         require_within(domains, records.outcomes, records.row_numbers)
-        if played:
-            records = without_gaps(records, *lives(records), np.nan)
+        if lives.replacing(self.tables()):
+            records = lives.handed_on(records, panel, self._heirs, self.layout)
+        given = len(records := self._on_sale(table, records))
+        if played and records.informative.any():
+            records = without_gaps(records, *totals.lives(records), np.nan)
         places = panel.locate(records)[1][0]
         # An empty shelf is lost demand once a series has begun. Before that, it was not on sale.
-        begun = np.append(~np.isnan(panel.demand), np.ones((len(panel.keys), 1), bool), 1).argmax(1)
+        begun = np.append(
+            ~np.isnan(self.past.panel.demand), np.ones((len(panel.keys), 1), bool), 1
+        ).argmax(1)
         early = records.periods[:, None] - panel.first < begun[places]
         known = np.asarray(~(np.isnan(records.outcomes) | early).any(axis=1))
         kept = np.flatnonzero(_within_lives(records, known) if played else known)
@@ -173,19 +231,24 @@ class SeriesReader(Reader):
             periods=records.periods, series=places, sold_out=records.sold_out & known[kept],
             left_out=int((~known[:given]).sum()),
         )  # fmt: skip
+        named = replace(records, keys=panel.keys[places[:, 0], :-1], labels=panel.labels)
+        catalogue, subject = self.catalogue(named), partial(self.layout.describe, named)
         rows = self._with_parameters(
-            rows, table, records.rows, partial(self.layout.describe, records)
+            rows, table, named.rows, subject=subject, items=catalogue.numbers
         )
         if rows.instances is None:
             return rows
-        named = replace(records, keys=panel.keys[places[:, 0], :-1], labels=panel.labels)
-        return replace(rows, instances=self._instances(rows.instances.parameters, named))
+        return replace(rows, instances=self._instances(rows.instances.parameters, named, catalogue))
+
+    @property
+    def units(self) -> Ints:
+        """For each series of the panel, codes that it has in common with all of its group."""
+        return self.grouper.units(self.catalogue(self.state.panel))
 
     def batches(self, rows: Rows, share: float) -> Iterator[Ints]:
         """Whole series, with those that share their limits."""
         assert rows.series is not None
-        keys = self.state.panel.keys[rows.series[:, 0]]
-        keys = keys[:, parting_keys(self.problem, self.labels[:-1])]
+        keys = self.units[rows.series[:, 0]]
         first, units = number_rows(keys)
         draws = uniform(0, *keys[first].T)
         kept = np.broadcast_to(draws <= max(share, draws.min()), len(first))
@@ -201,7 +264,8 @@ class SeriesReader(Reader):
         """Finer rows' decisions add up as their outcomes do, and a period with no row has none."""
         assert rows.series is not None and rows.periods is not None  # noqa: PT018
         raw = self.layout.read(as_columns(table), with_outcomes=True)
-        series = np.append(rows.series[:, 0], self.state.panel.locate(raw)[1][0][:, 0])
+        named, (places,) = self.state.panel.locate(raw)
+        series = np.append(rows.series[:, 0], lives.heirs(self.tables(), named)[places[:, 0]])
         periods = np.append(rows.periods, raw.periods)
         first, cells = number_rows(np.column_stack([series, periods - periods.min()]))
         return sums_by_group(amounts[raw.rows], cells[len(rows) :], len(first))[cells[: len(rows)]]
@@ -228,7 +292,7 @@ class SeriesReader(Reader):
 
     def example(self, features: Floats) -> dict[str, Any]:
         """The next period of one of the series, with its latest covariates."""
-        panel, layout, latest = self.state.panel, self.layout, self._known_until
+        panel, layout, latest = self.state.panel, self.layout, self.absences.known_until
         series = int(np.isnan(panel.sales[:, latest - panel.first]).argmin())
         start = layout.period.text(latest + 1)
         row: dict[str, Any] = {
@@ -255,56 +319,46 @@ class SeriesReader(Reader):
         others = [*self.labels, *self.parameter_columns, *unknown_yet]
         return self.layout.encoder.encode_rows(without(data, others))[1]
 
-    def _past_for(self, asked: Records, history: Records | None) -> tuple[Past, Ints]:
-        parts = [asked, self.with_zeros(history, asked)] if history else [asked]
+    def _past_for(
+        self, asked: Records, history: Records | None, tables: Sequence[Items]
+    ) -> tuple[Panel, Ints, Callable[[Ints], Past]]:
+        """The whole panel's names with the asked series among them, and the rows' places there.
+        Last comes what gives the past of these series and some more, as they have inherited it."""
+        parts = [asked, self.absences.as_zeros(history, asked)] if history else [asked]
         named, places = self.state.panel.locate(*parts)
-        if named is self.state.panel and not history:
-            return self.past, places[0]
-        series = np.unique(np.concatenate(places))
         written = (places[1], parts[1]) if history else None
-        return self.past.updated(named, series, written, self._featurizer), places[0]
+        heirs = lives.heirs(tables, named)
+        older = np.flatnonzero(np.isin(heirs, places[0]) & (heirs != np.arange(len(heirs))))
 
-    def with_zeros(
-        self, history: Records, asked: Records | None = None, span: Span | None = None
-    ) -> Records:
-        """Under `absent: zero`, the history's span counts for every series that has begun: those
-        of the panel, or for a request only those that it or its history names."""
-        if self.layout.absent != "zero" or np.isnan(history.outcomes).all():
-            return history
-        panel = self.state.panel
-        named, places = panel.locate(history, *([asked] if asked else []))
-        history = replace(history, keys=named.keys[places[0][:, 0], :-1], labels=named.labels)
-        keys, first, last = lives(history)
-        start, end = (first.min(), last.max()) if span is None else span.known[[0, -1]]
-        begun = self._begun
-        if asked:
-            begun = np.intersect1d(begun, np.concatenate(places))
-        # The panel's own periods are complete already, and a history may correct a few of them.
-        start = max(start, self._known_until + 1)
-        since = np.append(np.maximum(first, start), np.full(len(begun), start))
-        keys = np.vstack([keys, panel.keys[begun, :-1]])
-        if len(begun):
-            ranked = np.argsort(since, kind="stable")
-            kept = ranked[number_rows(keys[ranked])[0]]
-            keys, since = keys[kept], since[kept]
-        return without_gaps(history, keys, since, np.full(len(keys), end), 0.0)
+        def past_with(more: Ints) -> Past:
+            if named is self.state.panel and not (history or len(older) or len(more)):
+                return self._own_past
+            series = np.unique(np.concatenate([*(each.ravel() for each in places), older, more]))
+            past = self._own_past.updated(named, series, written, self._featurizer)
+            return lives.inheriting(past, heirs, self._featurizer)
 
-    @cached_property
-    def _begun(self) -> Ints:
-        panel = self.state.panel
-        known = np.flatnonzero(~np.isnan(panel.sales).all(axis=1))
-        return np.asarray(known[panel.keys[known, -1] == 0])
+        return named, places[0], past_with
 
-    @cached_property
-    def _known_until(self) -> int:
-        known = np.flatnonzero(~np.isnan(self.state.panel.sales).all(axis=0))
-        return self.state.panel.first + int(known[-1]) if len(known) else -(2**62)
+    def _loans(
+        self, tables: Sequence[Items], named: Panel, past: Past, places: Ints
+    ) -> list[lives.Loan]:
+        if not tables:
+            return []
+        series, mature = np.unique(places), self._featurizer.rhythm.recent
+        ages = (~np.isnan(past.panel.sales[np.searchsorted(past.series, series)])).sum(axis=1)
+        tied = self.problem.tied_parameters()
+        price = next((tied[name].column for name in ("price", "cost") if name in tied), None)
+        return lives.loans(tables, named, series[ages < mature], mature, price)
 
     def _instances(
-        self, values: Floats, records: Records, overrides: Mapping[str, float] | None = None
+        self,
+        values: Floats,
+        records: Records,
+        catalogue: Catalogue,
+        overrides: Mapping[str, float] | None = None,
     ) -> Instances:
         """The records' keys are as the panel numbers them."""
-        instances = self._grouper.group(values, records, records.keys)
+        instances = self.grouper.group(values, records, catalogue)
         if not self.problem.carries_stock:
             return instances
         extras: dict[str, Any] = {
@@ -315,8 +369,22 @@ class SeriesReader(Reader):
             starts = self.period.start(records.periods)
             extras["weekday"] = parts_of_dates(starts, ["day_of_week"])[0]
         if self.state.lead_times and "lead_time" not in (overrides or {}):
-            extras["lead time chances"] = self.state.lead_times.of(records)
+            extras["lead time chances"] = self.state.lead_times.of(catalogue)
+        if catalogue.tables:
+            extras["ends"] = lives.periods_left(catalogue, records.periods)
         return instances.with_extras(extras)
+
+    def _on_sale(self, table: "Table", records: Records) -> Records:
+        """Without the rows after an item has ended, and those that nothing gives their terms."""
+        if not self.tables():
+            return records
+        catalogue, tied = self.catalogue(records), self.problem.tied_parameters().values()
+        needed = [
+            str(p.column) for p in tied if p.default is None and p.blank is None and not p.stock
+        ]
+        complete = not self.grouper.columns and all(map(table.has, needed))
+        sells = lives.periods_left(catalogue, records.periods) >= 0
+        return records.take(sells & (catalogue.listed | complete))
 
     def _steps(self, rows: Rows) -> int:
         return int(self.problem.path_lengths(rows.values, self.program).max())

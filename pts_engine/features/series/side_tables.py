@@ -9,8 +9,8 @@ import numpy as np
 from pts_engine.errors import InputError, suggestion
 from pts_engine.features.inputs import Columns, as_columns
 from pts_engine.features.labels import Labels
-from pts_engine.features.records import Layout, Records
 from pts_engine.support.arrays import Ints
+from pts_engine.tables.columns import Column
 
 
 @contextmanager
@@ -37,12 +37,12 @@ def require_filled(source: Columns, name: str, missing: Any) -> None:
         raise InputError(f"Row {number}, column {name!r} is missing.")
 
 
-def key_codes(source: Columns, layout: Layout, known: Records, keys: Sequence[int]) -> Ints:
-    """(rows, keys): places among the known labels, or -1."""
-    require_columns(source, [layout.keys[at].name for at in keys])
+def key_codes(source: Columns, keys: Sequence[Column], known: Sequence[Sequence[str]]) -> Ints:
+    """(rows, keys): places among each key's known labels, or -1."""
+    require_columns(source, [key.name for key in keys])
     found = np.zeros((len(source.row_numbers), len(keys)), np.int64)
-    for column, at in enumerate(keys if len(found) else ()):
-        (codes, values), labels = source.distinct(layout.keys[at]), Labels(known.labels[at])
-        require_filled(source, layout.keys[at].name, codes < 0)
-        found[:, column] = np.array([labels.place_of(str(each)) for each in values])[codes]
+    for at, key in enumerate(keys if len(found) else ()):
+        (codes, values), labels = source.distinct(key), Labels(known[at])
+        require_filled(source, key.name, codes < 0)
+        found[:, at] = np.array([labels.place_of(str(each)) for each in values])[codes]
     return found

@@ -9,10 +9,12 @@ import numpy as np
 from pts_engine.deciding.routing import Routing
 from pts_engine.evaluation.ledger import Ledger, StockEntries
 from pts_engine.evaluation.simulation import WithStock, counted_rows
+from pts_engine.inventory.curves import LIMITS
+from pts_engine.inventory.system import NEVER
 from pts_engine.policies.series.paths import Tabulated
 from pts_engine.rows import Rows
 from pts_engine.solving.solver import Solver
-from pts_engine.support.arrays import Floats, number_rows, places_by_value, sums_by_group
+from pts_engine.support.arrays import Floats, Ints, number_rows, places_by_value, sums_by_group
 from pts_engine.support.parallel import Runner, seed_for
 
 FEWEST_CYCLES, SIMULATED_CYCLES = 3, 8
@@ -60,19 +62,17 @@ class Arena:
         return bool(np.median(felt) >= FEWEST_CYCLES)
 
     def simulating(self, forecast: Routing, blocks: int, seed: int) -> Self:
-        """Some series repeat their last season, with demand drawn from its forecasts. Each has
-        any shared limits to itself."""
+        """Some series repeat their last season, with demand drawn from its forecasts."""
         source, system = self.source, self.source.system
         assert system is not None and source.series is not None  # noqa: PT018
         cycles = np.clip(
             SIMULATED_CYCLES * np.median(system.cycle(source.rates)), *SIMULATED_PERIODS
         )
         length = int(2 * np.median(system.protection_interval) + cycles)
-        random, lives = (
-            np.random.default_rng(seed_for(seed, "simulated")),
-            places_by_value(source.series[:, 0]),
-        )
-        picked = np.resize(random.permutation(len(lives)), max(SIMULATED_ROWS // length, blocks))
+        random = np.random.default_rng(seed_for(seed, "simulated"))
+        lives = places_by_value(source.series[:, 0])
+        lasts = np.array([each[-1] for each in lives])
+        picked, copies = _picked(source, lasts, max(SIMULATED_ROWS // length, blocks), random)
         seasons = [lives[at][-system.season[0] :] for at in picked]
         places = np.column_stack([np.resize(each, length) for each in seasons]).ravel()
         periods, series = np.indices((length, len(picked))).reshape(2, -1)
@@ -88,7 +88,17 @@ class Arena:
         )  # fmt: skip
         assert rows.instances is not None
         weekday = (system.weekday[places[series]] + periods) % 7
-        instances = replace(rows.instances, groups=None).with_extras({"weekday": weekday})
+        instances = rows.instances.with_extras({"weekday": weekday, "ends": 0 * weekday + NEVER})
+        if source.groups is not None:
+            together = np.column_stack(
+                [periods, copies[series], source.groups[lasts[picked]][series]]
+            )
+            first, groups = number_rows(together)
+            shares = _shares(source, lasts[picked], copies)[series]
+            limits = {n: each * shares for n, each in rows.values.items() if n in LIMITS}
+            instances = replace(
+                instances, groups=groups, group_names=[""] * len(first)
+            ).with_extras(limits)
         return type(self)(self._solver, source, blocks, replace(rows, instances=instances))
 
     def play(
@@ -114,7 +124,36 @@ class Arena:
         if id(player.policies) not in tables:
             tables[id(player.policies)] = [Tabulated(player.take(used).scenarios().values)]
         assert player.rows.instances is not None
-        extras = dict(player.rows.instances.take(self.places).extras)
-        extras.pop("weekday", None)
+        extras = player.rows.instances.take(self.places).extras
+        extras = {name: each for name, each in extras.items() if name not in ("weekday", "ends")}
         rows = replace(self.rows.with_extras(**extras), numbers=inverse)
         return Routing(tables[id(player.policies)], 0 * inverse, rows)
+
+
+def _picked(
+    source: Rows, lasts: Ints, count: int, random: np.random.Generator
+) -> tuple[Ints, Ints]:
+    """About so many of the series that have these last rows, in whole purchase orders; and how
+    often each was picked before."""
+    assert source.instances is not None and source.periods is not None  # noqa: PT018
+    ongoing = np.flatnonzero(
+        (source.periods[lasts] == source.periods[-1]) | (source.groups is None)
+    )
+    orders: Ints = ongoing
+    if source.problem.purchasing_keys is not None:
+        orders = source.instances.within("supplier")[lasts[ongoing]]
+    units = places_by_value(orders)
+    shuffled = [units[at] for at in random.permutation(len(units))]
+    ends = np.cumsum([len(each) for each in shuffled])
+    rounds, rest = divmod(count - 1, len(ongoing))
+    count = rounds * len(ongoing) + int(ends[np.searchsorted(ends, rest + 1)])
+    return np.resize(ongoing[np.concatenate(shuffled)], count), np.arange(count) // len(ongoing)
+
+
+def _shares(source: Rows, picked: Ints, copies: Ints) -> Floats:
+    """For each picked row: what part of the demand that shares its limits is picked with it."""
+    assert source.instances is not None
+    sharing, rates = source.instances.within("sharing"), source.rates + 1e-9
+    together = number_rows(np.column_stack([copies, sharing[picked]]))[1]
+    whole = np.bincount(sharing, rates)[sharing[picked]]
+    return np.asarray(np.bincount(together, rates[picked])[together] / whole)

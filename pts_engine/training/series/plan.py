@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -38,7 +37,7 @@ from pts_engine.training.folds import Fold
 from pts_engine.training.plan import Plan, TrainingSet, checked_solver
 from pts_engine.training.series.points import fit_demand_of, histories_of
 from pts_engine.training.series.sampling import draw_sample
-from pts_engine.training.series.surveying import SHORTEST_PATH, SeriesTable, read_series
+from pts_engine.training.series.surveying import SHORTEST_PATH, Beside, SeriesTable, read_series
 
 PATHS = 128
 """Sobol's points are even in powers of two, and this is the first that has every quantile."""
@@ -124,11 +123,11 @@ def make_series_plan(
     time_column: str | None = None,
     extra_policies: Mapping[str, Policy] | None = None,
     run: Runner | None = None,
-    receipts: Any = None,
+    beside: Beside | None = None,
 ) -> SeriesPlan:
     solver = Solver(problem, problem.compile())
     table = read_series(
-        data, solver, method, series, covariates, time_column, receipts, run or Runner()
+        data, solver, method, series, covariates, time_column, beside or Beside(), run or Runner()
     )
     solver = checked_solver(solver, table.typical)
     ratios = problem.critical_ratio(solver.values(table.typical.instances))

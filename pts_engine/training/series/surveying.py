@@ -18,6 +18,7 @@ from pts_engine.features.outliers import IMPOSSIBLE
 from pts_engine.features.records import Layout, Records
 from pts_engine.features.series.featurizer import Featurizer
 from pts_engine.features.series.groups import parting_keys
+from pts_engine.features.series.items import Catalogue, read_items, unmatched
 from pts_engine.features.series.lead_times import learn_lead_times
 from pts_engine.features.series.panel import Panel
 from pts_engine.features.series.parts import Parts, Survey, write_parts
@@ -45,6 +46,13 @@ MOST_LABELS = 1000
 SHORTEST_PATH = 4
 """A request may ask for a longer path than training had. It takes this many periods to tell
 errors that last from errors that fade."""
+
+
+class Beside(NamedTuple):
+    """The tables that training has beside the sales, or what an earlier model has made of them."""
+
+    receipts: Any = None
+    items: Any = None
 
 
 class _Finding(NamedTuple):
@@ -101,12 +109,12 @@ def read_series(
     series: Series,
     covariates: Sequence[str] | None,
     time_column: str | None,
-    receipts: Any,
+    beside: Beside,
     run: Runner,
 ) -> SeriesTable:
     problem, domains = solver.problem, solver.program.outcomes
     outcomes, never_negative = domains.names, domains.lower.min() == 0
-    keys = [series.keys[at] for at in parting_keys(problem, series.keys)]
+    keys = parting_keys(problem, series.keys, [beside.items])
     partitions = Splitter(data).split(keys, run.within(0, 0.3))
     layout, names = find_layout(
         partitions.header, problem, outcomes, never_negative, series, covariates, time_column
@@ -119,17 +127,24 @@ def read_series(
         (season,) = run([(season_of, next(filter(None, partitions.tables)), layout, span)])
     featurizer = featurizer_for(layout, found, season, method.holidays)
     empty = Panel.empty(len(layout.keys), len(layout.covariates))
-    period, (lead_times, notes) = (
-        layout.period,
-        learn_lead_times(receipts, layout, found.series, problem),
-    )
+    period, items = layout.period, read_items(beside.items, layout, problem)
+    catalogue = Catalogue([items] if items else [], found.series)
+    lead_times, notes = learn_lead_times(beside.receipts, layout, catalogue, problem)
+    if beside.items is not None:
+        notes += unmatched(items, found.series) if items else ["The table items has no rows."]
     problem.require_setting(period.name, period.per_year is not None, lead_times is not None)
     if problem.carries_stock:
         featurizer = replace(featurizer, tuning=Tuning(smoothing=SMOOTHINGS)._asdict())
     state = SeriesState(
-        featurizer, empty, series.model_dump(), int(span.known[-1]), lead_times=lead_times
+        featurizer,
+        empty,
+        series.model_dump(),
+        int(span.known[-1]),
+        lead_times=lead_times,
+        items=items,
     )
     reader = SeriesReader(problem, solver.program, state)
+    reader.grouper.require_columns(catalogue)
     parts = write_parts(reader, partitions, found, run.within(0.5, 1), partial(_observe, solver))
 
     findings: list[_Finding] = parts.findings
