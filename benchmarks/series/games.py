@@ -4,8 +4,8 @@ The rule's smoothing and safety factor are the best in hindsight. The model has 
 """
 
 import argparse
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +36,8 @@ class Setting:
     scored: int
     cover: int
     """The starting stock, in periods of mean demand."""
+    suppliers: int = 0
+    """The series are dealt out to them in turn."""
 
     def read(self, folder: Path, seed: int) -> tuple[Game, list[pd.DataFrame]]:
         """The game, and each period's rows."""
@@ -46,6 +48,8 @@ class Setting:
         demand = np.array([rows[OUTCOME] for rows in periods], float)
         on_hand = np.ceil(demand[self.learned - 12 : self.learned].sum(axis=0) * self.cover / 12)
         game = Game(self.terms, dates, demand, self.learned, self.scored, on_hand, seed=seed)
+        if self.suppliers:
+            game = replace(game, suppliers=np.arange(len(on_hand)) % self.suppliers)
         return game, periods
 
     def ledgers(
@@ -59,6 +63,7 @@ class Setting:
             game.terms.problem(),
             series={"keys": list(self.table.keys)},
             time_column=self.table.time,
+            items=game.items(periods[0][list(self.table.keys)]),
             method={"seed": game.seed},
         )
         return {
@@ -100,20 +105,23 @@ def parse(parser: argparse.ArgumentParser, cases: Sequence[str]) -> argparse.Nam
     return options
 
 
-def main() -> None:
-    options = parse(argparse.ArgumentParser(description=__doc__), list(GAMES))
+def compare(
+    options: argparse.Namespace,
+    games: Mapping[str, Setting],
+    tune: Callable[[Game], tuple[str, Ledger]],
+) -> None:
     print(
         "| game | policy | cost | over the rule | holding | shortage | waste | ordering "
         "| fill rate | stock | order lines |"
     )
     print("|---" * 11 + "|")
     auto = []
-    for name in options.cases or GAMES:
-        game, periods = GAMES[name].read(options.folder, options.seed)
-        tuning, rule = tuned_rule(game)
+    for name in options.cases or games:
+        game, periods = games[name].read(options.folder, options.seed)
+        tuning, rule = tune(game)
         ledgers = {tuning: rule}
         if not options.rules_only:
-            ledgers |= GAMES[name].ledgers(game, periods, options.each, options.covariates)
+            ledgers |= games[name].ledgers(game, periods, options.each, options.covariates)
             auto.append(ledgers["auto"].cost / rule.cost)
         for policy, ledger in ledgers.items():
             costs = (ledger.holding, ledger.shortage, ledger.waste, ledger.ordering)
@@ -126,4 +134,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    compare(parse(argparse.ArgumentParser(description=__doc__), list(GAMES)), GAMES, tuned_rule)

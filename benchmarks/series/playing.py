@@ -12,10 +12,19 @@ import numpy as np
 import pandas as pd
 
 from pts_engine import MetaPolicy
-from pts_engine.support.arrays import Bools, Floats
+from pts_engine.support.arrays import Bools, Floats, Ints
 
 WEEK = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
-OUTCOME = "units"
+OUTCOME, SUPPLIER = "units", "supplier"
+
+
+@dataclass(frozen=True)
+class PurchaseTerms:
+    """The same for every supplier."""
+
+    cost: float
+    min_value: float
+    by: tuple[str, ...] = (SUPPLIER,)
 
 
 @dataclass(frozen=True)
@@ -33,6 +42,8 @@ class Terms:
     shelf_life: int | None = None
     waste_cost: float = 0
     newest_first: float = 0
+    cost: float = 0
+    purchase_order: PurchaseTerms | None = None
 
     @property
     def lead_chances(self) -> Floats:
@@ -78,10 +89,13 @@ class Ledger:
     shortage: float
     waste: float
     ordering: float
+    """For lines and for purchase orders."""
     demand: float
     served: float
     stock: float
     order_lines: float
+    spending: float
+    """On the goods, and on ordering them."""
 
     @property
     def cost(self) -> float:
@@ -108,6 +122,25 @@ class Game:
     in_transit: Floats | None = None
     """At the start, what is due in each period of a fixed lead time."""
     seed: int = 0
+    suppliers: Ints | None = None
+    """Each series' supplier, numbered from 0, if the terms have purchase orders."""
+
+    def items(self, keys: pd.DataFrame) -> pd.DataFrame | None:
+        """The item table, for the series' `keys`."""
+        if self.suppliers is None:
+            return None
+        return keys.assign(**{SUPPLIER: [f"supplier {each}" for each in self.suppliers]})
+
+    def charges(self, period: int, order: Floats) -> float:
+        """What placing a period's orders costs. Raises if one is below its minimum."""
+        terms, charges = self.terms, self.terms.order_cost * np.count_nonzero(order)
+        if terms.purchase_order is None or self.suppliers is None:
+            return float(charges)
+        values = np.bincount(self.suppliers, order * terms.cost)
+        placed = np.bincount(self.suppliers, order) > 0
+        if (values[placed] < terms.purchase_order.min_value).any():
+            raise ValueError(f"A purchase order of period {period} is below its minimum.")
+        return float(charges + terms.purchase_order.cost * placed.sum())
 
     def play(self, orders: Orders) -> Ledger:
         terms, demand, chances = self.terms, self.demand[self.learned :], self.terms.lead_chances
@@ -140,18 +173,21 @@ class Game:
             expired = np.zeros(series)
             if terms.shelf_life:
                 expired, shelf = shelf[:, 0], np.column_stack([shelf[:, 1:], np.zeros(series)])
-            means.append(np.mean([wanted, served, expired, shelf.sum(axis=1), order > 0], axis=1))
+            figures = [wanted, served, expired, shelf.sum(axis=1), order > 0, order]
+            means.append([*np.mean(figures, axis=1), self.charges(period, order) / series])
 
-        asked, sold, wasted, stock, lines = np.mean(means[-self.scored :], axis=0).tolist()
+        scored = np.mean(means[-self.scored :], axis=0).tolist()
+        asked, sold, wasted, stock, lines, bought, charges = scored
         return Ledger(
             holding=terms.holding_cost * stock,
             shortage=terms.shortage_cost * (asked - sold),
             waste=terms.waste_cost * wasted,
-            ordering=terms.order_cost * lines,
+            ordering=charges,
             demand=asked,
             served=sold,
             stock=stock,
             order_lines=lines,
+            spending=terms.cost * bought + charges,
         )
 
 

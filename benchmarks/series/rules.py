@@ -9,6 +9,9 @@ from benchmarks.series.playing import Game, Orders, State
 from pts_engine.support.arrays import Floats
 
 SMOOTHINGS = (0.03, 0.05, 0.1, 0.2, 0.3)
+TRIGGER = 0.1
+TOP_UP_STEP = 0.25
+"""In periods of cover."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,31 @@ def reorder_point(game: Game, demand: Forecast, safety: float) -> Orders:
         shortfall = points[period] - state.position
         packs = np.ceil(np.maximum(shortfall, economic[period]) / pack)
         return np.where((shortfall > 0) & may_order[period], packs * pack, 0)
+
+    return orders
+
+
+def top_up(game: Game, demand: Forecast, safety: float, cover: float) -> Orders:
+    """A supplier gets an order once lines with a tenth of its sales are at their reorder points.
+
+    All its lines are filled to `cover` periods beyond those, and further until the minimum is met.
+    """
+    terms, suppliers, pack = game.terms, game.suppliers, game.terms.pack_size or 1
+    assert terms.purchase_order and suppliers is not None
+    least, points = terms.purchase_order.min_value, demand.mean + safety * demand.deviation
+    may_order = terms.may_order(game.dates[game.learned :])
+
+    def orders(period: int, state: State) -> Floats:
+        level, shortfall = demand.level[period], points[period] - state.position
+        sales, low = np.bincount(suppliers, level), np.bincount(suppliers, level * (shortfall >= 0))
+        placed = (low >= TRIGGER * sales) & (sales > 0) & may_order[period]
+        covers = np.full(len(sales), float(cover))
+        while True:
+            packs = np.ceil(np.maximum(shortfall + covers[suppliers] * level, 0) / pack)
+            order: Floats = packs * pack * placed[suppliers]
+            if not (short := placed & (np.bincount(suppliers, order * terms.cost) < least)).any():
+                return order
+            covers += TOP_UP_STEP * short
 
     return orders
 
