@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pts_engine.buying.order_files import write_orders
     from pts_engine.datasets.folder import Folder
     from pts_engine.datasets.query import Query
     from pts_engine.deciding.outlook import Outlook
@@ -71,10 +72,12 @@ __all__ = [
     "read_table",
     "storable",
     "train",
+    "write_orders",
 ]
 
 # Loaded on first use, so that a serving process pays for neither pandas nor the trainers.
 _HOMES = {
+    "buying.order_files": ("write_orders",),
     "datasets.folder": ("Folder",),
     "datasets.query": ("Query",),
     "errors": ("ArtifactError", "InfeasibleError", "InputError", "PrescribeError", "SolverError"),

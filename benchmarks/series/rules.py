@@ -77,7 +77,8 @@ def top_up(game: Game, demand: Forecast, safety: float, cover: float) -> Orders:
     All its lines are filled to `cover` periods beyond those, and further until the minimum is met.
     """
     terms, suppliers, pack = game.terms, game.suppliers, game.terms.pack_size or 1
-    assert terms.purchase_order and suppliers is not None
+    if terms.purchase_order is None or suppliers is None:
+        raise ValueError("The game has no suppliers.")
     least, points = terms.purchase_order.min_value, demand.mean + safety * demand.deviation
     may_order = terms.may_order(game.dates[game.learned :])
 

@@ -11,7 +11,7 @@ from benchmarks.series.games import GAMES, MIX, SAFETIES, compare, parse
 from benchmarks.series.playing import WEEK, Game, Ledger, PurchaseTerms
 from benchmarks.series.rules import SMOOTHINGS, forecast, top_up
 
-COVERS = (0, 1, 2, 3, 4, 5, 7, 10)
+COVERS = (0, 1, 2, 3, 4, 5, 6, 7, 10)
 TERMS = replace(
     MIX,
     lead_time=3,

@@ -4,6 +4,7 @@ The service imports nothing else. It is no public interface, and may change with
 modules go by what they load, since a serving process must do without pandas and the trainers.
 
     forms        the types of requests and reports; light
+    sheets       tables as CSV and xlsx, and files in a new folder; light
     deciding     a loaded model, step by step; numba
     monitoring   recorded decisions and actuals; numba
     tables       files as tables; pandas

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
+from pts_engine.hosting.sheets import as_csv
 from pts_service.cli.shared import warn
-from pts_service.sheets import as_csv
 
 if TYPE_CHECKING:
     from pts_engine import Report

@@ -8,6 +8,7 @@ from pts_engine import MetaPolicy, Prescription
 from pts_engine.errors import InputError, SolverError
 from pts_engine.hosting.deciding import Hosted
 from pts_engine.hosting.forms import Matcher
+from pts_engine.hosting.sheets import as_csv, as_xlsx
 from pts_service.api.dependencies import CallerDep, NameInPath, Offset, ServicesDep, VersionInPath
 from pts_service.console import charts
 from pts_service.console.drafts import DraftInPath
@@ -18,7 +19,6 @@ from pts_service.errors import ConflictError, NotFoundError
 from pts_service.prescribing import Question
 from pts_service.registry.descriptions import Version
 from pts_service.services import Services
-from pts_service.sheets import as_csv, as_xlsx
 
 router = page_router("/console/models/{name}")
 

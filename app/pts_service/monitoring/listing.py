@@ -5,8 +5,8 @@ from typing import Any
 
 from pts_engine.errors import InputError
 from pts_engine.hosting.monitoring import stamp_of
+from pts_engine.hosting.sheets import as_csv
 from pts_service.registry.decisions import DecisionLog, Filter, RecordedDecision
-from pts_service.sheets import as_csv
 
 ROWS_AT_ONCE = 2000
 """Few enough that a long export holds little in memory, and enough that it needs few queries."""

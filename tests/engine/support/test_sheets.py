@@ -1,7 +1,7 @@
 import pytest
 
 from pts_engine import InputError, read_table
-from pts_service.sheets import as_xlsx
+from pts_engine.support.sheets import as_xlsx
 
 
 @pytest.mark.parametrize(
