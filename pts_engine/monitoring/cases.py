@@ -43,7 +43,7 @@ class Decision:
     """The challenger's version and decision, as JSON."""
     superseded: bool = False
     score: dict[str, Any] | None = None
-    """With the means of its postings, which are not stored."""
+    """With the means of its postings, which are not stored. With none, only the stock handed on."""
     postings: list[Posting] = field(default_factory=list)
 
     @cached_property

@@ -61,7 +61,7 @@ def add_up(
         decisions=Counter(each.version for each in current),
         unusual={name: dict(kinds) for name, kinds in unusual.items()},
     )
-    scored = [(each, each.score) for each in current if each.score]
+    scored = [(each, each.score) for each in current if each.postings and each.score]
     if not scored:
         return found, {}
 

@@ -26,6 +26,7 @@ def score(solver: Solver, names: Sequence[str], cases: Sequence[Case]) -> None:
     else:
         _price(solver, instances, cases, demand)
     for case, wanted, left in zip(cases, demand.tolist(), carried, strict=True):
+        case.decision.score = left or None
         if postings := case.decision.postings:
             actual = {n: v for n, v in zip(names, case.outcomes, strict=False) if v is not None}
             case.decision.score = left | {

@@ -74,7 +74,10 @@ class Scorer:
     def _case(self, decision: Decision, decided: Sequence[int]) -> Case | None:
         """`decided` has the periods of all decisions for its series."""
         spec, period = self.specs[decision.version], decision.period
-        if not self.actuals:
+        shelves = self.carried.get((decision.series, period), {})
+        # Once a series has begun, its stock is also played through a closed day, as in a backtest.
+        passed = bool(shelves) and period <= self.ends[1]
+        if not (self.actuals or passed):
             return None
         if spec.keys is None:
             row = self.actuals.get(self._subject(decision), {})  # type: ignore[call-overload]
@@ -84,9 +87,9 @@ class Scorer:
                 each for at in self._span(decision, decided) for each in self._totals(decision, at)
             ]
         # Each period of stock counts on its own. Any other decision needs all of its outcomes.
-        if not (any if "level" in decision.fields else all)(v is not None for v, _ in found):
+        known = [value is not None for value, _ in found]
+        if not (passed or any(known) if "level" in decision.fields else all(known)):
             return None
-        shelves = self.carried.get((decision.series, period), {})
         return Case(decision, [each[0] for each in found], [each[1] for each in found], shelves)
 
     def _span(self, decision: Decision, decided: Sequence[int]) -> list[int]:

@@ -31,7 +31,8 @@ class Figures:
     def settle(self, name: str) -> None:
         while backlog := self._periods.backlog(name):
             # Scoring compiles the problem, which takes Pyomo.
-            found = self._children.run(_settled, backlog) if backlog.actuals else _settled(backlog)
+            scores = backlog.actuals or backlog.earlier
+            found = self._children.run(_settled, backlog) if scores else _settled(backlog)
             self._periods.settle(name, backlog, found)
 
     def performance(self, name: str, since: int | None, until: int | None) -> Performance:

@@ -95,7 +95,12 @@ class ActualStore:
             needing = (
                 (PeriodRow.start <= last) & (PeriodRow.reach > first) for first, last in spans
             )
-            periods.mark(session, name, *needing)
+            # Stock is played through the periods that these have passed over.
+            passed = (
+                PeriodRow.carries & PeriodRow.start.between(end + 1, max(starts))
+                for end in ends[1:]
+            )
+            periods.mark(session, name, *needing, *passed)
             return True
 
     def delete(self, name: str, before: int) -> int:

@@ -237,3 +237,33 @@ def test_an_order_answers_for_the_days_that_are_known_until_the_next_one(service
     net = np.vstack([first - units[[0, 2]].cumsum(axis=0), 7 + second - units[3:5].cumsum(axis=0)])
     assert net.min() > 0
     assert services.performance("m").cost.mean == pytest.approx(0.2 * net.mean())
+
+
+@pytest.mark.parametrize("daily", [False, True])
+def test_what_happens_on_closed_days_counts_with_the_next_open_one(services, daily):
+    problem = KEEPS | {"review_period": 1, "shelf_life": 2, "cost": 1, "order_cost": 0.5}
+    problem |= {"shortage_cost": 9, "integer": True}
+    is_open = SALES.date.dt.day_of_week < 5
+    trained(services, SALES[:112][is_open[:112]], problem)
+    # From a Sunday, which comes before the first sales and so counts for nothing.
+    days, stock = SALES[110:136], np.zeros(2)
+    decide(services, days[:2].assign(stock=0))
+    services.figures.settle("m")
+    for _, day in days[2:].groupby("date"):
+        made = orders(decide(services, day.assign(stock=stock)).prescriptions)
+        sold = day.units.to_numpy() * is_open[day.index].to_numpy()
+        stock = np.maximum(made - np.maximum(sold - stock, 0), 0)
+        if sold.any():
+            send(services, day)
+        if daily:
+            services.figures.settle("m")
+    later = days[is_open[days.index]].assign(stock=0)
+    report, performance = (
+        services.cache.get("m", 1).model.evaluate(later).report,
+        services.performance("m"),
+    )
+    assert (performance.decisions, performance.scored) == (26, 20)
+    assert [each.cost.mean for each in performance.periods] == pytest.approx(
+        [each.cost.mean for each in report.results.periods]
+    )
+    assert performance.saving.mean == pytest.approx(report.rule.saving.mean)
