@@ -6,7 +6,9 @@ import pytest
 
 from pts_engine import InputError
 from pts_engine.generators import chain
+from pts_engine.tables.building import as_table
 from pts_service.errors import UnavailableError
+from pts_service.jobs.intake import pack
 from tests.support.loop import decide, run_days, send, trained
 from tests.support.series import NEWSVENDOR, as_dicts, long_table, orders
 from tests.support.server import eventually
@@ -267,3 +269,18 @@ def test_what_happens_on_closed_days_counts_with_the_next_open_one(services, dai
         [each.cost.mean for each in report.results.periods]
     )
     assert performance.saving.mean == pytest.approx(report.rule.saving.mean)
+
+
+def test_performance_warns_that_nobody_pays_the_price_of_a_fill_rate(services):
+    trained(services, EARLIER, KEEPS | {"shortage_cost": None, "fill_rate": 0.9})
+    decide(services, FIRST.assign(stock=0))
+    send(services, FIRST)
+    (warning,) = services.performance("m").warnings
+    assert "Nobody pays that price" in warning
+    trained(services, EARLIER, KEEPS, name="priced")
+    decide(services, FIRST.assign(stock=0), model="priced")
+    services.receive_actuals("priced", pack(as_table(FIRST)))
+    assert (services.performance("priced").scored, services.performance("priced").warnings) == (
+        2,
+        [],
+    )
