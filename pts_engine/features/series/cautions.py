@@ -11,7 +11,7 @@ from pts_engine.features.series import lags
 from pts_engine.features.series.featurizer import Featurizer
 from pts_engine.features.series.panel import Past
 from pts_engine.rows import Rows
-from pts_engine.support.arrays import Floats, Ints
+from pts_engine.support.arrays import Bools, Floats, Ints
 
 FEW_PERIODS = 8
 """With fewer outcomes, the mean of a series is uncertain by over a third of their spread."""
@@ -42,15 +42,16 @@ def cautions(
             f"The decision rests on only {count:.0f} earlier outcome{'s' * int(count != 1)} of "
             "this series.",
         )
-    stale = ~new & (facts[:, lags.MISSED] >= horizon)
-    for origin in np.unique(origins[stale]).tolist():
-        yield Notice(
-            np.flatnonzero(stale & (origins == origin)),
-            f"The latest known outcome of this series is that of "
-            f"{period.text(past.panel.first + origin)}, and the model was trained to look "
-            f"{horizon} {period.name}{'s' * (horizon > 1)} ahead. Send the later outcomes as "
-            "history, or train with a longer series.horizon.",
-        )
+    if (stale := ~new & (facts[:, lags.MISSED] >= horizon)).any() and rows.periods is not None:
+        latest, missed = _unreported(past, places[:, 0], rows.periods, facts, stale)
+        stale &= missed >= horizon
+        for known in np.unique(latest[stale]).tolist():
+            yield Notice(
+                np.flatnonzero(stale & (latest == known)),
+                f"The latest known outcome of this series is that of {period.text(known)}, and "
+                f"the model was trained to look {horizon} {period.name}{'s' * (horizon > 1)} "
+                "ahead. Send the later outcomes as history, or train with a longer series.horizon.",
+            )
     yield Notice(
         np.flatnonzero(sold_out >= NEARLY_ALWAYS),
         "This series has nearly always sold out of late, so its sales cannot show how high demand "
@@ -66,6 +67,23 @@ def cautions(
     if rows.problem.carries_stock and rows.periods is not None:
         yield from _unsold(period.name, past, places[:, 0], origins)
         yield from _unknown_covariates(featurizer, past, places[:, 0], rows.periods, origins)
+
+
+def _unreported(
+    past: Past, series: Ints, periods: Ints, facts: Floats, stale: Bools
+) -> tuple[Ints, Floats]:
+    """Each row's latest period with known sales, and how many since should have them. An empty
+    shelf tells nothing of demand, so a forecast looks past it; but its sales have been sent."""
+    panel, missed = past.panel, facts[:, lags.MISSED].copy()
+    latest, columns = (
+        panel.first + facts[:, lags.ORIGIN].astype(int),
+        np.arange(panel.first, panel.stop),
+    )
+    empty = panel.sold_out[np.searchsorted(past.series, series[stale])]
+    empty &= (latest[stale, None] < columns) & (columns < periods[stale, None])
+    latest[stale] = np.where(empty, columns, latest[stale, None]).max(axis=1)
+    missed[stale] -= empty.sum(axis=1)
+    return latest, np.minimum(missed, periods - latest - 1)
 
 
 def _unsold(period: str, past: Past, series: Ints, origins: Ints) -> Iterator[Notice]:

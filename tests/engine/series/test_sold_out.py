@@ -61,3 +61,11 @@ def test_estimates_do_not_feed_on_each_other_after_a_long_closure():
     model = fit(long_table(np.minimum(demand, shelf), empty=demand >= shelf), sold_out="empty")
     order = model.prescribe({"date": "2024-08-08", "item": "s0"}).decision["units"]
     assert 100 < order < 150  # Three days in four sell out, so it rightly errs on the high side.
+
+
+@pytest.mark.parametrize(("day", "since"), [("06-01", None), ("06-03", "2024-05-31")])
+def test_a_day_with_an_empty_shelf_is_not_asked_for_again(model, day, since):
+    history = [TOMORROW[0] | {"date": f"2024-05-{n}", "units": 0, "empty": True} for n in (30, 31)]
+    (answer,) = model.prescribe_many([{"date": f"2024-{day}", "item": "s0"}], history=history)
+    stale = [each for each in answer.warnings if "Send the later outcomes" in each]
+    assert [f"is that of {since}," in each for each in stale] == [True] * bool(since)
