@@ -12,5 +12,5 @@ from pts_engine.monitoring.alerts import LOOKBACK, Alert, alerts_of
 from pts_engine.monitoring.cases import Decision
 from pts_engine.monitoring.performance import Performance, performance_of
 from pts_engine.monitoring.periods import PeriodTally, add_up
-from pts_engine.monitoring.settling import Scorer
+from pts_engine.monitoring.settling import Scorer, answered
 from pts_engine.monitoring.spec import ScoringSpec, stamp_of

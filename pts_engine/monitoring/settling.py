@@ -131,6 +131,25 @@ class Scorer:
         return found
 
 
+def answered(
+    decisions: Iterable[Decision], specs: Mapping[int, ScoringSpec], names: Iterable[Name]
+) -> list[bool]:
+    """For each actual: whether an order of stock answers for its period. The `decisions` come in
+    the order of their periods, and then of their ids."""
+    by_series = defaultdict(list)
+    for each in decisions:
+        by_series[each.series].append(each)
+    later = cache(lambda version, period, steps: specs[version].later(period, steps))
+
+    def covers(series: str, period: int) -> bool:
+        if not (made := bisect_right(by_series[series], period, key=lambda each: each.period)):
+            return False
+        last = by_series[series][made - 1]
+        return "level" in last.fields and period < later(last.version, last.period, last.span)
+
+    return [covers(series, period) for series, period, _ in names]
+
+
 @lru_cache(maxsize=8)
 def _solver(problem: bytes) -> Solver:
     parsed = parse_problem(orjson.loads(problem))

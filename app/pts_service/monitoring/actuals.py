@@ -7,7 +7,16 @@ from pydantic import BaseModel, ConfigDict
 
 from pts_engine import MetaPolicy
 from pts_engine.errors import InputError
-from pts_engine.hosting.monitoring import DECISION_ID, Actual, Reading, read_actuals, stamp_of
+from pts_engine.hosting.monitoring import (
+    DECISION_ID,
+    Actual,
+    Decision,
+    Reading,
+    ScoringSpec,
+    answered,
+    read_actuals,
+    stamp_of,
+)
 from pts_service.names import CHAMPION
 from pts_service.registry.actuals import ActualStore
 from pts_service.registry.decisions import DecisionLog
@@ -26,7 +35,8 @@ class Receipt(BaseModel):
     corrected: int
     """The others were known already."""
     matched: int
-    """Those that a recorded decision is about."""
+    """Those that a recorded decision is about. An order of stock is also about the periods until
+    the next one."""
     warnings: list[str]
 
 
@@ -58,10 +68,9 @@ class Receiver:
                     changed.append((*each[:3], orjson.dumps(cells).decode()))
             if self._store.add(name, revision, changed, times):
                 break
-        added, matched = (
-            sum(each[:3] not in known for each in changed),
-            sum(i is not None for i in inputs),
-        )
+        added = sum(each[:3] not in known for each in changed)
+        others = [each for each, decided in zip(actuals, inputs, strict=True) if decided is None]
+        matched = len(actuals) - len(others) + self._between_orders(name, others)
         warnings = reading.warnings
         if not matched and version.series is None:
             warnings.append(
@@ -71,6 +80,15 @@ class Receiver:
             rows=len(actuals), added=added, corrected=len(changed) - added, matched=matched,
             warnings=warnings,
         )  # fmt: skip
+
+    def _between_orders(self, name: str, actuals: list[Actual]) -> int:
+        """How many of these an earlier period's order answers for."""
+        if not (starts := [each.period for each in actuals if each.series]):
+            return 0
+        terms, rows = self._log.reaching(name, min(starts), max(starts))
+        specs = {version: ScoringSpec.model_validate_json(text) for version, text in terms.items()}
+        decisions = (Decision(0, 0, *row[:3], None, row.content, None) for row in rows)
+        return sum(answered(decisions, specs, (each[:3] for each in actuals)))
 
     def _with_decisions(
         self, name: str, reading: Reading

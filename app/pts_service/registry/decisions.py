@@ -174,6 +174,19 @@ class DecisionLog:
         rows.sort(key=lambda each: each.id)
         return {(each.series, each.period, each.moment or ""): each.content for each in rows}
 
+    def reaching(self, name: str, first: int, last: int) -> tuple[dict[int, str], list[Any]]:
+        """The terms by version; and the version, series, period and content of the decisions
+        that may answer for stock in these periods, in the order of their periods and ids."""
+        row, period = DecisionRow, PeriodRow
+        starts = select(period.start).filter_by(model=name, carries=True)
+        starts = starts.where(period.start <= last, period.reach > first)
+        query = select(row.version, row.series, row.period, row.content).filter_by(model=name)
+        with self._database.read() as session:
+            if (start := session.scalar(starts.order_by(period.start).limit(1))) is None:
+                return {}, []
+            query = query.where(row.period.between(start, last)).order_by(row.period, row.id)
+            return periods.terms_of(session, name), list(session.execute(query))
+
     def unchallenged(self, name: str | None) -> tuple[Batch, dict[int, str]] | None:
         """The oldest batch that waits for its challenger, and its decisions' contents by id."""
         waiting = select(BatchRow).where(BatchRow.challenger.is_not(None))

@@ -119,7 +119,7 @@ class Periods:
             following = following.where(decision.period.between(starts[-1] + 1, spans[-1][1] - 1))
             return Backlog(
                 {each.start: each.changes for each in periods},
-                _terms(session, name),
+                terms_of(session, name),
                 list(map(tuple, session.execute(decisions))),
                 actuals_in(session, name, spans) if model.revision else [],
                 (model.earliest_actual or 0, model.latest_actual or 0),
@@ -169,7 +169,7 @@ class Periods:
     def latest(self, name: str, count: int) -> Latest:
         tallied = select(PeriodRow.tally).filter_by(model=name).where(PeriodRow.tally.is_not(None))
         with self._database.read() as session:
-            came, terms = session.get_one(ModelRow, name).actuals_came_at, _terms(session, name)
+            came, terms = session.get_one(ModelRow, name).actuals_came_at, terms_of(session, name)
             first = select(func.min(PeriodRow.recorded_at)).filter_by(model=name)
             tallies = session.scalars(tallied.order_by(PeriodRow.start.desc()).limit(count))
             return Latest(
@@ -184,7 +184,7 @@ def within(column: Any, since: int | None, until: int | None) -> list[Any]:
     return bounds if until is None else [*bounds, column <= until]
 
 
-def _terms(session: Session, name: str) -> dict[int, str]:
+def terms_of(session: Session, name: str) -> dict[int, str]:
     rows = session.execute(select(TermsRow.version, TermsRow.content).filter_by(model=name))
     return {row.version: row.content for row in rows}
 

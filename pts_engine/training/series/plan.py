@@ -58,7 +58,7 @@ class SeriesPlan(Plan):
 
     @property
     def size(self) -> int:
-        return int(self.table.counts.sum())
+        return self.table.known_rows
 
     @property
     def digest(self) -> str:

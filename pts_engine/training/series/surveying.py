@@ -53,6 +53,7 @@ class _Finding(NamedTuple):
     periods: Ints
     rows: Ints
     """In each of those."""
+    known_rows: int
     typical: Rows
     steps: int
     cells: int
@@ -77,6 +78,8 @@ class SeriesTable:
     periods: Ints
     counts: Ints
     """The periods that have rows, and how many each has."""
+    known_rows: int
+    """Those with an outcome. Stock is also played through the others, such as closed days."""
     steps: int
     """The number of periods in a row's scenarios."""
     cells: int
@@ -137,9 +140,9 @@ def read_series(
         np.concatenate([[], *(f.periods for f in findings)]), return_inverse=True
     )
     counts = np.bincount(places, np.concatenate([[], *(f.rows for f in findings)])).astype(np.int64)
-    if counts.sum() < FEWEST_ROWS or len(periods) < 4:
+    if (known_rows := sum(each.known_rows for each in findings)) < FEWEST_ROWS or len(periods) < 4:
         raise InputError(
-            f"Too few rows: the table has {counts.sum()} with all outcomes, and series need at "
+            f"Too few rows: the table has {known_rows} with all outcomes, and series need at "
             f"least {FEWEST_ROWS}, in several periods."
         )
     typical = Rows.joined([each.typical for each in findings]).by_period()
@@ -155,6 +158,7 @@ def read_series(
         typical=replace(typical, left_out=sum(each.typical.left_out for each in findings)),
         periods=periods,
         counts=counts,
+        known_rows=known_rows,
         steps=max(steps, SHORTEST_PATH) if problem.carries_stock else steps,
         cells=sum(each.cells for each in findings),
         whole=all(each.whole for each in findings),
@@ -211,6 +215,7 @@ def _observe(solver: Solver, reader: SeriesReader, rows: Rows, records: Records)
     return _Finding(
         periods,
         counts,
+        known_rows=int((~np.isnan(rows.outcomes[:, 0])).sum()),
         typical=rows.take(np.unique(np.linspace(0, len(rows) - 1, TYPICAL_ROWS).astype(np.int64))),
         steps=int(problem.path_lengths(rows.values, solver.program).max()),
         cells=int((~np.isnan(panel.demand)).sum()),

@@ -284,3 +284,18 @@ def test_performance_warns_that_nobody_pays_the_price_of_a_fill_rate(services):
         2,
         [],
     )
+
+
+def test_an_actual_is_matched_on_every_day_that_an_order_answers_for(services):
+    trained(services, EARLIER, KEEPS)
+    decide(services, FIRST.assign(stock=0))
+    decide(services, SECOND[:1].assign(stock=0), parameters={"review_period": 1})
+    assert [send(services, day).matched for _, day in LATER[:12].groupby("date")] == [
+        2,
+        2,
+        1,
+        1,
+        1,
+        0,
+    ]
+    assert sum(each.scored for each in services.performance("m").periods) == 7

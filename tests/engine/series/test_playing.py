@@ -134,3 +134,8 @@ def test_a_model_decides_by_the_numbers_that_it_has_stored(model):
 def swapped(featurizer):
     names = {"recent volatility": "recent mean", "recent mean": "recent volatility"}
     return tuple(names.get(name, name) for name in featurizer.order)
+
+
+def test_a_model_counts_the_rows_that_it_learned_from_and_no_closed_day():
+    open_days = EARLIER[EARLIER.date.dt.day_of_week != 6]
+    assert decider_of(fit(open_days, PROBLEM)).provenance["rows"] == len(open_days)
