@@ -62,22 +62,36 @@ def prescribe(
 
 
 def answer(
-    decider: Decider, request: Request, options: Options, progress: Progress | None = None
+    decider: Decider,
+    request: Request,
+    options: Options,
+    progress: Progress | None = None,
+    watcher: Callable[[Ints, Rows], None] | None = None,
 ) -> list[Prescription]:
-    """For rows that have been read."""
+    """For rows that have been read. `watcher` is shown the places and the rows of each part, with
+    all their points, on any thread."""
     if options.recourse and decider.problem.carries_stock:
         raise InputError(
             "Replenishment has no recourse to plan. Ask for explain, which shows the stock."
         )
     parts = decider.parts(request, options.ordering)
+
+    def answer_watched(
+        places: Ints, part: Request, options: Options, progress: Progress | None
+    ) -> list[Prescription]:
+        found = _answer_rows(decider, part, options, progress)
+        if watcher and found:
+            watcher(places, part.rows)
+        return found
+
     if request.focus is None:
-        return _answer_rows(decider, request, options, progress)
+        return answer_watched(parts[0][0], request, options, progress)
 
     def answer_part(places: Ints, ready: Callable[[], Request]) -> list[Prescription]:
         explain = options.explain
         if isinstance(explain, Sequence):
             explain = np.flatnonzero(np.isin(places, explain)).tolist()
-        return _answer_rows(decider, ready(), replace(options, explain=explain), None)
+        return answer_watched(places, ready(), replace(options, explain=explain), None)
 
     answers, done = list[Any]([None] * len(request.rows)), 0
     # Forecasts and rollouts are compiled, and leave the interpreter free.

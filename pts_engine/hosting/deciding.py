@@ -18,7 +18,7 @@ from pts_engine.features.series.holdings import supplied_by
 from pts_engine.features.series.lead_times import LeadTimes
 from pts_engine.features.series.timeline import Upcoming
 from pts_engine.model import MetaPolicy, decider_of
-from pts_engine.monitoring.entries import Entry, entries_of
+from pts_engine.monitoring.entries import Entry, Yardsticks, entries_of
 from pts_engine.prescribing import Options, answer, prescribe
 from pts_engine.support.parallel import Progress
 
@@ -80,10 +80,11 @@ class Hosted:
         gets the `warnings`."""
         rows = self._decider.cells(rows)
         request = self._decider.read(rows, history, options.parameters, options.holdings)
-        answers = answer(self._decider, request, options, progress)
+        yardsticks = Yardsticks(self._decider, request, options.parameters)
+        answers = answer(self._decider, request, options, progress, yardsticks.add)
         for each in answers if warnings else ():
             each.warnings = [*each.warnings, *warnings]
-        return answers, entries_of(self._decider, rows, request, answers, options.parameters, today)
+        return answers, entries_of(self._decider, rows, request, answers, yardsticks, today)
 
     def prescribe_unseen(
         self, rows: Dicts, history: Any, options: Options

@@ -12,6 +12,7 @@ from pts_engine.deciding.prescription import Prescription
 from pts_engine.features.covariates import MAX_LEVELS, Covariate
 from pts_engine.features.inputs import Dicts, as_columns
 from pts_engine.features.reader import Reader, Request
+from pts_engine.inventory.ways import ROLLOUTS
 from pts_engine.monitoring import cells
 from pts_engine.monitoring.spec import stamps
 from pts_engine.policies.series.censoring import demand_draws
@@ -20,7 +21,7 @@ from pts_engine.policies.series.paths import PointPolicy
 from pts_engine.policies.series.planners_rule import PlannersRule
 from pts_engine.rows import Rows
 from pts_engine.solving.solver import Solver
-from pts_engine.support.arrays import Ints
+from pts_engine.support.arrays import Bools, Ints
 
 if TYPE_CHECKING:
     from pts_engine.tables.table import Table
@@ -42,22 +43,54 @@ class Entry(NamedTuple):
     """A JSON object."""
 
 
+class Yardsticks:
+    """What a request's decisions will be judged against, from the rows that they are made on."""
+
+    def __init__(
+        self, decider: Decider, request: Request, parameters: Mapping[str, float] | None
+    ) -> None:
+        self._decider, self._request = decider, request
+        self.solver = decider.solver_for(request.rows, parameters)
+        self._parts: list[tuple[Ints, cells.Cells]] = []
+
+    def add(self, places: Ints, rows: Rows) -> None:
+        decider, focus = self._decider, self._request.focus
+        parts = [(places, rows)]
+        if focus and decider.orderings and (short := ~_order_periods(rows).any(axis=1)).any():
+            # Their paths end before the next open day. Those of rollouts have a whole season.
+            longer = rows.take(short).with_extras(way=np.full(short.sum(), ROLLOUTS)).instances
+            assert longer is not None
+            parts = [
+                (places[~short], rows.take(~short)),
+                (places[short], focus(places[short], longer).rows),
+            ]
+        self._parts += [
+            (at, _yardsticks(decider, self.solver, part)) for at, part in parts if len(at)
+        ]
+
+    def by_field(self) -> cells.Cells:
+        fields, count = cells.Cells(), len(self._request.rows)
+        for places, found in self._parts:
+            for name, column in found.items():
+                filled = fields.setdefault(name, [None] * count)
+                for place, cell in zip(places.tolist(), column, strict=True):
+                    filled[place] = cell
+        return fields
+
+
 def entries_of(
     decider: Decider,
     data: "Dicts | Table",
     request: Request,
     answers: Sequence[Prescription],
-    parameters: Mapping[str, float] | None,
+    yardsticks: Yardsticks,
     today: datetime,
 ) -> list[Entry]:
     """The answers must have their `outcomes`."""
     if not (count := len(answers)):
         return []
     reader, rows = decider.reader, request.rows
-    inputs, solver = (
-        cells.input_cells(reader, as_columns(data)),
-        decider.solver_for(rows, parameters),
-    )
+    inputs, solver = cells.input_cells(reader, as_columns(data)), yardsticks.solver
     numbers = solver.values(rows.instances)
     values = {n: np.broadcast_to(numbers[n], count).tolist() for n in solver.program.parameters}
     fields: dict[str, Any] = {
@@ -79,13 +112,7 @@ def entries_of(
         inputs, periods = labels | inputs, request.records.periods
     if rows.groups is not None:
         fields["group"] = rows.groups.tolist()
-    # Rollouts forecast a whole season, which shows the closed days.
-    for places, ready in decider.parts(request, "rollouts" if decider.orderings else None):
-        found = _yardsticks(decider, solver, ready().rows, periods[places])
-        for name, column in found.items():
-            filled = fields.setdefault(name, [None] * count)
-            for place, cell in zip(places.tolist(), column, strict=True):
-                filled[place] = cell
+    fields |= yardsticks.by_field()
     spans = np.array(fields.get("span", 1))
     fields["inputs"] = cells.by_row(inputs, count)
     contents = (orjson.dumps(each).decode() for each in cells.by_row(fields, count))
@@ -95,9 +122,9 @@ def entries_of(
     return list(map(Entry, names, starts, ends, moments, contents))
 
 
-def _yardsticks(decider: Decider, solver: Solver, rows: Rows, periods: Ints) -> cells.Cells:
-    """What some rows will be judged against. A rule for stock orders from its own stock, which
-    only playing will show, so its levels are kept."""
+def _yardsticks(decider: Decider, solver: Solver, rows: Rows) -> cells.Cells:
+    """A rule for stock orders from its own stock, which only playing will show, so its levels are
+    kept."""
     rule, found = decider.fitted.rule, cells.Cells()
     spans = _spans(rows)
     if isinstance(rule, OrderUpTo):
@@ -115,15 +142,22 @@ def _yardsticks(decider: Decider, solver: Solver, rows: Rows, periods: Ints) -> 
             "span": spans.tolist(),
         }
     if decider.fitted.demand:
-        found |= _demand_if_sold_out(decider.fitted.demand, rows, periods, int(spans.max()))
+        found |= _demand_if_sold_out(decider.fitted.demand, rows, int(spans.max()))
     return found
 
 
+def _order_periods(rows: Rows) -> Bools:
+    """(rows, steps): where a series may order again, which it will not while it is closed."""
+    assert rows.system is not None
+    due = np.arange(rows.steps) >= rows.system.next_order[:, None]
+    return np.asarray(due & (np.asarray(rows.scales) > 0))
+
+
 def _spans(rows: Rows) -> Ints:
-    """The periods until each row's series orders again, which it will not while it is closed."""
+    """The periods until each row's series orders again."""
     if (system := rows.system) is None:
         return np.ones(len(rows), np.int64)
-    again = (np.arange(rows.steps) >= system.next_order[:, None]) & (np.asarray(rows.scales) > 0)
+    again = _order_periods(rows)
     return np.asarray(np.where(again.any(axis=1), again.argmax(axis=1), system.next_order))
 
 
@@ -135,10 +169,11 @@ def _trimmed(extras: dict[str, Any]) -> dict[str, Any]:
     return extras
 
 
-def _demand_if_sold_out(demand: PointPolicy, rows: Rows, periods: Ints, span: int) -> cells.Cells:
+def _demand_if_sold_out(demand: PointPolicy, rows: Rows, span: int) -> cells.Cells:
     """What each outcome of the first `span` periods will be drawn from, as in a backtest."""
     steps = np.tile(np.arange(rows.features.shape[1]) % rows.steps, len(rows))
-    points, periods = rows.points.take(steps < span), periods.repeat(rows.features.shape[1]) + steps
+    points = rows.points.take(steps < span)
+    periods = np.asarray(rows.periods).repeat(rows.features.shape[1]) + steps
     draws = demand_draws(points.series, periods[steps < span]).reshape(len(rows), -1)
     quantiles = demand.quantiles(points).round(4).reshape(*draws.shape, -1)
     whole = (quantiles % 1 == 0).all()

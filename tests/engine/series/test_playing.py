@@ -1,5 +1,8 @@
 """Backtests of stock, where the series or the request are not as tidy as in training."""
 
+import json
+from datetime import datetime
+
 import numpy as np
 import pytest
 from scipy.stats import poisson
@@ -7,6 +10,8 @@ from scipy.stats import poisson
 from pts_engine import MetaPolicy
 from pts_engine.datasets import partitions
 from pts_engine.features.series import reader
+from pts_engine.features.series.featurizer import Featurizer
+from pts_engine.hosting.deciding import Hosted, Options
 from pts_engine.model import decider_of
 from pts_engine.storage import artifact
 from tests.support.ledger import by_model, carried_over, fill_rate
@@ -139,3 +144,19 @@ def swapped(featurizer):
 def test_a_model_counts_the_rows_that_it_learned_from_and_no_closed_day():
     open_days = EARLIER[EARLIER.date.dt.day_of_week != 6]
     assert decider_of(fit(open_days, PROBLEM)).provenance["rows"] == len(open_days)
+
+
+@pytest.mark.parametrize(("lead_time", "again"), [(3, False), (0, True)])
+def test_recording_forecasts_again_only_a_path_that_ends_before_the_next_open_day(
+    lead_time, again, monkeypatch
+):
+    model = fit(EARLIER[EARLIER.date.dt.day_of_week != 6], PROBLEM)
+    saturday = [{"date": "2024-04-13", "item": "s0", "review": 1, "stock": 0, "due": 0}]
+    options = Options({"lead_time": lead_time}, outlook=True, ordering="marginal_0")
+    calls, points = [], Featurizer.points
+    monkeypatch.setattr(Featurizer, "points", lambda *given: calls.append(1) or points(*given))
+    Hosted(model).prescribe(saturday, None, options)
+    unrecorded = len(calls)
+    _, (entry,) = Hosted(model).prescribe_for_record(saturday, None, options, datetime.now())
+    assert len(calls) == 2 * unrecorded + again
+    assert json.loads(entry.content)["span"] == 2
