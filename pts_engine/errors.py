@@ -15,6 +15,10 @@ class InputError(PrescribeError, ValueError):
 class NoRowsError(InputError):
     """A file has no rows, which only some tables may."""
 
+    def __init__(self, message: str, names: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.names = list(names)
+
 
 class InfeasibleError(InputError):
     """No decision satisfies the constraints."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Literal
 
-from pts_engine.errors import ArtifactError
+from pts_engine.errors import ArtifactError, InputError
 from pts_service.errors import ConflictError
 from pts_service.jobs.data import Data, digest_of
 from pts_service.jobs.intake import Intake
@@ -67,6 +67,8 @@ class Lifecycle:
         """The champion's settings, for its own table unless another is given."""
         champion = self._models.version(name, CHAMPION)
         learned = 0 if table else champion.revision
+        if table and not table.description.rows:
+            raise InputError("The table has no rows.")
         if not (table or champion.dataset):
             raise ConflictError(
                 f"The table that version {champion.version} of {name!r} was trained on is not "

@@ -88,7 +88,9 @@ def backtest(
         _require_comparable(model, against)
     run, keys = Runner(-1, progress), model.reader.labels[:-1]
     parting = [keys[at] for at in parting_keys(model.problem, keys)]
-    partitions = Splitter(model.source(data)).split(parting, run.within(0, 0.1))
+    if not (splitter := Splitter(model.source(data))).rows:
+        raise InputError("The table has no rows.")
+    partitions = splitter.split(parting, run.within(0, 0.1))
     found = observe(model.reader, partitions, run.within(0.1, 0.3))
     if found.rows < 2:
         raise InputError(

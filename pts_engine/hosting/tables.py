@@ -4,23 +4,23 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from pts_engine.errors import InputError, NoRowsError
+from pts_engine.errors import InputError
 from pts_engine.tables.building import as_table
 from pts_engine.tables.matching import Matcher
 from pts_engine.tables.options import ReadOptions
-from pts_engine.tables.reading import read_table
+from pts_engine.tables.reading import read_even_if_empty
 from pts_engine.tables.table import Table
 
 _SPELLING = {"encoding", "delimiter", "decimal", "date_order"}
 
 
-def read_beside(file: Path, options: ReadOptions) -> Table | tuple[()]:
+def read_beside(file: Path, options: ReadOptions) -> Table:
     """A table beside the sales, which may have no rows. It is spelt as the `options` say, but has
     a layout of its own."""
     try:
-        return read_table(file, options.model_dump(include=_SPELLING, exclude_defaults=True))
-    except NoRowsError:
-        return ()
+        return read_even_if_empty(
+            file, options.model_dump(include=_SPELLING, exclude_defaults=True)
+        )
     except InputError as error:
         raise InputError(f"{file.name}: {error}") from None
 

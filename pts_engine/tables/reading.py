@@ -8,9 +8,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from pydantic import TypeAdapter
 
-from pts_engine.errors import InputError
+from pts_engine.errors import InputError, NoRowsError
 from pts_engine.support.specification import parse
 from pts_engine.tables import limits
 from pts_engine.tables.building import as_table
@@ -63,6 +65,17 @@ def read_table(
             file = stream.read(limits.MAX_BYTES + 1)
     limits.require_bytes(len(file))
     return as_table(_source(_gunzip(file) if file[:2] == b"\x1f\x8b" else file, options), options)
+
+
+def read_even_if_empty(
+    file: bytes | str | PathLike[str], options: ReadOptions | Mapping[str, Any] | None = None
+) -> Table:
+    """As `read_table`, but a header alone gives a table of no rows, as when nothing is on order."""
+    try:
+        return read_table(file, options)
+    except NoRowsError as error:
+        columns = ((name, pd.Series(dtype="str")) for name in error.names)
+        return as_table(Source.of_columns(columns, np.arange(0)))
 
 
 def _source(content: bytes, options: ReadOptions) -> Source:

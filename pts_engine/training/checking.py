@@ -31,6 +31,8 @@ def plan_for(
     """Raises what training would raise before it fits anything."""
     if receipts is not None and not problem.carries_stock:
         raise InputError("receipts teach lead times, which only a replenishment problem has.")
+    if isinstance(data, Table) and not len(data):
+        raise InputError("The table has no rows.")
     if series is not None:
         return make_series_plan(
             data,
@@ -44,8 +46,6 @@ def plan_for(
             receipts,
         )
     table = data.read() if isinstance(data, Dataset) else data
-    if not len(table):
-        raise InputError("The table has no rows.")
     advice = _series_advice(table, time_column)
     if problem.needs_series:
         how = advice or 'Set series, to {"keys": []} (--keys "") if the table is one series.'

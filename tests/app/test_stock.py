@@ -219,3 +219,29 @@ def test_days_from_a_column_reach_the_file_the_plan_and_retraining(services):
     )
     again = retrain_model(spec, table.content, champion, actuals, None, lambda share: None)
     assert again.description.rows == len(SALES)
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet", "xlsx", "json"])
+def test_a_file_with_only_a_header_is_a_dataset_of_no_rows(larder, kind):
+    frame, file = pd.DataFrame(COMING)[:0], io.BytesIO()
+    write = {"csv": frame.to_csv, "parquet": frame.to_parquet, "xlsx": frame.to_excel}.get(kind)
+    write(file, index=False) if write else file.write(b"[]")
+    dataset = larder.post("/datasets", content=file.getvalue()).raise_for_status().json()
+    names = [each["name"] for each in dataset["columns"]]
+    assert (dataset["rows"], names) == (0, list(frame) if write else [])
+    assert larder.get(f"/datasets/{dataset['id']}/rows").json()["items"] == []
+    nothing, stock = {"dataset": dataset["id"]}, {"rows": STOCK}
+    expected = decide(larder, stock=stock, open_orders={"rows": []})
+    assert decide(larder, stock=stock, open_orders=nothing) == expected
+    assert decide(larder, stock=stock, history=upload(larder, EARLIER[:0])) == expected
+    for path, body in {
+        "/train": TRAIN | {"data": nothing},
+        f"{VERSION}/evaluate": {"data": nothing},
+        "/models/larder/actuals": {"data": nothing},
+        "/models/larder/retrain": {"data": nothing},
+    }.items():
+        assert_problem(larder.post(path, json=body), 422, "no rows")
+
+
+def test_one_order_with_no_header_is_not_taken_for_none(larder):
+    assert_problem(larder.post("/datasets", content="NA,200,2024-03-12"), 422, "add a header")

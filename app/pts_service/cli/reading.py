@@ -58,12 +58,12 @@ def read_file(file: Path, options: "ReadOptions") -> "Table":
     return read_table(file, options)
 
 
-def read_beside(file: Path | None, options: "ReadOptions") -> "Table | tuple[()] | None":
+def read_beside(file: Path | None, options: "ReadOptions") -> "Table | None":
     """Stock, open orders or receipts."""
     from pts_engine.hosting import tables
 
     table = tables.read_beside(file, options) if file else None
-    for warning in table.warnings if isinstance(table, tables.Table) else ():
+    for warning in table.warnings if table else ():
         warn(f"{file}: {warning}")
     return table
 

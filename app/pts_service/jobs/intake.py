@@ -51,12 +51,14 @@ class Intake:
         self, content: bytes, options: ReadOptions | None = None, lenient: bool = False
     ) -> Dataset:
         """Read a file and store its table. With `lenient`, a column that cannot be read is kept
-        as it was written, and is an error only where it is used."""
-        return self._datasets.add(self.read(content, options, lenient))
+        as it was written, and is an error only where it is used. So is a lack of rows."""
+        return self._datasets.add(self.read(content, options, lenient, may_be_empty=True))
 
-    def read(self, content: bytes, options: ReadOptions | None, lenient: bool) -> PackedTable:
+    def read(
+        self, content: bytes, options: ReadOptions | None, lenient: bool, may_be_empty: bool = False
+    ) -> PackedTable:
         require_bytes(len(content))
-        return self._children.run(_pack_file, content, options, lenient)
+        return self._children.run(_pack_file, content, options, lenient, may_be_empty)
 
     def rows(self, dataset_id: str, limit: int, offset: int) -> Page[Row]:
         """A dataset's rows as they were understood, with dates in ISO form."""
@@ -130,10 +132,13 @@ def read_ahead(data: Data, field: str) -> Data:
     return _ReadData(rows=[], table=table, original_digest=data.digest())
 
 
-def _pack_file(content: bytes, options: ReadOptions | None, lenient: bool) -> PackedTable:
+def _pack_file(
+    content: bytes, options: ReadOptions | None, lenient: bool, may_be_empty: bool
+) -> PackedTable:
     from pts_engine import read_table
+    from pts_engine.hosting.tables import read_even_if_empty
 
-    table = read_table(content, options)
+    table = (read_even_if_empty if may_be_empty else read_table)(content, options)
     if table.faults and not lenient:
         raise InputError(" ".join(table.faults[:FAULTS_SHOWN]))
     return pack(table)

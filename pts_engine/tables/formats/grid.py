@@ -71,15 +71,17 @@ def read_grid(
     if are_units(head[first:]):
         notes.append(f"Row {head[first].number} was left out, as units: {_quoted(head[first])}.")
         first += 1
+    names = [cell if isinstance(cell, str) else label(cell) for cell in header.cells]
     if first == len(head):
-        raise NoRowsError(f"The table has no rows below its header, row {header.number}.")
+        fault = f"The table has no rows below its header, row {header.number}."
+        if header.has_values:
+            raise InputError(f"{fault} If that row is data, add a header above it.")
+        raise NoRowsError(fault, names)
     if require_room:
         require_room(len(header.cells), first)
     body = _Body(header, dtype)
     body.add(_without_notes(chain(head[first:], parts), notes))
-    block = body.joined()
-    names = [cell if isinstance(cell, str) else label(cell) for cell in header.cells]
-    block, said = body.without_misfits(block)
+    block, said = body.without_misfits(body.joined())
     return Grid(names, block, notes + said)
 
 

@@ -34,7 +34,7 @@ def read_parquet(content: bytes) -> Source:
         metadata, schema = file.metadata, file.schema_arrow
         require_shape(metadata.num_rows, metadata.num_columns)
         if not metadata.num_rows:
-            raise NoRowsError("The file has no rows.")
+            raise NoRowsError("The file has no rows.", schema.names)
         saved, described = schema.pandas_metadata or {}, pandas_columns(schema)
         arrays = _flat_arrays(content, metadata)
         columns = [
