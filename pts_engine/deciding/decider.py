@@ -105,7 +105,7 @@ class Decider:
             holdings = None
         if holdings and not self.problem.carries_stock:
             raise InputError("Only a replenishment problem takes the tables stock and open_orders.")
-        request = self.reader.read(self.cells(data), parameters, known, holdings)
+        request = self._request(data, parameters, known, holdings)
         if (ordering := self.fitted.ordering) and (count := len(request.rows)):
             values, stated = request.rows.values, self.problem.parameter_list()["on_hand"]
             if ordering.prices:
@@ -113,6 +113,24 @@ class Decider:
             told = stated.stated or "on_hand" in (parameters or {}) or "expiring" in values
             add_notices(request.warnings, [Notice(np.arange(0 if told else count), NO_STOCK)])
         return request
+
+    def _request(
+        self,
+        data: Any,
+        parameters: Mapping[str, float] | None,
+        history: Records | None = None,
+        holdings: Holdings | None = None,
+    ) -> Request:
+        cells = self.cells(data)
+        try:
+            return self.reader.read(cells, parameters, history, holdings)
+        except InputError:
+            known = np.unique(history.periods[history.informative]).tolist() if history else []
+            if not (settled := self.reader.with_settled_dates(cells, known)):
+                raise
+        request = self.reader.read(settled[0], parameters, history, holdings)
+        add_notices(request.warnings, (Notice(np.arange(len(cells)), each) for each in settled[1]))
+        return request._replace(respelt=settled[0])
 
     @property
     def orderings(self) -> tuple[str, ...]:
@@ -258,7 +276,7 @@ class Decider:
             self._non_blocking.with_parameters(parameters) if parameters else self._non_blocking
         )
         try:
-            return self.answer(self.reader.read([row], parameters), solver, policy)[0]
+            return self.answer(self._request([row], parameters), solver, policy)[0]
         except WouldBlockError:
             return None
 

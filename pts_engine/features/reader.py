@@ -12,6 +12,7 @@ import numpy as np
 from pts_engine.errors import InputError
 from pts_engine.features.calendar import YEAR
 from pts_engine.features.covariates import Covariate, CovariateSchema
+from pts_engine.features.date_orders import following
 from pts_engine.features.encoding import Encoder, Warnings
 from pts_engine.features.inputs import Dicts, Notice, as_columns
 from pts_engine.features.parameters import (
@@ -49,6 +50,8 @@ class Request(NamedTuple):
     focus: "Callable[[Ints, Instances], Request] | None" = None
     """Where rows have paths, they come with their first points alone. This gives those in some
     places with all their points, as far as these instances of theirs need them."""
+    respelt: "Dicts | Table | None" = None
+    """The cells, if the order of their dates had to be settled before they could be read."""
 
 
 class Holdings(NamedTuple):
@@ -135,6 +138,17 @@ class Reader:
         add_notices(warnings, notices)
         rows = Rows(self.problem, features, self.encoder.names, numbers, features[:, :0], instances)
         return Request(rows, warnings)
+
+    def with_settled_dates(
+        self, data: "Dicts | Table", known: Sequence[int] = ()
+    ) -> "tuple[Dicts | Table, list[str]] | None":
+        """As `following` gives it. `known` are periods with outcomes that the model may lack."""
+        if not ((time := self.time_covariate) and time.column.type == "date" and time.extent):
+            return None
+        period = (time.calendar and time.calendar.period) or self.period
+        last = np.datetime64(round(time.extent[1] * YEAR.total_seconds()), "s")
+        # Its history never grows, so a later date is as likely as the next one.
+        return following(data, time.column, period, int(period.index(np.array(last))), np.inf)
 
     def observe(self, table: "Table") -> Rows:
         """The rows that have all outcomes."""

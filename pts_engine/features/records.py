@@ -14,6 +14,7 @@ from pts_engine.features.inputs import Columns
 from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Bools, Floats, Ints
 from pts_engine.tables.columns import Column
+from pts_engine.tables.options import DateOrder
 from pts_engine.tables.periods import Period, Times
 from pts_engine.tables.unusable import left_out
 
@@ -124,12 +125,12 @@ class Layout:
             warnings=notes,
         )
 
-    def periods_in(self, source: Columns, name: str) -> Floats:
+    def periods_in(self, source: Columns, name: str, order: DateOrder | None = None) -> Floats:
         """Of a column of times in another table; NaN where it has none."""
         periods = np.full(len(source.row_numbers), np.nan)
         if source.find(name):
             source.require_readable(name)
-            column = Column(name, self.time.column.type)
+            column = Column(name, self.time.column.type, date_order=order)
             codes, values = source.distinct(column)
             known = codes >= 0
             times = _times(codes[known], values, column, source.row_numbers[known])

@@ -90,7 +90,10 @@ def entries_of(
     if not (count := len(answers)):
         return []
     reader, rows = decider.reader, request.rows
-    inputs, solver = cells.input_cells(reader, as_columns(data)), yardsticks.solver
+    inputs, solver = (
+        cells.input_cells(reader, as_columns(request.respelt or data)),
+        yardsticks.solver,
+    )
     numbers = solver.values(rows.instances)
     values = {n: np.broadcast_to(numbers[n], count).tolist() for n in solver.program.parameters}
     fields: dict[str, Any] = {

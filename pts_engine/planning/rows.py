@@ -10,6 +10,7 @@ import pandas as pd
 from pts_engine.errors import InputError, listing
 from pts_engine.features.covariates import Covariate
 from pts_engine.features.inputs import as_columns
+from pts_engine.features.reader import Reader
 from pts_engine.features.series.reader import SeriesReader
 from pts_engine.features.series.timeline import Upcoming
 from pts_engine.model import MetaPolicy, decider_of
@@ -18,6 +19,7 @@ from pts_engine.planning.joining import joined, matching_rows
 from pts_engine.planning.roles import role_of
 from pts_engine.support.arrays import number_rows
 from pts_engine.tables.building import as_table
+from pts_engine.tables.dates import read_date
 from pts_engine.tables.table import Table
 
 RECENT_ROWS = 14
@@ -40,7 +42,8 @@ def next_rows(
         # Columns such as `due 1` and `due 2` must not be taken for periods.
         pivoted = "pivot_names" in (decider.fitted.reshaping or {})
         today = _under_own_names(model, decider.table(today) if pivoted else today, notes)
-        notes += today.warnings
+        today, said = _with_settled_dates(reader, today, upcoming)
+        notes += [*today.warnings, *said]
     if upcoming is None:
         if today is None:
             raise InputError("Choose a file, with a row for each decision.")
@@ -68,6 +71,16 @@ def next_rows(
         notes.append(f"The plan takes {listing(unknown)} to be as usual, as today's file has none.")
     found |= {name: [None] * len(table) for name in unknown}
     return NextRows(list(cells.by_row(found, len(table))), notes)
+
+
+def _with_settled_dates(
+    reader: Reader, today: Table, upcoming: Upcoming | None
+) -> tuple[Table, list[str]]:
+    known = []
+    if upcoming and reader.period.per_year:
+        known = [int(reader.period.index(np.array(read_date(upcoming.period, None), "M8[us]"))) - 1]
+    settled, said = reader.with_settled_dates(today, known) or (today, [])
+    return as_table(settled), said
 
 
 def _under_own_names(model: MetaPolicy, today: Table, notes: list[str]) -> Table:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pts_engine.errors import InputError
+from pts_engine.features.date_orders import Window, near
 from pts_engine.features.inputs import Columns, Notice
 from pts_engine.features.reader import Holdings
 from pts_engine.features.records import Layout, Records
@@ -16,6 +17,7 @@ from pts_engine.features.series.side_tables import (
     reading,
     require_columns,
     require_filled,
+    times_in,
 )
 from pts_engine.inventory.system import LONGEST_KEPT, System, usual_expiry
 from pts_engine.problems.base import BaseProblem
@@ -35,6 +37,8 @@ class _Lines(NamedTuple):
     """How many rows there are."""
     unknown: Sequence[int]
     """The numbers of the lines with a key that the model does not know."""
+    notes: Sequence[str] = ()
+    """On how the table was read."""
 
     def totals(self, quantities: Floats) -> Floats:
         return np.bincount(self.rows, quantities, self.asked).astype(np.float64)
@@ -46,7 +50,9 @@ class _Lines(NamedTuple):
         return table
 
     def strays(self, table: str) -> Iterator[Notice]:
-        """For the first row, and those that a misspelt key may have left with no line."""
+        """Unknown keys are told to the first row, and to those that a misspelt one may have left
+        with no line."""
+        yield from (Notice(np.unique(self.rows), f"In {table}: {each}") for each in self.notes)
         if self.unknown:
             rest = f" and {len(self.unknown) - 1:,} more" if len(self.unknown) > 1 else ""
             yield Notice(
@@ -87,31 +93,43 @@ def read_holdings(
     system, notices = problem.system(instances.values(problem.parameter_list())), list[Notice]()
     assert system is not None
     on_hand, due, extras = system.counts[:, 0], system.counts[:, 1:], {}
+    windows = _windows(layout, asked, system)
     if holdings.stock is not None:
         with reading("stock", holdings.stock) as source:
-            lines = _lines(source, layout, asked, ("expires", "counted"))
+            lines = _lines(source, layout, asked, windows["stock"])
         notices += lines.strays("stock")
         sold = _sold_since_count(lines, asked.periods, past, series, notices)
         on_hand, extras["expiring"] = _shelf(lines, sold, system, notices)
     if holdings.open_orders is not None:
         with reading("open_orders", holdings.open_orders) as source:
-            lines = _lines(source, layout, asked, ("due", "ordered"), are_orders=True)
+            lines = _lines(source, layout, asked, windows["open_orders"], are_orders=True)
         notices += lines.strays("open_orders")
         due, extras["placed"] = _pipeline(lines, system, notices)
     return extras | {"stock": np.column_stack([on_hand, due])}, notices
+
+
+def _windows(layout: Layout, asked: Records, system: System) -> dict[str, dict[str, Window]]:
+    """By table and column: where its dates are expected."""
+    first, last, slack = int(asked.periods.min()), int(asked.periods.max()), near(layout.period)
+    wait = int(system.longest_lead_time.max()) + slack
+    life = int(system.shelf_life.max()) + slack if system.shelf_life.all() else np.inf
+    return {
+        "stock": {"expires": (first - slack, last + life), "counted": (first - slack, last)},
+        "open_orders": {"due": (first - slack, last + wait), "ordered": (first - wait, last)},
+    }
 
 
 def _lines(
     source: Columns,
     layout: Layout,
     asked: Records,
-    dates: tuple[str, str],
+    dates: Mapping[str, Window],
     are_orders: bool = False,
 ) -> _Lines:
     require_columns(source, ["quantity"])
     codes = key_codes(source, layout, asked, range(len(layout.keys)))
     quantities = source.numbers(Column("quantity", "number")) if len(codes) else np.zeros(0)
-    times = {name: layout.periods_in(source, name) for name in dates}
+    times, notes = times_in(source, layout, dates)
     require_filled(source, "quantity", np.isnan(quantities))
     for number in source.row_numbers[are_orders & (quantities < 0)][:1]:
         raise InputError(f"Row {number}, column 'quantity' is below zero.")
@@ -129,6 +147,7 @@ def _lines(
         times,
         len(asked),
         source.row_numbers[(codes < 0).any(axis=1)].tolist(),
+        notes,
     )
 
 

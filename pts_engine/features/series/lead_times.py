@@ -8,7 +8,7 @@ import numpy as np
 
 from pts_engine.errors import InputError, listing
 from pts_engine.features.records import Layout, Records
-from pts_engine.features.series.side_tables import key_codes, reading, require_columns
+from pts_engine.features.series.side_tables import key_codes, reading, require_columns, times_in
 from pts_engine.problems.base import BaseProblem
 from pts_engine.problems.terms import LONGEST_WAIT
 from pts_engine.storage.packing import storable
@@ -53,7 +53,9 @@ def learn_lead_times(
         require_columns(source, ["ordered", "received"])
         keys = tuple(at for at, key in enumerate(layout.keys) if source.find(key.name))
         codes = key_codes(source, layout, series, keys)
-        waits = layout.periods_in(source, "received") - layout.periods_in(source, "ordered")
+        any_time = dict.fromkeys(["ordered", "received"], (-np.inf, np.inf))
+        times, notes = times_in(source, layout, any_time)
+        waits = times["received"] - times["ordered"]
         faults = {
             "lack a time": np.isnan(waits),
             "were received before they were ordered": waits < 0,
@@ -84,7 +86,7 @@ def learn_lead_times(
     if lacking := sum(each not in found._places for each in named):
         instead = "the problem's lead_time" if stated else "the lead times of all receipts"
         warnings.append(f"{lacking:,} of the series have no receipts, and take {instead}.")
-    return found, warnings
+    return found, warnings + [f"In receipts: {each}" for each in notes]
 
 
 def _labels(records: Records, keys: tuple[int, ...], codes: Ints) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from pts_engine.features.calendar import parts_of_dates
 from pts_engine.features.covariates import MAX_LEVELS, CovariateSchema
+from pts_engine.features.date_orders import following
 from pts_engine.features.inputs import Dicts, Notice, as_columns
 from pts_engine.features.parameters import read_parameters
 from pts_engine.features.reader import (
@@ -137,6 +138,12 @@ class SeriesReader(Reader):
         if self.problem.carries_stock:
             return Request(rows, warnings, None, asked, partial(self._focus, bare, past, asked))
         return Request(rows, warnings, partial(self._as_usual, bare, past, asked), asked)
+
+    def with_settled_dates(
+        self, data: "Dicts | Table", known: Sequence[int] = ()
+    ) -> "tuple[Dicts | Table, list[str]] | None":
+        latest = max([self._known_until, *known])
+        return following(data, self.layout.time.column, self.period, latest, self.state.horizon)
 
     def with_history(self, history: Records) -> SeriesState:
         """The state with these records written over its panel."""

@@ -1,16 +1,18 @@
 """Reads the tables beside the sales, whose rows name a series by its keys."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from pts_engine.errors import InputError, suggestion
+from pts_engine.features.date_orders import Window, readings
 from pts_engine.features.inputs import Columns, as_columns
 from pts_engine.features.labels import Labels
 from pts_engine.features.records import Layout, Records
-from pts_engine.support.arrays import Ints
+from pts_engine.support.arrays import Floats, Ints
+from pts_engine.tables.columns import Column
 
 
 @contextmanager
@@ -35,6 +37,29 @@ def require_columns(source: Columns, names: Sequence[str]) -> None:
 def require_filled(source: Columns, name: str, missing: Any) -> None:
     for number in source.row_numbers[missing][:1]:
         raise InputError(f"Row {number}, column {name!r} is missing.")
+
+
+def times_in(
+    source: Columns, layout: Layout, windows: Mapping[str, Window]
+) -> tuple[dict[str, Floats], list[str]]:
+    """The periods in these columns, and a note if their dates can be read in several ways. One
+    column may show the order of another. Else it is the one order that puts them in their
+    `windows`, or that of the sales."""
+    try:
+        return {name: layout.periods_in(source, name) for name in windows}, []
+    except InputError:
+        time, notes = layout.time.column, list[str]()
+        columns = [Column(name, "date") for name in windows if source.find(name)]
+        if len(found := readings(source, columns) if time.type == "date" else []) > 1:
+            found = [each for each in found if each.within(layout.period, windows)] or found
+            reason = "only that fits the period of the order"
+            if len(found) > 1:
+                found = [each for each in found if each.order == time.date_order]
+                reason = "that is as in the sales"
+            notes = [each.note(reason) for each in found]
+        if not found:
+            raise
+    return {name: layout.periods_in(source, name, found[0].order) for name in windows}, notes
 
 
 def key_codes(source: Columns, layout: Layout, known: Records, keys: Sequence[int]) -> Ints:
