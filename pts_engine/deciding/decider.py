@@ -20,7 +20,7 @@ from pts_engine.errors import InputError, suggestion
 from pts_engine.features.inputs import Dicts, Notice
 from pts_engine.features.reader import Holdings, Reader, Request, add_notices
 from pts_engine.features.records import Records
-from pts_engine.features.series.history import HistoryReader, as_remembered
+from pts_engine.features.series.history import HistoryReader, as_remembered, rows_as_remembered
 from pts_engine.features.series.panel import Panel
 from pts_engine.features.series.reader import SeriesReader, SeriesState
 from pts_engine.policies.protocol import forecast
@@ -79,7 +79,7 @@ class Decider:
     def table(self, data: Any) -> "Table":
         """The rows as a table, reshaped as the training file was if they need it."""
         data = data.read() if isinstance(data, Dataset) else data
-        return as_remembered(data, self.fitted.reshaping)
+        return as_remembered(data, self.fitted.reshaping, self.reader.time_period)
 
     def source(self, data: Any) -> "Table | Dataset":
         """As `table`, but a dataset of series is left unread, unless it may have to be reshaped."""
@@ -87,8 +87,10 @@ class Decider:
         return data if unread else self.table(data)
 
     def cells(self, data: Any) -> "Dicts | Table":
-        """As `table`, but dicts are left as they are, since a serving process has no pandas."""
-        return data if isinstance(data, list | tuple) else self.table(data)
+        """As `table`, but dicts stay dicts, since a serving process has no pandas."""
+        if not isinstance(data, list | tuple):
+            return self.table(data)
+        return rows_as_remembered(data, self.fitted.reshaping, self.reader.time_period)
 
     def records(self, history: Any) -> Records:
         return history if isinstance(history, Records) else self.history_reader(self.cells(history))

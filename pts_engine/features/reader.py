@@ -5,6 +5,7 @@ Other packages ask a reader, and not whether a model has series.
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -109,6 +110,12 @@ class Reader:
     def time_covariate(self) -> Covariate | None:
         return next((c for c in self.encoder.covariates if c.column.name == self.time_column), None)
 
+    @cached_property
+    def time_period(self) -> Period:
+        """What a row's time stands for. Unlike `period`, it may be a plain table's week."""
+        time = self.time_covariate
+        return (time and time.calendar and time.calendar.period) or self.period
+
     def schema(self) -> list[CovariateSchema]:
         return [each.schema() for each in self.encoder.covariates]
 
@@ -145,7 +152,7 @@ class Reader:
         """As `following` gives it. `known` are periods with outcomes that the model may lack."""
         if not ((time := self.time_covariate) and time.column.type == "date" and time.extent):
             return None
-        period = (time.calendar and time.calendar.period) or self.period
+        period = self.time_period
         last = np.datetime64(round(time.extent[1] * YEAR.total_seconds()), "s")
         # Its history never grows, so a later date is as likely as the next one.
         return following(data, time.column, period, int(period.index(np.array(last))), np.inf)

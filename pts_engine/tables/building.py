@@ -15,10 +15,11 @@ from pts_engine.tables.blanks import blanks_as_zeros
 from pts_engine.tables.cells import Cells
 from pts_engine.tables.date_parts import join_date_parts
 from pts_engine.tables.field import skipped_cells
-from pts_engine.tables.headers import DATE, PERIOD, period_headers
+from pts_engine.tables.headers import PERIOD, period_headers
 from pts_engine.tables.inference import dash_notes, infer_fields
 from pts_engine.tables.matching import Matcher
 from pts_engine.tables.options import TableOptions
+from pts_engine.tables.part_spelling import DATE, has_parts
 from pts_engine.tables.pivot import pivot
 from pts_engine.tables.source import Source
 from pts_engine.tables.table import Table, find_column
@@ -55,12 +56,13 @@ def as_table(
     return _reshaped(table, options)
 
 
-def reshaped_like(table: Table, reshaping: TableOptions | None) -> Table:
+def reshaped_like(table: Table, reshaping: TableOptions | None, weekly: bool = False) -> Table:
     """Reshape a later table as an earlier one was, if it is still in that one's original layout.
 
     Args:
         table: The later table.
         reshaping: The earlier table's `reshaping`.
+        weekly: Whether the earlier table's dates were weeks.
 
     Returns:
         The table after the steps that it still lacks. One that has the reshaped columns already,
@@ -81,14 +83,9 @@ def reshaped_like(table: Table, reshaping: TableOptions | None) -> Table:
             steps = {}
     if "unpivot_values" not in steps:  # A request has the parts of its date too.
         steps["date_parts"] = (
-            reshaping.date_parts if _has_parts(table, reshaping.date_parts) else []
+            reshaping.date_parts if has_parts(table.has, reshaping.date_parts) else []
         )
-    return _reshaped(table, TableOptions(**steps))
-
-
-def _has_parts(table: Table, parts: Sequence[str]) -> bool:
-    dated = table.has(DATE) and not Matcher(parts).find(DATE)
-    return all(map(table.has, parts)) and not dated
+    return _reshaped(table, TableOptions(**steps), weekly)
 
 
 def _has_periods_as_columns(table: Table, values: str) -> bool:
@@ -101,14 +98,14 @@ def reshaping_steps(options: TableOptions | None) -> dict[str, Any]:
     return options.model_dump(include=_RESHAPING, exclude_defaults=True) if options else {}
 
 
-def _reshaped(table: Table, options: TableOptions) -> Table:
+def _reshaped(table: Table, options: TableOptions, weekly: bool = False) -> Table:
     if not (steps := reshaping_steps(options)):
         return table
     table = replace(table, reshaping=TableOptions(**reshaping_steps(table.reshaping) | steps))
     if options.unpivot_values:
         table = unpivot(table, options.unpivot_values, options)
     if options.date_parts:
-        table = join_date_parts(table, options.date_parts)
+        table = join_date_parts(table, options.date_parts, weekly)
     if options.blanks == "zero" and options.pivot_duplicates != "count":
         table = blanks_as_zeros(table, options.pivot_values or options.unpivot_values)
     return pivot(table, options)

@@ -16,9 +16,10 @@ from pts_engine.tables.inference import infer_fields
 from pts_engine.tables.matching import fold
 from pts_engine.tables.numerals import AmbiguousError
 from pts_engine.tables.options import TableOptions
+from pts_engine.tables.part_spelling import DATE
 
-DATE, PERIOD = "date", "period"
-"""What the column of periods is called, if they are dates and if they are plain numbers."""
+PERIOD = "period"
+"""What the column of periods is called if they are plain numbers, and not a `DATE`."""
 
 FEW_MONTHS = 3
 """Fewer may be names of something else, as April and June are."""

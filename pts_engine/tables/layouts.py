@@ -6,10 +6,11 @@ import pandas as pd
 
 from pts_engine.errors import listing
 from pts_engine.tables.field import Field
-from pts_engine.tables.headers import DATE, PERIOD, PeriodHeaders, period_headers
+from pts_engine.tables.headers import PERIOD, PeriodHeaders, period_headers
 from pts_engine.tables.matching import fold
 from pts_engine.tables.options import TableOptions
 from pts_engine.tables.part_names import date_parts_advice, part_named
+from pts_engine.tables.part_spelling import DATE
 
 FEW_PERIODS = {"date": 2, "period": 6}
 """Fewer headers are no sign of the layout: `x1` to `x5` are more likely covariates."""

@@ -12,10 +12,11 @@ from pts_engine.support.specification import require_distinct
 from pts_engine.tables.absent_dates import settle_absent_dates
 from pts_engine.tables.columns import Column
 from pts_engine.tables.field import Field
-from pts_engine.tables.headers import DATE, PERIOD
+from pts_engine.tables.headers import PERIOD
 from pts_engine.tables.limits import require_shape
 from pts_engine.tables.matching import Matcher
 from pts_engine.tables.options import TableOptions
+from pts_engine.tables.part_spelling import DATE
 from pts_engine.tables.table import Table
 from pts_engine.tables.unusable import left_out
 

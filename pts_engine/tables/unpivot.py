@@ -13,11 +13,12 @@ from pts_engine.tables.cells import Cells, standardize
 from pts_engine.tables.columns import Column
 from pts_engine.tables.dates import YEARS
 from pts_engine.tables.field import Field, skipped_cells
-from pts_engine.tables.headers import DATE, period_headers
+from pts_engine.tables.headers import period_headers
 from pts_engine.tables.limits import require_shape
 from pts_engine.tables.matching import fold
 from pts_engine.tables.options import TableOptions
 from pts_engine.tables.part_names import PART_NAMES
+from pts_engine.tables.part_spelling import DATE
 from pts_engine.tables.table import Table
 from pts_engine.tables.totals import sums_up
 

@@ -9,6 +9,8 @@ from pts_engine.features.inputs import Dicts, as_columns
 from pts_engine.features.records import Layout, Records
 from pts_engine.features.series.span import Span
 from pts_engine.features.series.totals import per_period
+from pts_engine.tables.part_spelling import with_dates
+from pts_engine.tables.periods import Period
 
 if TYPE_CHECKING:
     from pts_engine.tables.table import Table
@@ -24,8 +26,10 @@ class HistoryReader:
     def __call__(self, data: "Dicts | Table", span: Span | None = None) -> Records:
         """One record for each series and period. For a partition, `span` is that of the whole."""
         layout, notes = self.layout, list[str]()
-        if not isinstance(data, list | tuple):
-            data = as_remembered(data, self.reshaping)
+        if isinstance(data, list | tuple):
+            data = rows_as_remembered(data, self.reshaping, layout.period)
+        else:
+            data = as_remembered(data, self.reshaping, layout.period)
             notes += data.notes
         source = as_columns(data)
         records = layout.read(source, with_outcomes=True)
@@ -43,12 +47,19 @@ class HistoryReader:
         return per_period(records, layout, span)
 
 
-def as_remembered(data: Any, reshaping: dict[str, Any] | None) -> "Table":
+def as_remembered(data: Any, reshaping: dict[str, Any] | None, period: Period) -> "Table":
     """The rows as a table, reshaped as the training file was if they are still in its layout."""
     from pts_engine.tables.building import as_table, reshaped_like
     from pts_engine.tables.options import TableOptions
 
-    return reshaped_like(as_table(data), TableOptions(**reshaping) if reshaping else None)
+    options = TableOptions(**reshaping) if reshaping else None
+    return reshaped_like(as_table(data), options, period.name == "week")
+
+
+def rows_as_remembered(rows: Dicts, reshaping: dict[str, Any] | None, period: Period) -> Dicts:
+    """Without pandas, so only the parts of a date are joined."""
+    parts = reshaping and reshaping.get("date_parts")
+    return with_dates(rows, parts, period.name == "week") if parts else rows
 
 
 def _has_covariates(records: Records) -> bool:
