@@ -1,15 +1,15 @@
 """From a request's rows to its prescriptions, with whatever else it asks for."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from joblib import cpu_count
 
 from pts_engine.datasets.dataset import Dataset, naming_files
-from pts_engine.deciding.decider import Decider
+from pts_engine.deciding.decider import Decider, Parts
 from pts_engine.deciding.prescription import Prescription
 from pts_engine.errors import InputError
 from pts_engine.explaining.explanation import explain
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 ROWS_FOR_THREADS, MOST_THREADS = 1000, 4
 """Fewer rows take too little time to share out, and more threads wait for the interpreter."""
 NO_PLAN = "The decision has no feasible recourse under the mean scenario, so there is no plan."
+
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True)
@@ -61,36 +63,58 @@ def prescribe(
 
 
 def answer(
-    decider: Decider, request: Request, options: Options, progress: Progress | None = None
+    decider: Decider,
+    request: Request,
+    options: Options,
+    progress: Progress | None = None,
+    watcher: Callable[[Ints, Rows], None] | None = None,
 ) -> list[Prescription]:
-    """For rows that have been read."""
+    """For rows that have been read. `watcher` is shown the places and the rows of each part, with
+    all their points, on any thread."""
     if options.recourse and decider.problem.carries_stock:
         raise InputError(
             "Replenishment has no recourse to plan. Ask for explain, which shows the stock."
         )
     parts = decider.parts(request, options.ordering)
-    if request.focus is None:
-        return _answer_rows(decider, request, options, progress)
 
-    def answer_part(places: Ints, ready: Callable[[], Request]) -> list[Prescription]:
+    def answer_watched(
+        places: Ints, part: Request, options: Options, progress: Progress | None
+    ) -> list[Prescription]:
+        found = _answer_rows(decider, part, options, progress)
+        if watcher and found:
+            watcher(places, part.rows)
+        return found
+
+    if request.focus is None:
+        return answer_watched(parts.places[0], request, options, progress)
+
+    def answer_part(places: Ints, part: Request) -> list[Prescription]:
         explain = options.explain
         if isinstance(explain, Sequence):
             explain = np.flatnonzero(np.isin(places, explain)).tolist()
-        return _answer_rows(decider, ready(), replace(options, explain=explain), None)
+        return answer_watched(places, part, replace(options, explain=explain), None)
 
     answers, done = list[Any]([None] * len(request.rows)), 0
-    # Forecasts and rollouts are compiled, and leave the interpreter free.
-    large = len(request.rows) >= ROWS_FOR_THREADS
-    with ThreadPoolExecutor(min(cpu_count(), MOST_THREADS) if large else 1) as threads:
-        each_part = threads.map if large else map
-        for (places, _), found in zip(
-            parts, each_part(answer_part, *zip(*parts, strict=True)), strict=True
-        ):
-            for place, each in zip(places.tolist(), found, strict=True):
-                answers[place] = each
-            if progress:
-                progress((done := done + len(places)) / len(answers))
+    for places, found in over_parts(parts, answer_part):
+        for place, each in zip(places.tolist(), found, strict=True):
+            answers[place] = each
+        if progress:
+            progress((done := done + len(places)) / len(answers))
     return answers
+
+
+def over_parts(parts: Parts, work: Callable[[Ints, Request], Found]) -> Iterator[tuple[Ints, Found]]:
+    found = on_threads(lambda each: work(each, parts.ready(each)), parts.places, len(parts.rows))
+    return zip(parts.places, found, strict=True)
+
+
+def on_threads(work: Callable[[Ints], Found], parts: Sequence[Ints], rows: int) -> Iterator[Found]:
+    """Forecasts and rollouts are compiled, and leave the interpreter free."""
+    if rows < ROWS_FOR_THREADS:
+        yield from map(work, parts)
+    else:
+        with ThreadPoolExecutor(min(cpu_count(), MOST_THREADS)) as threads:
+            yield from threads.map(work, parts)
 
 
 def _answer_rows(

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import compress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from pydantic import TypeAdapter
@@ -21,7 +21,7 @@ from pts_engine.errors import InputError, suggestion
 from pts_engine.features.inputs import Dicts, Notice
 from pts_engine.features.reader import ITEMS_NEED_SERIES, Holdings, Reader, Request, add_notices
 from pts_engine.features.records import Records
-from pts_engine.features.series.history import HistoryReader, as_remembered
+from pts_engine.features.series.history import HistoryReader, as_remembered, rows_as_remembered
 from pts_engine.features.series.panel import Panel
 from pts_engine.features.series.reader import SeriesReader, SeriesState
 from pts_engine.policies.protocol import forecast
@@ -41,6 +41,15 @@ if TYPE_CHECKING:
 
 NO_STOCK = "No stock was given, so the shelf is taken to be empty. Send the table stock."
 _TIME_LIMIT: TypeAdapter[float] = TypeAdapter(TimeLimit)
+
+
+class Parts(NamedTuple):
+    rows: Rows
+    """All of a request's, with their ways of ordering."""
+    places: list[Ints]
+    """Of those that are decided together."""
+    ready: Callable[[Ints], Request]
+    """Gives some with all their points."""
 
 
 class Decider:
@@ -80,7 +89,7 @@ class Decider:
     def table(self, data: Any) -> "Table":
         """The rows as a table, reshaped as the training file was if they need it."""
         data = data.read() if isinstance(data, Dataset) else data
-        return as_remembered(data, self.fitted.reshaping)
+        return as_remembered(data, self.fitted.reshaping, self.reader.time_period)
 
     def source(self, data: Any) -> "Table | Dataset":
         """As `table`, but a dataset of series is left unread, unless it may have to be reshaped."""
@@ -88,8 +97,10 @@ class Decider:
         return data if unread else self.table(data)
 
     def cells(self, data: Any) -> "Dicts | Table":
-        """As `table`, but dicts are left as they are, since a serving process has no pandas."""
-        return data if isinstance(data, list | tuple) else self.table(data)
+        """As `table`, but dicts stay dicts, since a serving process has no pandas."""
+        if not isinstance(data, list | tuple):
+            return self.table(data)
+        return rows_as_remembered(data, self.fitted.reshaping, self.reader.time_period)
 
     def records(self, history: Any) -> Records:
         return history if isinstance(history, Records) else self.history_reader(self.cells(history))
@@ -107,7 +118,7 @@ class Decider:
             raise InputError(ITEMS_NEED_SERIES)
         if holdings.states_stock and not self.problem.carries_stock:
             raise InputError("Only a replenishment problem takes the tables stock and open_orders.")
-        request = self.reader.read(self.cells(data), parameters, known, holdings)
+        request = self._request(data, parameters, known, holdings)
         if (ordering := self.fitted.ordering) and (count := len(request.rows)):
             values, stated = request.rows.values, self.problem.parameter_list()["on_hand"]
             if ordering.prices:
@@ -115,6 +126,24 @@ class Decider:
             told = stated.stated or "on_hand" in (parameters or {}) or "expiring" in values
             add_notices(request.warnings, [Notice(np.arange(0 if told else count), NO_STOCK)])
         return request
+
+    def _request(
+        self,
+        data: Any,
+        parameters: Mapping[str, float] | None,
+        history: Records | None = None,
+        holdings: Holdings | None = None,
+    ) -> Request:
+        cells = self.cells(data)
+        try:
+            return self.reader.read(cells, parameters, history, holdings)
+        except InputError:
+            known = np.unique(history.periods[history.informative]).tolist() if history else []
+            if not (settled := self.reader.with_settled_dates(cells, known)):
+                raise
+        request = self.reader.read(settled[0], parameters, history, holdings)
+        add_notices(request.warnings, (Notice(np.arange(len(cells)), each) for each in settled[1]))
+        return request._replace(respelt=settled[0])
 
     @property
     def orderings(self) -> tuple[str, ...]:
@@ -125,17 +154,14 @@ class Decider:
         ordering = self.fitted.ordering
         return ordering.with_levels(ordering.choose(rows, self._optimizers)) if ordering else rows
 
-    def parts(
-        self, request: Request, ordering: str | None = None
-    ) -> list[tuple[Ints, Callable[[], Request]]]:
-        """The places of rows that are decided together, and what gets those ready. Rows with paths
-        are parted by their length, so that none pays for another's lead time."""
+    def parts(self, request: Request, ordering: str | None = None) -> Parts:
+        """Rows with paths are parted by their length, so that none pays for another's lead time."""
         rows, focus, learned = request.rows, request.focus, self.fitted.ordering
         if ordering is not None and ordering not in self.orderings:
             hint = suggestion(ordering, self.orderings) if learned else "It has only one."
             raise InputError(f"The model has no way of ordering {ordering!r}. {hint}")
         if focus is None:
-            return [(np.arange(len(rows)), lambda: request)]
+            return Parts(rows, [np.arange(len(rows))], lambda places: request)
         if learned:
             way = None if ordering is None else self.orderings.index(ordering)
             rows = learned.choose(rows, self._optimizers, way)
@@ -151,7 +177,7 @@ class Decider:
             )
 
         lengths = self.problem.path_lengths(rows.values, self.fitted.program)
-        return [(each, partial(ready, each)) for each in by_path_length(lengths, rows.groups)]
+        return Parts(rows, list(by_path_length(lengths, rows.groups)), ready)
 
     def with_history(self, history: Any) -> "Decider":
         reader = self.series_reader
@@ -262,7 +288,7 @@ class Decider:
             self._non_blocking.with_parameters(parameters) if parameters else self._non_blocking
         )
         try:
-            return self.answer(self.reader.read([row], parameters), solver, policy)[0]
+            return self.answer(self._request([row], parameters), solver, policy)[0]
         except WouldBlockError:
             return None
 
@@ -281,7 +307,7 @@ class Decider:
             history = [row | dict.fromkeys(self.reader.outcomes, 1)] if self.fitted.series else None
             request = self.read([row], history, None)
             for ordering in self.orderings or [None]:
-                rows = self.route(self.parts(request, ordering)[0][1]().rows)[0].rows
+                rows = self.route(self.parts(request, ordering).ready(np.arange(1)).rows)[0].rows
                 for policy in self._policies:
                     scenarios = forecast(policy, rows)
                 self.solver.warm_up(scenarios, rows.instances)

@@ -85,8 +85,10 @@ def backtest(
     columns = _decision_columns(model, against_columns) if against_columns else None
     if against:
         _require_comparable(model, against)
-    run, parting = Runner(-1, progress), model.reader.parting_keys()
-    partitions = Splitter(model.source(data)).split(parting, run.within(0, 0.1))
+    if not (splitter := Splitter(model.source(data))).rows:
+        raise InputError("The table has no rows.")
+    run = Runner(-1, progress)
+    partitions = splitter.split(model.reader.parting_keys(), run.within(0, 0.1))
     found = observe(model.reader, partitions, run.within(0.1, 0.3))
     if found.rows < 2:
         raise InputError(

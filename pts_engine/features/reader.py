@@ -5,6 +5,7 @@ Other packages ask a reader, and not whether a model has series.
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from pts_engine.errors import InputError
 from pts_engine.features.calendar import YEAR
 from pts_engine.features.covariates import Covariate, CovariateSchema
+from pts_engine.features.date_orders import following
 from pts_engine.features.encoding import Encoder, Warnings
 from pts_engine.features.inputs import Dicts, Notice, as_columns
 from pts_engine.features.parameters import (
@@ -53,6 +55,8 @@ class Request(NamedTuple):
     places with all their points, as far as these instances of theirs need them."""
     suppliers: Sequence[Mapping[str, str]] = ()
     """What the lines of a purchase order agree in, by the rows' extra `supplier`."""
+    respelt: "Dicts | Table | None" = None
+    """The cells, if the order of their dates had to be settled before they could be read."""
 
 
 class Holdings(NamedTuple):
@@ -116,6 +120,12 @@ class Reader:
     def time_covariate(self) -> Covariate | None:
         return next((c for c in self.encoder.covariates if c.column.name == self.time_column), None)
 
+    @cached_property
+    def time_period(self) -> Period:
+        """What a row's time stands for. Unlike `period`, it may be a plain table's week."""
+        time = self.time_covariate
+        return (time and time.calendar and time.calendar.period) or self.period
+
     def schema(self) -> list[CovariateSchema]:
         return [each.schema() for each in self.encoder.covariates]
 
@@ -156,6 +166,17 @@ class Reader:
         """Each row's."""
         spelling = self.encoder.outcome
         return read_parameters(self.problem, as_columns(data), spelling, overrides=overrides)[0]
+
+    def with_settled_dates(
+        self, data: "Dicts | Table", known: Sequence[int] = ()
+    ) -> "tuple[Dicts | Table, list[str]] | None":
+        """As `following` gives it. `known` are periods with outcomes that the model may lack."""
+        if not ((time := self.time_covariate) and time.column.type == "date" and time.extent):
+            return None
+        period = self.time_period
+        last = np.datetime64(round(time.extent[1] * YEAR.total_seconds()), "s")
+        # Its history never grows, so a later date is as likely as the next one.
+        return following(data, time.column, period, int(period.index(np.array(last))), np.inf)
 
     def observe(self, table: "Table") -> Rows:
         """The rows that have all outcomes."""

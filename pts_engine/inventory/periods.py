@@ -48,11 +48,33 @@ class Pipeline:
         """By age, as in `System`."""
         self._waits: Floats = np.zeros((series, 0))
 
-    def place(self, series: Ints, amounts: Floats, arrivals: Ints) -> None:
-        if len(series):
-            width = int(arrivals.max()) + 1
+    @classmethod
+    def of(cls, system: System, draws: Floats) -> Self:
+        """In one lane. `draws` has a uniform one for each of the system's `placed`."""
+        pipeline = cls(len(draws), 1)
+        pipeline.placed = padded(system.placed[:, None], draws.shape[1] + int(system.longest_protection.max()) + 7)
+        waits = [system.arrival(each, age) for age, each in enumerate(draws.T)]
+        pipeline._waits = padded(np.reshape(waits, draws.T.shape).T, pipeline.placed.shape[2])
+        return pipeline
+
+    def receive(
+        self, stock: Stock, varies: Bools, series: Ints, amounts: Floats, arrivals: Ints
+    ) -> Stock:
+        """Takes the new orders whose lead time `varies`, and gives the stock with the others."""
+        if varies.any():
+            width = int(arrivals[varies].max()) + 1
             self.placed, self._waits = padded(self.placed, width), padded(self._waits, width)
-            self.placed[series, :, 0], self._waits[series, 0] = amounts, arrivals
+            self.placed[series[varies], :, 0] += amounts[varies]
+            self._waits[series[varies], 0] = arrivals[varies]
+        return stock.ordered(series[~varies], amounts[~varies], arrivals[~varies])
+
+    def revealed(self, stock: Stock) -> Stock:
+        """The stock with all of these orders, each in the period in which it will come."""
+        series = np.arange(len(self.placed))
+        for age in np.flatnonzero(self.placed.any(axis=(0, 1))).tolist():
+            waits = np.maximum(self._waits[:, age], 0).astype(np.int64)
+            stock = stock.ordered(series, self.placed[:, :, age], waits)
+        return stock
 
     def deliver(self, stock: Stock) -> Stock:
         """The stock with what arrives in this period. The other orders grow a period older."""

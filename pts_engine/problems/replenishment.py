@@ -260,11 +260,13 @@ class Replenishment(OrderingProblem):
         return Terms._make([*(values.get(n, none) for n in (*TERMS, "storage", "budget")), rule])
 
     def path_lengths(self, values: Values, program: Program) -> Ints:
-        """Enough for every way of ordering, unless the rows have chosen theirs."""
+        """Enough for every way of ordering, unless the rows have chosen theirs. They may ask for
+        some periods `ahead` of that."""
         system = self.system(values)
         lengths = np.array([each.path_lengths(system) for each in program.optimizers.values()])
         if self.purchase_order:
             lengths = np.maximum(lengths, purchasing.path_lengths(system))
+        lengths = lengths + values.get("ahead", 0)
         if (chosen := values.get("way")) is None:
             return np.asarray(lengths.max(axis=0))
         return np.asarray(lengths[chosen.astype(int), np.arange(len(chosen))])

@@ -7,17 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pts_engine.errors import InputError
+from pts_engine.features.date_orders import Window, near
 from pts_engine.features.inputs import Columns, Notice
 from pts_engine.features.reader import Holdings
 from pts_engine.features.records import Layout, Records
 from pts_engine.features.series.items import Items, Named
-from pts_engine.features.series.lives import latest, with_predecessors
+from pts_engine.features.series.lives import latest, with_items
 from pts_engine.features.series.panel import Past
 from pts_engine.features.series.side_tables import (
     key_codes,
     reading,
     require_columns,
     require_filled,
+    times_in,
 )
 from pts_engine.inventory.system import LONGEST_KEPT, System, usual_expiry
 from pts_engine.problems.base import BaseProblem
@@ -39,6 +41,8 @@ class _Lines(NamedTuple):
     """How many rows there are."""
     unknown: Sequence[int]
     """The numbers of the lines with a key that the model does not know."""
+    notes: Sequence[str] = ()
+    """On how the table was read."""
 
     def totals(self, quantities: Floats) -> Floats:
         return np.bincount(self.rows, quantities, self.asked).astype(np.float64)
@@ -50,7 +54,9 @@ class _Lines(NamedTuple):
         return table
 
     def strays(self, table: str) -> Iterator[Notice]:
-        """For the first row, and those that a misspelt key may have left with no line."""
+        """Unknown keys are told to the first row, and to those that a misspelt one may have left
+        with no line."""
+        yield from (Notice(np.unique(self.rows), f"In {table}: {each}") for each in self.notes)
         if self.unknown:
             rest = f" and {len(self.unknown) - 1:,} more" if len(self.unknown) > 1 else ""
             yield Notice(
@@ -91,12 +97,12 @@ def read_holdings(
     """The extras that state the asked rows' stock. `series` are their rows of the panel."""
     system, notices = problem.system(instances.values(problem.parameter_list())), list[Notice]()
     assert system is not None
-    heirs = _heirs(asked, items)
+    heirs, windows = _heirs(asked, items), _windows(layout, asked, system)
     counts = sums_by_group(system.counts, heirs, len(heirs))
     on_hand, due, extras = counts[:, 0], counts[:, 1:], {}
     if holdings.stock is not None:
         with reading("stock", holdings.stock) as source:
-            lines = _lines(source, layout, asked, items, ("expires", "counted"))
+            lines = _lines(source, layout, asked, items, windows["stock"])
         notices += lines.strays("stock")
         sold = _sold_since_count(lines, asked.periods, past, series, notices)
         absent = np.bincount(lines.rows, minlength=len(asked)) == 0
@@ -104,7 +110,7 @@ def read_holdings(
         on_hand, extras["expiring"] = _shelf(lines, sold, system, notices)
     if holdings.open_orders is not None:
         with reading("open_orders", holdings.open_orders) as source:
-            lines = _lines(source, layout, asked, items, ("due", "ordered"), are_orders=True)
+            lines = _lines(source, layout, asked, items, windows["open_orders"], are_orders=True)
         notices += lines.strays("open_orders")
         due, pipeline = _pipeline(lines, system, notices)
         extras |= pipeline
@@ -120,20 +126,31 @@ def _heirs(asked: Records, items: Sequence[Items]) -> Ints:
     return np.where((found < len(asked)) & (found != first[inverse[rows]]), found, rows)
 
 
+def _windows(layout: Layout, asked: Records, system: System) -> dict[str, dict[str, Window]]:
+    """By table and column: where its dates are expected."""
+    first, last, slack = int(asked.periods.min()), int(asked.periods.max()), near(layout.period)
+    wait = int(system.longest_lead_time.max()) + slack
+    life = int(system.shelf_life.max()) + slack if system.shelf_life.all() else np.inf
+    return {
+        "stock": {"expires": (first - slack, last + life), "counted": (first - slack, last)},
+        "open_orders": {"due": (first - slack, last + wait), "ordered": (first - wait, last)},
+    }
+
+
 def _lines(
     source: Columns,
     layout: Layout,
     asked: Records,
     items: Sequence[Items],
-    dates: tuple[str, str],
+    dates: Mapping[str, Window],
     are_orders: bool = False,
 ) -> _Lines:
     require_columns(source, ["quantity"])
-    codes = key_codes(source, layout.keys, labels := with_predecessors(items, asked.labels))
+    codes = key_codes(source, layout.keys, labels := with_items(items, asked.labels))
     known = (codes >= 0).all(axis=1)
     codes[known] = latest(items, Named(codes[known], labels)).keys
     quantities = source.numbers(Column("quantity", "number")) if len(codes) else np.zeros(0)
-    times = {name: layout.periods_in(source, name) for name in dates}
+    times, notes = times_in(source, layout, dates)
     require_filled(source, "quantity", np.isnan(quantities))
     for number in source.row_numbers[are_orders & (quantities < 0)][:1]:
         raise InputError(f"Row {number}, column 'quantity' is below zero.")
@@ -151,6 +168,7 @@ def _lines(
         times,
         len(asked),
         source.row_numbers[~known].tolist(),
+        notes,
     )
 
 
@@ -219,7 +237,7 @@ def _pipeline(
         "Remove it if it will not come.",
     )
     arrivals = np.where(overdue, np.maximum(terms.first_arrival, 1), last)
-    uncertain = ~dated & ~overdue & (start <= 0) & (terms.longest_lead_time > terms.lead_time)
+    uncertain = ~dated & ~overdue & (start <= 0) & terms.varies
     known = lines.by_period(np.minimum(arrivals, LONGEST_KEPT), ~uncertain)
     since = np.zeros(lines.asked)
     np.minimum.at(since, lines.rows, np.where(dated, due, last))

@@ -12,7 +12,7 @@ from pts_engine.features.inputs import Columns
 from pts_engine.features.labels import Labels
 from pts_engine.features.parameters import checked_cells
 from pts_engine.features.records import Layout
-from pts_engine.features.series.side_tables import reading, require_filled
+from pts_engine.features.series.side_tables import ANY_TIME, reading, require_filled, times_in
 from pts_engine.problems.base import BaseProblem
 from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Bools, Floats, Ints, number_rows
@@ -57,6 +57,8 @@ class Items:
     """All other columns."""
     product: int
     """The key that names an item, and that `replaces` speaks of: a place in `places`."""
+    notes: tuple[str, ...] = ()
+    """On how it was read."""
 
     def rows_of(self, series: Keyed) -> Ints:
         """Each series' row, or -1."""
@@ -167,18 +169,26 @@ def read_items(data: Any, layout: Layout, problem: BaseProblem) -> Items | None:
         others = [name for name in source.names if name not in map(source.find, taken)]
         spelt = {source.find(name): name for name in (REPLACES, ENDS)}
         texts = {spelt.get(n, n): _texts(source, Column(n, "category")) for n in others}
-        if ENDS in texts:
-            numbers[ENDS] = layout.periods_in(source, ENDS)
+        times, notes = times_in(source, layout, {ENDS: ANY_TIME} if ENDS in texts else {})
         codes = (
             np.array([each for each, _ in keys], np.int64).reshape(-1, len(source.row_numbers)).T
         )
         labels = tuple(each for _, each in keys)
-        items = Items(places, codes, labels, numbers, texts, _product(labels, texts))
+        items = Items(
+            places,
+            codes,
+            labels,
+            numbers | times,
+            texts,
+            _product(labels, texts),
+            tuple(f"In items: {each}" for each in notes),
+        )
         return _checked(items, source.row_numbers)
 
 
 def unmatched(items: Items, series: Keyed) -> Iterator[str]:
     """Names the items that have no series, and the series that have no item."""
+    yield from items.notes
     rows = items.rows_of(series)
     if len(unsold := np.setdiff1d(np.arange(len(items.keys)), rows)):
         named = listing(map(items.name, unsold), NAMED)

@@ -10,7 +10,13 @@ from pts_engine.errors import InputError, listing
 from pts_engine.features.inputs import Columns
 from pts_engine.features.records import Layout
 from pts_engine.features.series.items import Catalogue, Keyed
-from pts_engine.features.series.side_tables import key_codes, reading, require_columns
+from pts_engine.features.series.side_tables import (
+    ANY_TIME,
+    key_codes,
+    reading,
+    require_columns,
+    times_in,
+)
 from pts_engine.problems.base import BaseProblem
 from pts_engine.problems.terms import LONGEST_WAIT
 from pts_engine.storage.packing import storable
@@ -58,13 +64,12 @@ def learn_lead_times(
             return None, ["The table receipts has no rows, so no lead time is learned."]
         require_columns(source, ["ordered", "received"])
         columns = _item_columns(source, layout, catalogue)
-        series, every = (
-            catalogue.as_keys(columns),
-            [*layout.keys, *(Column(n, "category") for n in columns)],
-        )
+        series = catalogue.as_keys(columns)
+        every = [*layout.keys, *(Column(name, "category") for name in columns)]
         keys = tuple(at for at, key in enumerate(every) if source.find(key.name))
         codes = key_codes(source, [every[at] for at in keys], [series.labels[at] for at in keys])
-        waits = layout.periods_in(source, "received") - layout.periods_in(source, "ordered")
+        times, notes = times_in(source, layout, dict.fromkeys(["ordered", "received"], ANY_TIME))
+        waits = times["received"] - times["ordered"]
         faults = {
             "lack a time": np.isnan(waits),
             "were received before they were ordered": waits < 0,
@@ -96,7 +101,7 @@ def learn_lead_times(
     if lacking := sum(each not in found._places for each in named):
         instead = "the problem's lead_time" if stated else "the lead times of all receipts"
         warnings.append(f"{lacking:,} of the series have no receipts, and take {instead}.")
-    return found, warnings
+    return found, warnings + [f"In receipts: {each}" for each in notes]
 
 
 def _item_columns(source: Columns, layout: Layout, catalogue: Catalogue) -> tuple[str, ...]:

@@ -63,8 +63,11 @@ def latest(tables: Sequence[Items], series: Keyed) -> Named:
         steps.append(named)
 
 
-def with_predecessors(tables: Sequence[Items], labels: AllLabels) -> AllLabels:
-    """An old item may have stock, and no known sales."""
+def with_items(tables: Sequence[Items], labels: AllLabels) -> AllLabels:
+    """With those of the items and their predecessors, which may have stock and no known sales."""
+    for each in tables:
+        for place, more in zip(each.places, each.labels, strict=True):
+            labels = _widened(labels, place, more)
     for each in replacing(tables):
         labels = _widened(labels, each.places[each.product], each.texts[REPLACES][1])
     return labels

@@ -6,7 +6,9 @@ import pytest
 
 from pts_engine import InputError
 from pts_engine.generators import chain
+from pts_engine.tables.building import as_table
 from pts_service.errors import UnavailableError
+from pts_service.jobs.intake import pack
 from tests.support.loop import decide, run_days, send, trained
 from tests.support.series import NEWSVENDOR, as_dicts, long_table, orders
 from tests.support.server import eventually
@@ -237,3 +239,63 @@ def test_an_order_answers_for_the_days_that_are_known_until_the_next_one(service
     net = np.vstack([first - units[[0, 2]].cumsum(axis=0), 7 + second - units[3:5].cumsum(axis=0)])
     assert net.min() > 0
     assert services.performance("m").cost.mean == pytest.approx(0.2 * net.mean())
+
+
+@pytest.mark.parametrize("daily", [False, True])
+def test_what_happens_on_closed_days_counts_with_the_next_open_one(services, daily):
+    problem = KEEPS | {"review_period": 1, "shelf_life": 2, "cost": 1, "order_cost": 0.5}
+    problem |= {"shortage_cost": 9, "integer": True}
+    is_open = SALES.date.dt.day_of_week < 5
+    trained(services, SALES[:112][is_open[:112]], problem)
+    # From a Sunday, which comes before the first sales and so counts for nothing.
+    days, stock = SALES[110:136], np.zeros(2)
+    decide(services, days[:2].assign(stock=0))
+    services.figures.settle("m")
+    for _, day in days[2:].groupby("date"):
+        made = orders(decide(services, day.assign(stock=stock)).prescriptions)
+        sold = day.units.to_numpy() * is_open[day.index].to_numpy()
+        stock = np.maximum(made - np.maximum(sold - stock, 0), 0)
+        if sold.any():
+            send(services, day)
+        if daily:
+            services.figures.settle("m")
+    later = days[is_open[days.index]].assign(stock=0)
+    report, performance = (
+        services.cache.get("m", 1).model.evaluate(later).report,
+        services.performance("m"),
+    )
+    assert (performance.decisions, performance.scored) == (26, 20)
+    assert [each.cost.mean for each in performance.periods] == pytest.approx(
+        [each.cost.mean for each in report.results.periods]
+    )
+    assert performance.saving.mean == pytest.approx(report.rule.saving.mean)
+
+
+def test_performance_warns_that_nobody_pays_the_price_of_a_fill_rate(services):
+    trained(services, EARLIER, KEEPS | {"shortage_cost": None, "fill_rate": 0.9})
+    decide(services, FIRST.assign(stock=0))
+    send(services, FIRST)
+    (warning,) = services.performance("m").warnings
+    assert "Nobody pays that price" in warning
+    trained(services, EARLIER, KEEPS, name="priced")
+    decide(services, FIRST.assign(stock=0), model="priced")
+    services.receive_actuals("priced", pack(as_table(FIRST)))
+    assert (services.performance("priced").scored, services.performance("priced").warnings) == (
+        2,
+        [],
+    )
+
+
+def test_an_actual_is_matched_on_every_day_that_an_order_answers_for(services):
+    trained(services, EARLIER, KEEPS)
+    decide(services, FIRST.assign(stock=0))
+    decide(services, SECOND[:1].assign(stock=0), parameters={"review_period": 1})
+    assert [send(services, day).matched for _, day in LATER[:12].groupby("date")] == [
+        2,
+        2,
+        1,
+        1,
+        1,
+        0,
+    ]
+    assert sum(each.scored for each in services.performance("m").periods) == 7
