@@ -62,6 +62,7 @@ def infer_fields(
                 fields[name] = _category(name, cells)
             case "category":
                 fields[name] = replace(_category(name, cells), doubt=lookalike_doubt(name, sample))
+    fields |= _in_the_shown_order(fields, columns)
     fields |= number_fields(numbers, options.decimal, delimiter)
     return [fields[name] for name in columns]
 
@@ -94,6 +95,25 @@ def dash_notes(fields: Iterable[Field]) -> list[str]:
         f"The dashes in {listing(names)} count as missing, but there is never a 0. If a dash means "
         "zero, replace it with 0; if it means unknown, leave the cell empty."
     ]
+
+
+def _in_the_shown_order(
+    fields: Mapping[str, Field], columns: Mapping[str, Cells]
+) -> dict[str, Field]:
+    """Dates that do not show their order, in the one that the table's other dates agree on."""
+    shown = {
+        f.column.date_order: n for n, f in fields.items() if f.column.date_order and not f.fault
+    }
+    if len(shown) != 1:
+        return {}
+    ((order, other),), settled = shown.items(), {}
+    for name, field in fields.items():
+        if field.column.type == "date" and field.fault and not field.column.date_order:
+            again = date_field(replace(field.column, date_order=order), columns[name])
+            how = order.replace("_", " ")
+            doubt = f"The dates in {name!r} are read {how}, as those in {other!r} are."
+            settled[name] = field if again.fault else replace(again, doubt=again.doubt or doubt)
+    return settled
 
 
 def _kind_of(cells: Cells, sample: Counter[Any]) -> ColumnType | Literal["month", "clock"]:

@@ -124,6 +124,12 @@ def test_one_column_of_a_side_table_shows_the_order_of_the_other(depot, form):
         order(depot, open_orders=form([line | {"due": "05/06/2025"}]))
 
 
+def test_a_table_says_which_column_showed_the_order():
+    table = as_file([{"ordered": "28/03/2025", "due": "05/06/2025"}])
+    assert table.warnings == ("The dates in 'due' are read day first, as those in 'ordered' are.",)
+    assert as_file([{"a": "28/03/2025", "b": "03/28/2025", "due": "05/06/2025"}]).faults
+
+
 def test_side_tables_are_otherwise_read_as_the_sales_were():
     sales = sales_until("2025-03-31")
     receipts = as_file([{"ordered": "01/02/2025", "received": "03/02/2025"}])
