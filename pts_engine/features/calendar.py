@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pts_engine.errors import InputError, suggestion
+from pts_engine.errors import InputError, listing, suggestion
 from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Floats, Ints
 from pts_engine.tables.periods import MONDAY, Period, Times
@@ -29,6 +29,8 @@ FEWEST_PERIODS = 6
 YEARS_AHEAD = 30
 """A model stores its occasions this far past its training rows, so that serving needs no
 `holidays` package. Each year adds to the model's size."""
+USUAL_YEAR = 2025
+"""Any would do to compare calendars. A fixed one gives the same warning whenever it is asked."""
 CYCLE = 146_097
 """In days. Dates and their weekdays repeat every 400 years."""
 
@@ -173,6 +175,28 @@ def years_to_store(days: Ints) -> range:
     """The years for which a model that was trained on these days needs its occasions."""
     first, last = (int(np.datetime64(int(d), "D").item().year) for d in (days.min(), days.max()))
     return range(max(first - 1, 1), min(last + YEARS_AHEAD, datetime.max.year) + 1)
+
+
+def subdivision_warnings(place: str | None) -> list[str]:
+    """For a country that is named alone, and so lacks a holiday that most of its parts have."""
+    if not place or "-" in place:
+        return []
+    import holidays
+
+    country, years = place.upper(), [USUAL_YEAR]
+    national = public_holidays(country, years)
+    taken = {day for days in national.values() for day in days.tolist()}
+    parts, keeping = holidays.list_supported_countries()[country], dict[str, list[str]]()
+    for part in parts:
+        for name, days in public_holidays(f"{country}-{part}", years).items():
+            if name not in national and not taken.issuperset(days.tolist()):
+                keeping.setdefault(name, []).append(part)
+    if not (lacking := [name for name, each in keeping.items() if 2 * len(each) > len(parts)]):
+        return []
+    return [
+        f"method.holidays is {country} as a whole, which lacks {listing(lacking)}. Most of its "
+        f"parts keep that, so name yours, such as {country}-{keeping[lacking[0]][0]}."
+    ]
 
 
 def public_holidays(place: str, years: Iterable[int]) -> dict[str, Ints]:

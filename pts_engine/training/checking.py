@@ -6,6 +6,7 @@ from typing import Any
 
 from pts_engine.datasets.dataset import Dataset
 from pts_engine.errors import InputError
+from pts_engine.features.calendar import subdivision_warnings
 from pts_engine.features.series.settings import Series, parse_series
 from pts_engine.method import Method
 from pts_engine.policies.protocol import Policy
@@ -34,7 +35,7 @@ def plan_for(
     if isinstance(data, Table) and not len(data):
         raise InputError("The table has no rows.")
     if series is not None:
-        return make_series_plan(
+        plan: Plan = make_series_plan(
             data,
             problem,
             method,
@@ -45,13 +46,15 @@ def plan_for(
             run,
             receipts,
         )
+        return replace(plan, warnings=[*plan.warnings, *subdivision_warnings(method.holidays)])
     table = data.read() if isinstance(data, Dataset) else data
     advice = _series_advice(table, time_column)
     if problem.needs_series:
         how = advice or 'Set series, to {"keys": []} (--keys "") if the table is one series.'
         raise InputError(f"{problem.needs_series} needs series. {how}")
     plan = make_plan(table, problem, method, covariates, time_column, extra_policies)
-    return replace(plan, warnings=[advice, *plan.warnings]) if advice else plan
+    warnings = [advice, *plan.warnings, *subdivision_warnings(method.holidays)]
+    return replace(plan, warnings=list(filter(None, warnings)))
 
 
 def _series_advice(table: Table, time_column: str | None) -> str | None:

@@ -12,7 +12,7 @@ from pts_engine.tables.building import as_table
 from pts_engine.training.plan import make_plan
 from pts_engine.training.series.plan import make_series_plan
 from tests.support.histories import PROBLEM, history
-from tests.support.series import QUICK, fit, long_table, orders
+from tests.support.series import NEWSVENDOR, QUICK, fit, long_table, orders
 
 DAYS = 150
 
@@ -129,3 +129,15 @@ def test_one_outcome_with_the_wrong_sign_is_no_returns():
     table = pd.DataFrame({"date": WEEKS} | dict.fromkeys("abcde", 5) | {"f": -5})
     with pytest.raises(InputError, match=r"Row 1, column 'f' is -5, and 150 .* change their sign"):
         train(table, {"kind": "newsvendor", "items": items}, series={"keys": []})
+
+
+@pytest.mark.parametrize("series", [None, {"keys": ["item"]}])
+@pytest.mark.parametrize(("place", "warned"), [("gb", True), ("GB-ENG", False), ("FR", False)])
+def test_a_country_that_lacks_the_holidays_of_its_parts_draws_a_warning(place, warned, series):
+    sales, method = (
+        long_table(np.arange(40) % 7),
+        {"policies": ["saa"], "folds": 2, "holidays": place},
+    )
+    warnings = train(sales, NEWSVENDOR, series=series, method=method, workers=1).report.warnings
+    assert any("'Easter Monday'" in each and "GB-ENG" in each for each in warnings) == warned
+    assert any("method.holidays" in each for each in warnings) == warned
