@@ -103,7 +103,9 @@ def answer(
     return answers
 
 
-def over_parts(parts: Parts, work: Callable[[Ints, Request], Found]) -> Iterator[tuple[Ints, Found]]:
+def over_parts(
+    parts: Parts, work: Callable[[Ints, Request], Found]
+) -> Iterator[tuple[Ints, Found]]:
     found = on_threads(lambda each: work(each, parts.ready(each)), parts.places, len(parts.rows))
     return zip(parts.places, found, strict=True)
 

@@ -97,7 +97,10 @@ def _live_lines(
     named = lives.latest(tables, Named(np.vstack([stocked, panel.keys[:, :-1]]), labels))
     first, series = number_rows(named.keys)
     named = Named(named.keys[first], named.labels)
-    held, recent = (np.bincount(each, minlength=len(first)) > 0 for each in (series[: len(stocked)], series[len(stocked) :][live]))
+    held, recent = (
+        np.bincount(each, minlength=len(first)) > 0
+        for each in (series[: len(stocked)], series[len(stocked) :][live])
+    )
     catalogue = Catalogue(tables, named)
     ended = lives.periods_left(catalogue, np.full(len(first), period)) < 0
     needs_items = bool(tables) and reader.needs_items(lambda column: column in given)
@@ -107,14 +110,19 @@ def _live_lines(
     }
     for reason, rows in left_out.items():
         if names := [name_of(named, row) for row in np.flatnonzero(rows).tolist()]:
-            warnings.append(f"Of the series, {len(names):,} {reason}, and are left out: {listing(names, NAMED)}.")
-    warnings += _unsold(tables[:1], named)
+            said = f"Of the series, {len(names):,} {reason}, and are left out"
+            warnings.append(f"{said}: {listing(names, NAMED)}.")
+    warnings += dict.fromkeys(_unsold(tables, named))
     kept = (held | (recent & ~ended)) & ~left_out["have no row in items"]
     start = layout.period.text(period)
     common: dict[str, Any] = dict.fromkeys(each.column.name for each in layout.covariates)
     common[layout.time.column.name] = start if layout.period.per_year else int(start)
     return [
-        {key.name: known[code] for key, known, code in zip(layout.keys, named.labels, codes, strict=True)} | common
+        {
+            key.name: known[code]
+            for key, known, code in zip(layout.keys, named.labels, codes, strict=True)
+        }
+        | common
         for codes in named.keys[kept].tolist()
     ]
 

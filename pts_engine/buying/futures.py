@@ -7,7 +7,7 @@ many, for that long, and stock, waste and shortage are read from the ends of tho
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,15 +35,6 @@ class Played(NamedTuple):
     """(lines, periods, figures, the fields of `Outlook`)"""
     totals: Floats
     """(periods, figures, futures)"""
-
-
-class _Forecast(NamedTuple):
-    paths: Floats
-    """(lines, scenarios, periods), in single precision."""
-    levels: Floats
-    """(lines, periods, 3): the rule's."""
-    futures: Floats
-    """(lines, futures, periods)"""
 
 
 class Futures:
@@ -80,12 +71,17 @@ class Futures:
         demand = np.concatenate(self._futures[:, : self._played].swapaxes(0, 1), dtype=np.float64)
 
         def order(period: int, stock: Stock) -> Stock:
-            now, series = self._later(system, period), np.arange(len(lines))
+            now, series = _later(system, period), np.arange(len(lines))
             amounts = self._orders(period, every, stock, pipeline)
-            spent = amounts * system.unit_cost + order_costs(self._decider.problem, every, amounts[:, None])[:, 0]
+            spent = (
+                amounts * system.unit_cost
+                + order_costs(self._decider.problem, every, amounts[:, None])[:, 0]
+            )
             arrivals = now.arrival(self._random.random(len(lines)))
             for figure, found in ((ORDERS, amounts), (SPENDING, spent)):
-                self._enter(figure, period, series[: len(self._futures)], found.reshape(self._played, -1).T)
+                self._enter(
+                    figure, period, series[: len(self._futures)], found.reshape(self._played, -1).T
+                )
             stock = pipeline.receive(stock, now.varies, series, amounts[:, None], arrivals)
             self._branch(period, now, pipeline.revealed(stock))
             return pipeline.deliver(stock)
@@ -96,35 +92,41 @@ class Futures:
             self._enter(DEMAND, period, lines[: len(self._futures)], self._futures[:, :, period])
         return self._result
 
-    def _forecast(self, rows: Rows, steps: int) -> _Forecast:
+    def _forecast(self, rows: Rows, steps: int) -> tuple[Any, Floats, Any]:
+        """The paths and the futures are in single precision, since they take most of the memory."""
         decider, system = self._decider, rows.system
         assert system is not None and rows.scales is not None  # noqa: PT018
-        paths = decider.solver.projected(decider.route(rows)[0].scenarios()).values
-        levels, ordering = np.zeros((len(rows), self._periods, 3)), decider.fitted.ordering
-        for at in range(self._periods if ordering and BY_RULE in rows.values["way"] else 0):
-            later = replace(rows, features=rows.features[:, at:], scales=rows.scales[:, at:])
-            levels[:, at] = ordering.rule.levels(later.with_extras(weekday=(system.weekday + at) % 7))  # type: ignore[union-attr]
-        # An order that met the very paths that it was made for would look better than it is. The
-        # ranks of the periods in reverse move together just as those do.
-        demand = paths[:, :, : self._periods].swapaxes(1, 2).astype(np.float32)
-        ties = self._random.random(demand.shape, np.float32) * 1e-4 * (demand.max(axis=2, keepdims=True) + 1e-9)
-        futures = np.empty_like(demand)
-        np.put_along_axis(futures, (demand + ties).argsort(axis=2)[:, ::-1], np.sort(demand), axis=2)
-        # All lines have their high demand in the same scenarios, so each gets an order of its own.
-        picked = self._random.random((len(rows), max(self._count, paths.shape[1]))).argsort(axis=1)
-        futures = np.take_along_axis(futures.swapaxes(1, 2), picked[:, : self._count, None] % paths.shape[1], 1)
+        scenarios = decider.solver.projected(decider.route(rows)[0].scenarios())
+        paths, levels = scenarios.values.astype(np.float32), np.zeros((len(rows), self._periods, 3))
+        if (ordering := decider.fitted.ordering) and BY_RULE in rows.values["way"]:
+            for at in range(self._periods):
+                later = replace(rows, features=rows.features[:, at:], scales=rows.scales[:, at:])
+                weekday = _later(system, at).weekday
+                levels[:, at] = ordering.rule.levels(later.with_extras(weekday=weekday))
+        futures = _drawn(paths[:, :, : self._periods], self._count, self._random)
         sells = np.arange(self._periods) <= system.ends[:, None, None]
-        return _Forecast(padded(paths.astype(np.float32), steps), levels, futures * sells)
+        return padded(paths, steps), levels, futures * sells
 
     def _orders(self, period: int, every: Instances, stock: Stock, pipeline: Pipeline) -> Floats:
-        now, count = self._later(self._system, period), len(self._futures)
+        now, count = _later(self._system, period), len(self._futures)
         due = now.may_order & (period % now.review_period == 0)
-        amounts, paths = np.zeros(len(every)), self._paths[:, :, period : period - self._periods or None]
+        amounts, paths = (
+            np.zeros(len(every)),
+            self._paths[:, :, period : period - self._periods or None],
+        )
         extras = {"weekday": now.weekday, "ends": now.ends, "rule": self._levels[:, period]}
-        extras["max"] = np.where(due, self._instances.values(self._decider.fitted.program.parameters).get("max", np.inf), 0)
-        every = every.with_extras({n: np.concatenate([each] * self._played) for n, each in extras.items()})
+        extras["max"] = np.where(
+            due,
+            self._instances.values(self._decider.fitted.program.parameters).get("max", np.inf),
+            0,
+        )
+        every = every.with_extras(
+            {n: np.concatenate([each] * self._played) for n, each in extras.items()}
+        )
         # A line that does not order may still take up a capacity that it shares.
-        asked = np.flatnonzero(due | (due.any() and "capacity" in self._decider.fitted.program.parameters))
+        asked = np.flatnonzero(
+            due | (due.any() and "capacity" in self._decider.fitted.program.parameters)
+        )
         for lanes in self._lanes(len(asked)):
             rows = (lanes[:, None] * count + asked).ravel()
             seen = stock.take(rows), pipeline.placed[rows], paths[rows % count][None]
@@ -132,21 +134,32 @@ class Futures:
         return amounts
 
     def _branch(self, period: int, system: System, stock: Stock) -> None:
-        """Enters the period in which this one's order can first arrive; and at first, all before."""
+        """Enters the period in which this one's order can arrive; and at first, all before."""
         count, played, waits = len(self._futures), self._played, self._system.lead_time
         width = min(int(waits.max()) + 1, self._periods - period)
         lines = np.flatnonzero((waits < width) | (period == 0))
-        system = system._replace(counts=stock.counts[:, 0], expiring=stock.expiring[:, 0], placed=system.placed[:, :0])
-        for some in np.array_split(lines, len(lines) * width // ROWS_AT_ONCE + 1) if len(lines) else ():
+        system = system._replace(
+            counts=stock.counts[:, 0], expiring=stock.expiring[:, 0], placed=system.placed[:, :0]
+        )
+        for some in (
+            np.array_split(lines, len(lines) * width // ROWS_AT_ONCE + 1) if len(lines) else ()
+        ):
             # Future j branches off the played one that is j modulo their number.
-            demand = self._futures[some, :, period : period + width].reshape(len(some), -1, played, width)
+            demand = self._futures[some, :, period : period + width].reshape(
+                len(some), -1, played, width
+            )
             rows = (some[:, None] + count * np.arange(played)).ravel()
             moved = along(system.take(rows), demand.swapaxes(1, 2).reshape(len(rows), -1, width))
             for offset in range(width):
-                if not (read := (waits[some] == offset) | ((period == 0) & (offset < waits[some]))).any():
+                if not (
+                    read := (waits[some] == offset) | ((period == 0) & (offset < waits[some]))
+                ).any():
                     continue
                 left, short, waste = (
-                    each[:, offset].reshape(len(some), played, -1)[read].swapaxes(1, 2).reshape(-1, self._count)
+                    each[:, offset]
+                    .reshape(len(some), played, -1)[read]
+                    .swapaxes(1, 2)
+                    .reshape(-1, self._count)
                     for each in (moved.left, moved.short, moved.waste)
                 )
                 at, ended = period + offset, some[read]
@@ -163,11 +176,26 @@ class Futures:
 
     def _lanes(self, rows: int) -> Iterator[Ints]:
         if rows:
-            yield from np.array_split(np.arange(self._played), min(self._played * rows // ROWS_AT_ONCE + 1, self._played))
+            yield from np.array_split(
+                np.arange(self._played), min(self._played * rows // ROWS_AT_ONCE + 1, self._played)
+            )
 
-    @staticmethod
-    def _later(system: System, periods: int) -> System:
-        return system._replace(weekday=(system.weekday + periods) % 7, ends=system.ends - periods)
+
+def _later(system: System, periods: int) -> System:
+    return system._replace(weekday=(system.weekday + periods) % 7, ends=system.ends - periods)
+
+
+def _drawn(paths: Any, count: int, random: np.random.Generator) -> Any:
+    """(lines, futures, periods), as likely as the paths but others. An order that met the very
+    paths that it was made for would look better than it is."""
+    demand = paths.swapaxes(1, 2)
+    ties = random.random(demand.shape, np.float32) * 1e-4 * (demand.max(2, keepdims=True) + 1e-9)
+    # The ranks of the periods in reverse move together just as they do in order.
+    ranks, futures = (demand + ties).argsort(axis=2)[:, ::-1], np.empty_like(demand)
+    np.put_along_axis(futures, ranks, np.sort(demand), axis=2)
+    # All lines have their high demand in the same paths, so each takes them in an order of its own.
+    picked = random.random((len(paths), max(count, paths.shape[1]))).argsort(axis=1)[:, :count]
+    return np.take_along_axis(futures.swapaxes(1, 2), picked[:, :, None] % paths.shape[1], axis=1)
 
 
 def summarised(values: Floats) -> Floats:

@@ -72,11 +72,15 @@ def project(buying: Buying, periods: int, paths: int | None) -> Projection:
     weekdays = (system._replace(weekday=0 * system.weekday + day) for day in range(7))
     longest = np.max([each.longest_protection for each in weekdays], axis=0)
     ahead = periods + longest - system.longest_protection
-    parts = decider.parts(buying.request._replace(rows=buying.request.rows.with_extras(ahead=ahead)))
+    parts = decider.parts(
+        buying.request._replace(rows=buying.request.rows.with_extras(ahead=ahead))
+    )
 
     def play(places: Ints) -> Played:
         rows, seed = parts.rows.take(places), int(places[0])
-        return Futures(decider, rows, lambda at: parts.ready(places[at]), periods, played, seed).play()
+        return Futures(
+            decider, rows, lambda at: parts.ready(places[at]), periods, played, seed
+        ).play()
 
     found = list(on_threads(play, parts.places, count * played))
     lines = np.concatenate([each.lines for each in found])[np.argsort(np.concatenate(parts.places))]
@@ -88,5 +92,8 @@ def _about_lines(buying: Buying) -> list[str]:
     for row, texts in sorted(buying.request.warnings.items()):
         for text in texts:
             rows_of.setdefault(text, []).append(row)
-    named = ((listing((name_of(buying.records, row) for row in rows), 3), text) for text, rows in rows_of.items())
+    named = (
+        (listing((name_of(buying.records, row) for row in rows), 3), text)
+        for text, rows in rows_of.items()
+    )
     return [f"For {names}: {text}" for names, text in named]

@@ -34,7 +34,7 @@ def purchases(buying: Buying) -> Purchases:
         rows, money = np.flatnonzero(listed), units * price
         rows = rows[np.lexsort((-units[rows], -money[rows]))]
         dates = [None] * len(rows) if when is None else _dates(buying, when[rows])
-        columns = rows.tolist(), units[rows].tolist(), money[rows].tolist(), dates
+        columns: Any = rows.tolist(), units[rows].tolist(), money[rows].tolist(), dates
         return [Concern(lines[row].keys, *rest) for row, *rest in zip(*columns, strict=True)]
 
     excess = np.array([line.excess for line in lines])
@@ -50,7 +50,9 @@ def purchases(buying: Buying) -> Purchases:
         buying.date(),
         lines,
         orders,
-        shortages=ranked(found.chance >= LIKELY, found.shortage, system.shortage_cost, found.runs_out),
+        shortages=ranked(
+            found.chance >= LIKELY, found.shortage, system.shortage_cost, found.runs_out
+        ),
         overstock=ranked(excess > 0, excess, system.unit_cost, found.runs_out),
         waste=ranked(found.waste > NOTABLE * had, found.waste, system.waste_cost, None),
         overdue=ranked(late > 0, late, system.unit_cost, since),
@@ -80,7 +82,10 @@ def _decided(buying: Buying, system: System) -> tuple[Solutions, Standing]:
 def _lines(
     buying: Buying, system: System, solved: Solutions, amounts: Floats, found: Standing
 ) -> list[OrderLine]:
-    on_hand, on_order = system.counts[:, 0], system.counts[:, 1:].sum(axis=1) + system.placed.sum(axis=1)
+    on_hand, on_order = (
+        system.counts[:, 0],
+        system.counts[:, 1:].sum(axis=1) + system.placed.sum(axis=1),
+    )
     excess, bought = np.maximum(on_hand + on_order - found.maximum, 0), solved.purchases
     days = 365.25 / (buying.decider.reader.period.per_year or 365.25)
     cells, warnings = buying.catalogue.cells(), with_supplier_warnings(buying.request, solved)
@@ -103,7 +108,9 @@ def _lines(
         "warnings": [warnings.get(row, []) for row in range(len(amounts))],
     }
     if bought:  # A shared limit cuts what was bought ahead first.
-        columns["for_supplier"] = np.minimum(columns["for_supplier"], np.maximum(amounts - bought.alone, 0))
+        columns["for_supplier"] = np.minimum(
+            columns["for_supplier"], np.maximum(amounts - bought.alone, 0)
+        )
     plain = (each.tolist() if isinstance(each, np.ndarray) else each for each in columns.values())
     return [OrderLine(**dict(zip(columns, row, strict=True))) for row in zip(*plain, strict=True)]
 
@@ -130,7 +137,9 @@ def _orders(
                 quantity=float(quantities.sum()),
                 value=float(sum(line.value for line in ordered)),
                 size=float(quantities @ values["storage"][rows]),
-                cost=float(charge * bool(ordered) + values.get("order_cost", 0 * arrivals)[rows].sum()),
+                cost=float(
+                    charge * bool(ordered) + values.get("order_cost", 0 * arrivals)[rows].sum()
+                ),
                 due=buying.date(int(arrivals[rows].max())) if ordered else None,
             )
         )

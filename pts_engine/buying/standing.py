@@ -74,7 +74,10 @@ def _levels(
     decider: Decider, rows: Rows, system: System, scenarios: Scenarios
 ) -> tuple[Floats, Floats]:
     """The model is asked with ever other stock, for the most at which it still orders."""
-    every_day = {"order_days": 0 * system.weekday + EVERY_DAY, "review_period": usual_review(system)}
+    every_day = {
+        "order_days": 0 * system.weekday + EVERY_DAY,
+        "review_period": usual_review(system),
+    }
     rows = rows.with_extras(**every_day, expiring=system.counts[:, :0], placed=system.placed[:, :0])
     if ordering := decider.fitted.ordering:
         rows = ordering.with_levels(rows)

@@ -52,9 +52,13 @@ class Pipeline:
     def of(cls, system: System, draws: Floats) -> Self:
         """In one lane. `draws` has a uniform one for each of the system's `placed`."""
         pipeline = cls(len(draws), 1)
-        pipeline.placed = padded(system.placed[:, None], draws.shape[1] + int(system.longest_protection.max()) + 7)
+        pipeline.placed = padded(
+            system.placed[:, None], draws.shape[1] + int(system.longest_protection.max()) + 7
+        )
         waits = [system.arrival(each, age) for age, each in enumerate(draws.T)]
-        pipeline._waits = padded(np.reshape(waits, draws.T.shape).T, pipeline.placed.shape[2])
+        pipeline._waits = padded(
+            np.array(waits, np.float64).reshape(draws.T.shape).T, pipeline.placed.shape[2]
+        )
         return pipeline
 
     def receive(
