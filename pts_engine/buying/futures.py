@@ -97,7 +97,8 @@ class Futures:
         decider, system = self._decider, rows.system
         assert system is not None and rows.scales is not None  # noqa: PT018
         scenarios = decider.solver.projected(decider.route(rows)[0].scenarios())
-        paths, levels = scenarios.values.astype(np.float32), np.zeros((len(rows), self._periods, 3))
+        paths: Any = scenarios.values.astype(np.float32)
+        levels = np.zeros((len(rows), self._periods, 3))
         if (ordering := decider.fitted.ordering) and BY_RULE in rows.values["way"]:
             for at in range(self._periods):
                 later = replace(rows, features=rows.features[:, at:], scales=rows.scales[:, at:])

@@ -10,13 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pts_engine.solving.multipliers import Groups, Items, allocate, cost_of
-from pts_engine.support.arrays import Bools, Floats, Ints, places_by_value
+from pts_engine.support.arrays import Bools, Floats, Ints, number_rows, places_by_value
 from pts_engine.support.jit import jit
 
 NODES = 3000
 """Of each exact search. Training fills every order of every period some forty times."""
 MOST_LINES_TRIED = 200_000
 """Over all the choices of orders that are tried for one group, so that a large one tries few."""
+ATTEMPTS = 4
+"""To find a core for an order that reaches into several shared limits."""
 
 
 class Baskets(NamedTuple):
@@ -38,51 +40,56 @@ class Baskets(NamedTuple):
         used = shared.used(self.items.use, amounts)
         if not (broken := used > shared.rooms + 1e-12 * used).any():
             return amounts
-        order_of, rooms = self.orders.of_item, np.maximum(shared.rooms, 1e-100)
-        scarcity = (self.items.use * (broken / rooms)[shared.of_item]).sum(axis=1)
-        cores = self._cores(shared, amounts, scarcity)
-        tops = self.filled(self.items._replace(lower=cores))[0]
-        tops = np.where(
-            self._total(cores > amounts)[order_of] > 0, np.maximum(tops, cores), amounts
-        )
+        order_of, shares = self.orders.of_item, self.items.use / (used + 1e-100)[shared.of_item]
+        scarcity = (shares * broken[shared.of_item]).sum(axis=1)
+        cores = self._cores(shared, amounts, shares, scarcity)
+        tops = np.maximum(self.filled(self.items._replace(lower=cores))[0], cores)
+        tops = np.where(self._total(cores > amounts)[order_of] > 0, tops, amounts)
         charges = -self._total(cost_of(self.items, amounts)) - gains
-        ratios = np.max(
-            [
-                -(self._total(cost_of(self.items, each)) + charges)
-                / (self._total(scarcity * each) + 1e-9)
-                for each in (cores, tops)
-            ],
-            axis=0,
+
+        def ratio(lines: Floats) -> Floats:
+            gained = -self._total(cost_of(self.items, lines)) - charges
+            return gained / (self._total(scarcity * lines) + 1e-9)
+
+        items, ratios = (
+            self.items._replace(lower=cores, upper=tops),
+            np.maximum(ratio(cores), ratio(tops)),
         )
-        items, amounts = self.items._replace(lower=cores, upper=tops), amounts.copy()
+        amounts, placed = amounts.copy(), self._total(amounts)[order_of] > 0
         for lines in places_by_value(together):
             if broken[shared.of_item[lines]].any():
-                lines = lines[self._total(amounts)[order_of[lines]] > 0]
+                lines = lines[placed[lines]]
                 amounts[lines] = _best(items, lines, shared, order_of, charges, ratios)
         return amounts
 
-    def _cores(self, shared: Groups, amounts: Floats, scarcity: Floats) -> Floats:
-        """Near what each order would get if it had no minimum; or if that does not fit the limits,
-        whatever takes the least of them."""
+    def _cores(self, shared: Groups, amounts: Floats, shares: Floats, scarcity: Floats) -> Floats:
+        """Near what each order would get if it had no minimum; or if that does not fit the limits
+        even on its own, whatever takes the least of those that it breaks."""
         items, order_of, minimums = self.items, self.orders.of_item, -self.orders.rooms[:, 1]
+        needed = (minimums > 0) & (self._total(amounts) > 0)
         share = shared.allocate(items._replace(upper=amounts), NODES)[0]
         enough = (self._total(share * items.use[:, 1]) >= minimums)[order_of]
         near = items._replace(lower=share * ~enough, upper=np.where(enough, share, items.upper))
-        steepest = np.max(-items.slopes[:, 0] / np.where(scarcity > 0, scarcity, np.inf))
-        cores = self.filled(near.priced(1.001 * steepest * scarcity))[0]
-        unfit = (self._total(cores) == 0) & (minimums > 0)
-        parts = Groups.of(
-            np.unique(order_of * len(shared.rooms) + shared.of_item, return_inverse=True)[1]
-        )
-        over = parts.used(items.use, cores)[parts.of_item] > shared.rooms[shared.of_item] * (
-            1 + 1e-12
-        )
-        if (unfit := unfit | (self._total(over.max(axis=1)) > 0)).any():
-            least = self.filled(items.priced(1e4 * (steepest + 1) * scarcity))[0]
+        cores = self.filled(near.priced(self._prohibitive(scarcity)))[0]
+        parts = Groups.of(number_rows(np.column_stack([order_of, shared.of_item]))[1])
+        for attempt in range(ATTEMPTS):
+            used = parts.used(items.use, cores)[parts.of_item]
+            over = used > shared.rooms[shared.of_item] + 1e-12 * used
+            unfit = needed & ((self._total(over.max(axis=1)) > 0) | (self._total(cores) == 0))
+            if not unfit.any():
+                break
+            scarcity = scarcity + 2.0**attempt * (shares * over).sum(axis=1)
+            least = self.filled(items.priced(1e4 * self._prohibitive(scarcity)))[0]
             cores = np.where(unfit[order_of], least, cores)
         # Where no core is found, the whole order is one.
-        lacking = (self._total(cores) == 0) & (minimums > 0)
-        return np.where(lacking[order_of], amounts, cores * (minimums > 0)[order_of])
+        return np.where((self._total(cores) > 0)[order_of], cores, amounts) * needed[order_of]
+
+    def _prohibitive(self, scarcity: Floats) -> Floats:
+        """Prices in proportion to it, at which an order buys nothing beyond its minimum."""
+        steepest = np.zeros(len(self.orders.rooms))
+        ratios = np.abs(self.items.slopes[:, 0]) / np.where(scarcity > 0, scarcity, np.inf)
+        np.maximum.at(steepest, self.orders.of_item, ratios)
+        return 1.001 * steepest[self.orders.of_item] * scarcity
 
     def _total(self, by_line: Floats | Bools) -> Floats:
         return np.bincount(self.orders.of_item, by_line, len(self.orders.rooms)).astype(np.float64)

@@ -23,8 +23,9 @@ def long_table(units, start="2024-01-01", freq="D", **columns):
     )
 
 
-def fit(table, problem=NEWSVENDOR, method=QUICK, **series):
-    return train(table, problem, series={"keys": ["item"]} | series, method=method, workers=1)
+def fit(table, problem=NEWSVENDOR, method=QUICK, items=None, **series):
+    series = {"keys": ["item"]} | series
+    return train(table, problem, series=series, method=method, items=items, workers=1)
 
 
 def orders(answers):
