@@ -39,9 +39,8 @@ def draw_table(name: str, rows: int, seed: int) -> pd.DataFrame:
 
 def benchmark(name: str) -> Benchmark:
     if name not in _BENCHMARKS:
-        raise InputError(
-            f"There is no generator {name!r}. {suggestion(name, [*_BENCHMARKS, 'chain'])}"
-        )
+        known = [*_BENCHMARKS, "chain", "grocer"]
+        raise InputError(f"There is no generator {name!r}. {suggestion(name, known)}")
     return _BENCHMARKS[name]
 
 
