@@ -1,6 +1,6 @@
 """How a model gets new versions, and which of them serves: training, retraining and promotion."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Literal
 
 from pts_engine.errors import ArtifactError
@@ -40,15 +40,15 @@ class Lifecycle:
         data: Data,
         caller: Caller = ANONYMOUS,
         idempotency_key: str | None = None,
-        receipts: Data | None = None,
+        beside: Mapping[str, Data] | None = None,
     ) -> Job:
         """Check a training spec against its tables, and queue it."""
-        digests = (each.digest() for each in (data, receipts) if each)
-        idempotency = _idempotency(idempotency_key, digest_of(spec), *digests)
+        digests = (f"{name} {each.digest()}" for name, each in (beside or {}).items())
+        idempotency = _idempotency(idempotency_key, digest_of(spec), data.digest(), *digests)
         if earlier := self._jobs.admit(idempotency):  # Before the slow part.
             return earlier
-        table, delivered = self._intake.table_of(data), self._intake.receipts(receipts)
-        return self.queue(spec, table, caller, idempotency, delivered)
+        table, others = self._intake.table_of(data), self._intake.beside(beside or {})
+        return self.queue(spec, table, caller, idempotency, others)
 
     def queue(
         self,
@@ -56,10 +56,10 @@ class Lifecycle:
         table: PackedTable,
         caller: Caller,
         key: Idempotency | None = None,
-        receipts: PackedTable | None = None,
+        beside: Mapping[str, PackedTable] | None = None,
     ) -> Job:
-        warnings = self._intake.check(spec, table, receipts)
-        return self._jobs.submit(spec, table, warnings, str(caller), key, receipts)
+        warnings = self._intake.check(spec, table, beside or {})
+        return self._jobs.submit(spec, table, warnings, str(caller), key, beside)
 
     def retraining(
         self, name: str, promote: bool | Literal["if_better"], table: PackedTable | None

@@ -44,6 +44,9 @@ class Question(Specification):
     open_orders: Data | None = None
     """For replenishment, in place of `in_transit`: order lines that have not come, with the keys,
     `quantity`, and `due` or `ordered` or both."""
+    items: Data | None = None
+    """For series: rows of the item table, which outrank those that the version was trained with.
+    A row has some of the keys, and any column that the problem names."""
     parameters: dict[Name, Number] | None = None
     """Today's values of the problem's parameters, such as `capacity`."""
     policy: Name | None = None
@@ -125,8 +128,8 @@ class Prescriber:
         holdings = holdings or self._holdings(question, model)
         hosted, options = Hosted(model), question.options(outlook, holdings)
         past: Table | Folder | Query | Records | None = file or history
-        if question.history and history is None:
-            past = self._intake.history(question.history, hosted.history_reader)
+        if history is None:
+            past = self._history(question, model)
         if not question.record:
             answers = hosted.prescribe(rows, past, options, progress)
             for answer in answers if warning else ():
@@ -152,6 +155,10 @@ class Prescriber:
             return _replayed(served.name, recorded)
         return decided._replace(ids=recorded.ids)
 
+    def _history(self, question: Question, model: MetaPolicy) -> Records | None:
+        sent = question.history
+        return self._intake.history(sent, Hosted(model).history_reader) if sent else None
+
     def decide_at_once(self, question: Question, row: Mapping[str, Any]) -> Decided | None:
         """What `decide` answers for one row, or None if that could block the event loop."""
         served, started = self._cache.loaded(question.model, question.version), perf_counter()
@@ -162,6 +169,7 @@ class Prescriber:
             or question.history
             or question.stock
             or question.open_orders
+            or question.items
             or question.ordering
             or question.record
         ):
@@ -170,13 +178,11 @@ class Prescriber:
         return self._counted(served, [answer], started) if answer else None
 
     def _holdings(self, question: Question, model: MetaPolicy) -> Holdings | None:
-        if not (question.stock or question.open_orders):
+        sent = {name: getattr(question, name) for name in Holdings._fields}
+        if not any(sent.values()):
             return None
-        keys = model.label_columns[:-1]
-        return Holdings(
-            self._intake.dicts(question.stock, "stock", keys),
-            self._intake.dicts(question.open_orders, "open_orders", keys),
-        )
+        values = Hosted(model).side_values
+        return Holdings(*(self._intake.dicts(each, name, values) for name, each in sent.items()))
 
     def _counted(self, served: Served, answers: list[Prescription], started: float) -> Decided:
         self._metrics.prescribed(served.name, answers, perf_counter() - started)
@@ -194,17 +200,17 @@ class Prescriber:
         if challenger == batch.version:
             return batch
         history = file.to_parquet() if file else sent and self._intake.kept(sent)
-        keys = model.label_columns[:-1]
-        kept = json.dumps([_as_dicts(each, keys) for each in holdings]) if holdings else None
+        values = Hosted(model).side_values
+        kept = json.dumps([_as_dicts(each, values) for each in holdings]) if holdings else None
         return replace(batch, challenger=challenger, history=history or None, holdings=kept)
 
 
-def _as_dicts(table: "Dicts | Table | None", keys: Sequence[str]) -> Dicts | None:
+def _as_dicts(table: "Dicts | Table | None", values: Sequence[str]) -> Dicts | None:
     if table is None or isinstance(table, Sequence):
         return table
     from pts_engine.hosting.tables import as_dicts  # Only a command has tables, and so pandas.
 
-    return as_dicts(table, keys)
+    return as_dicts(table, values)
 
 
 def _digest(question: Question, *tables: "Dicts | Table | None") -> str:

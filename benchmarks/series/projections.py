@@ -43,7 +43,8 @@ def compare(terms: Terms, series: int, futures: int, seed: int) -> tuple[Floats,
     keys = pd.DataFrame({"item": [f"item {at:04}" for at in range(series)]})
 
     def draw(days: slice) -> Floats:
-        return random.poisson(means[days] * random.gamma(10, 0.1, means[days].shape)).astype(float)
+        rates = means[days] * random.gamma(10, 0.1, means[days].shape)
+        return np.asarray(random.poisson(rates), float)
 
     def rows(demand: Floats, first: int) -> list[pd.DataFrame]:
         return [keys.assign(date=dates[first + at], **{OUTCOME: n}) for at, n in enumerate(demand)]

@@ -50,6 +50,13 @@ class Hosted:
         state = self._decider.fitted.series
         return state.items if state else None
 
+    @property
+    def side_values(self) -> list[str]:
+        """The columns of a table beside the sales that hold numbers or times, and not labels."""
+        tied = (each.name for each in self._decider.reader.tied_columns)
+        names = "quantity", "expires", "counted", "due", "ordered", "ends", *tied
+        return [name for name in names if name not in self._model.label_columns]
+
     def warm_up(self) -> None:
         self._decider.warm_up()
 

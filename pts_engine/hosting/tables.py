@@ -25,11 +25,12 @@ def read_beside(file: Path, options: ReadOptions) -> Table | tuple[()]:
         raise InputError(f"{file.name}: {error}") from None
 
 
-def as_dicts(table: Table, keys: Sequence[str]) -> list[dict[str, Any]]:
-    """The rows, for a process without pandas. Keys stay as written, since `007` is not 7."""
-    is_key = Matcher(keys).find
+def as_dicts(table: Table, values: Sequence[str]) -> list[dict[str, Any]]:
+    """The rows, for a process without pandas. All columns but the `values` stay as written, since
+    the label `007` is not 7."""
+    is_value = Matcher(values).find
     columns = {
-        each.column.name: each.json_cells() if is_key(each.column.name) else each.json_values()
+        each.column.name: each.json_values() if is_value(each.column.name) else each.json_cells()
         for each in table.fields
     }
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

@@ -11,6 +11,7 @@ from pts_service.jobs.data import Data
 from pts_service.jobs.queue import Job
 from pts_service.jobs.spec import TrainingSpec
 from pts_service.names import IdempotencyKey
+from pts_service.registry.tables import BESIDE
 
 router = APIRouter(tags=["training"], route_class=TableRoute)
 
@@ -29,7 +30,10 @@ class TrainRequest(TrainingSpec):
     data: Data
     receipts: Data | None = None
     """For replenishment: delivered orders, from which lead times are learned. A row has some of
-    the keys, `ordered` and `received`."""
+    the keys or of the items' columns, `ordered` and `received`."""
+    items: Data | None = None
+    """For series: the item table, which the version keeps. A row has some of the keys, any column
+    that the problem names, and optionally `replaces` and `ends`."""
 
 
 @router.post("/train", status_code=202)
@@ -42,7 +46,8 @@ def train(
 ) -> Job:
     """Check the request and queue a job, which the `Location` header points to."""
     spec = TrainingSpec(**{name: getattr(request, name) for name in TrainingSpec.model_fields})
-    job = services.lifecycle.submit(spec, request.data, caller, idempotency_key, request.receipts)
+    beside = {name: each for name in BESIDE if (each := getattr(request, name))}
+    job = services.lifecycle.submit(spec, request.data, caller, idempotency_key, beside)
     response.headers["Location"] = f"/jobs/{job.id}"
     return job
 

@@ -1,18 +1,22 @@
 """`pts prescribe`."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pts_engine.errors import InputError
 from pts_service.cli.output import write_csv
-from pts_service.cli.reading import open_source, read_beside, split_names, with_reading_flags
+from pts_service.cli.reading import open_source, read_holdings, split_names, with_reading_flags
 from pts_service.cli.shared import (
+    HistoryOption,
+    HistoryQueryOption,
+    ItemsOption,
+    OpenOrdersOption,
+    ParameterOption,
     QueryOption,
     Source,
+    StockOption,
     VersionOption,
-    file_option,
+    assignments,
     open_services,
     progress_bar,
     warn,
@@ -31,25 +35,17 @@ def prescribe(
     name: str,
     file: Source,
     version: VersionOption = "champion",
-    parameter: Annotated[
-        list[str] | None, typer.Option(help="NAME=VALUE, such as capacity=60. May be repeated.")
-    ] = None,
+    parameter: ParameterOption = None,
     policy: Annotated[str | None, typer.Option(help="Use this policy, whatever the vote.")] = None,
-    history: Annotated[
-        str | None,
-        typer.Option(help="For series: the latest rows with outcomes, from a source like FILE."),
-    ] = None,
-    stock: Annotated[
-        Path | None, file_option("For replenishment: keys, quantity, and perhaps expires.")
-    ] = None,
-    open_orders: Annotated[
-        Path | None, file_option("For replenishment: keys, quantity, and due or ordered.")
-    ] = None,
+    history: HistoryOption = None,
+    stock: StockOption = None,
+    open_orders: OpenOrdersOption = None,
+    items: ItemsOption = None,
     ordering: Annotated[
         str | None, typer.Option(help="Use this way of ordering, whatever the vote.")
     ] = None,
     query: QueryOption = None,
-    history_query: Annotated[str | None, typer.Option(help="SQL that gives the history.")] = None,
+    history_query: HistoryQueryOption = None,
     keep: Annotated[
         str | None, typer.Option(help="Columns of the file to copy in front, comma-separated.")
     ] = None,
@@ -71,23 +67,19 @@ def prescribe(
     """
     from pydantic import TypeAdapter
 
-    from pts_engine.hosting.deciding import Holdings, Hosted, figure, sheet
+    from pts_engine.hosting.deciding import Hosted, figure, sheet
     from pts_engine.hosting.forms import cluster, parse
     from pts_service.prescribing import Question
 
     services = open_services()
     served = services.cache.get(name, version)
     model = served.model
-    table, parameters = (
-        Hosted(model).table(open_source(file, query, options)),
-        dict(map(_assignment, parameter or [])),
-    )
+    table = Hosted(model).table(open_source(file, query, options))
+    parameters = assignments(parameter)
     labels = model.label_columns
     kept = {name: table.field(name).json_cells() for name in [*labels, *(split_names(keep) or [])]}
     past = open_source(history, history_query, options) if history else None
-    holdings = None
-    if stock or open_orders:
-        holdings = Holdings(read_beside(stock, options), read_beside(open_orders, options))
+    holdings = read_holdings(stock, open_orders, items, options)
     for warning in Hosted(model).reading_warnings(table):
         warn(warning)
     if table.reshaping is None and table.row_numbers[-1] - table.row_numbers[0] >= len(table):
@@ -114,11 +106,3 @@ def prescribe(
     columns = [*kept.items(), *decisions, *((n, list(map(figure, cells))) for n, cells in figures)]
     columns += [("decision_id", list(ids))] if ids else []
     write_csv([name for name, _ in columns], zip(*(cells for _, cells in columns), strict=True))
-
-
-def _assignment(text: str) -> tuple[str, float]:
-    name, _, value = text.rpartition("=")
-    try:
-        return name, float(value)
-    except ValueError:
-        raise InputError(f"--parameter needs NAME=NUMBER, not {text!r}.") from None

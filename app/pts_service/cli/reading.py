@@ -16,6 +16,7 @@ from pts_service.cli.shared import warn
 
 if TYPE_CHECKING:
     from pts_engine import Folder, Query, ReadOptions, Table
+    from pts_engine.hosting.deciding import Holdings
 
 # A flag for each field of `ReadOptions`, which checks the values but is too slow to import here.
 _FLAGS = {
@@ -59,13 +60,22 @@ def read_file(file: Path, options: "ReadOptions") -> "Table":
 
 
 def read_beside(file: Path | None, options: "ReadOptions") -> "Table | tuple[()] | None":
-    """Stock, open orders or receipts."""
+    """Stock, open orders, items or receipts."""
     from pts_engine.hosting import tables
 
     table = tables.read_beside(file, options) if file else None
     for warning in table.warnings if isinstance(table, tables.Table) else ():
         warn(f"{file}: {warning}")
     return table
+
+
+def read_holdings(
+    stock: Path | None, open_orders: Path | None, items: Path | None, options: "ReadOptions"
+) -> "Holdings | None":
+    from pts_engine.hosting.deciding import Holdings
+
+    files = stock, open_orders, items
+    return Holdings(*(read_beside(each, options) for each in files)) if any(files) else None
 
 
 def open_source(source: str, query: str | None, options: "ReadOptions") -> "Table | Folder | Query":

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from pts_engine.errors import InputError
+
 if TYPE_CHECKING:
     from pts_service.services import Services
 
@@ -21,11 +23,30 @@ Source = Annotated[
     ),
 ]
 QueryOption = Annotated[str | None, typer.Option(help="SQL that gives the table.")]
+HistoryOption = Annotated[
+    str | None,
+    typer.Option(help="For series: the latest rows with outcomes, from a source like FILE."),
+]
+HistoryQueryOption = Annotated[str | None, typer.Option(help="SQL that gives the history.")]
+ParameterOption = Annotated[
+    list[str] | None, typer.Option(help="NAME=VALUE, such as capacity=60. May be repeated.")
+]
 VersionOption = Annotated[str, typer.Option(help="A number or an alias.")]
 
 
 def file_option(meaning: str) -> Any:
     return typer.Option(exists=True, dir_okay=False, help=meaning)
+
+
+ItemsOption = Annotated[
+    Path | None, file_option("The item table: some keys, and columns that the problem names.")
+]
+StockOption = Annotated[
+    Path | None, file_option("For replenishment: keys, quantity, and perhaps expires.")
+]
+OpenOrdersOption = Annotated[
+    Path | None, file_option("For replenishment: keys, quantity, and due or ordered.")
+]
 
 
 def open_services() -> "Services":
@@ -37,6 +58,18 @@ def open_services() -> "Services":
     services = Services(Settings.from_environment())
     migrate(services.database)
     return services
+
+
+def assignments(texts: list[str] | None) -> dict[str, float]:
+    """The values of `--parameter`, by name."""
+    values = {}
+    for text in texts or []:
+        name, _, value = text.rpartition("=")
+        try:
+            values[name] = float(value)
+        except ValueError:
+            raise InputError(f"--parameter needs NAME=NUMBER, not {text!r}.") from None
+    return values
 
 
 @contextmanager

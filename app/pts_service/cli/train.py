@@ -1,5 +1,6 @@
 """`pts train`, `pts retrain` and `pts generate`."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -7,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from pts_engine.errors import InputError
-from pts_service.cli.output import print_report, write_csv
+from pts_engine.hosting.sheets import as_csv, write_files
+from pts_service.cli.output import print_report, write_text
 from pts_service.cli.reading import (
     open_source,
     read_beside,
@@ -16,6 +18,7 @@ from pts_service.cli.reading import (
     with_reading_flags,
 )
 from pts_service.cli.shared import (
+    ItemsOption,
     QueryOption,
     Source,
     file_option,
@@ -71,6 +74,7 @@ def train(
     receipts: Annotated[
         Path | None, file_option("Delivered orders, to learn lead times from: ordered, received.")
     ] = None,
+    items: ItemsOption = None,
     preset: Annotated[Literal["auto", "paper"] | None, typer.Option(help="Default: auto.")] = None,
     policies: Annotated[str | None, typer.Option(help="The library, comma-separated.")] = None,
     seed: Annotated[int | None, typer.Option(help="Default: 0.")] = None,
@@ -115,8 +119,9 @@ def train(
         "promote": promote,
     }
     services, table = open_services(), open_source(file, query, options)
-    delivered = read_beside(receipts, options) or None
-    _print_version(train_and_register(services, spec, table, delivered))
+    files = {"receipts": receipts, "items": items}
+    beside = {name: read for name, each in files.items() if (read := read_beside(each, options))}
+    _print_version(train_and_register(services, spec, table, beside))
 
 
 @commands.command()
@@ -151,24 +156,36 @@ def retrain(
 
 @commands.command()
 def generate(
-    name: Literal["newsvendor", "shipment", "chain"],
-    rows: Annotated[int, typer.Option(min=1)] = 1000,
+    name: Literal["newsvendor", "shipment", "chain", "grocer"],
+    rows: Annotated[
+        int | None, typer.Option(min=1, help="Default: 1000, or 20 weeks for the grocer.")
+    ] = None,
     seed: Annotated[int, typer.Option(min=0)] = 0,
     problem: Annotated[
         Path | None,
         typer.Option(dir_okay=False, help="Also write its problem to this file."),
     ] = None,
+    folder: Annotated[
+        Path | None,
+        typer.Option(file_okay=False, help="Write all its tables and its problem to a new folder."),
+    ] = None,
 ) -> None:
-    """Write made-up history as CSV: one of the paper's two tables, or a chain's sales."""
-    import pts_engine
+    """Write made-up history as CSV: one of the paper's two tables, or a chain's sales.
 
-    table = pts_engine.generate(name, rows, seed)
-    if "date" in table:
-        table["date"] = table["date"].dt.date
+    The grocer also has items, stock, open orders, receipts and promotions, which --folder writes.
+    """
+    from pts_engine import example_problem
+    from pts_engine.hosting.examples import example_rows
+
+    tables = example_rows(name, rows, seed)
+    stated = example_problem(name).model_dump_json(indent=2, exclude_none=True) + "\n"
+    if folder:
+        files = {f"{title}.csv": as_csv(each).encode() for title, each in tables.items()}
+        print(*write_files(folder, files | {"problem.json": stated.encode()}), sep="\n")
+    else:
+        write_text(as_csv(tables["sales"]))
     if problem:
-        stated = pts_engine.example_problem(name).model_dump_json(indent=2, exclude_none=True)
-        problem.write_text(stated + "\n")
-    write_csv(list(table.columns), table.itertuples(index=False))
+        problem.write_text(stated)
 
 
 def _given(**flags: Any) -> dict[str, Any]:
@@ -179,7 +196,7 @@ def train_and_register(
     services: "Services",
     fields: dict[str, Any],
     table: "Table | Folder | Query",
-    receipts: "Table | None" = None,
+    beside: "Mapping[str, Table] | None" = None,
 ) -> "Version":
     from pydantic import TypeAdapter
 
@@ -191,7 +208,7 @@ def train_and_register(
 
     spec = parse(TypeAdapter(TrainingSpec), fields)
     with progress_bar(f"Training {spec.name}") as progress:
-        trained = train_model(spec, table, services.settings.dask_address, progress, receipts)
+        trained = train_model(spec, table, services.settings.dask_address, progress, beside)
     return _register(
         services, spec, replace(trained, table=pack(table)) if isinstance(table, Table) else trained
     )

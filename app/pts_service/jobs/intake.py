@@ -6,8 +6,8 @@ So this module imports them only inside its functions.
 
 import json
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from pydantic import InstanceOf
 
@@ -99,27 +99,28 @@ class Intake:
             return read(json.loads(content))
         return self._children.run(_read_history, read, content)
 
-    def dicts(self, data: Data | None, field: str, keys: Sequence[str]) -> list[Row] | None:
-        """A request's stock or open orders, in a form that this process can read."""
+    def dicts(self, data: Data | None, field: str, values: Sequence[str]) -> list[Row] | None:
+        """A request's stock, open orders or items, in a form that this process can read."""
         if data is None:
             return None
         if data.rows is not None and (data.options is None or not data.rows):
             return data.rows
-        return self._children.run(_dicts, self.table_of(data, field).content, keys)
+        return self._children.run(_dicts, self.table_of(data, field).content, values)
 
-    def receipts(self, data: Data | None) -> PackedTable | None:
-        """None also if there are no rows to learn from."""
-        if data is None or (data.rows == [] and not isinstance(data, _ReadData)):
-            return None
-        return self.table_of(data, "receipts")
+    def beside(self, sent: Mapping[str, Data]) -> dict[str, PackedTable]:
+        """The tables that training takes beside the sales, but for those with no rows."""
+        return {
+            name: self.table_of(data, name)
+            for name, data in sent.items()
+            if data.rows != [] or isinstance(data, _ReadData)
+        }
 
     def check(
-        self, spec: TrainingSpec, table: PackedTable, receipts: PackedTable | None
+        self, spec: TrainingSpec, table: PackedTable, beside: Mapping[str, PackedTable]
     ) -> list[str]:
         """Raise what training would raise before it fits anything. Returns its warnings."""
-        return self._children.run(
-            _check_spec, spec, table.content, receipts.content if receipts else None
-        )
+        contents = {name: each.content for name, each in beside.items()}
+        return self._children.run(_check_spec, spec, table.content, contents)
 
 
 def read_ahead(data: Data, field: str) -> Data:
@@ -174,11 +175,11 @@ def _records(table: bytes, rows: range) -> list[Row]:
     return Table.from_parquet(table, rows).records()
 
 
-def _dicts(table: bytes, keys: Sequence[str]) -> list[Row]:
+def _dicts(table: bytes, values: Sequence[str]) -> list[Row]:
     from pts_engine import Table
     from pts_engine.hosting.tables import as_dicts
 
-    return as_dicts(Table.from_parquet(table), keys)
+    return as_dicts(Table.from_parquet(table), values)
 
 
 def _read_history(read: "HistoryReader", table: bytes) -> "Records":
@@ -187,10 +188,11 @@ def _read_history(read: "HistoryReader", table: bytes) -> "Records":
     return read(Table.from_parquet(table))
 
 
-def _check_spec(spec: TrainingSpec, table: bytes, receipts: bytes | None) -> list[str]:
+def _check_spec(spec: TrainingSpec, table: bytes, beside: Mapping[str, bytes]) -> list[str]:
     from pts_engine import Table
     from pts_engine.hosting.training import plan_for
 
+    others: dict[str, Any] = {name: Table.from_parquet(each) for name, each in beside.items()}
     return plan_for(
         Table.from_parquet(table),
         spec.problem,
@@ -198,7 +200,7 @@ def _check_spec(spec: TrainingSpec, table: bytes, receipts: bytes | None) -> lis
         spec.covariates,
         spec.time_column,
         spec.series,
-        receipts=Table.from_parquet(receipts) if receipts else None,
+        **others,
     ).warnings
 
 

@@ -21,7 +21,7 @@ from pts_service.jobs.training import TrainedModel, register
 from pts_service.names import CHAMPION
 from pts_service.registry.database import Database, shared_time
 from pts_service.registry.models import ModelRegistry
-from pts_service.registry.tables import AliasRow, DatasetRow, JobRow, new_id, now
+from pts_service.registry.tables import BESIDE, AliasRow, DatasetRow, JobRow, new_id, now
 from pts_service.settings import Settings
 
 SILENCE = timedelta(seconds=1)  # Four heartbeats.
@@ -39,7 +39,8 @@ class Claim:
     spec: dict[str, Any]
     dataset: str
     kind: str
-    receipts: str | None
+    beside: dict[str, str]
+    """The datasets of its receipts and its items, if it has them."""
 
     def parsed(self) -> Spec:
         return parse(TypeAdapter(SPECS[self.kind]), self.spec)
@@ -71,7 +72,8 @@ class Leases:
                 if row.status == "queued":
                     row.status, row.started_at, row.attempts = "running", now(), row.attempts + 1
                     row.lease, row.renewed_at, row.lease_ends_at = new_id(), time, time + self._term
-                    work = row.spec, str(row.dataset), row.kind, row.receipts
+                    beside = {name: each for name in BESIDE if (each := getattr(row, name))}
+                    work = row.spec, str(row.dataset), row.kind, beside
                     return Claim(row.id, row.lease, row.attempts, *work)
                 if row.lease_ends_at and row.lease_ends_at >= time:
                     break

@@ -1,5 +1,6 @@
 """The job queue as clients see it. Every change of a job's status is one transaction."""
 
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Literal, get_args
 
@@ -73,10 +74,11 @@ class JobQueue:
         warnings: list[str],
         by: str,
         idempotency: Idempotency | None = None,
-        receipts: PackedTable | None = None,
+        beside: Mapping[str, PackedTable] | None = None,
     ) -> Job:
         """Queue a job. A table that is not yet a dataset becomes one with it, or not at all."""
-        dataset, delivered = self._staged(table), self._staged(receipts) if receipts else None
+        dataset = self._staged(table)
+        others = {name: self._staged(each) for name, each in (beside or {}).items()}
         with self._database.write() as session:
             acquire(session, Lock.SUBMISSION)
             if earlier := self._admit(session, idempotency):
@@ -86,7 +88,7 @@ class JobQueue:
                 kind=spec.kind,
                 spec=spec.model_dump(mode="json"),
                 dataset=_held(session, dataset),
-                receipts=_held(session, delivered) if delivered else None,
+                **{name: _held(session, each) for name, each in others.items()},
                 warnings=warnings,
                 submitted_by=by,
                 idempotency_key=idempotency and idempotency.key,

@@ -1,5 +1,6 @@
 """Carries out a training spec. Only trainers call this; it loads torch and scikit-learn."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -20,7 +21,6 @@ from pts_service.registry.tables import DatasetRow
 
 if TYPE_CHECKING:
     from pts_engine import Folder, Query, Table
-    from pts_engine.hosting.deciding import LeadTimes
 
 
 @dataclass(frozen=True)
@@ -38,14 +38,18 @@ def train_model(
     table: "Table | Folder | Query | bytes",
     dask_address: str | None,
     progress: Progress,
-    receipts: "Table | LeadTimes | bytes | None" = None,
+    beside: Mapping[str, Any] | None = None,
 ) -> TrainedModel:
+    """`beside` has the receipts and the items: tables, stored ones, or what a version keeps."""
     from pts_engine import Table
 
     table = Table.from_parquet(table) if isinstance(table, bytes) else table
-    receipts = Table.from_parquet(receipts) if isinstance(receipts, bytes) else receipts
+    beside = {
+        name: Table.from_parquet(each) if isinstance(each, bytes) else each
+        for name, each in (beside or {}).items()
+    }
     with cluster(dask_address):
-        model = _train(spec, table, receipts, progress)
+        model = _train(spec, table, beside, progress)
     return TrainedModel(model.to_bytes(), VersionDescription.of(model))
 
 
@@ -64,13 +68,14 @@ def retrain_model(
 
     model, verdict, start = pts_engine.MetaPolicy.from_bytes(champion), None, 0.0
     rows = [Actual(*each[:3], orjson.loads(each[3])) for each in actuals]
-    data, lead_times = extended(model, Table.from_parquet(table), rows), Hosted(model).lead_times
+    data, hosted = extended(model, Table.from_parquet(table), rows), Hosted(model)
+    kept = {"receipts": hosted.lead_times, "items": hosted.items}
     if spec.promote == "if_better":
         with cluster(dask_address):
             trial = partial(
                 _train,
                 spec.training,
-                receipts=lead_times,
+                beside=kept,
                 progress=lambda share: progress(share / 2),
             )
             verdict, start = judged(model, data, trial), 0.5
@@ -79,7 +84,7 @@ def retrain_model(
         data.table,
         dask_address,
         lambda share: progress(start + (1 - start) * share),
-        lead_times,
+        kept,
     )
     return replace(trained, table=pack(data.table), verdict=verdict)
 
@@ -110,7 +115,7 @@ def register(
 def _train(
     spec: TrainingSpec,
     table: "Table | Folder | Query",
-    receipts: Any,
+    beside: Mapping[str, Any],
     progress: Progress,
 ) -> "pts_engine.MetaPolicy":
     return pts_engine.train(
@@ -119,9 +124,9 @@ def _train(
         covariates=spec.covariates,
         time_column=spec.time_column,
         series=spec.series,
-        receipts=receipts,
         method=spec.method,
         progress=progress,
+        **beside,
     )
 
 

@@ -133,8 +133,8 @@ class Worker:
             actuals = fetch(self._actuals.between, spec.name, *spec.revisions)
             fetch(self._register, claim, call(retrain_model, spec, table, champion, actuals, dask))
         else:
-            receipts = fetch(self._datasets.content, claim.receipts) if claim.receipts else None
-            train = partial(train_model, receipts=receipts)
+            beside = {n: fetch(self._datasets.content, each) for n, each in claim.beside.items()}
+            train = partial(train_model, beside=beside)
             fetch(self._register, claim, call(train, spec, table, dask))
 
     def _register(self, claim: Claim, trained: TrainedModel) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from pydantic import BaseModel
-from sqlalchemy import select
+from sqlalchemy import or_, select
 from sqlalchemy.orm import Session
 
 from pts_engine.errors import listing
@@ -13,7 +13,7 @@ from pts_service.errors import ConflictError, NotFoundError
 from pts_service.registry.database import Database
 from pts_service.registry.files import FileStore
 from pts_service.registry.paging import Page, page_of
-from pts_service.registry.tables import DatasetRow, JobRow
+from pts_service.registry.tables import BESIDE, DatasetRow, JobRow
 
 
 class ColumnSummary(BaseModel):
@@ -66,7 +66,7 @@ class DatasetRegistry:
 
     def delete(self, dataset_id: str) -> None:
         unfinished = select(JobRow.id).where(JobRow.status.in_(["queued", "running"]))
-        needs_it = (JobRow.dataset == dataset_id) | (JobRow.receipts == dataset_id)
+        needs_it = or_(*(getattr(JobRow, name) == dataset_id for name in ("dataset", *BESIDE)))
         with self._database.write() as session:
             row = find_dataset(session, dataset_id, lock=True)
             if jobs := session.scalars(unfinished.where(needs_it)).all():

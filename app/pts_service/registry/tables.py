@@ -117,6 +117,10 @@ class DatasetRow(Row):
     created_at: Mapped[datetime] = mapped_column(default=now)
 
 
+BESIDE = "receipts", "items"
+"""The tables that training takes beside the sales. A request, a job and `train` name them alike."""
+
+
 class JobRow(Row):
     __tablename__ = "jobs"
 
@@ -132,6 +136,8 @@ class JobRow(Row):
     """A finished job outlives its dataset."""
     receipts: Mapped[str | None]
     """The dataset that it learns lead times from. That may have been deleted since."""
+    items: Mapped[str | None]
+    """The same, for its item table."""
     submitted_by: Mapped[str]
     idempotency_key: Mapped[str | None] = mapped_column(unique=True)
     request_hash: Mapped[str | None]
@@ -181,7 +187,7 @@ class BatchRow(Row):
     history: Mapped[bytes | None]
     """Until it has, the request's history: its rows as JSON, or a stored table."""
     holdings: Mapped[str | None]
-    """Until it has, the rows of the request's stock and open orders, as JSON."""
+    """Until it has, the rows of the request's stock, open orders and items, as JSON."""
     fault: Mapped[str | None]
     """Why the challenger could not."""
     recorded_by: Mapped[str]
