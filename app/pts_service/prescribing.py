@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import orjson
 from pydantic import StrictBool, TypeAdapter
 
-from pts_engine import MetaPolicy, Prescription, Progress
+from pts_engine import MetaPolicy, Prescription, Progress, Projection, Purchases
 from pts_engine.hosting.deciding import Dataset, Dicts, Holdings, Hosted, Options, Records
 from pts_engine.hosting.forms import Name, Number, Specification, TimeLimit
 from pts_engine.hosting.monitoring import ScoringSpec
@@ -154,6 +154,48 @@ class Prescriber:
         if recorded.contents:  # The same request has overtaken this one.
             return _replayed(served.name, recorded)
         return decided._replace(ids=recorded.ids)
+
+    def buy(
+        self,
+        question: Question,
+        lines: "Dicts | Table | None",
+        history: "Table | Folder | Query | None" = None,
+        holdings: Holdings | None = None,
+    ) -> Purchases:
+        """The purchase orders for these lines, or else for every live series."""
+        model, inputs, warnings = self._buyer(question, history, holdings)
+        purchases = model.buy(lines, **inputs)
+        purchases.warnings.extend(warnings)
+        return purchases
+
+    def project(
+        self,
+        question: Question,
+        lines: "Dicts | Table | None",
+        periods: int,
+        history: "Table | Folder | Query | None" = None,
+        holdings: Holdings | None = None,
+    ) -> Projection:
+        """The periods ahead, as the model would order in them."""
+        model, inputs, warnings = self._buyer(question, history, holdings)
+        projection = model.project(lines, periods=periods, **inputs)
+        projection.warnings.extend(warnings)
+        return projection
+
+    def _buyer(
+        self,
+        question: Question,
+        history: "Table | Folder | Query | None",
+        holdings: Holdings | None,
+    ) -> tuple[MetaPolicy, dict[str, Any], list[str]]:
+        """The model with its actuals, the arguments of `buy` and `project`, and any warning."""
+        model, _, warning = self._refresher.current(
+            self._cache.get(question.model, question.version)
+        )
+        tables = holdings or self._holdings(question, model) or Holdings()
+        past = history if history is not None else self._history(question, model)
+        inputs = {"history": past, "parameters": question.parameters, **tables._asdict()}
+        return model, inputs, [warning] if warning else []
 
     def _history(self, question: Question, model: MetaPolicy) -> Records | None:
         sent = question.history
