@@ -5,6 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pts_engine.buying.order_files import write_orders
+    from pts_engine.buying.projection import Projection
+    from pts_engine.buying.results import (
+        Concern,
+        OrderLine,
+        PeriodOutlook,
+        PurchaseOrder,
+        Purchases,
+    )
     from pts_engine.datasets.folder import Folder
     from pts_engine.datasets.query import Query
     from pts_engine.deciding.outlook import Outlook
@@ -41,6 +49,7 @@ if TYPE_CHECKING:
 __all__ = [
     "ArtifactError",
     "Backtest",
+    "Concern",
     "CovariateSchema",
     "Explanation",
     "FittedPolicy",
@@ -50,12 +59,17 @@ __all__ = [
     "InputError",
     "MetaPolicy",
     "Method",
+    "OrderLine",
     "Outlook",
+    "PeriodOutlook",
     "Policy",
     "PrescribeError",
     "Prescription",
     "Problem",
     "Progress",
+    "Projection",
+    "PurchaseOrder",
+    "Purchases",
     "Query",
     "ReadOptions",
     "Report",
@@ -78,6 +92,8 @@ __all__ = [
 # Loaded on first use, so that a serving process pays for neither pandas nor the trainers.
 _HOMES = {
     "buying.order_files": ("write_orders",),
+    "buying.projection": ("Projection",),
+    "buying.results": ("Concern", "OrderLine", "PeriodOutlook", "PurchaseOrder", "Purchases"),
     "datasets.folder": ("Folder",),
     "datasets.query": ("Query",),
     "errors": ("ArtifactError", "InfeasibleError", "InputError", "PrescribeError", "SolverError"),

@@ -5,6 +5,10 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from pts_engine.buying.coming import read_buying
+from pts_engine.buying.projection import Projection, project
+from pts_engine.buying.purchases import purchases
+from pts_engine.buying.results import Purchases
 from pts_engine.datasets.dataset import naming_files
 from pts_engine.deciding.decider import Decider
 from pts_engine.deciding.prescription import Prescription
@@ -199,6 +203,71 @@ class MetaPolicy:
         columns = [*named, *sheet(self.decisions, self.outcomes, answers)]
         frame = pd.DataFrame({at: cells for at, (_, cells) in enumerate(columns)})
         return frame.set_axis([name for name, _ in columns], axis=1)
+
+    def buy(
+        self,
+        lines: "Data | None" = None,
+        *,
+        history: "Data | None" = None,
+        stock: "Data | None" = None,
+        open_orders: "Data | None" = None,
+        items: "Data | None" = None,
+        parameters: Mapping[str, float] | None = None,
+    ) -> Purchases:
+        """For replenishment: a period's purchase orders, and what needs a look.
+
+        Args:
+            lines: A row for each line, all of one period. By default, every series with recent
+                sales or a row of stock, in the first period with no known sales.
+            history: Rows that are newer than training, or that plan a promotion.
+            stock: The counts or lots.
+            open_orders: The lines that have not come yet.
+            items: A table of items that outranks the one of training.
+            parameters: Values for the problem's parameters. They outrank columns and defaults.
+
+        Returns:
+            The lines, the orders, and the shortages, overstock, waste and overdue orders.
+
+        Raises:
+            InputError: The problem is no replenishment, or a table cannot be used.
+        """
+        holdings = Holdings(stock, open_orders, items)
+        return purchases(read_buying(self._decider, lines, history, parameters, holdings))
+
+    def project(
+        self,
+        lines: "Data | None" = None,
+        *,
+        periods: int = 28,
+        paths: int | None = None,
+        history: "Data | None" = None,
+        stock: "Data | None" = None,
+        open_orders: "Data | None" = None,
+        items: "Data | None" = None,
+        parameters: Mapping[str, float] | None = None,
+    ) -> Projection:
+        """For replenishment: plays the model's own ordering through the periods ahead.
+
+        Args:
+            lines: As for `buy`. Their terms hold throughout.
+            periods: How many, from that of the lines on.
+            paths: In how many futures the model decides, up to 128. By default 32, or fewer for
+                many lines.
+            history: Rows that are newer than training, or that plan a promotion.
+            stock: The counts or lots.
+            open_orders: The lines that have not come yet.
+            items: A table of items that outranks the one of training.
+            parameters: Values for the problem's parameters, to ask what would happen under them.
+
+        Returns:
+            Demand, orders, spending, stock, waste and shortage, for each line and in total.
+
+        Raises:
+            InputError: As for `buy`.
+        """
+        holdings = Holdings(stock, open_orders, items)
+        buying = read_buying(self._decider, lines, history, parameters, holdings)
+        return project(buying, periods, paths)
 
     def evaluate(
         self,

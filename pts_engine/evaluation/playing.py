@@ -10,11 +10,12 @@ from pts_engine.inventory.periods import Pipeline, Stock, Turn, play
 from pts_engine.inventory.schedule import order_periods
 from pts_engine.inventory.system import System, opening_expiry
 from pts_engine.policies.series.order_up_to import baseline_demand
+from pts_engine.problems.base import BaseProblem
 from pts_engine.problems.parameters import Instances
 from pts_engine.rows import Rows
 from pts_engine.scenarios import Scenarios
 from pts_engine.solving.solver import Solver
-from pts_engine.support.arrays import Bools, Floats, padded, runs
+from pts_engine.support.arrays import Bools, Floats, Ints, padded, runs, sums_by_group
 from pts_engine.support.hashing import uniform
 
 ROWS_AT_ONCE = 512
@@ -38,9 +39,9 @@ class Game:
         self._ordering = due & system.orders_now
         # All players meet the same delays.
         self._arrivals = system.arrival(uniform(_LATENESS, self._series, rows.periods))
-        self._varies = system.longest_lead_time > system.lead_time
+        self._varies = system.varies
         self._opening = self._opening_stock(rows)
-        self._terms, self._instances = rows.problem.purchase_terms(rows.values), rows.instances
+        self._problem, self._instances = rows.problem, rows.instances
         age = rows.periods - rows.periods[self._first][self._series]
         self.before_arrival: Bools = age < system.first_arrival[self._first][self._series]
         self.warming_up = self.before_arrival & (not rows.states_stock)
@@ -50,16 +51,13 @@ class Game:
     ) -> list[Ledger]:
         """Each player has stock of its own, and its rows say how it orders. With no players, each
         row's `given` order is played."""
-        system, ledgers = self._system, []
-        for served, left, short, waste, orders in self._play(solver, players, given).transpose(
-            2, 0, 1
+        assert self._instances is not None
+        system, units, ledgers = self._system, self._play(solver, players, given), []
+        ordering = order_costs(self._problem, self._instances, units[4]).T
+        for (served, left, short, waste, orders), charges in zip(
+            units.transpose(2, 0, 1), ordering, strict=True
         ):
             lines = 1.0 * (orders > 0)
-            charges = lines * system.order_cost
-            if self._terms and self._instances:
-                charges += self._terms.charges(self._instances.within("supplier"), orders[:, None])[
-                    :, 0
-                ]
             entries = StockEntries(
                 system.holding_cost * left,
                 system.shortage_cost * short,
@@ -90,12 +88,10 @@ class Game:
                 rows = rows[self._ordering[rows]]
                 instances = [each.rows.instances.take(rows) for each in players]  # type: ignore[union-attr]
                 seen = stock.take(series[rows]), pipeline.placed[series[rows]]
+                instances = self._beside_idle(instances, self._turns[turn], stock, pipeline)
                 units[4, rows] = best_orders(solver, instances, *seen, paths)
-            sure, unsure = rows[~self._varies[rows]], rows[self._varies[rows]]
-            pipeline.place(series[unsure], units[4, unsure], self._arrivals[unsure])
-            return pipeline.deliver(
-                stock.ordered(series[sure], units[4, sure], self._arrivals[sure])
-            )
+            placed = self._varies[rows], series[rows], units[4, rows], self._arrivals[rows]
+            return pipeline.deliver(pipeline.receive(stock, *placed))
 
         empty = Stock(*np.zeros((2, len(self._first), count, 0)))
         movements = play(empty, self._each_turn(), order)
@@ -103,6 +99,24 @@ class Game:
             found = moved.served, moved.left, moved.short, moved.waste
             units[:4, rows] = [each[series[rows]] for each in found]
         return units
+
+    def _beside_idle(
+        self, instances: list[Instances], rows: Ints, stock: Stock, pipeline: Pipeline
+    ) -> list[Instances]:
+        """Series that do not order in a period still take up a capacity that they share."""
+        assert self._instances is not None
+        ordering, series = self._ordering[rows], self._series[rows]
+        if ordering.all() or "capacity" not in self._problem.parameter_list():
+            return instances
+        values = (present := self._instances.take(rows)).values(self._problem.parameter_list())
+        held = np.maximum(stock.counts[series], 0).sum(axis=2) + pipeline.placed[series].sum(axis=2)
+        sharing = present.within("sharing")
+        taken = sums_by_group(held * (values["storage"] * ~ordering)[:, None], sharing, len(rows))
+        rooms = np.maximum(values["capacity"][:, None] - taken[sharing], 0)[ordering]
+        return [
+            each.with_extras({"capacity": room})
+            for each, room in zip(instances, rooms.T, strict=True)
+        ]
 
     def _each_turn(self) -> Iterator[Turn]:
         """Demand that is not known takes no stock."""
@@ -155,6 +169,15 @@ class Game:
             yield from (
                 each[places] for each in np.split(paths, sizes[turns].cumsum()[:-1], axis=1)
             )
+
+
+def order_costs(problem: BaseProblem, instances: Instances, orders: Floats) -> Floats:
+    """What placing (rows, lanes) of orders costs, with each line's share of its purchase order."""
+    values = instances.values(problem.parameter_list())
+    costs = np.reshape(values.get("order_cost", 0.0), (-1, 1)) * (orders > 0)
+    if terms := problem.purchase_terms(values):
+        costs += terms.charges(instances.within("supplier"), orders)
+    return np.asarray(costs)
 
 
 def best_orders(

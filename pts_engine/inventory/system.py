@@ -75,6 +75,10 @@ class System(NamedTuple):
         return np.asarray(self.lead_time + longest)
 
     @property
+    def varies(self) -> Bools:
+        return self.longest_lead_time > self.lead_time
+
+    @property
     def protection_interval(self) -> Ints:
         """The periods until the order after this one usually arrives."""
         return self.delivery(self.next_order + self.mean_lead_time.round().astype(int))

@@ -42,6 +42,13 @@ class Allocation:
         decisions = np.where(rules.step > 0, np.round(decisions), decisions)
         return Solutions(decisions, costs, gaps == 0, gaps, bought)
 
+    def unlimited(self, scenarios: Scenarios, instances: Instances, for_cycle: bool) -> Floats:
+        values = instances.values(self._program.parameters)
+        rules = self._orders.rules(values, len(instances))
+        items = _items(self._orders.curves(scenarios, values, self._program), rules)
+        purchase = self._purchase(scenarios, instances, items) if for_cycle else None
+        return purchase.targets if purchase else _alone(items)
+
     def costs(self, decisions: Floats, outcomes: Floats, instances: Instances) -> Floats:
         values = instances.values(self._program.parameters)
         curves = self._orders.curves(Scenarios.certain(outcomes), values, self._program)
@@ -87,10 +94,13 @@ class Allocation:
         values = instances.values(self._program.parameters)
         if (terms := self._problem.purchase_terms(values)) is None:
             return None
-        system, alone = self._problem.system(values), Groups.of(np.arange(len(instances)))
+        system = self._problem.system(values)
         assert system is not None
-        orders = instances.within("supplier")
-        return Purchase(system, scenarios, terms, orders, alone.allocate(items)[0])
+        return Purchase(system, scenarios, terms, instances.within("supplier"), _alone(items))
+
+
+def _alone(items: Items) -> Floats:
+    return Groups.of(np.arange(len(items.step))).allocate(items)[0]
 
 
 def _buy(

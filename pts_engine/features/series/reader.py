@@ -9,6 +9,7 @@ import numpy as np
 
 from pts_engine.features.calendar import parts_of_dates
 from pts_engine.features.covariates import MAX_LEVELS, CovariateSchema
+from pts_engine.features.date_orders import following
 from pts_engine.features.inputs import Dicts, Notice, as_columns
 from pts_engine.features.parameters import read_parameters
 from pts_engine.features.reader import (
@@ -111,6 +112,12 @@ class SeriesReader(Reader):
     def catalogue(self, series: Keyed, items: Any = None) -> Catalogue:
         return Catalogue(self.tables(items), series)
 
+    def needs_items(self, has: Callable[[str], bool]) -> bool:
+        """Whether a row with these columns lacks a term, unless the items list its series."""
+        tied = self.problem.tied_parameters().values()
+        needed = (p for p in tied if p.default is None and p.blank is None and not p.stock)
+        return bool(self.grouper.columns) or not all(has(str(each.column)) for each in needed)
+
     def parting_keys(self, items: Any = None) -> list[str]:
         return parting_keys(self.problem, self.labels[:-1], self.tables(items))
 
@@ -133,7 +140,7 @@ class SeriesReader(Reader):
     ) -> Request:
         source = as_columns(data)
         asked = self.layout.read(source, with_outcomes=False)
-        warnings, blank = self._covariate_warnings(data), np.empty((len(asked), 0))
+        warnings, blank = self.covariate_warnings(data), np.empty((len(asked), 0))
         rows = Rows(self.problem, blank, (), source.row_numbers, blank, periods=asked.periods)
         if not len(asked):
             return Request(rows, warnings)
@@ -188,8 +195,16 @@ class SeriesReader(Reader):
         add_notices(warnings, notices)
         if self.problem.carries_stock:
             focus = partial(self._focus, bare, past, asked)
-            return Request(rows, warnings, None, asked, focus, self.grouper.suppliers(catalogue))
+            return Request(
+                rows, warnings, None, asked, focus, suppliers=self.grouper.suppliers(catalogue)
+            )
         return Request(rows, warnings, partial(self._as_usual, bare, past, asked), asked)
+
+    def with_settled_dates(
+        self, data: "Dicts | Table", known: Sequence[int] = ()
+    ) -> "tuple[Dicts | Table, list[str]] | None":
+        latest = max([self.absences.known_until, *known])
+        return following(data, self.layout.time.column, self.period, latest, self.state.horizon)
 
     def with_history(self, history: Records) -> SeriesState:
         """The state with these records written over its panel."""
@@ -310,7 +325,7 @@ class SeriesReader(Reader):
             row[each.column.name] = None if np.isnan(value) else each.decode(encoded)
         return row
 
-    def _covariate_warnings(self, data: "Dicts | Table") -> dict[int, list[str]]:
+    def covariate_warnings(self, data: "Dicts | Table") -> dict[int, list[str]]:
         """Also refuses a row that lacks a covariate, or has an unknown field."""
         if not isinstance(data, Sequence):
             return self.layout.encoder.encode_table(data)[1]
@@ -378,11 +393,7 @@ class SeriesReader(Reader):
         """Without the rows after an item has ended, and those that nothing gives their terms."""
         if not self.tables():
             return records
-        catalogue, tied = self.catalogue(records), self.problem.tied_parameters().values()
-        needed = [
-            str(p.column) for p in tied if p.default is None and p.blank is None and not p.stock
-        ]
-        complete = not self.grouper.columns and all(map(table.has, needed))
+        catalogue, complete = self.catalogue(records), not self.needs_items(table.has)
         sells = lives.periods_left(catalogue, records.periods) >= 0
         return records.take(sells & (catalogue.listed | complete))
 
