@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from pts_engine.evaluation.playing import best_orders
+from pts_engine.evaluation.playing import best_orders, order_costs
 from pts_engine.inventory.periods import Stock, Turn, play
 from pts_engine.policies.series.forecasts import LEVELS
 from pts_engine.policies.series.paths import template
@@ -75,11 +75,11 @@ def excess(case: Case, way: str, series: int = 256, periods: int = 150) -> float
     assert system is not None
     steps = int(problem.path_lengths(values, solver.program).max())
     paths = np.tile(case.demand.ppf(LEVELS)[template(np.eye(steps), PATHS)], (1, series, 1, 1))
-    lines = []
+    charges = []
 
     def order(period: int, stock: Stock) -> Stock:
         amounts = best_orders(solver, [instances], stock, np.zeros((series, 1, 0)), paths)
-        lines.append((amounts > 0).mean())
+        charges.append(order_costs(problem, instances, amounts).mean())
         return stock.ordered(rows, amounts, system.lead_time)
 
     # Each period's demand is spread evenly over the series, which takes out much of the noise.
@@ -91,7 +91,7 @@ def excess(case: Case, way: str, series: int = 256, periods: int = 150) -> float
         np.dot(rates, [moved.left.mean(), moved.short.mean(), moved.waste.mean()])
         for moved in play(Stock.of(system, 1), turns, order)
     ]
-    cost = float(np.mean(costs[WARM_UP:]) + system.order_cost[0] * np.mean(lines[WARM_UP:]))
+    cost = float(np.mean(costs[WARM_UP:]) + np.mean(charges[WARM_UP:]))
     return 1 - (case.margin - cost) / case.optimum if case.margin else cost / case.optimum - 1
 
 

@@ -24,8 +24,9 @@ PROBLEM = {
     "kind": "replenishment", "outcome": "units", "lead_time": 1, "shortage_cost": 2,
     "cost": {"column": "cost"}, "holding_cost": {"column": "holding"},
     "pack_size": {"column": "pack"}, "shelf_life": {"column": "life"}, "budget": 1e6,
-    "shared_by": [],
-    "purchase_order": {"by": ["vendor"], "cost": 1, "min_value": {"column": "minimum"}, "max_size": 1e4},
+    "shared_by": [], "purchase_order": {
+        "by": ["vendor"], "cost": 1, "min_value": {"column": "minimum"}, "max_size": 1e4,
+    },
 }  # fmt: skip
 LINES = [{"date": MONDAY, "item": item} for item in ITEMS.item]
 
