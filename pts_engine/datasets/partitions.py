@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -20,12 +21,13 @@ from pts_engine.support.hashing import Hashes, mixed
 from pts_engine.support.parallel import Runner
 from pts_engine.support.spool import Held, Parcel, Spool
 from pts_engine.tables.building import as_table, reshaping_steps
-from pts_engine.tables.cells import Cells, standardize
-from pts_engine.tables.columns import MISSING, NAMES, label, meaning
+from pts_engine.tables.cells import Cells, own_type, standardize
+from pts_engine.tables.columns import label, meaning
 from pts_engine.tables.field import Field, skipped_cells
 from pts_engine.tables.formats.arrow_types import cells_of
 from pts_engine.tables.matching import Matcher
 from pts_engine.tables.table import Table, find_column
+from pts_engine.tables.unusable import are_few
 
 PARTITION_ROWS = 1_000_000
 """A task holds a whole partition, so this trades its memory against the number of tasks."""
@@ -89,22 +91,9 @@ def _hash(cell: Any) -> int:
     return 0
 
 
-def _is_blank(cell: Any) -> bool:
-    word = cell.strip().lower() if isinstance(cell, str) else None
-    return word in MISSING and word not in NAMES
-
-
 def _members(keys: Sequence["pd.Series[Any]"], rows: int, count: int) -> list[Ints]:
-    """The rows of each partition. Those that lack a key belong to no series, and are dealt out,
-    so that their share of a partition is their share of the table."""
-    columns = [each.factorize() for each in keys]
-    owners = (hash_labels(columns, rows) % count).astype(np.uint16)
-    lacking = np.zeros(rows, bool)
-    for codes, cells in columns:
-        lacking |= np.array([*map(_is_blank, cells), True])[codes]
-    if strays := int(lacking.sum()):
-        others = np.arange(count) if strays == rows else np.sort(owners[~lacking])
-        owners[lacking] = others[(2 * np.arange(strays) + 1) * len(others) // (2 * strays)]
+    """The rows of each partition."""
+    owners = (hash_labels((each.factorize() for each in keys), rows) % count).astype(np.uint16)
     ranked = np.argsort(owners, kind="stable")
     return np.split(ranked, np.bincount(owners, minlength=count).cumsum()[:-1])
 
@@ -123,7 +112,7 @@ class _Some:
     rows: Ints
 
     def open(self) -> Table:
-        return self.table.take(self.rows)
+        return replace(self.table.take(self.rows), whole=len(self.table))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Held(self.open()).__reduce__()
@@ -143,8 +132,36 @@ def _split_dataset(
             pieces[at].append(spool.keep(piece))
     header = _header(samples, scan, data)
     blank = header.take(np.arange(0))
-    tables = [_Gathered(parcels, blank) if parcels else None for parcels in pieces]
+    tables = [_Gathered(each, blank, sum(scan.sizes)) if each else None for each in pieces]
+    if count > 1:
+        spoilt = _spoilt_columns([*filter(None, tables)], run.within(1, 1))
+        tables = [each and replace(each, spoilt=spoilt) for each in tables]
     return Partitions(header, tables, spool)
+
+
+def _spoilt_columns(tables: Sequence["_Gathered"], run: Runner) -> frozenset[str]:
+    """Those with too many cells that are no number or date, in all partitions together."""
+    header = tables[0].header
+    # Where the values are stored as such, there is no junk, and no need for this pass.
+    parsed = tuple(
+        each
+        for each in header.fields
+        if each.column.type in ("number", "date") and not own_type(each.cells)
+    )
+    if not parsed:
+        return frozenset()
+    calls = ((_junk_in, replace(each, header=replace(header, fields=parsed))) for each in tables)
+    counts = sum(run.stream(calls, len(tables)), Counter[str]())
+    return frozenset(name for name, count in counts.items() if not are_few(count, tables[0].whole))
+
+
+def _junk_in(partition: "_Gathered") -> Counter[str]:
+    table, counts = partition.open(), Counter[str]()
+    for field in table.fields:
+        cells = Cells(field.cells, table.row_numbers, table.whole)
+        if field.skipped and (found := cells.without_junk(field.column)):
+            counts[field.column.name] = int(cells.series.count() - found[0].series.count())
+    return counts
 
 
 _Piece = tuple[pa.Table, Ints]
@@ -194,6 +211,9 @@ def _header(samples: Sequence[list[pa.ChunkedArray]], scan: Scan, data: Dataset)
 class _Gathered:
     pieces: Sequence[Parcel[_Piece]]
     header: Table
+    whole: int
+    spoilt: frozenset[str] = frozenset()
+    """The columns in which no junk is passed over, since the whole table has too much."""
 
     def open(self) -> Table:
         tables, numbers = zip(*(each.open() for each in self.pieces), strict=True)
@@ -202,9 +222,12 @@ class _Gathered:
 
         def read(typed: Field) -> Field:
             cells = standardize(cells_of(rows[stored.find(typed.column.name)]))
-            field = Field.read(typed.column, Cells(cells, row_numbers))
+            among = 0 if typed.column.name in self.spoilt else self.whole
+            field = Field.read(typed.column, Cells(cells, row_numbers, among))
             return replace(field, assumed=typed.assumed, doubt=typed.doubt)
 
         named = (each for each in self.header.fields if stored.find(each.column.name))
         fields = tuple(map(read, named))
-        return Table(fields, row_numbers, self.header.notes + skipped_cells(fields))
+        return Table(
+            fields, row_numbers, self.header.notes + skipped_cells(fields), whole=self.whole
+        )

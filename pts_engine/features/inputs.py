@@ -40,6 +40,10 @@ class Columns(Protocol):
     @property
     def names(self) -> Sequence[str]: ...
 
+    @property
+    def whole(self) -> int:
+        """The number of rows; for a partition, of the whole table."""
+
     def find(self, name: str) -> str | None:
         """The column that a name stands for."""
 
@@ -64,7 +68,7 @@ class _TableColumns:
     def __init__(self, table: "Table") -> None:
         self._table, self.row_numbers = table, table.row_numbers
         self.names = [column.name for column in table.columns]
-        self._matcher = Matcher(self.names)
+        self._matcher, self.whole = Matcher(self.names), table.whole or len(table)
 
     def find(self, name: str) -> str | None:
         return self._matcher.find(name)
@@ -87,6 +91,7 @@ class _TableColumns:
 class _DictColumns:
     def __init__(self, rows: Dicts) -> None:
         self._rows, self.row_numbers = rows, np.arange(1, len(rows) + 1)
+        self.whole = len(rows)
 
     @cached_property
     def names(self) -> list[str]:

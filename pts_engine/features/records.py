@@ -1,8 +1,8 @@
 """The columns of a table of series, and its rows as arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -19,6 +19,30 @@ from pts_engine.tables.periods import Period, Times
 from pts_engine.tables.unusable import left_out
 
 _BY_ROW = ("keys", "times", "periods", "outcomes", "sold_out", "covariates", "rows", "row_numbers")
+_PLACING = "Every row of a series needs its keys and its time."
+
+
+class Unplaced(NamedTuple):
+    """The rows that lack a key or the time."""
+
+    numbers: Ints
+    column: str
+    """What the first one lacks."""
+    among: int
+
+    @property
+    def fault(self) -> str:
+        return f"Row {self.numbers[0]}, column {self.column!r} is missing"
+
+    def note(self) -> str:
+        """Raises InputError if they are too many to leave out."""
+        return left_out(self.numbers, self.among, self.fault, _PLACING)
+
+    @staticmethod
+    def require_few(parts: Iterable["Unplaced | None"]) -> None:
+        """Those of each partition may be few, and too many together."""
+        if found := sorted(filter(None, parts), key=lambda each: int(each.numbers[0])):
+            found[0]._replace(numbers=np.concatenate([each.numbers for each in found])).note()
 
 
 @dataclass(frozen=True)
@@ -37,6 +61,7 @@ class Records:
     """The position of the row in the source."""
     row_numbers: Ints
     warnings: tuple[str, ...] = ()
+    unplaced: Unplaced | None = None
 
     def __len__(self) -> int:
         return len(self.periods)
@@ -95,7 +120,7 @@ class Layout:
         """A request's rows, or those of a history. A history need not have the covariates, and
         the few of its rows that lack a key or the time are left out."""
         count = len(source.row_numbers)
-        rows, (*keys, moments), notes = _placed(
+        rows, (*keys, moments), unplaced = _placed(
             source, [*self.keys, self.time.column], with_outcomes
         )
         times = _times(*moments, self.time.column, source.row_numbers[rows])
@@ -122,7 +147,8 @@ class Layout:
             covariates=covariates[rows],
             rows=rows,
             row_numbers=source.row_numbers[rows],
-            warnings=notes,
+            warnings=(unplaced.note(),) if unplaced else (),
+            unplaced=unplaced,
         )
 
     def periods_in(self, source: Columns, name: str, order: DateOrder | None = None) -> Floats:
@@ -175,8 +201,8 @@ def _times(codes: Ints, values: list[Any], column: Column, row_numbers: Ints) ->
 
 def _placed(
     source: Columns, columns: Sequence[Column], history: bool
-) -> tuple[Ints, list[tuple[Ints, list[Any]]], tuple[str, ...]]:
-    """The rows that have all these columns; their codes and distinct values; and any warning."""
+) -> tuple[Ints, list[tuple[Ints, list[Any]]], Unplaced | None]:
+    """The rows that have all these columns; their codes and distinct values; and the others."""
     count = len(source.row_numbers)
     for column in columns:
         if source.find(column.name) is None and count:
@@ -187,16 +213,13 @@ def _placed(
     found = [source.distinct(column) for column in columns]
     missing = np.array([codes for codes, _ in found]) < 0
     if not missing.any():
-        return np.arange(count), found, ()
+        return np.arange(count), found, None
     lacking = missing.any(axis=0)
-    numbers = source.row_numbers[lacking]
     first = columns[int(missing[:, lacking.argmax()].argmax())]
-    fault = f"Row {numbers[0]}, column {first.name!r} is missing"
-    remedy = "Every row of a series needs its keys and its time."
+    unplaced = Unplaced(source.row_numbers[lacking], first.name, source.whole)
     if not history:
-        raise InputError(f"{fault}. {remedy}")
-    note = left_out(numbers, count, fault, remedy)
+        raise InputError(f"{unplaced.fault}. {_PLACING}")
     for at, (codes, values) in enumerate(found):
         used, codes = np.unique(codes[~lacking], return_inverse=True)
         found[at] = codes, [values[code] for code in used.tolist()]
-    return np.flatnonzero(~lacking), found, (note,)
+    return np.flatnonzero(~lacking), found, unplaced

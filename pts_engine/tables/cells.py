@@ -53,6 +53,8 @@ class Cells:
 
     series: "pd.Series[Any]"
     row_numbers: Ints
+    among: int | None = None
+    """The rows of which a few may be junk, if not these alone."""
 
     @cached_property
     def plain(self) -> "pd.Series[Any] | None":
@@ -169,17 +171,17 @@ class Cells:
         suspect = np.arange(len(self.distinct))
         if column.type == "number":
             suspect = suspect[~(np.abs(self._plain_numbers(column)) <= LARGEST_NUMBER)]
-        errors = {}
+        errors, rows = {}, len(self.series) if self.among is None else self.among
         for code, cell in zip(suspect.tolist(), self.distinct[suspect].tolist(), strict=True):
             try:
                 column.read(cell)
             except ValueError as error:
                 errors[code] = str(error)
                 respelt = isinstance(error, AmbiguousError) or _has_type(cell, column.type)
-                if respelt or not are_few(len(errors), len(self.series)):
+                if respelt or not are_few(len(errors), rows):
                     return None
         junk = np.isin(self.codes, list(errors))
-        if not (errors and are_few(int(junk.sum()), len(junk))):
+        if not (errors and are_few(int(junk.sum()), rows)):
             return None
         return self.without(junk), (
             f"{self.place(min(errors), column.name)} {errors[min(errors)]}. As a {column.type}, it "

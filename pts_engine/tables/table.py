@@ -29,6 +29,8 @@ class Table:
     notes: tuple[str, ...] = ()
     reshaping: TableOptions | None = None
     """The options that reshaped it, such as those of a pivot, if any did."""
+    whole: int | None = None
+    """Of a partition: the rows of the whole table, of which a few may be unusable."""
 
     def __len__(self) -> int:
         return len(self.row_numbers)

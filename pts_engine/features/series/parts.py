@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pts_engine.features.inputs import as_columns
-from pts_engine.features.records import Layout, Records
+from pts_engine.features.records import Layout, Records, Unplaced
 from pts_engine.features.screening import NAMED_CELLS
 from pts_engine.features.series.featurizer import Featurizer
 from pts_engine.features.series.groups import parting_keys
@@ -55,6 +55,7 @@ class Survey(NamedTuple):
     @classmethod
     def joined(cls, parts: Sequence["Survey"]) -> "Survey":
         """Labels and series are sorted, so that the order of a table's rows has no say."""
+        Unplaced.require_few(part.series.unplaced for part in parts)
         by_key = zip(*(part.series.labels for part in parts), strict=True)
         labels = [_distinct(label for known in each for label in known) for each in by_key]
         named = (_relabelled(part.series, labels) for part in parts)

@@ -178,14 +178,14 @@ def _surveyed(
     surveys, samples = zip(*run.stream(calls, len(tables)), strict=True)
     if not len((found := Survey.joined(surveys)).times):
         raise InputError("The table has no rows.")
-    return found, Table.stacked(samples) if len(tables) > 1 else tables[0].open()
+    return found, Table.stacked([*filter(None, samples)]) if len(tables) > 1 else tables[0].open()
 
 
 def _survey(
     parcel: Parcel[Table], layout: Layout, covariates: Sequence[str] | None
 ) -> tuple[Survey, Table | None]:
     records = layout.read(as_columns(table := parcel.open()), with_outcomes=True)
-    if covariates is None:
+    if covariates is None or not len(records):
         return Survey.of(records), None
     ranks = (
         np.argsort(each).argsort()[codes]

@@ -78,3 +78,37 @@ def test_week_53_of_another_calendar_is_named():
     with pytest.raises(InputError, match="week 53") as raised:
         fit(read_table("\n".join(["week,item,units", *lines]).encode()))
     assert "repeated" not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "fault"), [("date", None, "is missing"), ("units", "lots", "'lots'")]
+)
+@pytest.mark.parametrize("source", ["folder", "table"])
+def test_their_share_is_that_of_the_whole_table_and_not_of_a_partition(
+    tmp_path, monkeypatch, column, cell, fault, source
+):
+    monkeypatch.setattr(partitions, "PARTITION_ROWS", 200)
+    sales = long_table(np.random.default_rng(0).poisson(9, (100, 10))).astype({"units": str})
+
+    def fit_without(rows):
+        table = sales.assign(**{column: sales[column].mask(sales.index.isin(rows), cell)})
+        table.to_parquet(tmp_path / "a.parquet")
+        return fit(Folder(tmp_path) if source == "folder" else table)
+
+    of_one_series = range(500, 600, 10)
+    model = fit_without(of_one_series)
+    assert model.provenance["rows"] == 990
+    assert any(f"Row 501, column {column!r}" in each for each in model.report.warnings)
+    with pytest.raises(InputError, match=fault):
+        fit_without([*of_one_series, *range(1, 10)])
+
+
+def test_a_partition_may_have_nothing_but_such_rows(monkeypatch):
+    monkeypatch.setattr(partitions, "PARTITION_ROWS", 30)
+    sales = long_table(np.tile([5, 9], (100, 1)), own=4.0)
+    assert (
+        fit(
+            spoilt(pd.concat([sales, sales.assign(date=sales.date - pd.Timedelta(days=100))]))
+        ).provenance["rows"]
+        == 400
+    )
