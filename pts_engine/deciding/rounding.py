@@ -8,11 +8,12 @@ import numpy as np
 
 from pts_engine.deciding.decider import Decider
 from pts_engine.deciding.prescription import Prescription
-from pts_engine.features.inputs import as_columns
+from pts_engine.features.inputs import Dicts, as_columns
 from pts_engine.features.parameters import read_parameters
 from pts_engine.inventory.curves import OrderRules
 from pts_engine.problems.program import Domains
 from pts_engine.solving.first_stage import FirstStage
+from pts_engine.solving.recourse_check import RecourseCheck
 from pts_engine.solving.solver import Solver
 from pts_engine.support.arrays import Floats
 
@@ -36,7 +37,7 @@ def figure(cell: Any) -> Any:
 
 def rounded_decisions(
     decider: Decider,
-    table: "Table",
+    table: "Dicts | Table",
     answers: Sequence[Prescription],
     overrides: Mapping[str, float],
 ) -> list[list[float]]:
@@ -49,7 +50,7 @@ def rounded_decisions(
     if problem.orders:
         values = dict(zip(program.parameters, parameters.T, strict=True))
         amounts = _orders(problem.orders.rules(values, len(amounts)), amounts)
-    elif problem.complete_recourse or program.first_stage.all():  # Else recourse may need it all.
+    else:
         amounts = _feasible(decider.solver, amounts, parameters)
     return [list(map(_written, column)) for column in amounts.T.tolist()]
 
@@ -66,13 +67,20 @@ def _orders(rules: OrderRules, amounts: Floats) -> Floats:
 def _feasible(solver: Solver, amounts: Floats, parameters: Floats) -> Floats:
     """Each row to the nearest, down or up: the first of these that keeps all its constraints."""
     domains, tied = solver.program.decisions, solver.problem.tied_parameters()
-    limits = None if tied or not len(amounts) else solver.at(parameters[0]).first_stage
+
+    def limits_under(values: Floats) -> tuple[FirstStage, RecourseCheck | None]:
+        sure = solver.problem.complete_recourse or solver.program.first_stage.all()
+        return solver.at(values).first_stage, None if sure else RecourseCheck(solver.stages, values)
+
+    limits = None if tied or not len(amounts) else limits_under(parameters[0])
     rounded = amounts.copy()
     for row, exact in enumerate(amounts):
-        stage = limits or solver.at(parameters[row]).first_stage
+        stage, recourse = limits or limits_under(parameters[row])
         for direction in (round, math.floor, math.ceil):
             tried = np.array([_shortened(amount, direction) for amount in exact.tolist()])
-            if _keeps(stage, domains, exact, tried):
+            if _keeps(stage, domains, exact, tried) and (
+                not recourse or recourse.survives(exact, tried)
+            ):
                 rounded[row] = tried
                 break
     return domains.project(rounded)

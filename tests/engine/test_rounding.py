@@ -52,11 +52,31 @@ def linear(*constraints, **more):
         (linear("3 * x <= 20", maximize="d * x - y"), ["6.66", "0"]),
         (linear("3 * x >= 10", minimize="d * x + y"), ["3.34", "0"]),
         (linear("8 * x == 9", minimize="d * x + y"), ["1.125", "0"]),
-        (linear("x >= d", minimize="x + y"), ["2.004", "0"]),
+        (linear("x >= d", minimize="x + y"), ["2.01", "0"]),
+        (linear("x == d", minimize="x + y"), ["2.004", "0"]),
+        (linear("d * x >= 4.016016", minimize="x + y"), ["2.004", "0"]),
     ],
 )
 def test_other_decisions_are_rounded_only_in_a_way_that_keeps_the_constraints(problem, cells):
     assert written(problem, {"d": 2.004}) == cells
+
+
+@pytest.mark.parametrize(
+    ("constraints", "recourse", "cell"),
+    [
+        (["s <= x", "s <= d", "z <= 0"], {}, "2"),
+        (["s <= x", "s + z == d"], {}, "2"),
+        (["s <= x", "s + z == d", "3 * x <= 5"], {}, "1.66"),
+        (["x + z >= d", "s <= 1"], {}, "2"),
+        (["x + z >= d", "s <= 1"], {"max": 0.001}, "2.01"),
+        (["x + z >= d", "s <= 1"], {"type": "integer"}, "2.01"),
+        (["s <= x", "s == d", "z <= 0"], {}, "2.01"),
+        (["s <= x", "s == d", "z <= 0", "x <= 2.005"], {}, "2.004"),
+    ],
+)
+def test_a_decision_is_rounded_only_so_that_it_keeps_its_recourse(constraints, recourse, cell):
+    problem = linear(*constraints, minimize="x + y + 9 * z - 2 * s")
+    assert written(problem | {"recourse": {"s": {}, "z": recourse}}, {"d": 2.004})[0] == cell
 
 
 def test_a_limit_from_a_flag_or_a_column_counts():
