@@ -99,7 +99,7 @@ class Hosted:
 
     def rounded_decisions(
         self,
-        table: "Table",
+        table: "Dicts | Table",
         answers: Sequence[Prescription],
         parameters: Mapping[str, float],
         holdings: Holdings | None = None,

@@ -111,13 +111,14 @@ def line_page(
         name, found.version, [found.rows[at] for at in group], group.index(line)
     )
     decided = found.download[line + 1][found.labels : found.labels + len(answer.decision)]
+    now = Hosted(model).rounded_decisions([found.rows[line]], [answer], {})
     return render(
         "line",
         version=services.models.version(name, found.version),
         draft=draft,
         title=" / ".join(map(str, found.lines[line][: found.labels])),
         answer=answer,
-        outdated=decided != list(answer.decision.values()),
+        outdated=decided != [cell for (cell,) in now],
         plots=_plots(model, found.rows[line], answer) if model.series else {},
     )
 

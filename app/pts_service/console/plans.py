@@ -6,7 +6,7 @@ from typing import Any, Self
 import orjson
 
 from pts_engine import MetaPolicy, Prescription
-from pts_engine.hosting.deciding import Hosted, Upcoming, sheet
+from pts_engine.hosting.deciding import Hosted, Upcoming, figure, sheet
 from pts_engine.hosting.forms import fold
 from pts_service.console import drafts
 from pts_service.errors import NotFoundError
@@ -111,7 +111,11 @@ def _plan(
     ]
     labels = model.label_columns or [each.name for each in model.covariates][:2]
     columns = [(name, [row.get(name) for row in rows]) for name in labels]
-    full = [*columns, *sheet(model.decisions, model.outcomes, answers)]
+    decisions = [
+        *zip(model.decisions, Hosted(model).rounded_decisions(rows, answers, {}), strict=True)
+    ]
+    figures = [(n, [*map(figure, cells)]) for n, cells in sheet((), model.outcomes, answers)]
+    full = [*columns, *decisions, *figures]
     tied = model.problem.tied_parameters().values()
     columns += [
         (p.column, [row.get(p.column) for row in rows])
@@ -119,15 +123,13 @@ def _plan(
         if p.stock and p.column in rows[0]
     ]
     ordering = len(model.decisions) == 1 and model.problem.orders is not None
-    columns += [
-        ("Order" if ordering else n, [a.decision[n] for a in answers]) for n in model.decisions
-    ]
+    columns += [("Order" if ordering else name, cells) for name, cells in decisions]
     outlooks = [list((each.outcomes or {}).values()) for each in answers]
     for at, name in enumerate(model.outcomes if len(model.outcomes) <= MOST_OUTLOOKS else ()):
         subject = "demand" if ordering else name
-        for word, figure in [("Expected", "mean"), ("Low", "p10"), ("High", "p90")]:
+        for word, field in [("Expected", "mean"), ("Low", "p10"), ("High", "p90")]:
             columns.append(
-                (f"{word} {subject}", [round(getattr(line[at], figure), 1) for line in outlooks])
+                (f"{word} {subject}", [round(getattr(line[at], field), 1) for line in outlooks])
             )
     doubts = [" ".join(text for text in each.warnings if text not in shared) for each in answers]
     # The range against that of a count with the same mean, which is as sure as sales can be.

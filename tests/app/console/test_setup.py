@@ -14,6 +14,7 @@ from pts_engine.tables.options import ReadOptions
 from pts_service.api.examples import TRAIN
 from pts_service.console.setup.answers import handle, model_name
 from tests.support.series import QUICK, long_table
+from tests.support.server import run_pts
 
 CSV = "rain,steak,lamb\n" + "".join(f"{day % 3},{20 + day % 7},{30 - day}\n" for day in range(20))
 PRICES = {"price": "5", "cost": "2"}
@@ -148,3 +149,15 @@ def test_any_name_becomes_a_models_name():
         "Creme-brulee",
     ]
     assert len({model_name(each) for each in ("パン屋", "花屋", "?")}) == 3
+
+
+def test_a_plan_is_rounded_as_the_command_rounds(service):
+    weighed = SALES.assign(units=SALES.units * 1.23456)
+    trained(service, "weighed", weighed.to_csv(index=False), **PRICES | {"integer": ""})
+    page, orders = plan(service, "weighed")
+    (file := service.home / "weighed.csv").write_text(orders[["item", "date"]].to_csv(index=False))
+    printed = run_pts(service.home, "prescribe", "weighed", file).stdout
+    assert service.get(f"{page}/orders.csv").content.decode("utf-8-sig") == printed
+    assert int(orders.units[0]) < orders.units[0] == round(orders.units[0], 2)
+    assert f'order">{orders.units[0]:g}<' in service.get(page).text
+    assert "have come since" not in service.get(f"{page}/lines/0").text
