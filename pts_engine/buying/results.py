@@ -25,8 +25,8 @@ class OrderLine:
     """How long the stock on hand meets the expected demand. In periods, if those are numbered.
     Null if no demand is expected."""
     runs_out: str | None
-    """When it has more likely than not run out, with the open orders and no others. Null if that
-    is over a thousand periods away."""
+    """When the expected demand first goes unmet, with the open orders and no others. Null if that
+    is over 366 periods away."""
     reorder_point: float
     maximum: float
     """Ordering up to this, once the stock on hand and on order is at or below the reorder point,
@@ -50,7 +50,7 @@ class PurchaseOrder:
     size: float
     """Of the lines' `storage`."""
     cost: float
-    """What placing it costs."""
+    """What placing it costs, with the `order_cost` of its lines."""
     due: str | None
     """When its last line usually arrives."""
 

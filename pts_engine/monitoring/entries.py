@@ -56,7 +56,7 @@ class Yardsticks:
     def add(self, places: Ints, rows: Rows) -> None:
         decider, focus = self._decider, self._request.focus
         parts = [(places, rows)]
-        if focus and decider.orderings and (short := ~_order_periods(rows).any(axis=1)).any():
+        if focus and decider.orderings and (short := ~_order_periods(rows).max(axis=1)).any():
             # Their paths end before the next open day. Those of rollouts have a whole season.
             longer = rows.take(short).with_extras(way=np.full(short.sum(), ROLLOUTS)).instances
             assert longer is not None

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from pts_engine.evaluation.playing import best_orders
+from pts_engine.evaluation.playing import best_orders, order_costs
 from pts_engine.inventory.periods import Stock, Turn, play
+from pts_engine.inventory.purchasing import TERMS
 from pts_engine.inventory.system import System
 from pts_engine.inventory.ways import BY_RULE, USUAL
 from pts_engine.monitoring.cases import Case, Decision, Posting, amounts_of
@@ -47,10 +48,11 @@ def replay(
 
     carried: list[dict[str, Any]] = [{} for _ in cases]
     goods = system.shelf_life, system.newest_first, system.backorders
+    turns = (Turn(each, *goods, system.ends <= at) for at, each in enumerate(demand.T))
     # What happens in a period with no known sales goes to the next one that has them.
-    unposted = system.order_cost[:, None] * (orders > 0)
+    unposted = order_costs(solver.problem, instances, orders)
     unposted += [case.shelves.get(UNPOSTED, [0, 0, 0]) for case in cases]
-    for offset, moved in enumerate(play(stock, (Turn(each, *goods) for each in demand.T))):
+    for offset, moved in enumerate(play(stock, turns)):
         unposted += system.waste_cost[:, None] * moved.waste
         running = (
             system.holding_cost[:, None] * moved.left + system.shortage_cost[:, None] * moved.short
@@ -79,7 +81,7 @@ def _as_recorded(
     recorded = [each.fields.get("extras", {}) for each in decisions]
     system = solver.problem.system(solver.values(instances))
     assert system is not None
-    otherwise = {"stock": system.counts, "expiring": system.expiring}
+    otherwise = {"stock": system.counts, "expiring": system.expiring, "ends": system.ends}
     none = np.zeros((len(decisions), 1))
     extras = {
         name: stacked(
@@ -125,10 +127,15 @@ def _imagined_orders(
     if "rule" in instances.extras:
         wanted = challenged + system.position
         # A challenger that ordered nothing is not charged an order for catching up.
-        point = np.where((challenged == 0) & (system.order_cost > 0), -np.inf, wanted)
+        terms = {name: each for name, each in solver.values(instances).items() if name in TERMS[:2]}
+        point = np.where(
+            (challenged == 0) & ((system.order_cost > 0) | bool(terms)), -np.inf, wanted
+        )
         rules = padded(instances.extras["rule"], 3), np.column_stack([point, wanted, 0 * wanted])
         way = np.full(len(wanted), BY_RULE)
-        players = [instances.with_extras({"way": way, "rule": each}) for each in rules]
+        # The challenger has weighed its purchase orders already.
+        sides = zip(rules, (terms, {name: 0 * each for name, each in terms.items()}), strict=True)
+        players = [instances.with_extras({"way": way, "rule": rule, **own}) for rule, own in sides]
     steps = int(solver.problem.path_lengths(solver.values(players[0]), solver.program).max())
     paths = np.array([system.paths_up_to(np.maximum(each, 0), steps) for each in levels])
     for row, decision in enumerate(decisions):

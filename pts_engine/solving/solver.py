@@ -57,7 +57,7 @@ class Solver:
         if (rates := problem.unit_rates()) is not None:
             self._shortcut = Knapsack(rates, program)
         elif problem.orders and not self._risk:
-            self._allocation = Allocation(problem.orders, program, problem.carries_stock)
+            self._allocation = Allocation(problem, problem.orders, program)
         elif bases:
             self._shortcut = cutting_planes.CuttingPlanes(self.stages, self._risk, bases)
 
@@ -158,6 +158,12 @@ class Solver:
         if unsolved.any():
             self._solve_in_general(scenarios, unsolved, solutions)
         return solutions
+
+    def unlimited(self, scenarios: Scenarios, instances: Instances, for_cycle: bool) -> Floats:
+        """For orders: each one's best amount, whatever the limits. `for_cycle` has it last until
+        its next purchase order."""
+        assert self._allocation is not None
+        return self._allocation.unlimited(scenarios, instances, for_cycle)
 
     def costs(
         self, decisions: Floats, outcomes: Floats, instances: Instances | None = None

@@ -7,6 +7,7 @@ from typing import Any
 from pts_engine.datasets.dataset import Dataset
 from pts_engine.errors import InputError
 from pts_engine.features.calendar import subdivision_warnings
+from pts_engine.features.reader import ITEMS_NEED_SERIES
 from pts_engine.features.series.settings import Series, parse_series
 from pts_engine.method import Method
 from pts_engine.policies.protocol import Policy
@@ -16,6 +17,7 @@ from pts_engine.tables.keys import series_keys
 from pts_engine.tables.table import Table
 from pts_engine.training.plan import Plan, make_plan
 from pts_engine.training.series.plan import make_series_plan
+from pts_engine.training.series.surveying import Beside
 
 
 def plan_for(
@@ -28,6 +30,7 @@ def plan_for(
     extra_policies: Mapping[str, Policy] | None = None,
     run: Runner | None = None,
     receipts: Any = None,
+    items: Any = None,
 ) -> Plan:
     """Raises what training would raise before it fits anything."""
     if receipts is not None and not problem.carries_stock:
@@ -44,9 +47,11 @@ def plan_for(
             time_column,
             extra_policies,
             run,
-            receipts,
+            Beside(receipts, items),
         )
         return replace(plan, warnings=[*plan.warnings, *subdivision_warnings(method.holidays)])
+    if items is not None:
+        raise InputError(ITEMS_NEED_SERIES)
     table = data.read() if isinstance(data, Dataset) else data
     advice = _series_advice(table, time_column)
     if problem.needs_series:

@@ -51,17 +51,23 @@ def timeline(state: SeriesState, row: Mapping[str, Any], before: int, after: int
 
 
 def upcoming(state: SeriesState) -> Upcoming:
-    panel, rhythm, period = state.panel, state.featurizer.rhythm, state.featurizer.layout.period
-    known = ~np.isnan(panel.sales) | panel.sold_out
-    stop = int(np.flatnonzero(known.any(axis=0))[-1]) + 1
-    series = panel.keys[:, -1] == 0
-    active = series & known[:, max(stop - rhythm.recent, 0) : stop].any(axis=1)
+    panel, period = state.panel, state.featurizer.layout.period
+    start, live = next_period(state)
     keys = [
         tuple(labels[code] for labels, code in zip(panel.labels, codes, strict=False))
-        for codes in panel.keys[active].tolist()
+        for codes in panel.keys[live].tolist()
     ]
-    start = panel.first + stop + _closed_periods(known[:, :stop], rhythm.season)
-    return Upcoming(period.text(start), period.name, keys, int(series.sum()) - len(keys))
+    dormant = int((panel.keys[:, -1] == 0).sum()) - len(keys)
+    return Upcoming(period.text(start), period.name, keys, dormant)
+
+
+def next_period(state: SeriesState) -> tuple[int, Bools]:
+    """The first that is yet to be decided; and which series of the panel have a recent outcome."""
+    panel, rhythm = state.panel, state.featurizer.rhythm
+    known = ~np.isnan(panel.sales) | panel.sold_out
+    stop = int(np.flatnonzero(known.any(axis=0))[-1]) + 1
+    live = (panel.keys[:, -1] == 0) & known[:, max(stop - rhythm.recent, 0) : stop].any(axis=1)
+    return panel.first + stop + _closed_periods(known[:, :stop], rhythm.season), live
 
 
 def _closed_periods(known: Bools, season: int) -> int:
