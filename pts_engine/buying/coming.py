@@ -77,7 +77,7 @@ def read_buying(
     common = [text for text, count in counts.items() if count == len(records) > 1]
     unsaid, warnings = unsaid | {*common}, warnings + [n for n in common if n not in unsaid]
     own = {row: [n for n in each if n not in unsaid] for row, each in request.warnings.items()}
-    catalogue = reader.catalogue(records, holdings.items)
+    catalogue = reader.terms.catalogue(records, holdings.items)
     return Buying(decider, request._replace(warnings=own), records, catalogue, warnings)
 
 
@@ -85,7 +85,7 @@ def _live_lines(
     reader: SeriesReader, holdings: Holdings, given: Mapping[str, float], warnings: list[str]
 ) -> list[dict[str, Any]]:
     """The series with recent sales or with a row of stock, each under the item that replaces it."""
-    tables, panel, layout = reader.tables(holdings.items), reader.state.panel, reader.layout
+    tables, panel, layout = reader.terms.tables(holdings.items), reader.state.panel, reader.layout
     period, live = next_period(reader.state)
     labels = lives.with_items(tables, panel.labels)
     stocked = np.zeros((0, len(labels)), np.int64)
@@ -103,7 +103,7 @@ def _live_lines(
     )
     catalogue = Catalogue(tables, named)
     ended = lives.periods_left(catalogue, np.full(len(first), period)) < 0
-    needs_items = bool(tables) and reader.needs_items(lambda column: column in given)
+    needs_items = bool(tables) and reader.terms.needs_items(lambda column: column in given)
     left_out = {
         "have no recent sales and no stock": ~(recent | held | ended),
         "have no row in items": (recent | held) & ~catalogue.listed & needs_items,

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pts_engine.deciding.decider import Decider
-from pts_engine.inventory.paths import ROUNDING, along, prospects
+from pts_engine.inventory.lanes import ROUNDING
+from pts_engine.inventory.paths import along, prospects
 from pts_engine.inventory.schedule import EVERY_DAY
 from pts_engine.inventory.system import System
 from pts_engine.rows import Rows

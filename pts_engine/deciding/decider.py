@@ -22,7 +22,8 @@ from pts_engine.features.reader import ITEMS_NEED_SERIES, Holdings, Reader, Requ
 from pts_engine.features.records import Records
 from pts_engine.features.series.history import HistoryReader, as_remembered, rows_as_remembered
 from pts_engine.features.series.panel import Panel
-from pts_engine.features.series.reader import SeriesReader, SeriesState
+from pts_engine.features.series.reader import SeriesReader
+from pts_engine.features.series.state import SeriesState
 from pts_engine.policies.protocol import forecast
 from pts_engine.policies.saa import FixedScenarios
 from pts_engine.problems import Problem
@@ -180,7 +181,9 @@ class Decider:
 
     def with_history(self, history: Any) -> "Decider":
         reader = self.series_reader
-        return self.knowing(reader.with_history(reader.absences.as_zeros(self.records(history))))
+        return self.knowing(
+            reader.with_history(reader.pasts.absences.as_zeros(self.records(history)))
+        )
 
     def without_history(self) -> "Decider":
         """Light enough to go with every task, which brings its own part of the panel."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from pts_engine.deciding.ordering import Ordering
 from pts_engine.features.encoding import Encoder
-from pts_engine.features.series.reader import SeriesState
+from pts_engine.features.series.state import SeriesState
 from pts_engine.policies.protocol import Forecaster
 from pts_engine.policies.series.paths import PointPolicy
 from pts_engine.problems.program import Program

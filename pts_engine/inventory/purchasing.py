@@ -16,8 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pts_engine.inventory.curves import CostCurves
+from pts_engine.inventory.lanes import Tails
 from pts_engine.inventory.optimizers import TIE_BREAK
-from pts_engine.inventory.paths import Tails, needed_by, until_next_arrival
+from pts_engine.inventory.paths import needed_by, until_next_arrival
 from pts_engine.inventory.schedule import first_of
 from pts_engine.inventory.system import NEVER, System
 from pts_engine.scenarios import Scenarios

@@ -11,8 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from pts_engine.inventory.curves import CostCurves
-from pts_engine.inventory.optimizers import curves_down_to
-from pts_engine.inventory.paths import (
+from pts_engine.inventory.lanes import (
     CAP,
     POINT,
     Rule,
@@ -24,6 +23,7 @@ from pts_engine.inventory.paths import (
     set_up,
     strata,
 )
+from pts_engine.inventory.optimizers import curves_down_to
 from pts_engine.inventory.schedule import WAITS
 from pts_engine.inventory.stock import LEFT, SHORT, WASTE
 from pts_engine.inventory.system import System

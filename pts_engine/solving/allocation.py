@@ -12,8 +12,9 @@ from pts_engine.problems.program import Program
 from pts_engine.scenarios import Scenarios
 from pts_engine.solving import highs
 from pts_engine.solving.baskets import Baskets
+from pts_engine.solving.costed import Items
 from pts_engine.solving.linear_program import LinearProgram
-from pts_engine.solving.multipliers import Groups, Items
+from pts_engine.solving.multipliers import Groups
 from pts_engine.solving.solutions import Bought, Solutions
 from pts_engine.support.arrays import Floats, Ints
 

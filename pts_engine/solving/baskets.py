@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pts_engine.solving.multipliers import Groups, Items, allocate, cost_of
+from pts_engine.solving.costed import Items, cost_of
+from pts_engine.solving.multipliers import Groups, allocate
 from pts_engine.support.arrays import Bools, Floats, Ints, number_rows, places_by_value
 from pts_engine.support.jit import jit
 

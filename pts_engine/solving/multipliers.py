@@ -15,39 +15,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from pts_engine.solving.changes import MAX_NODES, search
+from pts_engine.solving.costed import Items, cost_at, fits, is_minimum, padded, total_cost, used_of
 from pts_engine.support.arrays import Floats, Ints
 from pts_engine.support.jit import jit
 
 # A double has 52 bits to find. With two limits the work is the square, so each gets half of them.
 HALVINGS, NESTED_HALVINGS = 52, 26
-# These bound the time of step 3. Beyond them the best orders so far are returned, with their gap.
-MAX_CHANGES_PER_ITEM, MAX_CHANGES, MAX_NODES = 32, 2000, 300_000
-# The columns of a table of changes.
-ITEM, ORDER, REDUCED_COST = range(3)
-
-
-class Items(NamedTuple):
-    breaks: Floats
-    """(items, breaks), ascending from 0."""
-    slopes: Floats
-    """The slope after each break. The last is not negative."""
-    costs: Floats
-    """The cost at each break. Ordering nothing costs 0, so any cost at the first is a charge."""
-    lower: Floats
-    upper: Floats
-    least: Floats
-    """All three are multiples of `step`."""
-    step: Floats
-    use: Floats
-    """(items, 2)"""
-
-    def take(self, items: Ints) -> "Items":
-        return Items._make(each[items] for each in self)
-
-    def priced(self, prices: Floats) -> Self:
-        """With each unit of an item costing so much more."""
-        more = prices[:, None]
-        return self._replace(slopes=self.slopes + more, costs=self.costs + more * self.breaks)
 
 
 class Groups(NamedTuple):
@@ -99,48 +73,40 @@ def allocate(items: Items, starts: Ints, rooms: Floats, nodes: int) -> tuple[Flo
 
 
 @jit
-def cost_of(items: Items, orders: Floats) -> Floats:
-    costs = np.empty(len(orders))
-    for item, order in enumerate(orders):
-        costs[item] = _cost(items, item, order)
-    return costs
-
-
-@jit
 def _allocate_group(items: Items, room: Floats, orders: Floats, nodes: int) -> float:
     for k in range(2):
         room[k] = _usable(items, k, room[k])
-        if _used(items, items.upper if _is_minimum(items, k) else items.lower, k) > _padded(
+        if used_of(items, items.upper if is_minimum(items, k) else items.lower, k) > padded(
             room[k]
         ):
             orders[:] = items.lower
             return np.inf
     prices, lower_prices = np.zeros(2), np.zeros(2)
     _respond(items, prices, orders)
-    if _fits(items, orders, room):
+    if fits(items, orders, room):
         return 0.0
 
     _find_prices(items, room, prices, lower_prices, orders)
     wanted, base = np.empty_like(orders), np.empty_like(orders)
     _respond(items, lower_prices, wanted)
     _respond(items, prices, base)
-    bound = _total_cost(items, base)
+    bound = total_cost(items, base)
     for k in range(2):
         if prices[k] > 0:
-            bound -= prices[k] * (room[k] - _used(items, base, k))
-    orders[:] = base if _fits(items, base, room) else items.lower
-    if not _fits(items, orders, room):
+            bound -= prices[k] * (room[k] - used_of(items, base, k))
+    orders[:] = base if fits(items, base, room) else items.lower
+    if not fits(items, orders, room):
         _reach_minimum(items, room, orders)
     _top_up(items, room, wanted, orders)
 
-    cost = _total_cost(items, orders) if _fits(items, orders, room) else np.inf
-    tolerance = 1e-10 * min(abs(cost), max(abs(bound), abs(_total_cost(items, orders)))) + 1e-300
-    proven = cost - bound <= tolerance or _search(
+    cost = total_cost(items, orders) if fits(items, orders, room) else np.inf
+    tolerance = 1e-10 * min(abs(cost), max(abs(bound), abs(total_cost(items, orders)))) + 1e-300
+    proven = cost - bound <= tolerance or search(
         items, room, prices, base, (cost - bound, tolerance), orders, nodes
     )
-    if not _fits(items, orders, room):
+    if not fits(items, orders, room):
         return np.inf
-    return 0.0 if proven else (_total_cost(items, orders) - bound) / max(abs(bound), 1e-300)
+    return 0.0 if proven else (total_cost(items, orders) - bound) / max(abs(bound), 1e-300)
 
 
 @jit
@@ -151,12 +117,12 @@ def _reach_minimum(items: Items, room: Floats, orders: Floats) -> None:
     _price_one(items, room, 1, prices, lower_prices, orders, HALVINGS)
     _respond(items, lower_prices, wanted)
     _top_up(items, np.array([np.inf, room[1]]), wanted, orders)
-    if _fits(items, orders, room):
+    if fits(items, orders, room):
         return
     orders[:] = items.lower
     for item in np.argsort(items.use[:, 1] / (items.use[:, 0] + 1e-100), kind="mergesort"):
         size, value, step = items.use[item, 0], -items.use[item, 1], items.step[item]
-        lacking, left = _used(items, orders, 1) - room[1], room[0] - _used(items, orders, 0)
+        lacking, left = used_of(items, orders, 1) - room[1], room[0] - used_of(items, orders, 0)
         if lacking <= 0 or value == 0:
             break
         wanted_order = max(orders[item] + np.ceil(lacking / value / step) * step, items.least[item])
@@ -173,14 +139,14 @@ def _find_prices(
     for k in range(2):
         prices[:] = lower_prices[:] = 0.0
         _price_one(items, room, k, prices, lower_prices, orders, HALVINGS)
-        if _fits(items, orders, room):
+        if fits(items, orders, room):
             return
     # A subsidy must also make up for the price of the other limit.
-    low, high = 0.0, _prohibitive_price(items, 1, 0.0) * (8 if _is_minimum(items, 1) else 1)
+    low, high = 0.0, _prohibitive_price(items, 1, 0.0) * (8 if is_minimum(items, 1) else 1)
     for _ in range(NESTED_HALVINGS):
         prices[1] = (low + high) / 2
         _price_one(items, room, 0, prices, lower_prices, orders, NESTED_HALVINGS)
-        if _fits(items, orders, room):
+        if fits(items, orders, room):
             high = prices[1]
         else:
             low = prices[1]
@@ -201,13 +167,13 @@ def _price_one(
     """Bisect on the price of limit k, with the other's fixed. Leaves the response in `orders`."""
     prices[k] = lower_prices[k] = 0.0
     _respond(items, prices, orders)
-    if _used(items, orders, k) <= _padded(room[k]):
+    if used_of(items, orders, k) <= padded(room[k]):
         return
     high = _prohibitive_price(items, k, prices[1 - k])
     for _ in range(halvings):
         prices[k] = (lower_prices[k] + high) / 2
         _respond(items, prices, orders)
-        if _used(items, orders, k) <= _padded(room[k]):
+        if used_of(items, orders, k) <= padded(room[k]):
             high = prices[k]
         else:
             lower_prices[k] = prices[k]
@@ -230,11 +196,6 @@ def _prohibitive_price(items: Items, k: int, other_price: float) -> float:
 
 
 @jit
-def _is_minimum(items: Items, k: int) -> bool:
-    return bool(items.use[:, k].min() < 0)
-
-
-@jit
 def _respond(items: Items, prices: Floats, orders: Floats) -> None:
     """Each item's best order at these prices. Of equally good ones, the smallest."""
     for item in range(len(orders)):
@@ -248,10 +209,10 @@ def _respond(items: Items, prices: Floats, orders: Floats) -> None:
         if step > 0:
             order = np.floor(order / step + 1e-9) * step
             if order + step / 2 < items.upper[item]:
-                change = _cost(items, item, order + step) - _cost(items, item, order)
+                change = cost_at(items, item, order + step) - cost_at(items, item, order)
                 order += step * (change + (price + flat) * step < 0)
         optional = items.lower[item] < items.least[item]
-        if optional and _cost(items, item, order) + (price + flat) * order >= 0:
+        if optional and cost_at(items, item, order) + (price + flat) * order >= 0:
             order = 0.0
         orders[item] = order
 
@@ -259,7 +220,7 @@ def _respond(items: Items, prices: Floats, orders: Floats) -> None:
 @jit
 def _top_up(items: Items, room: Floats, wanted: Floats, orders: Floats) -> None:
     """Toward the wanted orders, as far as the room goes. Above a minimum, that is downward."""
-    left = np.array([room[0] - _used(items, orders, 0), room[1] - _used(items, orders, 1)])
+    left = np.array([room[0] - used_of(items, orders, 0), room[1] - used_of(items, orders, 1)])
     for item, step in enumerate(items.step):
         sign = -1.0 if wanted[item] < orders[item] and items.use[item, 1] < 0 else 1.0
         more = sign * (wanted[item] - orders[item])
@@ -277,83 +238,6 @@ def _top_up(items: Items, room: Floats, wanted: Floats, orders: Floats) -> None:
 
 
 @jit
-def _search(
-    items: Items,
-    room: Floats,
-    prices: Floats,
-    base: Floats,
-    standing: tuple[float, float],
-    orders: Floats,
-    nodes: int,
-) -> bool:
-    """Improve `orders` by changes to `base`, depth first. Returns whether all were tried.
-
-    `standing` is how far the orders lie above the bound, and how much closer counts as better.
-    """
-    gap, tolerance = standing
-    changes, complete = _changes(items, prices, base, gap)
-    # Per depth: the change tried there, and before it the reduced cost and the room left.
-    tried, state = np.zeros(len(changes) + 1, np.int64), np.zeros((len(changes) + 2, 3))
-    changed, depth = np.zeros(len(base), np.bool_), 0
-    for k in range(2):
-        state[0, 1 + k] = min(room[k] - _used(items, base, k), 1e300)
-    for _ in range(nodes):
-        at = tried[depth]
-        if at == len(changes) or state[depth, 0] + changes[at, REDUCED_COST] >= gap - tolerance:
-            if depth == 0:
-                return complete
-            depth -= 1
-            changed[int(changes[tried[depth], ITEM])] = False
-            tried[depth] += 1
-            continue
-        item = int(changes[at, ITEM])
-        if changed[item]:
-            tried[depth] += 1
-            continue
-        above = state[depth + 1, 0] = state[depth, 0] + changes[at, REDUCED_COST]
-        for k in range(2):
-            left = state[depth, 1 + k] - (changes[at, ORDER] - base[item]) * items.use[item, k]
-            state[depth + 1, 1 + k] = left
-            above += prices[k] * left if left >= room[k] - _padded(room[k]) or left > 0 else np.inf
-        changed[item], depth = True, depth + 1
-        tried[depth] = at + 1
-        if above < gap - tolerance:
-            gap, orders[:] = above, base
-            for chosen in tried[:depth]:
-                orders[int(changes[chosen, ITEM])] = changes[chosen, ORDER]
-    return False
-
-
-@jit
-def _changes(items: Items, prices: Floats, base: Floats, gap: float) -> tuple[Floats, bool]:
-    """The changes with a reduced cost below the gap, cheapest first; and whether that is all."""
-    found, complete = [(0.0, 0.0, 0.0)][:0], True
-    for item, step in enumerate(items.step):
-        if step == 0:
-            complete = False
-            continue
-        price = prices[0] * items.use[item, 0] + prices[1] * items.use[item, 1]
-        least = _cost(items, item, base[item]) + price * base[item]
-        floor = max(items.lower[item], items.least[item])
-        if items.lower[item] < floor <= base[item] and -least < gap:
-            found.append((float(item), 0.0, max(-least, 0.0)))
-        for sign in (-1.0, 1.0):
-            order = base[item]
-            for count in range(MAX_CHANGES_PER_ITEM + 1):
-                order = max(order + step, floor) if sign > 0 else order - step
-                reduced = _cost(items, item, max(order, 0.0)) + price * order - least
-                if reduced >= gap or not floor - step / 2 < order < items.upper[item] + step / 2:
-                    break
-                complete &= count < MAX_CHANGES_PER_ITEM
-                found.append((float(item), order, max(reduced, 0.0)))
-    table = np.empty((len(found), 3))
-    for at, change in enumerate(found):
-        table[at, ITEM], table[at, ORDER], table[at, REDUCED_COST] = change
-    ranked = np.argsort(table[:, REDUCED_COST], kind="mergesort")
-    return table[ranked[:MAX_CHANGES]], complete and len(found) <= MAX_CHANGES
-
-
-@jit
 def _usable(items: Items, k: int, room: float) -> float:
     """The room, rounded down to what whole orders can add up to. That tightens the bound."""
     common = 0
@@ -363,40 +247,5 @@ def _usable(items: Items, k: int, room: float) -> float:
             return room
         common = np.gcd(common, np.int64(min(np.rint(size), 1e18)))
     unit = common / 1e4
-    open_ended = room == np.inf or (room <= 0 and not _is_minimum(items, k))
+    open_ended = room == np.inf or (room <= 0 and not is_minimum(items, k))
     return np.floor(room / unit + 1e-9) * unit if common and not open_ended else room
-
-
-@jit
-def _cost(items: Items, item: int, order: float) -> float:
-    at = np.searchsorted(items.breaks[item], order, side="right") - 1
-    cost: float = items.costs[item, at] + items.slopes[item, at] * (order - items.breaks[item, at])
-    return cost if order > 0 else 0.0
-
-
-@jit
-def _total_cost(items: Items, orders: Floats) -> float:
-    total = 0.0
-    for item, order in enumerate(orders):
-        total += _cost(items, item, order)
-    return total
-
-
-@jit
-def _used(items: Items, orders: Floats, k: int) -> float:
-    total = 0.0
-    for item, order in enumerate(orders):
-        total += order * items.use[item, k]
-    return total
-
-
-@jit
-def _fits(items: Items, orders: Floats, room: Floats) -> bool:
-    first, second = _used(items, orders, 0), _used(items, orders, 1)
-    return bool(first <= _padded(room[0]) and second <= _padded(room[1]))
-
-
-@jit
-def _padded(room: float) -> float:
-    """Allows for the rounding of a long sum."""
-    return room + 1e-12 * abs(room)

@@ -11,7 +11,7 @@ from pts_engine.features.encoding import Encoder
 from pts_engine.features.parameters import tied_columns
 from pts_engine.features.reader import Reader
 from pts_engine.features.screening import screen
-from pts_engine.features.series.reader import SeriesState
+from pts_engine.features.series.state import SeriesState
 from pts_engine.features.suspects import covariate_warnings, repeated_date_warnings
 from pts_engine.method import Method
 from pts_engine.policies.library import Library, choose_library, is_mixture, safe_policies

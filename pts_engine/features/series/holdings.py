@@ -12,7 +12,7 @@ from pts_engine.features.inputs import Columns, Notice
 from pts_engine.features.reader import Holdings
 from pts_engine.features.records import Layout, Records
 from pts_engine.features.series.items import Items, Named
-from pts_engine.features.series.lives import latest, with_items
+from pts_engine.features.series.lives import are_replaced, latest, with_items
 from pts_engine.features.series.panel import Past
 from pts_engine.features.series.side_tables import (
     key_codes,
@@ -84,7 +84,7 @@ def supplied_by(
     return supplied
 
 
-def read_holdings(
+def with_holdings(
     holdings: Holdings,
     layout: Layout,
     problem: BaseProblem,
@@ -93,8 +93,15 @@ def read_holdings(
     past: Past,
     series: Ints,
     items: Sequence[Items],
-) -> tuple[dict[str, Floats], list[Notice]]:
-    """The extras that state the asked rows' stock. `series` are their rows of the panel."""
+) -> tuple[Instances, list[Notice]]:
+    """With the extras that state the asked rows' stock. `series` are their rows of the panel. An
+    item that is replaced is over, and hands its stock on."""
+    if (replaced := are_replaced(latest(items, asked), asked)).any():
+        instances = instances.with_extras(
+            {"ends": np.where(replaced, -1, instances.extras["ends"])}
+        )
+    elif not holdings.states_stock:
+        return instances, []
     system, notices = problem.system(instances.values(problem.parameter_list())), list[Notice]()
     assert system is not None
     heirs, windows = _heirs(asked, items), _windows(layout, asked, system)
@@ -114,7 +121,7 @@ def read_holdings(
         notices += lines.strays("open_orders")
         due, pipeline = _pipeline(lines, system, notices)
         extras |= pipeline
-    return extras | {"stock": np.column_stack([on_hand, due])}, notices
+    return instances.with_extras(extras | {"stock": np.column_stack([on_hand, due])}), notices
 
 
 def _heirs(asked: Records, items: Sequence[Items]) -> Ints:

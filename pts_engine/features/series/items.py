@@ -43,7 +43,7 @@ class Named(NamedTuple):
 
 
 @storable("items")
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Items:
     """One table, with a row for each item."""
 

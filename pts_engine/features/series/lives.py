@@ -196,22 +196,26 @@ def are_replaced(newest: Keyed, series: Keyed) -> Bools:
 
 
 def life_notices(
-    tables: Sequence[Items],
+    catalogue: Catalogue,
     asked: Records,
     panel: Panel,
     series: Ints,
     lent: Sequence[Loan],
 ) -> Iterator[Notice]:
     """`series` are the asked rows' in the whole panel."""
+    if not (tables := catalogue.tables):
+        return
+    yield from (Notice(asked.rows, text) for each in tables for text in each.notes)
+    yield Notice(np.flatnonzero(~catalogue.listed), "The table items has no row for this series.")
     newest = latest(tables, asked)
     replaced = are_replaced(newest, asked)
     for row in np.flatnonzero(replaced).tolist():
         said = f"This item is replaced by {name_of(newest, row)!r}"
         yield Notice(np.array([row]), f"{said}, for which its sales and its stock count.")
-    ended = periods_left(Catalogue(tables, asked), asked.periods) < 0
+    ended = periods_left(catalogue, asked.periods) < 0
     yield Notice(np.flatnonzero(ended & ~replaced), "This item is past the date on which it ends.")
     if replacing(tables):
-        older = Catalogue(tables, asked).texts(REPLACES)
+        older = catalogue.texts(REPLACES)
         heir_of = heirs(tables, panel)[: len(panel.sales)]
         sold = heir_of[heir_of != np.arange(len(heir_of))]
         for row in np.flatnonzero((older[0] >= 0) & ~replaced & ~np.isin(series, sold)).tolist():

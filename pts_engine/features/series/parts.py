@@ -19,8 +19,9 @@ from pts_engine.features.screening import NAMED_CELLS
 from pts_engine.features.series.featurizer import Featurizer
 from pts_engine.features.series.history import HistoryReader
 from pts_engine.features.series.panel import Panel, Past, pool_names
-from pts_engine.features.series.reader import SeriesReader, SeriesState
+from pts_engine.features.series.reader import SeriesReader
 from pts_engine.features.series.span import Span
+from pts_engine.features.series.state import SeriesState
 from pts_engine.features.series.wild import without_wild_cells
 from pts_engine.rows import Rows
 from pts_engine.support.arrays import Bools, Floats, Ints, number_rows
@@ -203,7 +204,7 @@ def _write(
         records = HistoryReader(layout)(table := parcel.open(), span)
         if layout.trained is None:
             records = without_wild_cells(records, layout, featurizer.rhythm.season)
-        records = reader.absences.as_zeros(records, span=span)
+        records = reader.pasts.absences.as_zeros(records, span=span)
         warnings += records.warnings
         if len(records):
             panel.write(panel.locate(records)[1][0], records, featurizer)

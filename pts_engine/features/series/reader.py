@@ -1,13 +1,12 @@
 """Turns requests and tables of series into rows."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pts_engine.features.calendar import parts_of_dates
 from pts_engine.features.covariates import MAX_LEVELS, CovariateSchema
 from pts_engine.features.date_orders import following
 from pts_engine.features.inputs import Dicts, Notice, as_columns
@@ -24,20 +23,19 @@ from pts_engine.features.reader import (
 )
 from pts_engine.features.records import Records
 from pts_engine.features.series import lags, lives, totals
-from pts_engine.features.series.absences import Absences
 from pts_engine.features.series.cautions import cautions
-from pts_engine.features.series.featurizer import Featurizer
-from pts_engine.features.series.groups import Grouper, overflow_notices, parting_keys
-from pts_engine.features.series.holdings import read_holdings, supplied_by
-from pts_engine.features.series.items import Catalogue, Items, Keyed, read_items
-from pts_engine.features.series.lead_times import LeadTimes
-from pts_engine.features.series.panel import Panel, Past
+from pts_engine.features.series.groups import overflow_notices, parting_keys
+from pts_engine.features.series.holdings import supplied_by, with_holdings
+from pts_engine.features.series.items import Catalogue
+from pts_engine.features.series.panel import Past
+from pts_engine.features.series.pasts import Pasts
+from pts_engine.features.series.state import SeriesState
+from pts_engine.features.series.terms import SeriesTerms
 from pts_engine.features.series.totals import without_gaps
 from pts_engine.problems.base import BaseProblem
 from pts_engine.problems.parameters import Instances
 from pts_engine.problems.program import Program
 from pts_engine.rows import Rows
-from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Bools, Floats, Ints, number_rows, sums_by_group
 from pts_engine.support.hashing import uniform
 
@@ -46,32 +44,6 @@ if TYPE_CHECKING:
 
 POINTS_AT_ONCE = 250_000
 """Their features take about 200 MB."""
-LONGEST_SEASON = 24
-"""Rollouts forecast one season, and repeat it. A longer one would cost more than it tells."""
-UNLISTED = "The table items has no row for this series."
-
-
-@storable("series_state")
-@dataclass(frozen=True)
-class SeriesState:
-    """What a model keeps of its series."""
-
-    featurizer: Featurizer
-    panel: Panel
-    """The end of the training table, and whatever was added since."""
-    settings: dict[str, Any]
-    """The `Series` that it was trained with."""
-    trained_until: int
-    """The last period with an outcome in training."""
-    lead_times: LeadTimes | None = field(default=None, kw_only=True)
-    items: Items | None = field(default=None, kw_only=True)
-
-    @property
-    def horizon(self) -> int:
-        return int(self.settings["horizon"])
-
-    def past(self) -> Past:
-        return Past.of(self.panel, self.featurizer.pooled_keys)
 
 
 class SeriesReader(Reader):
@@ -81,8 +53,8 @@ class SeriesReader(Reader):
         self.state, self._featurizer, self.layout = state, state.featurizer, state.featurizer.layout
         super().__init__(problem, program, self.layout.encoder, self.layout.time.column.name)
         self.period = self.layout.period
-        self.grouper = Grouper(problem, self.layout, state.panel, self._featurizer.rhythm)
-        self.absences = Absences(self.layout, state.panel)
+        self.terms = SeriesTerms(problem, state)
+        self.pasts = Pasts(state, self.terms.tables())
 
     @property
     def labels(self) -> list[str]:
@@ -92,40 +64,18 @@ class SeriesReader(Reader):
     def outcomes(self) -> tuple[str, ...]:
         return tuple(column.name for column in self.layout.outcomes)
 
-    @cached_property
+    @property
     def past(self) -> Past:
-        """With what each series inherits from those that it replaces."""
-        return lives.inheriting(self._own_past, self._heirs, self._featurizer)
-
-    @cached_property
-    def _own_past(self) -> Past:
-        return self.state.past()
-
-    @cached_property
-    def _heirs(self) -> Ints:
-        return lives.heirs(self.tables(), self.state.panel)
-
-    def tables(self, items: Any = None) -> list[Items]:
-        """A request's items, and then the model's."""
-        return [*filter(None, (read_items(items, self.layout, self.problem), self.state.items))]
-
-    def catalogue(self, series: Keyed, items: Any = None) -> Catalogue:
-        return Catalogue(self.tables(items), series)
-
-    def needs_items(self, has: Callable[[str], bool]) -> bool:
-        """Whether a row with these columns lacks a term, unless the items list its series."""
-        tied = self.problem.tied_parameters().values()
-        needed = (p for p in tied if p.default is None and p.blank is None and not p.stock)
-        return bool(self.grouper.columns) or not all(has(str(each.column)) for each in needed)
+        return self.pasts.whole
 
     def parting_keys(self, items: Any = None) -> list[str]:
-        return parting_keys(self.problem, self.labels[:-1], self.tables(items))
+        return parting_keys(self.problem, self.labels[:-1], self.terms.tables(items))
 
     def parameters_of(
         self, data: "Dicts | Table", overrides: Mapping[str, float], items: Any = None
     ) -> Floats:
         source, spelling = as_columns(data), self.encoder.outcome
-        listed = self.catalogue(self.layout.read(source, with_outcomes=False), items).numbers
+        listed = self.terms.catalogue(self.layout.read(source, with_outcomes=False), items).numbers
         return read_parameters(self.problem, source, spelling, overrides=overrides, items=listed)[0]
 
     def knowing(self, state: SeriesState) -> "SeriesReader":
@@ -145,9 +95,10 @@ class SeriesReader(Reader):
         if not len(asked):
             return Request(rows, warnings)
         holdings = holdings or Holdings()
-        tables = self.tables(holdings.items)
-        named, places, past_with = self._past_for(asked, history, tables)
-        past = past_with(places[:0, 0])
+        terms, tables = self.terms, self.terms.tables(holdings.items)
+        named, places, sold, past, loans = self.pasts.seen(
+            asked, history, tables, terms.price_column
+        )
         asked = replace(asked, keys=named.keys[places[:, 0], :-1], labels=named.labels)
         catalogue = Catalogue(tables, asked)
         values, notices = read_parameters(
@@ -162,48 +113,40 @@ class SeriesReader(Reader):
         notices += self._reminded(len(asked), overrides)
         notices += [Notice(asked.rows, text) for text in (history.warnings if history else ())]
         tied = self._tied or self._needs_instances
-        instances = self._instances(values, asked, catalogue, overrides) if tied else None
-        replaced = lives.are_replaced(lives.latest(tables, asked), asked)
+        instances = terms.instances(values, asked, catalogue, overrides) if tied else None
         if self.problem.carries_stock and instances is not None:
-            if replaced.any():
-                instances = instances.with_extras(
-                    {"ends": np.where(replaced, -1, instances.extras["ends"])}
-                )
-            if holdings.states_stock or replaced.any():
-                extras, found = read_holdings(
-                    holdings,
-                    self.layout,
-                    self.problem,
-                    instances,
-                    asked,
-                    past,
-                    places[:, 0],
-                    tables,
-                )
-                instances, notices = instances.with_extras(extras), notices + found
-        if lent := self._loans(tables, named, past, places):
-            past = lives.borrowing(past_with(np.array(lent)[:, 1]), lent, self._featurizer)
-        if tables:
-            notices += lives.life_notices(tables, asked, named, places[:, 0], lent)
-            notices += [Notice(np.flatnonzero(~catalogue.listed), UNLISTED)]
+            given = (
+                holdings,
+                self.layout,
+                self.problem,
+                instances,
+                asked,
+                sold,
+                places[:, 0],
+                tables,
+            )
+            instances, found = with_holdings(*given)
+            notices += found
+        notices += lives.life_notices(catalogue, asked, named, places[:, 0], loans)
         bare = replace(rows, series=places, instances=instances)
         rows, facts = self._described(bare, past, 1, covariates=asked.covariates)
         notices += cautions(self._featurizer, self.state.horizon, past, places, rows, facts)
         if instances is not None:
             notices += overflow_notices(self.problem, instances)
-            notices += self.grouper.cautions(asked, places[:, 0], tables)
+            notices += terms.grouper.cautions(asked, places[:, 0], tables)
         add_notices(warnings, notices)
         if self.problem.carries_stock:
-            focus = partial(self._focus, bare, past, asked)
-            return Request(
-                rows, warnings, None, asked, focus, suppliers=self.grouper.suppliers(catalogue)
+            focus, suppliers = (
+                partial(self._focus, bare, past, asked),
+                terms.grouper.suppliers(catalogue),
             )
+            return Request(rows, warnings, None, asked, focus, suppliers)
         return Request(rows, warnings, partial(self._as_usual, bare, past, asked), asked)
 
     def with_settled_dates(
         self, data: "Dicts | Table", known: Sequence[int] = ()
     ) -> "tuple[Dicts | Table, list[str]] | None":
-        latest = max([self.absences.known_until, *known])
+        latest = max([self.pasts.absences.known_until, *known])
         return following(data, self.layout.time.column, self.period, latest, self.state.horizon)
 
     def with_history(self, history: Records) -> SeriesState:
@@ -226,9 +169,9 @@ class SeriesReader(Reader):
         played, panel = self.problem.carries_stock, self.state.panel
         domains = self.program.outcomes.take(slice(len(self.outcomes)))
         require_within(domains, records.outcomes, records.row_numbers)
-        if lives.replacing(self.tables()):
-            records = lives.handed_on(records, panel, self._heirs, self.layout)
-        given = len(records := self._on_sale(table, records))
+        if lives.replacing(self.terms.tables()):
+            records = lives.handed_on(records, panel, self.pasts.heirs, self.layout)
+        given = len(records := self.terms.on_sale(table.has, records))
         if played and records.informative.any():
             records = without_gaps(records, *totals.lives(records), np.nan)
         places = panel.locate(records)[1][0]
@@ -247,23 +190,20 @@ class SeriesReader(Reader):
             left_out=int((~known[:given]).sum()),
         )  # fmt: skip
         named = replace(records, keys=panel.keys[places[:, 0], :-1], labels=panel.labels)
-        catalogue, subject = self.catalogue(named), partial(self.layout.describe, named)
+        catalogue, subject = self.terms.catalogue(named), partial(self.layout.describe, named)
         rows = self._with_parameters(
             rows, table, named.rows, subject=subject, items=catalogue.numbers
         )
         if rows.instances is None:
             return rows
-        return replace(rows, instances=self._instances(rows.instances.parameters, named, catalogue))
-
-    @property
-    def units(self) -> Ints:
-        """For each series of the panel, codes that it has in common with all of its group."""
-        return self.grouper.units(self.catalogue(self.state.panel))
+        return replace(
+            rows, instances=self.terms.instances(rows.instances.parameters, named, catalogue)
+        )
 
     def batches(self, rows: Rows, share: float) -> Iterator[Ints]:
         """Whole series, with those that share their limits."""
         assert rows.series is not None
-        keys = self.units[rows.series[:, 0]]
+        keys = self.terms.units[rows.series[:, 0]]
         first, units = number_rows(keys)
         draws = uniform(0, *keys[first].T)
         kept = np.broadcast_to(draws <= max(share, draws.min()), len(first))
@@ -280,7 +220,7 @@ class SeriesReader(Reader):
         assert rows.series is not None and rows.periods is not None  # noqa: PT018
         raw = self.layout.read(as_columns(table), with_outcomes=True)
         named, (places,) = self.state.panel.locate(raw)
-        series = np.append(rows.series[:, 0], lives.heirs(self.tables(), named)[places[:, 0]])
+        series = np.append(rows.series[:, 0], lives.heirs(self.terms.tables(), named)[places[:, 0]])
         periods = np.append(rows.periods, raw.periods)
         first, cells = number_rows(np.column_stack([series, periods - periods.min()]))
         return sums_by_group(amounts[raw.rows], cells[len(rows) :], len(first))[cells[: len(rows)]]
@@ -307,7 +247,7 @@ class SeriesReader(Reader):
 
     def example(self, features: Floats) -> dict[str, Any]:
         """The next period of one of the series, with its latest covariates."""
-        panel, layout, latest = self.state.panel, self.layout, self.absences.known_until
+        panel, layout, latest = self.state.panel, self.layout, self.pasts.absences.known_until
         series = int(np.isnan(panel.sales[:, latest - panel.first]).argmin())
         start = layout.period.text(latest + 1)
         row: dict[str, Any] = {
@@ -333,69 +273,6 @@ class SeriesReader(Reader):
         unknown_yet = [*(each.name for each in self.layout.outcomes), self.layout.sold_out or ""]
         others = [*self.labels, *self.parameter_columns, *unknown_yet]
         return self.layout.encoder.encode_rows(without(data, others))[1]
-
-    def _past_for(
-        self, asked: Records, history: Records | None, tables: Sequence[Items]
-    ) -> tuple[Panel, Ints, Callable[[Ints], Past]]:
-        """The whole panel's names with the asked series among them, and the rows' places there.
-        Last comes what gives the past of these series and some more, as they have inherited it."""
-        parts = [asked, self.absences.as_zeros(history, asked)] if history else [asked]
-        named, places = self.state.panel.locate(*parts)
-        written = (places[1], parts[1]) if history else None
-        heirs = lives.heirs(tables, named)
-        older = np.flatnonzero(np.isin(heirs, places[0]) & (heirs != np.arange(len(heirs))))
-
-        def past_with(more: Ints) -> Past:
-            if named is self.state.panel and not (history or len(older) or len(more)):
-                return self._own_past
-            series = np.unique(np.concatenate([*(each.ravel() for each in places), older, more]))
-            past = self._own_past.updated(named, series, written, self._featurizer)
-            return lives.inheriting(past, heirs, self._featurizer)
-
-        return named, places[0], past_with
-
-    def _loans(
-        self, tables: Sequence[Items], named: Panel, past: Past, places: Ints
-    ) -> list[lives.Loan]:
-        if not tables:
-            return []
-        series, mature = np.unique(places), self._featurizer.rhythm.recent
-        ages = (~np.isnan(past.panel.sales[np.searchsorted(past.series, series)])).sum(axis=1)
-        tied = self.problem.tied_parameters()
-        price = next((tied[name].column for name in ("price", "cost") if name in tied), None)
-        return lives.loans(tables, named, series[ages < mature], mature, price)
-
-    def _instances(
-        self,
-        values: Floats,
-        records: Records,
-        catalogue: Catalogue,
-        overrides: Mapping[str, float] | None = None,
-    ) -> Instances:
-        """The records' keys are as the panel numbers them."""
-        instances = self.grouper.group(values, records, catalogue)
-        if not self.problem.carries_stock:
-            return instances
-        extras: dict[str, Any] = {
-            "season": np.full(len(records), min(self._featurizer.rhythm.season, LONGEST_SEASON)),
-            "periods a year": np.full(len(records), self.period.per_year or 1.0),
-        }
-        if self.period.name == "day":
-            starts = self.period.start(records.periods)
-            extras["weekday"] = parts_of_dates(starts, ["day_of_week"])[0]
-        if self.state.lead_times and "lead_time" not in (overrides or {}):
-            extras["lead time chances"] = self.state.lead_times.of(catalogue)
-        if catalogue.tables:
-            extras["ends"] = lives.periods_left(catalogue, records.periods)
-        return instances.with_extras(extras)
-
-    def _on_sale(self, table: "Table", records: Records) -> Records:
-        """Without the rows after an item has ended, and those that nothing gives their terms."""
-        if not self.tables():
-            return records
-        catalogue, complete = self.catalogue(records), not self.needs_items(table.has)
-        sells = lives.periods_left(catalogue, records.periods) >= 0
-        return records.take(sells & (catalogue.listed | complete))
 
     def _steps(self, rows: Rows) -> int:
         return int(self.problem.path_lengths(rows.values, self.program).max())

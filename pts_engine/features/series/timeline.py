@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pts_engine.features.inputs import as_columns
-from pts_engine.features.series.reader import SeriesState
+from pts_engine.features.series.state import SeriesState
 from pts_engine.support.arrays import Bools
 
 SEASONS_SEEN = 3

@@ -22,6 +22,8 @@ FEWEST_CYCLES, SIMULATED_CYCLES = 3, 8
 SIMULATED_PERIODS = 60, 400
 """The fewest and the most, after the first order has come."""
 SIMULATED_ROWS = 8000
+ROWS_AT_ONCE = 32
+"""A row's paths may hold a year of days, for each policy."""
 
 
 class Arena:
@@ -118,6 +120,25 @@ class Arena:
         scores = [each.costs + StockEntries.of(each).display_cost for each in ledgers]
         by_row = np.column_stack(scores) * self.counted[:, None]
         return sums_by_group(by_row, self.stretches, len(self.first))
+
+    def errors(self, players: Sequence[Routing]) -> Floats:
+        """(stretches, players): how far each row's paths miss its total demand, as far as these
+        periods show that. It is the pinball loss over all quantiles."""
+        rows = self.rows
+        assert rows.series is not None and rows.periods is not None  # noqa: PT018
+        series, periods = (
+            np.unique(rows.series[:, 0], return_inverse=True)[1],
+            rows.periods - rows.periods[0],
+        )
+        demand = np.full((series.max() + 1, periods[-1] + rows.steps), np.nan)
+        demand[series, periods] = rows.outcomes[:, 0]
+        came, losses = demand[series[:, None], periods[:, None] + np.arange(rows.steps)], []
+        for some in np.array_split(np.arange(len(rows)), len(rows) // ROWS_AT_ONCE + 1):
+            paths = np.array([each.take(some).scenarios().values for each in players])
+            misses = np.sort(np.nansum(paths - came[some, None], axis=3))
+            levels = (np.arange(misses.shape[2]) + 0.5) / misses.shape[2]
+            losses.append((misses * ((misses > 0) - levels)).mean(axis=2).T)
+        return sums_by_group(np.concatenate(losses), self.stretches, len(self.first))
 
     def _made_up(self, player: Routing, tables: dict[int, list[Tabulated]]) -> Routing:
         used, inverse = np.unique(self.places, return_inverse=True)

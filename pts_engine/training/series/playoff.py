@@ -44,7 +44,8 @@ SIMULATED = (
     "demand that was simulated from the forecasts."
 )
 UNJUDGED = (
-    "No order could be judged: none arrives within the held-out periods, so all cost the same."
+    "No order could be judged: none arrives within the held-out periods, so all cost the same. "
+    "The forecasting policy was chosen by how well it foresaw the total demand of those periods."
 )
 
 
@@ -75,7 +76,11 @@ class Playoff:
         ledgers = real.play(players, price, run.within(0.5, 0.78))
         features = vote_features(rows, data.encoder)[real.first]
         features *= np.isin(np.arange(features.shape[1]), KIND)
-        costs = barring_saa(plan, names, real.costs([ledgers[name] for name in names]), names)
+        costs = (
+            barring_saa(plan, names, real.costs([ledgers[name] for name in names]), names)
+            if real.judges_orders
+            else real.errors([players[name] for name in names])
+        )
         selection = self._select(real, features, costs, safe, run.within(0.78, 0.8))
         chosen = selection.held_out_choices[real.stretches]
         if self._targets is not None and price is not None:

@@ -8,7 +8,8 @@ import numpy as np
 from pts_engine.features.series import lags
 from pts_engine.features.series.panel import Panel
 from pts_engine.features.series.parts import Part
-from pts_engine.features.series.reader import SeriesReader, SeriesState
+from pts_engine.features.series.reader import SeriesReader
+from pts_engine.features.series.state import SeriesState
 from pts_engine.method import Method
 from pts_engine.policies.series.forecasts import LEVELS
 from pts_engine.policies.series.paths import own_quantiles
@@ -175,7 +176,7 @@ def _held_out(table: SeriesTable, most: int, random: np.random.Generator) -> tup
     periods, share = table.periods[later], most / table.counts[later].sum()
     if share >= 1:
         return np.ones(len(keys), bool), periods
-    units = number_rows(table.reader.units)[1]
+    units = number_rows(table.reader.terms.units)[1]
     count = int(units.max()) + 1
     wanted = min(count, WANTED_WITH_STOCK if paths else WANTED_UNITS)
     fewest = min(len(periods), (4 if paths else 2) * len(table.starts))

@@ -22,8 +22,9 @@ from pts_engine.features.series.items import Catalogue, read_items, unmatched
 from pts_engine.features.series.lead_times import learn_lead_times
 from pts_engine.features.series.panel import Panel
 from pts_engine.features.series.parts import Parts, Survey, write_parts
-from pts_engine.features.series.reader import SeriesReader, SeriesState
+from pts_engine.features.series.reader import SeriesReader
 from pts_engine.features.series.settings import Series
+from pts_engine.features.series.state import SeriesState
 from pts_engine.features.series.tuning import Tuning
 from pts_engine.features.suspects import covariate_warnings
 from pts_engine.method import Method
@@ -147,7 +148,7 @@ def read_series(
         items=items,
     )
     reader = SeriesReader(problem, solver.program, state)
-    reader.grouper.require_columns(catalogue)
+    reader.terms.grouper.require_columns(catalogue)
     parts = write_parts(reader, partitions, found, run.within(0.5, 1), partial(_observe, solver))
 
     findings: list[_Finding] = parts.findings

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from benchmarks.series.playing import Game, Terms, by_model
 from pts_engine import InputError, MetaPolicy, train
@@ -282,10 +283,13 @@ def test_a_pack_that_lasts_for_weeks_is_ordered_for_an_empty_shelf():
 
 
 @pytest.mark.slow
-def test_a_lead_time_near_the_history_is_said_to_be_unjudged():
-    model = fit(SALES[:240], COSTS | {"lead_time": 45, "backorders": True})
+def test_a_lead_time_near_the_history_is_said_to_be_unjudged_and_still_ordered_for_well():
+    problem = COSTS | {"lead_time": 45, "backorders": True}
+    model = fit(SALES[:240], problem, {})
     assert "No order could be judged" in " ".join(model.report.warnings)
-    assert 460 < model.prescribe({"date": "2024-03-01", "item": "s0"}).decision["units"] < 600
+    lines = [{"date": "2024-03-01", "item": f"s{at}"} for at in range(4)]
+    best = stats.poisson(46 * 10).ppf(2 / 2.05)
+    assert orders(model.prescribe_many(lines)).mean() == pytest.approx(best, rel=0.05)
 
 
 def test_items_that_never_sold_or_have_stopped_are_flagged():
@@ -305,7 +309,7 @@ def test_a_line_is_forecast_as_far_as_its_own_lead_time():
     model = fit(EARLIER.assign(lead=1), COSTS | {"lead_time": {"column": "lead"}})
     day, decider = LATER[:4].assign(lead=[1, 366, 1, 1]), decider_of(model)
     parts = decider.parts(decider.read(day, None, None), "marginal_0")
-    assert [(at.tolist(), ready().rows.steps) for at, ready in parts] == [
+    assert [(at.tolist(), parts.ready(at).rows.steps) for at in parts.places] == [
         ([0, 2, 3], 2),
         ([1], 367),
     ]

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from pts_engine.solving.baskets import Baskets
-from pts_engine.solving.multipliers import Groups, Items
+from pts_engine.solving.costed import Items
+from pts_engine.solving.multipliers import Groups
 
 LINES, PACKS = 5, 5
 
