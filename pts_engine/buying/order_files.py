@@ -90,10 +90,10 @@ def _layout(purchases: Purchases, chosen: Chosen) -> Layout:
 
 def _usual(purchases: Purchases, known: Mapping[str, LineColumn]) -> list[str]:
     """The item's other columns stay out, since a supplier should not see the selling price."""
-    by = {fold(name) for order in purchases.orders for name in order.by}
+    by = [fold(name) for order in purchases.orders[:1] for name in order.by]
     given = {name: each for name, each in known.items() if each.part in ("keys", "item")}
     labels = [
-        *(name for name, each in given.items() if fold(each.source) in by),
+        *(name for source in by for name, each in given.items() if fold(each.source) == source),
         *(name for name, each in given.items() if each.part == "keys" or fold(name) == "name"),
     ]
     return ["date", *dict.fromkeys(labels), "quantity", "unit_cost", "value", "due"]

@@ -120,7 +120,7 @@ def train(
     }
     services, table = open_services(), open_source(file, query, options)
     files = {"receipts": receipts, "items": items}
-    beside = {name: read for name, each in files.items() if (read := read_beside(each, options))}
+    beside = {name: read_beside(each, options) for name, each in files.items()}
     _print_version(train_and_register(services, spec, table, beside))
 
 
@@ -196,7 +196,7 @@ def train_and_register(
     services: "Services",
     fields: dict[str, Any],
     table: "Table | Folder | Query",
-    beside: "Mapping[str, Table] | None" = None,
+    beside: "Mapping[str, Table | None] | None" = None,
 ) -> "Version":
     from pydantic import TypeAdapter
 
