@@ -179,7 +179,14 @@ class Encoder:
     def _require_own_columns(self, table: "Table") -> None:
         taken: dict[str, str] = {}
         for name in (covariate.column.name for covariate in self.covariates):
-            column = table.column(name).name
+            try:
+                column = table.column(name).name
+            except InputError as error:
+                raise InputError(
+                    f"{error} The model was trained with {name!r} as a covariate. If that is not "
+                    "known when you decide, train again and name the others in covariates "
+                    "(--covariates)."
+                ) from None
             if taken.setdefault(column, name) != name:
                 raise InputError(
                     f"The model has both {taken[column]!r} and {name!r}, but the table has only "
