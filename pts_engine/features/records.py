@@ -1,6 +1,7 @@
 """The columns of a table of series, and its rows as arrays."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -14,6 +15,7 @@ from pts_engine.features.inputs import Columns
 from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Bools, Floats, Ints
 from pts_engine.tables.columns import Column
+from pts_engine.tables.notations import SERIALS
 from pts_engine.tables.options import DateOrder
 from pts_engine.tables.periods import Period, Times
 from pts_engine.tables.unusable import left_out
@@ -157,6 +159,8 @@ class Layout:
         if source.find(name):
             source.require_readable(name)
             column = Column(name, self.time.column.type, date_order=order)
+            if column.type == "date" and _holds_serials(source, name):
+                column = replace(column, notation="serial")
             codes, values = source.distinct(column)
             known = codes >= 0
             times = _times(codes[known], values, column, source.row_numbers[known])
@@ -185,6 +189,14 @@ class Layout:
         else:
             found = [covariate.labels.place_of(str(value)) for value in values]
         return np.array([*found, np.nan])[codes]
+
+
+def _holds_serials(source: Columns, name: str) -> bool:
+    """Whether a column that has to hold dates has them as a spreadsheet counts them."""
+    with suppress(InputError):
+        numbers = source.numbers(Column(name, "number"))
+        return not ((numbers < SERIALS[0]) | (numbers >= SERIALS[1])).any()
+    return False
 
 
 def _times(codes: Ints, values: list[Any], column: Column, row_numbers: Ints) -> Times:

@@ -15,7 +15,7 @@ import pyarrow as pa
 from pts_engine.errors import InputError
 from pts_engine.support.arrays import Bools, Floats, Ints
 from pts_engine.support.specification import LARGEST_NUMBER
-from pts_engine.tables.columns import CLOCK, MISSING, Column, ColumnType, label
+from pts_engine.tables.columns import CLOCK, IF_LABELS, MISSING, Column, ColumnType, label
 from pts_engine.tables.dates import is_date
 from pts_engine.tables.matching import fold
 from pts_engine.tables.numerals import (
@@ -270,7 +270,7 @@ def remedy(column: Column, error: ValueError) -> str:
         return _SETTLING[column.type]
     if column.type == "category":
         return "Correct the cell."
-    return "Correct the cell. If the column holds labels, name it in the option categories."
+    return f"Correct the cell.{IF_LABELS}"
 
 
 def own_type(series: "pd.Series[Any]") -> ColumnType | None:

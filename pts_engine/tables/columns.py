@@ -38,6 +38,7 @@ MISSING = frozenset(
 NAMES = ("none", "na", "nan", "nat", "nil")
 """The words of `MISSING` that are also names of things, as of a region or a bread."""
 CLOCK = ":"
+IF_LABELS = " If the column holds labels, name it in the option categories."
 BOOLEANS = dict.fromkeys(
     ("true", "t", "yes", "y", "1", "wahr", "ja", "vrai", "oui", "verdadero", "sí", "si"), True
 ) | dict.fromkeys(("false", "f", "no", "n", "0", "falsch", "nein", "faux", "non", "falso"), False)

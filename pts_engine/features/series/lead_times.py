@@ -67,7 +67,8 @@ def learn_lead_times(
         series = catalogue.as_keys(columns)
         every = [*layout.keys, *(Column(name, "category") for name in columns)]
         keys = tuple(at for at, key in enumerate(every) if source.find(key.name))
-        codes = key_codes(source, [every[at] for at in keys], [series.labels[at] for at in keys])
+        labels = [series.labels[at] for at in keys]
+        codes = key_codes(source, [every[at] for at in keys], labels, required=False)
         times, notes = times_in(source, layout, dict.fromkeys(["ordered", "received"], ANY_TIME))
         waits = times["received"] - times["ordered"]
         faults = {

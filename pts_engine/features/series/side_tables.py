@@ -12,9 +12,12 @@ from pts_engine.features.inputs import Columns, as_columns
 from pts_engine.features.labels import Labels
 from pts_engine.features.records import Layout
 from pts_engine.support.arrays import Floats, Ints
-from pts_engine.tables.columns import Column
+from pts_engine.tables.columns import IF_LABELS, Column
+from pts_engine.tables.matching import words_of
 
 ANY_TIME: Window = -np.inf, np.inf
+STEM = 5
+"""The letters that `expires` shares with `expiry`, and `ordered` with `order date`."""
 
 
 @contextmanager
@@ -27,7 +30,8 @@ def reading(name: str, data: Any) -> Iterator[Columns]:
             data = as_table(data)
         yield as_columns(data)
     except InputError as error:
-        raise InputError(f"In {name}: {error}") from None
+        # Its columns have fixed types, so that option would not help.
+        raise InputError(f"In {name}: {error}".replace(IF_LABELS, "")) from None
 
 
 def require_columns(source: Columns, names: Sequence[str]) -> None:
@@ -44,13 +48,14 @@ def require_filled(source: Columns, name: str, missing: Any) -> None:
 def times_in(
     source: Columns, layout: Layout, windows: Mapping[str, Window]
 ) -> tuple[dict[str, Floats], list[str]]:
-    """The periods in these columns, and a note if their dates can be read in several ways. One
+    """The periods in these columns, and notes on how they were read. Where dates are ambiguous, one
     column may show the order of another. Else it is the one order that puts them in their
     `windows`, or that of the sales."""
+    notes = [note for name in windows for note in _passed_over(source, name)]
     try:
-        return {name: layout.periods_in(source, name) for name in windows}, []
+        return {name: layout.periods_in(source, name) for name in windows}, notes
     except InputError:
-        time, notes = layout.time.column, list[str]()
+        time = layout.time.column
         columns = [Column(name, "date") for name in windows if source.find(name)]
         if len(found := readings(source, columns) if time.type == "date" else []) > 1:
             found = [each for each in found if each.within(layout.period, windows)] or found
@@ -58,18 +63,29 @@ def times_in(
             if len(found) > 1:
                 found = [each for each in found if each.order == time.date_order]
                 reason = "that is as in the sales"
-            notes = [each.note(reason) for each in found]
+            notes += [each.note(reason) for each in found]
         if not found:
             raise
     return {name: layout.periods_in(source, name, found[0].order) for name in windows}, notes
 
 
-def key_codes(source: Columns, keys: Sequence[Column], known: Sequence[Sequence[str]]) -> Ints:
-    """(rows, keys): places among each key's known labels, or -1."""
+def _passed_over(source: Columns, name: str) -> Iterator[str]:
+    """A table may have columns of its own. But `due date`, where there is no `due`, is meant."""
+    for other in () if source.find(name) else source.names:
+        alike = any(word.startswith(name[:STEM]) for word in words_of(other).split())
+        if alike and readings(source, [Column(other, "date")]):
+            yield f"The column {other!r} is not read. If it is meant, name it {name!r}."
+
+
+def key_codes(
+    source: Columns, keys: Sequence[Column], known: Sequence[Sequence[str]], required: bool = True
+) -> Ints:
+    """(rows, keys): places among each key's known labels, or -1. Unless keys are `required`, a
+    missing one is -1 too."""
     require_columns(source, [key.name for key in keys])
     found = np.zeros((len(source.row_numbers), len(keys)), np.int64)
     for at, key in enumerate(keys if len(found) else ()):
         (codes, values), labels = source.distinct(key), Labels(known[at])
-        require_filled(source, key.name, codes < 0)
-        found[:, at] = np.array([labels.place_of(str(each)) for each in values])[codes]
+        require_filled(source, key.name, (codes < 0) & required)
+        found[:, at] = np.array([*(labels.place_of(str(each)) for each in values), -1])[codes]
     return found

@@ -141,3 +141,23 @@ def test_side_tables_are_otherwise_read_as_the_sales_were():
     assert any("as in the sales" in each for each in model.report.warnings)
     far = order(model, open_orders=[{"item": "s0", "quantity": 30, "due": "05/06/2025"}])
     assert any("5 June 2025" in each for each in far.warnings)
+
+
+@pytest.mark.parametrize("form", [list, as_file])
+def test_a_side_table_may_have_a_spreadsheets_serial_dates(depot, form):
+    lines = [{"item": "s0", "quantity": 30, "due": due} for due in (45750, "2025-04-03", 3)]
+    assert order(depot, open_orders=form(lines[:1])) == order(depot, open_orders=lines[1:2])
+    with pytest.raises(InputError, match=r"column 'due' needs a date") as raised:
+        order(depot, open_orders=form(lines[2:]))
+    assert "categories" not in str(raised.value)
+
+
+@pytest.mark.parametrize("form", [list, as_file])
+def test_a_column_of_dates_under_a_similar_name_is_not_passed_over_in_silence(depot, form):
+    line = {"item": "s0", "quantity": 30, "ordered": "2025-03-31"}
+    (note,) = order(depot, open_orders=form([line | {"Due date": "2025-04-09"}])).warnings[1:]
+    assert (
+        note == "In open_orders: The column 'Due date' is not read. If it is meant, name it 'due'."
+    )
+    line = {"item": "s0", "quantity": 30, "due": "2025-04-03", "order number": 17}
+    assert not order(depot, open_orders=form([line])).warnings[1:]

@@ -112,3 +112,21 @@ def test_a_partition_may_have_nothing_but_such_rows(monkeypatch):
         ).provenance["rows"]
         == 400
     )
+
+
+def test_a_receipt_with_no_key_is_left_out_and_named():
+    problem = {"kind": "replenishment", "outcome": "units", "holding_cost": 1, "shortage_cost": 5}
+    receipts = [
+        {"item": i, "ordered": "2024-02-01", "received": "2024-02-03"} for i in ("s0", None)
+    ]
+    model = train(
+        EARLIER, problem, series={"keys": ["item"]}, method=QUICK, receipts=receipts, workers=1
+    )
+    assert "1 name no series of the sales, and are left out. The first is row 2" in " ".join(
+        model.report.warnings
+    )
+
+
+def test_a_file_that_lacks_a_covariate_is_told_why_it_is_needed(model):
+    with pytest.raises(InputError, match=r"no column 'own'.*as a covariate.*--covariates"):
+        model.plan(LATER[:3].drop(columns=["units", "own"]))
