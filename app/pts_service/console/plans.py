@@ -110,12 +110,12 @@ def _plan(
         text for text in answers[0].warnings if all(text in each.warnings for each in answers)
     ]
     labels = model.label_columns or [each.name for each in model.covariates][:2]
-    columns = [(name, [row.get(name) for row in rows]) for name in labels]
+    columns: list[tuple[str, list[Any]]] = [(n, [row.get(n) for row in rows]) for n in labels]
     decisions = [
         *zip(model.decisions, Hosted(model).rounded_decisions(rows, answers, {}), strict=True)
     ]
     figures = [(n, [*map(figure, cells)]) for n, cells in sheet((), model.outcomes, answers)]
-    full = [*columns, *decisions, *figures]
+    full: list[tuple[str, list[Any]]] = [*columns, *decisions, *figures]
     tied = model.problem.tied_parameters().values()
     columns += [
         (p.column, [row.get(p.column) for row in rows])

@@ -87,7 +87,9 @@ class Receiver:
             return 0
         terms, rows = self._log.reaching(name, min(starts), max(starts))
         specs = {version: ScoringSpec.model_validate_json(text) for version, text in terms.items()}
-        decisions = (Decision(0, 0, *row[:3], None, row.content, None) for row in rows)
+        decisions = (
+            Decision(0, 0, r.version, r.series, r.period, None, r.content, None) for r in rows
+        )
         return sum(answered(decisions, specs, (each[:3] for each in actuals)))
 
     def _with_decisions(
