@@ -18,6 +18,7 @@ from pts_service.registry.decisions import DecisionLog
 from pts_service.registry.files import FileStore
 from pts_service.registry.models import ModelRegistry
 from pts_service.registry.periods import Periods
+from pts_service.registry.uploads import Receipt, UploadStore
 from pts_service.runtime.metrics import Metrics
 from pts_service.runtime.processes import ChildPool
 from pts_service.settings import Settings
@@ -25,7 +26,6 @@ from pts_service.settings import Settings
 if TYPE_CHECKING:
     from pts_engine.hosting.monitoring import Performance
     from pts_service.admission import Admission
-    from pts_service.monitoring.actuals import Receipt
     from pts_service.monitoring.figures import Figures
     from pts_service.monitoring.shadows import Shadows
     from pts_service.prescribing import Prescriber
@@ -43,7 +43,7 @@ class Services:
         self.jobs = JobQueue(self.database, self.datasets, settings.max_queued_jobs)
         self.leases = Leases(self.database, self.models, settings)
         self.decisions, self.actuals = DecisionLog(self.database), ActualStore(self.database)
-        self.periods = Periods(self.database)
+        self.periods, self.uploads = Periods(self.database), UploadStore(self.database)
         self.metrics = Metrics(self.jobs.census, self._alerts)
         self.readers = ChildPool("tables", waiting=64)
         # Apart, since backtests can take minutes, and uploads must not wait behind them.
@@ -115,7 +115,7 @@ class Services:
             against_rule=rule,
         )
 
-    def receive_actuals(self, name: str, table: PackedTable) -> "Receipt":
+    def receive_actuals(self, name: str, table: PackedTable) -> Receipt:
         from pts_service.monitoring.actuals import Receiver
 
         receiver = Receiver(self.models, self.files, self.decisions, self.actuals, self.readers)

@@ -13,6 +13,6 @@ from pts_engine.support.parallel import cluster
 from pts_engine.support.specification import Name, Number, Specification, describe, parse, read_json
 from pts_engine.tables.columns import CLOCK, ColumnType
 from pts_engine.tables.limits import MAX_ROWS, require_bytes
-from pts_engine.tables.matching import Matcher, fold
+from pts_engine.tables.matching import Matcher, Stranger, fold
 from pts_engine.tables.numerals import PERCENT
 from pts_engine.tables.options import TableOptions

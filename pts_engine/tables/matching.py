@@ -4,6 +4,17 @@ import re
 import unicodedata
 from collections.abc import Callable, Hashable, Iterable
 
+from pts_engine.support.records import record
+
+
+@record
+class Stranger:
+    """A series that a model does not know."""
+
+    keys: dict[str, str]
+    nearest: dict[str, str] | None
+    """The same keys, with each unknown label as the known one that it may be a misspelling of."""
+
 
 def fold(text: str) -> str:
     return unicodedata.normalize("NFKC", text).casefold().strip()

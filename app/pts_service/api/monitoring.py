@@ -10,10 +10,10 @@ from pts_service.api import examples
 from pts_service.api.dependencies import NameInPath, Offset, ServicesDep
 from pts_service.api.large_bodies import TableRoute
 from pts_service.jobs.data import Data
-from pts_service.monitoring.actuals import Receipt
 from pts_service.monitoring.listing import all_decisions, csv_of, filter_of
 from pts_service.registry.decisions import RecordedDecision
 from pts_service.registry.paging import Page
+from pts_service.registry.uploads import Receipt
 
 router = APIRouter(prefix="/models/{name}", tags=["monitoring"], route_class=TableRoute)
 

@@ -3,7 +3,6 @@
 from typing import Any
 
 import orjson
-from pydantic import BaseModel, ConfigDict
 
 from pts_engine import MetaPolicy
 from pts_engine.errors import InputError
@@ -23,21 +22,8 @@ from pts_service.registry.decisions import DecisionLog
 from pts_service.registry.files import FileStore
 from pts_service.registry.models import ModelRegistry
 from pts_service.registry.tables import now
+from pts_service.registry.uploads import Receipt
 from pts_service.runtime.processes import ChildPool
-
-
-class Receipt(BaseModel):
-    model_config = ConfigDict(use_attribute_docstrings=True)
-
-    rows: int
-    """After those about one series and time are added up."""
-    added: int
-    corrected: int
-    """The others were known already."""
-    matched: int
-    """Those that a recorded decision is about. An order of stock is also about the periods until
-    the next one."""
-    warnings: list[str]
 
 
 class Receiver:

@@ -23,7 +23,9 @@ from pts_service.registry.tables import (
     DecisionRow,
     ModelRow,
     PeriodRow,
+    PlanRow,
     TermsRow,
+    UploadRow,
     VersionRow,
 )
 
@@ -86,7 +88,15 @@ class ModelRegistry:
                 )
             session.delete(_find_version(session, name, version))
             if model.versions == [version]:  # A later model of this name starts afresh.
-                for table in (TermsRow, BatchRow, DecisionRow, ActualRow, PeriodRow):
+                for table in (
+                    TermsRow,
+                    BatchRow,
+                    DecisionRow,
+                    ActualRow,
+                    PeriodRow,
+                    UploadRow,
+                    PlanRow,
+                ):
                     session.execute(delete(table).filter_by(model=name))
                 row = session.get_one(ModelRow, name)
                 row.earliest_actual = row.latest_actual = row.actuals_came_at = None

@@ -9,6 +9,7 @@ from sqlalchemy import (
     BigInteger,
     DateTime,
     Dialect,
+    Double,
     ForeignKey,
     ForeignKeyConstraint,
     Index,
@@ -59,7 +60,7 @@ class ModelRow(Row):
     """Counts up, so that a version number is never used twice."""
     last_decision: Mapped[int] = mapped_column(BigInteger, server_default="0")
     revision: Mapped[int] = mapped_column(server_default="0")
-    """Counts the changes to its actuals."""
+    """Counts the changes to its actuals, its stored tables and its approved plans."""
     purged_at: Mapped[int] = mapped_column(server_default="0")
     """The latest revision that deleted some."""
     earliest_actual: Mapped[int | None] = mapped_column(BigInteger)
@@ -247,3 +248,69 @@ class PeriodRow(Row):
     """How many `keys` has."""
     keys: Mapped[str | None]
     recorded_at: Mapped[datetime] = mapped_column(default=now)
+
+
+class UploadRow(Row):
+    __tablename__ = "uploads"
+    __table_args__ = (Index("ix_uploads_model", "model", "table_name", "revision"),)
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    model: Mapped[str]
+    table: Mapped[str] = mapped_column("table_name")
+    revision: Mapped[int]
+    """The model's that it began."""
+    undone: Mapped[int | None]
+    """The revision that took it back."""
+    receipt: Mapped[dict[str, Any]]
+    content: Mapped[bytes | None] = mapped_column(deferred=True)
+    """A table's rows, as compressed JSON. Actuals have rows of their own."""
+    columns: Mapped[dict[str, Any] | None] = mapped_column("column_names")
+    by: Mapped[str] = mapped_column("sent_by")
+    at: Mapped[datetime] = mapped_column("sent_at", default=now)
+    undone_by: Mapped[str | None]
+    undone_at: Mapped[datetime | None]
+
+
+class PlanRow(Row):
+    """What the model proposed never changes, so it is kept whole, as compressed JSON."""
+
+    __tablename__ = "plans"
+    __table_args__ = (Index("ix_plans_model", "model", "period"),)
+
+    id: Mapped[str] = mapped_column(primary_key=True, default=new_id)
+    model: Mapped[str]
+    version: Mapped[int]
+    revision: Mapped[int]
+    """The model's that it was made at."""
+    period: Mapped[int] = mapped_column(BigInteger)
+    status: Mapped[str] = mapped_column(default="draft")
+    edits: Mapped[int] = mapped_column(default=0)
+    """Counts the changes to its lines."""
+    description: Mapped[dict[str, Any]]
+    proposal: Mapped[bytes] = mapped_column(deferred=True)
+    inputs: Mapped[bytes] = mapped_column(deferred=True)
+    entries: Mapped[bytes | None] = mapped_column(deferred=True)
+    """Until it is approved: what will be recorded."""
+    ordered: Mapped[bytes | None] = mapped_column(deferred=True)
+    """From then on: its lines as open orders."""
+    last_due: Mapped[int | None] = mapped_column(BigInteger)
+    approval: Mapped[int | None]
+    """The model's revision that approving it began."""
+    made_by: Mapped[str]
+    made_at: Mapped[datetime] = mapped_column(default=now)
+    approved_by: Mapped[str | None]
+    approved_at: Mapped[datetime | None]
+
+
+class ChangeRow(Row):
+    """A line's latest counts."""
+
+    __tablename__ = "plan_changes"
+
+    plan: Mapped[str] = mapped_column(ForeignKey("plans.id", ondelete="CASCADE"), primary_key=True)
+    line: Mapped[int] = mapped_column(primary_key=True)
+    revision: Mapped[int] = mapped_column(primary_key=True)
+    quantity: Mapped[float] = mapped_column(Double)
+    reason: Mapped[str | None]
+    by: Mapped[str] = mapped_column("changed_by")
+    at: Mapped[datetime] = mapped_column("changed_at", default=now)
