@@ -99,7 +99,7 @@ class Lifecycle:
         if earlier := self._jobs.admit(idempotency):
             return earlier
         spec, table = self.retraining(name, promote, self._intake.table_of(data) if data else None)
-        unchanged = spec.revisions[0] == spec.revisions[1] and not data
+        unchanged = not (data or self._actuals.have_changed(name, *spec.revisions))
         warnings = ["No actuals have come since the champion was trained."] * unchanged
         return self._jobs.submit(spec, table, warnings, str(caller), idempotency)
 

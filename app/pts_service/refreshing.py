@@ -4,12 +4,10 @@ import logging
 import threading
 from typing import NamedTuple
 
-import orjson
-
 from pts_engine import MetaPolicy
 from pts_engine.errors import InputError, PrescribeError
 from pts_engine.hosting.deciding import Hosted
-from pts_engine.hosting.monitoring import is_cumulative, with_actuals
+from pts_engine.hosting.monitoring import Actual, cumulative_form, with_actuals
 from pts_service.registry.actuals import ActualStore
 from pts_service.runtime.waiting import Call, SharedCalls
 from pts_service.serving import Served
@@ -75,21 +73,15 @@ class Refresher:
 
     def _update(self, served: Served, revision: int) -> Refreshed:
         start: Refreshed | None = served.known
-        if (
-            not start
-            or start.warning
-            or start.revision > revision
-            or not is_cumulative(served.model)
-        ):
+        if not start or start.warning or start.revision > revision:
             start = None
-        news = self._actuals.news(
-            served.name, served.version, start.revision if start else None, revision
-        )
+        since, form = start.revision if start else None, cumulative_form(served.model)
+        news = self._actuals.news(served.name, served.version, since, revision, form)
         model = served.model if start is None or news.from_scratch else start.model
         known = Refreshed(model, revision)
         try:
             if news.actuals:
-                rows = [orjson.loads(each[-1]) for each in news.actuals]
+                rows = list(map(Actual.of, news.actuals))
                 known = Refreshed(with_actuals(model, rows), revision)
         except InputError as error:
             logger.warning("The actuals of %r do not fit version %d", served.name, served.version)

@@ -10,6 +10,7 @@ from pts_service.jobs.leases import Leases
 from pts_service.jobs.queue import JobQueue
 from pts_service.jobs.spec import BacktestSpec
 from pts_service.jobs.worker import Worker
+from pts_service.keys import ANONYMOUS, Caller
 from pts_service.lifecycle import Lifecycle
 from pts_service.registry.actuals import ActualStore
 from pts_service.registry.database import Database
@@ -115,11 +116,13 @@ class Services:
             against_rule=rule,
         )
 
-    def receive_actuals(self, name: str, table: PackedTable) -> Receipt:
+    def receive_actuals(
+        self, name: str, table: PackedTable, by: Caller | str = ANONYMOUS, dry_run: bool = False
+    ) -> Receipt:
         from pts_service.monitoring.actuals import Receiver
 
         receiver = Receiver(self.models, self.files, self.decisions, self.actuals, self.readers)
-        return receiver.receive(name, table.content)
+        return receiver.receive(name, table.content, str(by), dry_run)
 
     def performance(
         self, name: str, since: int | None = None, until: int | None = None

@@ -9,6 +9,10 @@ down_revision = "0003"
 
 def upgrade() -> None:
     moment = sa.DateTime(timezone=True)
+    op.add_column("models", sa.Column("forms", sa.JSON))
+    op.add_column("actuals", sa.Column("form", sa.Text))
+    op.add_column("actuals", sa.Column("assumed", sa.Text))
+    op.add_column("actuals", sa.Column("undone", sa.Integer))
     op.create_table(
         "uploads",
         sa.Column("id", sa.Text, nullable=False),
@@ -18,6 +22,7 @@ def upgrade() -> None:
         sa.Column("undone", sa.Integer),
         sa.Column("receipt", sa.JSON, nullable=False),
         sa.Column("content", sa.LargeBinary),
+        sa.Column("extent", sa.JSON),
         sa.Column("column_names", sa.JSON),
         sa.Column("sent_by", sa.Text, nullable=False),
         sa.Column("sent_at", moment, nullable=False),

@@ -84,7 +84,12 @@ class Decider:
 
     @property
     def history_reader(self) -> HistoryReader:
-        return HistoryReader(self.series_reader.layout, self.fitted.reshaping)
+        reader = self.series_reader
+        known = (
+            len(reader.state.panel.keys) // len(reader.outcomes),
+            reader.pasts.absences.known_until,
+        )
+        return HistoryReader(reader.layout, self.fitted.reshaping, *known)
 
     def table(self, data: Any) -> "Table":
         """The rows as a table, reshaped as the training file was if they need it."""

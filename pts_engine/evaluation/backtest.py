@@ -100,6 +100,7 @@ def backtest(
     others = against and observe(against.reader, partitions, Runner())
     if against and others:
         warnings += _flattery(against, others, "The other model")
+        warnings += [f"For the other model: {e}" for e in others.warnings if e not in warnings]
 
     def call(at: int, inner: Runner) -> tuple[Any, ...]:
         entrant = _Entrant(model.without_history(), found.pieces[at])

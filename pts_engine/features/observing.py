@@ -89,7 +89,21 @@ def _series(reader: SeriesReader, partitions: "Partitions", run: Runner) -> Obse
     rows, left_out, seen = np.sum([(0, 0, 0), *parts.findings], axis=0).tolist()
     light = reader.knowing(replace(reader.state, panel=Panel.empty(0, 0)))
     pieces = {at: _SeriesPiece(light, parts[at]) for at, t in enumerate(partitions.tables) if t}
-    return Observed(reader.knowing(parts.state), pieces, rows, left_out, seen, parts.warnings)
+    warnings = parts.warnings + (_gap(reader, survey.span(reader.layout).first) if survey else [])
+    return Observed(reader.knowing(parts.state), pieces, rows, left_out, seen, warnings)
+
+
+def _gap(reader: SeriesReader, first: int) -> list[str]:
+    """Two periods or fewer may be closing days."""
+    period, known = reader.period, reader.pasts.absences.known_until
+    if not reader.layout.trained or (count := first - known - 1) <= 2:
+        return []
+    return [
+        f"Sales are known until {period.text(known)}, and the table starts at "
+        f"{period.text(first)}. A backtest reads no stored actuals, so it decides without the "
+        f"{count:,} {period.name}s between, which favours a version that has learned them. Add "
+        "them to the table."
+    ]
 
 
 def _count(reader: SeriesReader, rows: Rows, _: Records) -> tuple[int, int, int]:

@@ -21,6 +21,10 @@ from pts_engine.tables.periods import Period, Times
 from pts_engine.tables.unusable import left_out
 
 _BY_ROW = ("keys", "times", "periods", "outcomes", "sold_out", "covariates", "rows", "row_numbers")
+LONGEST_KEY = 1000
+"""In characters. A key is stored with each of its series' decisions and actuals."""
+UNREPORTED = "(no upload)"
+"""Where rows are counted, this column marks one that stands for sales that are not known."""
 _PLACING = "Every row of a series needs its keys and its time."
 
 
@@ -130,7 +134,8 @@ class Layout:
         if with_outcomes:
             for at, column in enumerate(self.outcomes):
                 if self.repeated == "count":
-                    outcomes[:, at] = 1
+                    unknown = source.flags(UNREPORTED) if source.find(UNREPORTED) else False
+                    outcomes[:, at] = np.where(unknown, np.nan, 1)
                 elif source.find(column.name):
                     outcomes[:, at] = source.numbers(column)
             if self.sold_out and source.find(self.sold_out):
@@ -223,6 +228,12 @@ def _placed(
                 f"about. {suggestion(column.name, source.names)}"
             )
     found = [source.distinct(column) for column in columns]
+    for column, (codes, labels) in zip(columns[:-1], found, strict=False):
+        for code in (at for at, label in enumerate(labels) if len(label) > LONGEST_KEY):
+            raise InputError(
+                f"Row {source.row_numbers[(codes == code).argmax()]}, column {column.name!r} has "
+                f"{len(labels[code]):,} characters, and a key may have {LONGEST_KEY:,}."
+            )
     missing = np.array([codes for codes, _ in found]) < 0
     if not missing.any():
         return np.arange(count), found, None

@@ -2,14 +2,13 @@
 
 from pts_engine.monitoring.actuals import (
     DECISION_ID,
-    Actual,
     Reading,
-    is_cumulative,
+    cumulative_form,
     read_actuals,
     with_actuals,
 )
 from pts_engine.monitoring.alerts import LOOKBACK, Alert, alerts_of
-from pts_engine.monitoring.cases import Decision
+from pts_engine.monitoring.cases import Actual, Decision
 from pts_engine.monitoring.performance import Performance, performance_of
 from pts_engine.monitoring.periods import PeriodTally, add_up
 from pts_engine.monitoring.settling import Scorer, answered

@@ -6,6 +6,7 @@ from typing import Any
 
 from pts_engine.errors import InputError
 from pts_engine.tables.building import as_table
+from pts_engine.tables.limits import require_shape
 from pts_engine.tables.matching import Matcher
 from pts_engine.tables.options import ReadOptions
 from pts_engine.tables.reading import read_even_if_empty

@@ -14,13 +14,21 @@ from pts_engine.features.parameters import checked_cells
 from pts_engine.features.reader import Reader, require_within
 from pts_engine.features.records import Layout, Records
 from pts_engine.features.returns import without_returns
+from pts_engine.features.screening import wild_cell_warnings
+from pts_engine.features.series.reader import SeriesReader
 from pts_engine.features.series.span import Span
 from pts_engine.features.series.totals import added_up, per_period
+from pts_engine.features.series.wild import VERDICT, without_implausible
 from pts_engine.model import MetaPolicy, decider_of
 from pts_engine.monitoring import cells
-from pts_engine.monitoring.spec import DAY, stamps
-from pts_engine.support.arrays import number_rows
+from pts_engine.monitoring.attendance import Latest, attendance, known_until
+from pts_engine.monitoring.cases import Actual
+from pts_engine.monitoring.fitting import Fitting, fitting
+from pts_engine.monitoring.spec import DAY, ScoringSpec, form_of, stamps
+from pts_engine.support.arrays import Bools, number_rows
+from pts_engine.support.sheets import unescaped
 from pts_engine.tables.columns import Column
+from pts_engine.tables.matching import Stranger
 
 if TYPE_CHECKING:
     from pts_engine.tables.table import Table
@@ -30,24 +38,20 @@ FURTHEST = 400
 """An outcome may lie this many periods after today or training, or twice as many as that had."""
 
 
-class Actual(NamedTuple):
-    series: str
-    period: int
-    moment: str
-    """With the two before, its name. For series: its time, if rows are finer than periods.
-    Without: its time, or `#` and its decision's id."""
-    cells: dict[str, Any]
-    """Those that are not missing."""
-
-
 class Reading(NamedTuple):
     actuals: list[Actual]
     by_id: list[tuple[int, int, dict[str, Any]]]
     """Rows that name their decision: each one's number, that id, and its cells."""
     warnings: list[str]
+    form: str
+    left_out: int = 0
+    unknown: Sequence[Stranger] = ()
+    missing: Sequence[dict[str, str]] = ()
 
 
-def read_actuals(model: MetaPolicy, table: "Table", today: datetime) -> Reading:
+def read_actuals(
+    model: MetaPolicy, table: "Table", today: datetime, latest: Latest = ()
+) -> Reading:
     """Raises InputError for the first row that cannot be used."""
     decider = decider_of(model)
     table, reader, state = decider.table(table), decider.reader, decider.fitted.series
@@ -69,46 +73,82 @@ def read_actuals(model: MetaPolicy, table: "Table", today: datetime) -> Reading:
     notes = [*table.notes]
     by_id = table.has(DECISION_ID) and not all(map(table.has, reader.labels))
     if state and (state.featurizer.layout.margins or not by_id):
-        actuals, warnings = _of_series(decider, table, known, today)
-        return Reading(actuals, [], list(warnings))
+        return _of_series(decider, table, known, today, latest)
+    form = form_of(reader.period if state else DAY)
     outcomes = {name: _outcome(reader, source, name, notes) for name in reader.outcomes}
     if state and (flag := state.featurizer.layout.sold_out) and table.has(flag):
         outcomes[flag] = source.flags(flag).tolist()
     rows = list(_filled(known | outcomes, len(table)))
     if table.has(DECISION_ID):
         ids = _required(source, Column(DECISION_ID, "number"), _ids(source))
-        return Reading([], list(zip(table.row_numbers.tolist(), ids, rows, strict=True)), notes)
-    return Reading(list(_by_time(reader, source, rows)), [], notes)
+        numbered = list(zip(table.row_numbers.tolist(), ids, rows, strict=True))
+        return Reading([], numbered, notes, form)
+    return Reading(list(_by_time(reader, source, rows)), [], notes, form)
 
 
-def with_actuals(model: MetaPolicy, actuals: Sequence[dict[str, Any]]) -> MetaPolicy:
-    """A model of series that also knows the cells of these actuals. They must be whole periods'."""
-    decider = decider_of(model)
+def with_actuals(model: MetaPolicy, actuals: Sequence[Actual]) -> MetaPolicy:
+    """A model of series that also knows those that fit it. They must be whole periods'."""
+    decider, found = decider_of(model), fitted(model, actuals).actuals
+    if gone := [each for each in found if each.gone]:
+        decider = _without(decider, history_of(decider, gone))
+    if came := [each for each in found if not each.gone]:
+        decider = decider.with_history(history_of(decider, came))
+    return MetaPolicy(decider, model.method, model.report)
+
+
+def fitted(model: MetaPolicy, actuals: Sequence[Actual]) -> Fitting:
+    """Those that are gone come first, so that the others outrank them."""
+    spec, time = ScoringSpec.of(model), "".join(model.label_columns[-1:])
+    gone, came = (
+        fitting([each for each in actuals if each.gone == state], spec, time)
+        for state in (True, False)
+    )
+    return came._replace(actuals=gone.actuals + came.actuals)
+
+
+def history_of(decider: Decider, actuals: Sequence[Actual]) -> Records:
+    """They must fit the model."""
     layout = decider.series_reader.layout
     if layout.repeated != "error":  # Each has its total already.
         layout = replace(layout, repeated="sum")
-    records = layout.read(as_columns(actuals), with_outcomes=True)
-    history = per_period(records, layout, Span.between(records.times, layout))
-    return MetaPolicy(decider.with_history(history), model.method, model.report)
+    records = layout.read(as_columns([each.cells for each in actuals]), with_outcomes=True)
+    return per_period(records, layout, Span.between(records.times, layout))
 
 
-def is_cumulative(model: MetaPolicy) -> bool:
-    """Whether a period's actuals mean the same whichever others come with them."""
+def cumulative_form(model: MetaPolicy) -> str | None:
+    """The model's own, if such actuals mean the same whichever others come with them."""
     layout = decider_of(model).series_reader.layout
-    return layout.absent != "zero" and not layout.margins
+    return None if layout.absent == "zero" or layout.margins else form_of(layout.period)
+
+
+def _without(decider: Decider, history: Records) -> Decider:
+    state = decider.series_reader.state
+    panel, (places,) = state.panel.copy(), state.panel.locate(history)[1]
+    columns = np.broadcast_to(history.periods[:, None] - panel.first, places.shape)
+    held = (places < len(panel.sales)) & (columns >= 0) & (columns < panel.sales.shape[1])
+    panel.sales[places[held], columns[held]] = np.nan
+    panel.sold_out[places[held], columns[held]] = False
+    panel.retrack(places[held], state.featurizer)
+    return decider.knowing(replace(state, panel=panel))
 
 
 def _of_series(
-    decider: Decider, table: "Table", known: cells.Cells, today: datetime
-) -> tuple[list[Actual], Sequence[str]]:
+    decider: Decider, table: "Table", known: cells.Cells, today: datetime, latest: Latest
+) -> Reading:
     reader, layout = decider.series_reader, decider.series_reader.layout
     records = layout.read(as_columns(table), with_outcomes=True)
-    _require_near(records, layout, today)
-    whole = decider.history_reader(
-        table, Span.between(records.times, replace(layout, margins=None))
-    )
+    until = known_until(reader, latest)
+    near = records.take(_near(records, layout, today))
+    span = Span.of_records(near, replace(layout, margins=None), until)
+    whole = decider.history_reader(table, span)
     domains = reader.program.outcomes.take(slice(len(reader.outcomes)))
     require_within(domains, whole.outcomes, whole.row_numbers)
+    records = records.take((span.first <= records.periods) & (records.periods <= span.last))
+    left_out, form = len(table) - len(records), form_of(layout.period)
+    if not len(records):
+        return Reading([], [], list(whole.warnings), form, left_out)
+    records = without_implausible(_unescaped(records, reader), layout)
+    call = attendance(reader, records, latest)
     panel, (places,) = reader.state.panel.locate(records)
     records = replace(records, keys=panel.keys[places[:, 0], :-1], labels=panel.labels)
     if not layout.margins:
@@ -127,25 +167,36 @@ def _of_series(
         found[name] = [None if each != each else each for each in values]
     if layout.sold_out and table.has(layout.sold_out):
         found[layout.sold_out] = records.sold_out.tolist()
-    periods, rows = (
-        stamps(layout.period.start(records.periods)).tolist(),
-        _filled(found, len(records)),
+    periods = stamps(layout.period.start(records.periods)).tolist()
+    actuals = list(map(Actual, series, periods, moments, _filled(found, len(records))))
+    warnings = [*whole.warnings, *call.warnings]
+    return Reading(actuals, [], warnings, form, left_out, call.unknown, call.missing)
+
+
+def _unescaped(records: Records, reader: SeriesReader) -> Records:
+    """The decisions' own CSV may come back as actuals."""
+    labels = (
+        tuple(each if each in known else unescaped(each) for each in sent)
+        for sent, known in zip(records.labels, map(set, reader.state.panel.labels), strict=True)
     )
-    return list(map(Actual, series, periods, moments, rows)), whole.warnings
+    return replace(records, labels=tuple(labels))
 
 
-def _require_near(records: Records, layout: Layout, today: datetime) -> None:
-    """One mistyped year would stretch every series to it."""
+def _near(records: Records, layout: Layout, today: datetime) -> Bools:
+    """A few far rows are slips, and are left out. Where half of them are, the table is misread."""
     first, last = layout.trained or (0, 0)
     reach = max(FURTHEST, 2 * (last - first))
     if layout.period.per_year:
         last = max(last, int(layout.period.index(np.array(today.date(), "M8[us]"))))
-    for row in np.flatnonzero((records.periods > last + reach) | (records.periods < first - reach)):
+    far: Bools = (records.periods > last + reach) | (records.periods < first - reach)
+    if 2 * far.sum() >= len(far):
+        row = int(far.argmax())
         raise InputError(
             f"Row {records.row_numbers[row]}, column {layout.time.column.name!r} is "
             f"{layout.period.text(int(records.periods[row]))}, far from today and from all that "
             "the model was trained on. Correct it."
         )
+    return ~far
 
 
 def _outcome(reader: Reader, source: Columns, name: str, notes: list[str]) -> list[Any]:
@@ -158,6 +209,11 @@ def _outcome(reader: Reader, source: Columns, name: str, notes: list[str]) -> li
     demand, said = without_returns(values, domain, source.row_numbers)
     require_within(domain, demand, source.row_numbers)
     notes += said
+    if isinstance(reader, SeriesReader) and (largest := reader.layout.largest):
+        wild = np.flatnonzero(np.abs(values[:, 0]) > largest[place])
+        found = [(source.row_numbers[row], name, f"{values[row, 0]:.15g}") for row in wild]
+        notes += wild_cell_warnings(found, VERDICT)
+        values = np.where(np.abs(values) > largest[place], np.nan, values)
     return [None if each != each else each for each in values[:, 0].tolist()]
 
 

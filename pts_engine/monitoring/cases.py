@@ -12,7 +12,27 @@ from pts_engine.support.arrays import Floats
 
 Shelves = Mapping[str, list[float]]
 """The stock that the baseline has, and a challenger by its version: on hand and each delivery.
-What expires of it is under the owner's name and ` expiring`."""
+What expires of it is under the owner's name and ` expiring`. `PROPOSAL` has only what it has more
+than the recorded shelf, and only while the two differ."""
+PROPOSAL = "proposal"
+
+
+class Actual(NamedTuple):
+    series: str
+    period: int
+    moment: str
+    """With the two before, its name. For series: its time, if rows are finer than periods.
+    Without: its time, or `#` and its decision's id."""
+    cells: dict[str, Any]
+    """Those that are not missing."""
+    form: str = ""
+    """As `form_of` gives it, if that is known."""
+    gone: bool = False
+    """Whether it has been taken back since a version learned it."""
+
+    @classmethod
+    def of(cls, stored: tuple[str, int, str, str, str, bool]) -> "Actual":
+        return cls(*stored[:3], orjson.loads(stored[3]), *stored[4:])
 
 
 class Posting(NamedTuple):
@@ -23,6 +43,7 @@ class Posting(NamedTuple):
     cost: float
     baseline: float
     challenger: float
+    proposal: float
     service: list[float] | None
     """For orders of stock: the units wanted, served and left."""
     sold_out: bool
@@ -55,6 +76,15 @@ class Decision:
         """For stock: the periods until its series may order again."""
         return int(self.fields.get("span") or self.fields["parameters"]["review_period"])
 
+    @property
+    def proposed(self) -> dict[str, float]:
+        """What the model proposed, which a buyer may have changed in a plan."""
+        return dict(self.fields.get("proposed") or self.fields["answer"]["decision"])
+
+    @property
+    def changed(self) -> bool:
+        return bool(self.proposed != self.fields["answer"]["decision"])
+
     @cached_property
     def challenge(self) -> dict[str, Any] | None:
         return orjson.loads(self.shadow) if self.shadow else None
@@ -69,13 +99,15 @@ class Case(NamedTuple):
     sold_out: list[bool]
     shelves: Shelves
     """What earlier decisions have left."""
+    rows: Sequence[dict[str, Any]] = ()
+    """The actuals of its own period."""
 
 
 def amounts_of(cases: Sequence[Case]) -> Floats:
-    """(2, rows, decisions): those that were made, and the challenger's or else the same."""
-    made = [case.decision.fields["answer"] for case in cases]
-    other = [case.decision.challenge or answer for case, answer in zip(cases, made, strict=True)]
-    names = made[0]["decision"]
-    return np.array(
-        [[[row["decision"][n] for n in names] for row in each] for each in (made, other)]
-    )
+    """(3, rows, decisions): those that were made, the challenger's or else the same, and those that
+    were proposed."""
+    decisions = [case.decision for case in cases]
+    made = [each.fields["answer"]["decision"] for each in decisions]
+    other = [(each.challenge or each.fields["answer"])["decision"] for each in decisions]
+    sides = made, other, [each.proposed for each in decisions]
+    return np.array([[[row[n] for n in made[0]] for row in each] for each in sides], np.float64)

@@ -24,6 +24,7 @@ from pts_engine.monitoring.alerts import Alert
 from pts_engine.monitoring.periods import KeyTallies, PeriodTally
 from pts_engine.monitoring.spec import ScoringSpec
 from pts_engine.support.arrays import Floats
+from pts_engine.support.figures import amount
 
 MOST_LABELS = 1000
 """Of one key. It bounds the size of the answer."""
@@ -31,6 +32,20 @@ MOST_LABELS = 1000
 
 class VersionEarnings(Earnings):
     version: int
+
+
+class Changes(Figures):
+    """What the changes to approved plans gained against the proposals. Below zero, they lost."""
+
+    summary: str
+    lines: int
+    changed: int
+    scored: int = 0
+    """What `saving` is a mean over: lines, or for stock their series and periods."""
+    saving: Estimate | None = None
+    """The cost of the proposals, less that of what was ordered."""
+    total: Estimate | None = None
+    """The same, over all that is scored."""
 
 
 class Performance(Figures):
@@ -56,6 +71,8 @@ class Performance(Figures):
     versions: list[VersionEarnings] = []
     challengers: list[VersionEarnings] = []
     """Versions that decided in the shadows. Their saving is against the recorded decisions."""
+    changes: Changes | None = None
+    """Null until a plan has been approved."""
     keys: dict[str, list[LabelEarnings]] = {}
     """For each key of the series, its labels from the best saving to the worst."""
     alerts: list[Alert] = []
@@ -74,7 +91,9 @@ def performance_of(
     scored = [each for each in tallies if each.versions or each.later]
     if not scored or spec is None:
         summary = "No decision has been scored yet." if decisions else "No decision is recorded."
-        return Performance(summary=summary, decisions=decisions, alerts=alerts)
+        return Performance(
+            summary=summary, decisions=decisions, changes=_changes(tallies), alerts=alerts
+        )
     by_start = _by_start(scored)
     names = {each.start: each.name for each in scored}
     versions, by_version = _stacked(list(by_start.values()))
@@ -105,8 +124,31 @@ def performance_of(
         decisions=decisions,
         versions=_by_version(versions, by_version),
         challengers=_by_version(*_stacked(shadows)) if shadows else [],
+        changes=_changes(tallies),
         alerts=alerts,
         warnings=warnings,
+    )
+
+
+def _changes(tallies: Sequence[PeriodTally]) -> Changes | None:
+    lines, changed = sum(each.planned for each in tallies), sum(each.changed for each in tallies)
+    sums = [each.changes for each in tallies if each.changes]
+    if not (lines or sums):
+        return None
+    summary = f"{changed:,} of {lines:,} planned lines {'was' if changed == 1 else 'were'} changed."
+    if not sums:
+        return Changes(summary=summary, lines=lines, changed=changed)
+    (found,) = earnings(np.array(sums)[:, None])
+    scored, saving = found["scored"], found["saving"]
+    total = Estimate(**{name: scored * each for name, each in dict(saving).items()})
+    if total.mean:
+        summary += (
+            f" The changes {'gained' if total.mean > 0 else 'lost'} {amount(abs(total.mean))} in "
+            "all against the proposals"
+            + (", which may be chance." if total.low <= 0 <= total.high else ".")
+        )
+    return Changes(
+        summary=summary, lines=lines, changed=changed, scored=scored, saving=saving, total=total
     )
 
 

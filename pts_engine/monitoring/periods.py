@@ -34,6 +34,12 @@ class PeriodTally(BaseModel):
     """How many decisions that is. Release 0.2.0 stored none, and had a row for each."""
     challengers: dict[int, list[float]] = {}
     """Likewise, with the recorded decisions as their baseline."""
+    planned: int = 0
+    changed: int = 0
+    """The lines of approved plans, and those of them that a buyer changed."""
+    changes: list[float] | None = None
+    """As `tally` has them, with the proposals as the baseline: of those lines, and of later
+    decisions whose stock a change still bears on."""
     sold_out: int = 0
     outcomes: dict[str, list[float]] = {}
     costs: list[float] | None = None
@@ -59,6 +65,8 @@ def add_up(
         start=current[-1].period,
         name=specs[current[-1].version].text(current[-1].period),
         decisions=Counter(each.version for each in current),
+        planned=len(planned := [each for each in current if "proposed" in each.fields]),
+        changed=sum(each.changed for each in planned),
         unusual={name: dict(kinds) for name, kinds in unusual.items()},
     )
     scored = [(each, each.score) for each in current if each.postings and each.score]
@@ -66,7 +74,7 @@ def add_up(
         return found, {}
 
     posted = [(each, posting) for each, _ in scored for posting in each.postings]
-    costs, baseline, challenger = np.array([posting[1:4] for _, posting in posted]).T
+    costs, baseline, challenger, proposal = np.array([posting[1:5] for _, posting in posted]).T
     services = [posting.service for _, posting in posted]
     rows = tally(costs, baseline, np.array(services) if all(services) else None)
     for (offset, version), sums in _by(((p.offset, d.version) for d, p in posted), rows).items():
@@ -76,6 +84,8 @@ def add_up(
     if any(challenged := [each.challenge is not None for each, _ in posted]):
         versions = (each.challenge["version"] for each, _ in posted if each.challenge)
         found.challengers = _by(versions, tally(challenger[challenged], costs[challenged], None))
+    if (borne := (proposal != costs) | ["proposed" in each.fields for each, _ in posted]).any():
+        found.changes = tally(costs[borne], proposal[borne], None).sum(axis=0).tolist()
     found.outcomes = _against_plans(scored)
     # An order that waits is expected to cost something over other periods than its own.
     if not any("level" in each.fields for each, _ in scored):

@@ -10,9 +10,12 @@ import pandas as pd
 from pts_engine.features.inputs import as_columns
 from pts_engine.features.parameters import tied_columns
 from pts_engine.features.reader import Reader
+from pts_engine.features.records import UNREPORTED
 from pts_engine.features.series.reader import SeriesReader
 from pts_engine.model import MetaPolicy, decider_of
-from pts_engine.monitoring.actuals import Actual
+from pts_engine.monitoring.actuals import fitted, history_of
+from pts_engine.monitoring.cases import Actual
+from pts_engine.monitoring.cells import by_row, label_cells
 from pts_engine.support.arrays import Bools, Floats, Ints, number_rows
 from pts_engine.tables.building import as_table
 from pts_engine.tables.cells import DTYPES
@@ -37,42 +40,53 @@ class Verdict(NamedTuple):
 
 def extended(model: MetaPolicy, table: Table, actuals: Sequence[Actual]) -> Extended:
     """An actual replaces the rows that it is about. A cell that it lacks is that of the replaced
-    row; and for a number of the problem, that of the series' row before."""
+    row; and for a number of the problem, that of the series' row before. One that is gone takes its
+    rows with it."""
     reader, state = decider_of(model).reader, decider_of(model).fitted.series
     table = decider_of(model).table(table)
     counted = state is not None and state.featurizer.layout.repeated == "count"
-    rows = [each.cells for each in actuals]
+    actuals, unfit = fitted(model, actuals)
+    blank = _unreported(model, actuals) if state else []
     if counted:
-        rows = [row for row in rows for _ in range(round(row.get(reader.outcomes[0], 0)))]
+        actuals = [each for each in actuals for _ in range(_count(each, reader.outcomes[0]))]
+    rows = [each.cells for each in actuals] + blank
+    notes = (
+        f"{unfit:,} actuals are left out: they have other keys or another period than this "
+        "version, and do not add up to its own.",
+    ) * bool(unfit)
     if state:  # Training left out the rows that lack a key or the time.
         table = table.take(state.featurizer.layout.read(as_columns(table), with_outcomes=True).rows)
     if not rows:
-        return Extended(table, np.full(len(table), np.nan))
+        return Extended(replace(table, notes=(*table.notes, *notes)), np.full(len(table), np.nan))
     joined, old = _joined(reader, table, rows), len(table)
     series, names, times = _names(reader, joined)
+    gone = old + np.flatnonzero([each.gone for each in actuals])
     if state is None:  # One that came by its decision's id is a row of its own.
         by_id = old + np.flatnonzero([each.moment.startswith("#") for each in actuals])
         names[by_id] = names.max() + 1 + np.arange(len(by_id))
+        _name_twins(joined, old, np.intersect1d(by_id, gone), names)
     tied = {joined.column(name).name for name in tied_columns(reader.problem) if joined.has(name)}
     parameters = reader.problem.tied_parameters().values()
     blanks = (str(each.column) for each in parameters if each.blank is not None)
     may_be_blank = {joined.column(name).name for name in blanks if joined.has(name)}
     outcomes = {joined.column(name).name for name in reader.outcomes if joined.has(name)}
     new, ranked, fields = np.arange(len(joined)) >= old, np.argsort(times, kind="stable"), []
+    withdrawn = np.isin(names, names[gone]) & ~new
+    withdrawn[gone] = True
     for field in joined.fields:
         values = field.values
         if values[new].isna().any():
-            filled = values.groupby(names).ffill()
+            filled = values.mask(withdrawn).groupby(names).ffill()
             if field.column.name in tied - outcomes:
                 filled = filled.iloc[ranked].groupby(series[ranked]).ffill().sort_index()
                 if field.column.name not in may_be_blank:
                     filled = filled.fillna(values[~new].median())
             values = values.where(~new, filled)
         fields.append(replace(field, values=values))
-    kept = np.flatnonzero(new | ~np.isin(names, names[old:]))
+    kept = np.flatnonzero((new | ~np.isin(names, names[old:])) & ~withdrawn)
     unseen = times > state.trained_until if state else ~np.isin(names, names[:old])
     places = np.where(new & unseen, times if state else ranked.argsort(), np.nan)
-    return Extended(replace(joined, fields=tuple(fields)).take(kept), places[kept])
+    return Extended(replace(joined, fields=tuple(fields), notes=notes).take(kept), places[kept])
 
 
 def judged(model: MetaPolicy, data: Extended, train: Callable[[Table], MetaPolicy]) -> Verdict:
@@ -97,6 +111,34 @@ def judged(model: MetaPolicy, data: Extended, train: Callable[[Table], MetaPolic
     trial = f"A trial was trained without the last {count:,} {unit}s, and judged on those."
     summary = comparison.summary.replace("the other model", "the champion")
     return Verdict(comparison.verdict == "better", f"{trial} {summary}")
+
+
+def _count(actual: Actual, outcome: str) -> int:
+    return 1 if actual.gone else round(actual.cells.get(outcome, 0))
+
+
+def _unreported(model: MetaPolicy, actuals: Sequence[Actual]) -> list[dict[str, Any]]:
+    """Rows with no outcome, since training takes a period with no row for one with no sales."""
+    decider, came = decider_of(model), [each for each in actuals if not each.gone]
+    reader = decider.series_reader
+    if reader.layout.absent != "zero" or not came:
+        return []
+    records = reader.pasts.absences.unreported(history_of(decider, came))
+    if not len(records):
+        return []
+    labels = label_cells(reader, replace(records, times=reader.period.start(records.periods)))[0]
+    return [row | {UNREPORTED: True} for row in by_row(labels, len(records))]
+
+
+def _name_twins(table: Table, old: int, rows: Ints, names: Ints) -> None:
+    """Gives each of these rows' names to the last of the `old` ones that has the same cells."""
+    frame = table.frame
+    free = np.ones(old, bool)
+    for row in rows.tolist():
+        cells = frame.iloc[row].dropna()
+        same = (frame.iloc[:old][cells.index] == cells).all(axis=1).to_numpy(bool)
+        for twin in np.flatnonzero(same & free)[-1:]:
+            names[twin], free[twin] = names[row], False
 
 
 def _has_outcomes(reader: Reader, table: Table) -> Bools:
@@ -127,8 +169,10 @@ def _joined(reader: Reader, table: Table, rows: Sequence[dict[str, Any]]) -> Tab
         )
         parts = table.read_as(column), added.astype(DTYPES[column.type])
         fields[column.name] = Field(column, pd.concat(parts, ignore_index=True))
-    if layout and (flag := layout.sold_out):
-        flags = np.append(as_columns(table).flags(flag), [bool(row.get(flag)) for row in rows])
+    marks = [layout.sold_out, UNREPORTED * (layout.repeated == "count")] if layout else []
+    for flag in filter(None, marks):
+        earlier = as_columns(table).flags(flag) if table.has(flag) else np.zeros(len(table), bool)
+        flags = np.append(earlier, [bool(row.get(flag)) for row in rows])
         fields[flag] = Field(Column(flag, "number"), pd.Series(flags, dtype="float64"))
     numbers = table.row_numbers.max() + 1 + np.arange(len(rows))
     return Table(tuple(fields.values()), np.append(table.row_numbers, numbers), (), table.reshaping)

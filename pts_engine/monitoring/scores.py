@@ -13,13 +13,13 @@ from pts_engine.problems.parameters import Instances
 from pts_engine.solving.solver import Solver
 from pts_engine.support.arrays import Floats
 
+MONEY = "price", "cost", "holding_cost", "shortage_cost", "waste_cost", "order_cost"
+"""Of an order of stock, the only numbers that an actual corrects. The others made the order."""
+
 
 def score(solver: Solver, names: Sequence[str], cases: Sequence[Case]) -> None:
     """Writes each decision's postings and its score. `names` are those of the outcomes."""
-    parameters = [
-        [c.decision.fields["parameters"][n] for n in solver.program.parameters] for c in cases
-    ]
-    instances, demand = Instances(np.array(parameters)), _demand(cases, solver)
+    instances, demand = Instances(_parameters(solver, cases)), _demand(cases, solver)
     carried: Sequence[dict[str, Any]] = [{}] * len(cases)
     if solver.problem.carries_stock:
         carried = replay(solver, instances, cases, demand)
@@ -35,6 +35,27 @@ def score(solver: Solver, names: Sequence[str], cases: Sequence[Case]) -> None:
                 "actual": actual,
                 "demand": wanted[: len(actual)],
             }
+
+
+def _parameters(solver: Solver, cases: Sequence[Case]) -> Floats:
+    """Those of each decision, but a number that it had to guess is that of its actuals."""
+    problem, found = solver.problem, []
+    tied = {
+        name: each
+        for name, each in problem.tied_parameters().items()
+        if (name in MONEY if problem.carries_stock else not each.stock)
+    }
+    for case in cases:
+        fields = case.decision.fields
+        numbers = dict(fields["parameters"])
+        for name, each in tied.items():
+            cells = [row.get(str(each.column)) for row in case.rows]
+            cells = [c for c in cells if isinstance(c, int | float) and each.allows(c)]
+            # A cell that the decision saw too may have been outranked by its request.
+            if {*cells} - {fields["inputs"].get(each.column)}:
+                numbers[name] = fmean(cells)  # type: ignore[arg-type]
+        found.append([numbers[name] for name in solver.program.parameters])
+    return np.array(found)
 
 
 def _demand(cases: Sequence[Case], solver: Solver) -> Floats:
@@ -59,7 +80,7 @@ def _demand(cases: Sequence[Case], solver: Solver) -> Floats:
 
 
 def _price(solver: Solver, instances: Instances, cases: Sequence[Case], demand: Floats) -> None:
-    made, challenged = amounts_of(cases)
+    made, challenged, proposed = amounts_of(cases)
     baseline = np.array([each.decision.fields["baseline"] for each in cases], np.float64)
     units = solver.program.units_under(instances.parameters)
 
@@ -70,13 +91,13 @@ def _price(solver: Solver, instances: Instances, cases: Sequence[Case], demand: 
 
     real = costs(made)
     others = [
-        real if (each == made).all() else costs(each)
-        for each in (np.where(np.isnan(baseline), made, baseline), challenged)
+        real if (same := (each == made).all(axis=1)).all() else np.where(same, real, costs(each))
+        for each in (np.where(np.isnan(baseline), made, baseline), challenged, proposed)
     ]
     # No saving is claimed against a decision that had no feasible recourse.
     found = np.column_stack([real, *(np.where(np.isinf(each), real, each) for each in others)])
     service = solver.problem.service(solver.values(instances), made, demand)
     served = [None] * len(cases) if service is None else service.tolist()
-    for case, (cost, base, other), each in zip(cases, found.tolist(), served, strict=True):
+    for case, (cost, base, other, own), each in zip(cases, found.tolist(), served, strict=True):
         if cost < np.inf:
-            case.decision.postings = [Posting(0, cost, base, other, each, any(case.sold_out))]
+            case.decision.postings = [Posting(0, cost, base, other, own, each, any(case.sold_out))]

@@ -12,21 +12,47 @@ import numpy as np
 import orjson
 
 from pts_engine.features.series.span import incomplete_ends
-from pts_engine.monitoring.cases import Case, Decision, Shelves
+from pts_engine.monitoring.cases import Actual, Case, Decision, Shelves
+from pts_engine.monitoring.fitting import fitting
 from pts_engine.monitoring.scores import score
 from pts_engine.monitoring.spec import ScoringSpec
 from pts_engine.problems import parse_problem
 from pts_engine.solving.solver import Solver
+from pts_engine.tables.matching import fold
 
 Name = tuple[str, int, str]
 """An actual's series, period and moment."""
+
+
+class _Sales:
+    """The actuals that fit one version of series."""
+
+    def __init__(self, actuals: Sequence[Actual], spec: ScoringSpec) -> None:
+        self._rows: dict[tuple[str, int], list[dict[str, Any]]] = defaultdict(list)
+        self._heard: set[tuple[int, str | None]] = set()
+        self._site, self._busy, self._folded = spec.site, {*spec.busy_sites}, cache(fold)
+        for each in fitting(actuals, spec).actuals:
+            self._rows[self._folded(each.series), each.period].append(each.cells)
+            if spec.absent_is_zero and not each.cells.keys().isdisjoint(spec.outcomes):
+                self._heard |= {(each.period, None), (each.period, self._sender(each.series))}
+
+    def of(self, series: str, period: int) -> list[dict[str, Any]]:
+        return self._rows.get((self._folded(series), period), [])
+
+    def have_come(self, series: str, period: int) -> bool:
+        """Whether the series would have a row by now, had it sold anything."""
+        return (period, self._sender(series)) in self._heard
+
+    def _sender(self, series: str) -> str | None:
+        site = orjson.loads(series).get(self._site) if self._site else None
+        return site if site in self._busy else None
 
 
 @dataclass
 class Scorer:
     specs: Mapping[int, ScoringSpec]
     """By version."""
-    actuals: Mapping[Name, dict[str, Any]]
+    actuals: Sequence[Actual]
     ends: Sequence[int]
     """The earliest and the latest time of all actuals."""
     following: Iterable[tuple[str, int]] = ()
@@ -69,7 +95,7 @@ class Scorer:
         if decision.series:
             return decision.series
         by_id, by_time = (("", decision.period, m) for m in (f"#{decision.id}", decision.moment))
-        return by_time if by_time in self.actuals and by_id not in self.actuals else by_id
+        return by_time if by_time in self._named and by_id not in self._named else by_id
 
     def _case(self, decision: Decision, decided: Sequence[int]) -> Case | None:
         """`decided` has the periods of all decisions for its series."""
@@ -80,9 +106,10 @@ class Scorer:
         if not (self.actuals or passed):
             return None
         if spec.keys is None:
-            row = self.actuals.get(self._subject(decision), {})  # type: ignore[call-overload]
-            found = [(row.get(name), False) for name in spec.outcomes]
+            rows = [self._named.get(self._subject(decision), {})]
+            found = [(rows[0].get(name), False) for name in spec.outcomes]
         else:
+            rows = self._sales(decision.version).of(decision.series, decision.period)
             found = [
                 each for at in self._span(decision, decided) for each in self._totals(decision, at)
             ]
@@ -90,7 +117,7 @@ class Scorer:
         known = [value is not None for value, _ in found]
         if not (passed or any(known) if "level" in decision.fields else all(known)):
             return None
-        return Case(decision, [each[0] for each in found], [each[1] for each in found], shelves)
+        return Case(decision, [e[0] for e in found], [e[1] for e in found], shelves, rows)
 
     def _span(self, decision: Decision, decided: Sequence[int]) -> list[int]:
         """The periods that it answers for: until its series orders again, or should have."""
@@ -100,27 +127,23 @@ class Scorer:
         return [at for at in periods if following == len(decided) or at < decided[following]]
 
     def _totals(self, decision: Decision, period: int) -> list[tuple[Any, bool]]:
-        spec = self.specs[decision.version]
-        rows = self._by_period.get(period, {}).get(decision.series, [])
+        spec, sales = self.specs[decision.version], self._sales(decision.version)
+        rows = sales.of(decision.series, period)
         if period in self._incomplete[decision.version]:
             rows = []
-        elif not rows and spec.absent_is_zero and period in self._reported:
+        elif not rows and spec.absent_is_zero and sales.have_come(decision.series, period):
             return [(0.0, False)] * len(spec.outcomes)
         flag = any(row.get(spec.sold_out or "") for row in rows)
         values = ([row[name] for row in rows if name in row] for name in spec.outcomes)
         return [(sum(known) if known else None, flag) for known in values]
 
     @cached_property
-    def _by_period(self) -> dict[int, dict[str, list[dict[str, Any]]]]:
-        rows: dict[int, dict[str, list[dict[str, Any]]]] = defaultdict(lambda: defaultdict(list))
-        for (series, period, _), cells in self.actuals.items():
-            rows[period][series].append(cells)
-        return rows
+    def _named(self) -> dict[object, dict[str, Any]]:
+        return {each[:3]: each.cells for each in self.actuals}
 
     @cached_property
-    def _reported(self) -> set[int]:
-        outcomes = {name for spec in self.specs.values() for name in spec.outcomes}
-        return {name[1] for name, cells in self.actuals.items() if outcomes & cells.keys()}
+    def _sales(self) -> Callable[[int], _Sales]:
+        return cache(lambda version: _Sales(self.actuals, self.specs[version]))
 
     @cached_property
     def _incomplete(self) -> dict[int, list[int]]:
@@ -138,7 +161,7 @@ def answered(
     the order of their periods, and then of their ids."""
     by_series = defaultdict(list)
     for each in decisions:
-        by_series[each.series].append(each)
+        by_series[fold(each.series)].append(each)
     later = cache(lambda version, period, steps: specs[version].later(period, steps))
 
     def covers(series: str, period: int) -> bool:
@@ -147,7 +170,7 @@ def answered(
         last = by_series[series][made - 1]
         return "level" in last.fields and period < later(last.version, last.period, last.span)
 
-    return [covers(series, period) for series, period, _ in names]
+    return [covers(fold(series), period) for series, period, _ in names]
 
 
 @lru_cache(maxsize=8)

@@ -29,13 +29,18 @@ class ScoringSpec(BaseModel):
     absent_is_zero: bool = False
     margins: tuple[float, float] | None = None
     horizon: int = 1
+    site: str | None = None
+    """Under `absent: zero`: the key by which sales are sent."""
+    busy_sites: list[str] = []
+    """Its labels that have a row in every period for which they have sent their sales."""
 
     @classmethod
     def of(cls, model: MetaPolicy) -> Self:
         problem, outcomes = model.problem.model_dump(mode="json"), list(model.outcomes)
         if not (state := decider_of(model).fitted.series):
             return cls(problem=problem, outcomes=outcomes, period=DAY)
-        layout = state.featurizer.layout
+        layout, absences = state.featurizer.layout, decider_of(model).series_reader.pasts.absences
+        busy = absences.busy_sites
         return cls(
             problem=problem,
             outcomes=outcomes,
@@ -45,7 +50,13 @@ class ScoringSpec(BaseModel):
             absent_is_zero=layout.absent == "zero",
             margins=layout.margins,
             horizon=state.horizon,
+            site=layout.keys[absences.site or 0].name if busy else None,
+            busy_sites=busy,
         )
+
+    @property
+    def form(self) -> str:
+        return form_of(self.period)
 
     @property
     def dated(self) -> bool:
@@ -66,6 +77,16 @@ class ScoringSpec(BaseModel):
 
     def text(self, stamp: int) -> str:
         return self.period.text(self.index(stamp))
+
+
+def form_of(period: Period) -> str:
+    """An actual's period, as it is stored."""
+    return f"{period.unit} {period.length} {period.origin}"
+
+
+def period_of(form: str) -> Period:
+    unit: Any = form.split()[0]
+    return Period(unit, *map(int, form.split()[1:]))
 
 
 def stamps(times: Times) -> Ints:

@@ -13,6 +13,7 @@ SHEET_LIMITS = {"rows": 1_048_576, "columns": 16_384, "characters in a cell": 32
 
 # Where a spreadsheet could start a cell, whichever delimiter it expects, and find a formula.
 _FORMULA = re.compile(r"""(^|[;\t\n])(?=[\s"]*[=+\-@])""")
+_ESCAPE = re.compile(r"""(^|[;\t\n])'(?=[\s"]*[=+\-@])""")
 _SIGNED_NUMBER = re.compile(r" *[+-][.,]?[0-9][0-9.,]*(?:[eE][+-]?[0-9]+)?%? *")
 
 
@@ -39,6 +40,11 @@ def as_xlsx(rows: Iterable[Sequence[Any]]) -> bytes:
         sheet.freeze_panes(1, 0)
         sheet.autofit(300)
     return buffer.getvalue()
+
+
+def unescaped(text: str) -> str:
+    """What `as_csv` was given for a cell that it wrote as this."""
+    return _ESCAPE.sub(r"\1", text)
 
 
 def _require_room(rows: Sequence[Sequence[Any]]) -> None:

@@ -2,15 +2,15 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Header, Query, Response
 from fastapi.responses import StreamingResponse
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, StrictBool
 
 from pts_engine.hosting.forms import Name, Specification
 from pts_engine.hosting.monitoring import Performance, stamp_of
 from pts_service.api import examples
-from pts_service.api.dependencies import NameInPath, Offset, ServicesDep
+from pts_service.api.dependencies import CallerDep, NameInPath, Offset, ServicesDep
 from pts_service.api.large_bodies import TableRoute
 from pts_service.jobs.data import Data
-from pts_service.monitoring.listing import all_decisions, csv_of, filter_of
+from pts_service.monitoring.listing import all_decisions, csv_of, filter_of, require_keys
 from pts_service.registry.decisions import RecordedDecision
 from pts_service.registry.paging import Page
 from pts_service.registry.uploads import Receipt
@@ -28,6 +28,8 @@ class ActualsRequest(Specification):
 
     data: Data
     """Rows with outcomes, and with their keys and time or a column `decision_id`."""
+    dry_run: StrictBool = False
+    """Give the same answer, and store nothing."""
 
 
 class Deleted(BaseModel):
@@ -54,6 +56,7 @@ def list_decisions(
     """The newest first. `format=csv`, or `Accept: text/csv`, gives a table."""
     services.models.model(name)
     wanted = filter_of(version, since, until, key)
+    require_keys(wanted, name, services.models, services.decisions)
     services.figures.settle(name)
     as_table = format == "csv" or (format is None and accept.startswith("text/csv"))
     if as_table and limit is None and not offset:
@@ -64,10 +67,13 @@ def list_decisions(
 
 
 @router.post("/actuals")
-def send_actuals(name: NameInPath, request: ActualsRequest, services: ServicesDep) -> Receipt:
+def send_actuals(
+    name: NameInPath, request: ActualsRequest, services: ServicesDep, caller: CallerDep
+) -> Receipt:
     """What came. A later value replaces an earlier one, and a bad row refuses them all."""
     services.models.model(name)
-    return services.receive_actuals(name, services.intake.table_of(request.data))
+    table = services.intake.table_of(request.data)
+    return services.receive_actuals(name, table, caller, request.dry_run)
 
 
 @router.get("/performance")

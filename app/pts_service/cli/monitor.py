@@ -8,6 +8,7 @@ from pts_engine.errors import InputError
 from pts_service.cli.output import print_results, print_table, write_text
 from pts_service.cli.reading import read_file, with_reading_flags
 from pts_service.cli.shared import TableFile, open_services, warn
+from pts_service.keys import COMMAND_LINE
 
 if TYPE_CHECKING:
     from pts_engine import ReadOptions
@@ -23,18 +24,31 @@ SHOWN_PERIODS = 14
 
 @commands.command()
 @with_reading_flags
-def actuals(name: str, file: TableFile, *, options: "ReadOptions") -> None:
+def actuals(
+    name: str,
+    file: TableFile,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Say what it would do, and store nothing.")
+    ] = False,
+    *,
+    options: "ReadOptions",
+) -> None:
     """Take in what came. Later decisions use it, and recorded ones are scored by it."""
     from pts_service.jobs.intake import pack
 
     services = open_services()
-    receipt = services.receive_actuals(name, pack(read_file(file, options)))
+    receipt = services.receive_actuals(name, pack(read_file(file, options)), COMMAND_LINE, dry_run)
     for warning in receipt.warnings:
         warn(warning)
     print(
         f"Of {receipt.rows:,} rows, {receipt.added:,} are new and {receipt.corrected:,} correct "
         f"earlier ones. {receipt.matched:,} have a recorded decision."
     )
+    if dry_run:
+        print("This was a dry run, so nothing is stored.")
+        return
+    if receipt.id:
+        print(f"The upload's id is {receipt.id}.")
     for alert in services.performance(name).alerts:
         warn(alert.message)
 
@@ -48,10 +62,11 @@ def decisions(
     key: Annotated[list[str] | None, typer.Option(help="NAME=LABEL. May be repeated.")] = None,
 ) -> None:
     """Write the recorded decisions as CSV, the newest first."""
-    from pts_service.monitoring.listing import all_decisions, csv_of, filter_of
+    from pts_service.monitoring.listing import all_decisions, csv_of, filter_of, require_keys
 
     services, wanted = open_services(), filter_of(version, since, until, key or ())
     services.models.model(name)
+    require_keys(wanted, name, services.models, services.decisions)
     services.figures.settle(name)
     for text in csv_of(all_decisions(services.decisions, name, wanted)):
         write_text(text)
@@ -84,6 +99,8 @@ def performance(
         print("A cost below zero is a profit.")
     if found.challengers:
         print("A challenger's saving is against the recorded decisions.")
+    if found.changes:
+        print(found.changes.summary)
     for text in (*(alert.message for alert in found.alerts), *found.warnings):
         warn(text)
 

@@ -209,9 +209,25 @@ def train_and_register(
     spec = parse(TypeAdapter(TrainingSpec), fields)
     with progress_bar(f"Training {spec.name}") as progress:
         trained = train_model(spec, table, services.settings.dask_address, progress, beside)
-    return _register(
-        services, spec, replace(trained, table=pack(table)) if isinstance(table, Table) else trained
-    )
+    kept = table if isinstance(table, Table) else _whole(table, trained.description.rows)
+    return _register(services, spec, replace(trained, table=None if kept is None else pack(kept)))
+
+
+def _whole(source: "Folder | Query", rows: int) -> "Table | None":
+    """The rows themselves, since the source may move or change, and its URL may hold a password."""
+    from pts_engine.hosting.tables import require_shape
+
+    try:
+        require_shape(rows, 1)
+        table = source.read()
+        require_shape(len(table), len(table.fields))
+    except InputError:
+        warn(
+            "The table cannot be kept with the version, as it is past the limits of one table or "
+            "could not be read again. To retrain, run `pts train` again."
+        )
+        return None
+    return table
 
 
 def _register(

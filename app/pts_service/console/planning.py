@@ -34,12 +34,16 @@ def plan_form(name: NameInPath, version: VersionInPath, services: ServicesDep) -
 
 @router.post("/versions/{version}/plan")
 def plan(
-    name: NameInPath, version: VersionInPath, form: Submitted, services: ServicesDep
+    name: NameInPath,
+    version: VersionInPath,
+    form: Submitted,
+    services: ServicesDep,
+    caller: CallerDep,
 ) -> Response:
     found = services.models.version(name, version)
     try:
         made = make_plan(
-            services, found, form.table(services, "sales"), form.table(services, "today")
+            services, found, form.table(services, "sales"), form.table(services, "today"), caller
         )
     except (InputError, SolverError) as error:
         return _form_page(services, found, form, 422, error=error)

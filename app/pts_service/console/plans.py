@@ -11,6 +11,7 @@ from pts_engine.hosting.forms import fold
 from pts_service.console import drafts
 from pts_service.errors import NotFoundError
 from pts_service.jobs.intake import pack
+from pts_service.keys import Caller
 from pts_service.prescribing import Question
 from pts_service.registry.datasets import PackedTable
 from pts_service.registry.descriptions import Version
@@ -64,21 +65,25 @@ class Plan:
         return sorted(found, key=lambda at: _naturally(self.lines[at][sort]), reverse=falling)
 
 
-def take_in(services: Services, version: Version, sales: PackedTable) -> list[str]:
+def take_in(services: Services, version: Version, sales: PackedTable, by: Caller) -> list[str]:
     """Store sales as actuals, and say what that did."""
     if version.series and (flag := version.series.sold_out):
         artifact = services.files.get(version.artifact)
         sales = services.readers.run(_with_flag, artifact, sales.content, flag)
-    receipt = services.receive_actuals(version.name, sales)
+    receipt = services.receive_actuals(version.name, sales, by)
     changed = f"{receipt.added:,} new and {receipt.corrected:,} corrected rows of sales"
     return [f"{changed} were taken in.", *receipt.warnings]
 
 
 def make_plan(
-    services: Services, version: Version, sales: PackedTable | None, today: PackedTable | None
+    services: Services,
+    version: Version,
+    sales: PackedTable | None,
+    today: PackedTable | None,
+    by: Caller,
 ) -> Plan:
     """The latest sales are stored as actuals first."""
-    name, notes = version.name, take_in(services, version, sales) if sales else []
+    name, notes = version.name, take_in(services, version, sales, by) if sales else []
     revision, model = (
         services.actuals.revision(name),
         services.prescriber.current(name, version.version),

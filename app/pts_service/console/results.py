@@ -21,12 +21,16 @@ def results_page(name: NameInPath, version: VersionInPath, services: ServicesDep
 
 @router.post("/versions/{version}/results")
 def add_actuals(
-    name: NameInPath, version: VersionInPath, form: Submitted, services: ServicesDep
+    name: NameInPath,
+    version: VersionInPath,
+    form: Submitted,
+    services: ServicesDep,
+    caller: CallerDep,
 ) -> Response:
     try:
         if (table := form.table(services)) is None:
             raise InputError("Choose a file.")
-        notes = take_in(services, services.models.version(name, version), table)
+        notes = take_in(services, services.models.version(name, version), table, caller)
     except InputError as error:
         return _page(services, name, version, form, 422, error=error)
     return _page(services, name, version, form, notes=notes)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import orjson
 from sqlalchemy.orm import Session
 
 import pts_engine
@@ -67,7 +66,7 @@ def retrain_model(
     from pts_engine.hosting.training import extended, judged
 
     model, verdict, start = pts_engine.MetaPolicy.from_bytes(champion), None, 0.0
-    rows = [Actual(*each[:3], orjson.loads(each[3])) for each in actuals]
+    rows = list(map(Actual.of, actuals))
     data, hosted = extended(model, Table.from_parquet(table), rows), Hosted(model)
     kept = {"receipts": hosted.lead_times, "items": hosted.items}
     if spec.promote == "if_better":

@@ -6,6 +6,7 @@ import orjson
 
 from pts_engine.hosting.monitoring import (
     LOOKBACK,
+    Actual,
     Alert,
     Decision,
     Performance,
@@ -29,7 +30,9 @@ class Figures:
         self._periods, self._log, self._children = periods, log, children
 
     def settle(self, name: str) -> None:
-        while backlog := self._periods.backlog(name):
+        """All that had changed when this was called."""
+        due = self._periods.unsettled(name)
+        while due and (backlog := self._periods.backlog(name, due)):
             # Scoring compiles the problem, which takes Pyomo.
             scores = backlog.actuals or backlog.earlier
             found = self._children.run(_settled, backlog) if scores else _settled(backlog)
@@ -74,7 +77,7 @@ def _settled(backlog: Backlog) -> Settled:
     }
     scorer = Scorer(
         specs,
-        {each[:3]: orjson.loads(each[3]) for each in backlog.actuals},
+        list(map(Actual.of, backlog.actuals)),
         backlog.ends,
         backlog.following,
     )

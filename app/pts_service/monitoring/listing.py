@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from pts_engine.errors import InputError
-from pts_engine.hosting.monitoring import stamp_of
+from pts_engine.errors import InputError, suggestion
+from pts_engine.hosting.monitoring import ScoringSpec, stamp_of
 from pts_engine.hosting.sheets import as_csv
 from pts_service.registry.decisions import DecisionLog, Filter, RecordedDecision
+from pts_service.registry.models import ModelRegistry
 
 ROWS_AT_ONCE = 2000
 """Few enough that a long export holds little in memory, and enough that it needs few queries."""
@@ -24,6 +25,19 @@ def filter_of(
     if until and last is not None and len(until) == len("2026-03-31") and "-" in until[1:]:
         last += 86_399  # A date means all of that day.
     return Filter(version, first, last, {name: label for name, _, label in pairs})
+
+
+def require_keys(wanted: Filter, name: str, models: ModelRegistry, log: DecisionLog) -> None:
+    """A mistyped key would look like a series with no decisions."""
+    if not wanted.keys:
+        return
+    # Decisions outlive their version, so its keys still count.
+    keys = {k for each in log.terms(name) for k in ScoringSpec.model_validate_json(each).keys or ()}
+    for number in () if keys >= {*wanted.keys} else models.model(name).versions:
+        keys |= {c.name for c in models.version(name, number).covariates if c.role == "key"}
+    for key in sorted({*wanted.keys} - keys):
+        hint = suggestion(key, sorted(keys)) if keys else "It has none."
+        raise InputError(f"The model {name!r} has no key {key!r}. {hint}")
 
 
 def all_decisions(log: DecisionLog, name: str, wanted: Filter) -> Iterator[list[RecordedDecision]]:
@@ -49,6 +63,7 @@ def csv_of(pages: Iterable[list[RecordedDecision]]) -> Iterator[str]:
 def _cells(each: RecordedDecision) -> dict[str, Any]:
     cells = {"decision_id": each.id} | each.inputs
     cells |= {f"{name}_decided": amount for name, amount in each.decision.items()}
+    cells |= {f"{name}_proposed": amount for name, amount in (each.proposed or {}).items()}
     for name, outlook in each.outcomes.items():
         cells |= {f"{name}_{figure}": value for figure, value in vars(outlook).items()}
         cells[f"{name}_actual"] = (each.actual or {}).get(name)

@@ -21,8 +21,10 @@ class Shadows:
         self._cache, self._refresher, self._intake, self._log = cache, refresher, intake, log
 
     def catch_up(self, name: str | None = None) -> None:
-        """For one model, or for all. Two who do so at once only repeat each other."""
-        while waiting := self._log.unchallenged(name):
+        """For what one model has recorded so far, or for all. Two who do so at once only repeat
+        each other."""
+        newest = self._log.newest(name) if name else None
+        while waiting := self._log.unchallenged(name, newest):
             batch, contents = waiting
             try:
                 shadows, fault = (

@@ -3,13 +3,22 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sqlalchemy import bindparam, delete, func, insert, select
+from sqlalchemy import bindparam, delete, select
+from sqlalchemy.orm import Session
 
 from pts_service.registry import periods
-from pts_service.registry.actual_rows import StoredActual, actuals_after, actuals_in
+from pts_service.registry.actual_changes import SentActual, insert_actuals, move_ends
+from pts_service.registry.actual_rows import (
+    ACTUALS,
+    StoredActual,
+    actuals_after,
+    actuals_in,
+    changed_periods,
+)
 from pts_service.registry.database import Database
 from pts_service.registry.models import locked
 from pts_service.registry.tables import ActualRow, ModelRow, PeriodRow, VersionRow, now
+from pts_service.registry.uploads import Receipt, enter, packed
 
 # Built once, since every decision for series asks it.
 _REVISION = select(ModelRow.__table__.c.revision).filter_by(name=bindparam("name"))
@@ -19,6 +28,17 @@ class News(NamedTuple):
     actuals: list[StoredActual]
     from_scratch: bool
     """Whether they are all that the version has not learned, and not only the latest."""
+
+
+class Delivery(NamedTuple):
+    """The rows of one upload."""
+
+    form: str
+    changed: Sequence[SentActual]
+    repeated: Sequence[SentActual]
+    """Those that were known already."""
+    times: Sequence[int]
+    """Of those with outcomes."""
 
 
 class ActualStore:
@@ -34,74 +54,71 @@ class ActualStore:
     def of_periods(self, name: str, starts: Sequence[int]) -> tuple[int, list[StoredActual]]:
         """The present revision, and the actuals of these periods."""
         with self._database.read() as session:
-            revision = session.get_one(ModelRow, name).revision
-            return revision, actuals_in(session, name, [(at, at + 1) for at in starts])
+            model = session.get_one(ModelRow, name)
+            return model.revision, actuals_in(session, name, [(at, at + 1) for at in starts])
 
-    def latest(self, name: str) -> list[StoredActual]:
-        """Those of the last period."""
+    def latest(self, name: str, with_outcomes: bool = False) -> list[StoredActual]:
+        """Those of the last period, or of the last one that has outcomes."""
+        query = select(ActualRow.period).filter_by(model=name, undone=None)
         with self._database.read() as session:
-            last = session.scalar(select(func.max(ActualRow.period)).filter_by(model=name))
+            if with_outcomes:
+                if (end := session.get_one(ModelRow, name).latest_actual) is None:
+                    return []
+                query = query.where(ActualRow.period <= end)
+            last = session.scalar(query.order_by(ActualRow.period.desc()).limit(1))
             return [] if last is None else actuals_in(session, name, [(last, last + 1)])
 
     def between(self, name: str, after: int, until: int) -> list[StoredActual]:
         with self._database.read() as session:
             return actuals_after(session, name, after, until)
 
-    def news(self, name: str, version: int, known: int | None, revision: int) -> News:
-        """The whole periods that changed from the `known` revision to a later one."""
+    def have_changed(self, name: str, after: int, until: int) -> bool:
         with self._database.read() as session:
-            if anew := known is None or session.get_one(ModelRow, name).purged_at > known:
-                known = session.scalar(
-                    select(VersionRow.revision).filter_by(model=name, number=version)
-                )
-            changed = select(ActualRow.period).filter_by(model=name).distinct()
-            changed = changed.where(ActualRow.revision.between((known or 0) + 1, revision))
-            spans = [(start, start + 1) for start in session.scalars(changed).all()]
-            return News(actuals_in(session, name, spans, revision), anew)
+            return bool(changed_periods(session, name, after, until))
+
+    def news(
+        self, name: str, version: int, known: int | None, revision: int, form: str | None
+    ) -> News:
+        """The whole periods that changed from the `known` revision to a later one. Only actuals
+        of this `form` can be added to what is known; any other needs all of its neighbours."""
+        with self._database.read() as session:
+            model = session.get_one(ModelRow, name)
+            if known is not None and model.purged_at <= known:
+                if form and {*(model.forms or ())} <= {form}:
+                    return News(actuals_after(session, name, known, revision), False)
+                if not changed_periods(session, name, known, revision):
+                    return News([], False)
+            return News(
+                actuals_after(session, name, _learned(session, name, version), revision), True
+            )
 
     def add(
-        self, name: str, revision: int, actuals: Sequence[StoredActual], times: Sequence[int]
-    ) -> bool:
-        """Unless there has been another revision since. `times` are those with outcomes."""
+        self, name: str, revision: int, sent: Delivery, receipt: Receipt, by: str
+    ) -> Receipt | None:
+        """None if there has been another revision since."""
+        repeated = (
+            packed(list(map(tuple, sent.repeated))) if sent.changed and sent.repeated else None
+        )
         with self._database.write() as session:
             model = locked(session, name)
             if model.revision != revision:
-                return False
+                return None
             model.actuals_came_at = now()
-            if not actuals:
-                return True
-            model.revision += 1
-            common = {"model": name, "revision": model.revision}
-            session.connection().execute(
-                insert(ActualRow),
-                [
-                    common
-                    | {
-                        "place": at,
-                        "series": series,
-                        "period": period,
-                        "moment": moment,
-                        "cells": cells,
-                    }
-                    for at, (series, period, moment, cells) in enumerate(actuals)
-                ],
-            )
-            # The periods at either end may have been incomplete until now.
-            ends = [end for end in (model.earliest_actual, model.latest_actual) if end is not None]
-            if times := [*times, *ends]:
-                model.earliest_actual, model.latest_actual = min(times), max(times)
-            starts = [each[1] for each in actuals]
-            spans = [(min(starts), max(starts)), *((end, end) for end in ends if actuals[0][2])]
-            needing = (
-                (PeriodRow.start <= last) & (PeriodRow.reach > first) for first, last in spans
-            )
-            # Stock is played through the periods that these have passed over.
-            passed = (
-                PeriodRow.carries & PeriodRow.start.between(end + 1, max(starts))
-                for end in ends[1:]
-            )
-            periods.mark(session, name, *needing, *passed)
-            return True
+            if not sent.changed:
+                return receipt
+            upload = enter(session, model, ACTUALS, receipt, by)
+            upload.content = repeated
+            upload.extent = {
+                "form": sent.form,
+                "ends": [min(sent.times), max(sent.times)] if sent.times else [],
+                "before": [model.earliest_actual, model.latest_actual],
+            }
+            if sent.form not in (forms := model.forms or []):
+                model.forms = [*forms, sent.form]
+            insert_actuals(session, upload, sent.changed)
+            ends = [*upload.extent["ends"], *upload.extent["before"]]
+            move_ends(session, model, ends, [(a.period, a.moment) for a in sent.changed])
+            return Receipt.model_validate(upload.receipt)
 
     def delete(self, name: str, before: int) -> int:
         """Returns how many rows went, corrections included."""
@@ -112,3 +129,7 @@ class ActualStore:
                 model.revision = model.purged_at = model.revision + 1
                 periods.mark(session, name, PeriodRow.start < before)
             return count
+
+
+def _learned(session: Session, name: str, version: int) -> int:
+    return session.scalar(select(VersionRow.revision).filter_by(model=name, number=version)) or 0

@@ -17,7 +17,7 @@ from pts_service.registry.database import Database, upsert
 from pts_service.registry.idempotency import Idempotency
 from pts_service.registry.models import locked
 from pts_service.registry.paging import Page, count
-from pts_service.registry.tables import BatchRow, DecisionRow, PeriodRow, TermsRow
+from pts_service.registry.tables import BatchRow, DecisionRow, ModelRow, PeriodRow, TermsRow
 
 Entry = tuple[str, int, int, str | None, str]
 """As `pts_engine.monitoring.entries` makes them."""
@@ -37,6 +37,8 @@ class RecordedDecision(BaseModel):
     policy: str
     ordering: str | None = None
     decision: dict[str, float]
+    proposed: dict[str, float] | None = None
+    """For a line of an approved plan: what the model proposed. `decision` is what was ordered."""
     expected_cost: float
     outcomes: dict[str, Outlook]
     warnings: list[str]
@@ -187,10 +189,21 @@ class DecisionLog:
             query = query.where(row.period.between(start, last)).order_by(row.period, row.id)
             return periods.terms_of(session, name), list(session.execute(query))
 
-    def unchallenged(self, name: str | None) -> tuple[Batch, dict[int, str]] | None:
+    def newest(self, name: str) -> int:
+        with self._database.read() as session:
+            return session.get_one(ModelRow, name).last_decision
+
+    def terms(self, name: str) -> list[str]:
+        with self._database.read() as session:
+            return list(periods.terms_of(session, name).values())
+
+    def unchallenged(
+        self, name: str | None, newest: int | None = None
+    ) -> tuple[Batch, dict[int, str]] | None:
         """The oldest batch that waits for its challenger, and its decisions' contents by id."""
         waiting = select(BatchRow).where(BatchRow.challenger.is_not(None))
         waiting = waiting.filter_by(model=name) if name else waiting
+        waiting = waiting.where(*periods.within(BatchRow.first, None, newest))
         with self._database.read() as session:
             if not (row := session.scalar(waiting.order_by(BatchRow.recorded_at).limit(1))):
                 return None
@@ -280,6 +293,7 @@ def _described(session: Session, name: str, query: Select[Any]) -> list[Recorded
                 version=row.version,
                 recorded_at=times[row.batch],
                 inputs=content["inputs"],
+                proposed=content.get("proposed"),
                 parameters=content["parameters"],
                 superseded=row.superseded,
                 actual=score.get("actual"),

@@ -18,6 +18,8 @@ DECISIONS_AT_ONCE, PERIODS_AT_ONCE = 30_000, 500
 MOST_LABELS = 200_000
 """Figures by key come from as many of the latest periods as have this many labels together."""
 
+SECONDS_IN_A_DAY = 86_400
+
 _UNSETTLED = PeriodRow.settled != PeriodRow.changes
 
 
@@ -25,7 +27,8 @@ _UNSETTLED = PeriodRow.settled != PeriodRow.changes
 class Backlog:
     """The earliest periods that are not settled, and all that it takes to settle them."""
 
-    changes: dict[int, int]
+    changes: dict[int, tuple[int, int]]
+    """By period: how many of its changes are settled, and how many will be."""
     terms: dict[int, str]
     decisions: list[tuple[Any, ...]]
     actuals: list[StoredActual]
@@ -58,6 +61,11 @@ def mark(session: Session, name: str, *conditions: ColumnElement[bool]) -> None:
         later = (PeriodRow.model == name) & PeriodRow.carries & (PeriodRow.start > first)
         changes = update(PeriodRow).where(marked | later).values(changes=PeriodRow.changes + 1)
         session.execute(changes.execution_options(synchronize_session=False))
+
+
+def overhang(model: ModelRow) -> int:
+    """The days of a week are stored under its start, where a version of days would not look."""
+    return 6 * SECONDS_IN_A_DAY if len(model.forms or ()) > 1 else 0
 
 
 def add(session: Session, name: str, sizes: Mapping[int, tuple[int, int]], carries: bool) -> None:
@@ -95,14 +103,23 @@ class Periods:
         with self._database.read() as session:
             return list(session.scalars(names.where(_UNSETTLED) if unsettled else names))
 
-    def backlog(self, name: str) -> Backlog | None:
+    def unsettled(self, name: str) -> dict[int, int]:
+        """How many changes each of these periods has had."""
+        query = select(PeriodRow.start, PeriodRow.changes).filter_by(model=name).where(_UNSETTLED)
+        with self._database.read() as session:
+            return {each.start: each.changes for each in session.execute(query)}
+
+    def backlog(self, name: str, due: Mapping[int, int]) -> Backlog | None:
+        """Of the periods that are not settled as far as `unsettled` once gave them. Later changes
+        stay marked, so that those who go on recording keep nobody waiting."""
         row, decision = PeriodRow, DecisionRow
-        waiting = select(row.start, row.reach, row.changes, row.size, row.carries)
+        waiting = select(row.start, row.reach, row.changes, row.settled, row.size, row.carries)
         waiting = waiting.filter_by(model=name).where(_UNSETTLED).order_by(row.start)
         with self._database.read() as session:
             periods, size = [], 0
-            for each in session.execute(waiting.limit(PERIODS_AT_ONCE)).all():
-                if size < DECISIONS_AT_ONCE:
+            for each in session.execute(waiting).all():
+                room = size < DECISIONS_AT_ONCE and len(periods) < PERIODS_AT_ONCE
+                if room and each.settled < due.get(each.start, 0):
                     periods.append(each)
                     size += each.size
             if not periods:
@@ -114,32 +131,35 @@ class Periods:
                 .where(decision.model == name, decision.period.in_(starts))
                 .order_by(decision.period, decision.id)
             )
-            spans = _merged([(each.start, each.reach) for each in periods])
+            early = overhang(model)
+            spans = _merged([(each.start - early, each.reach) for each in periods])
             following = select(decision.series, decision.period).filter_by(model=name)
             following = following.where(decision.period.between(starts[-1] + 1, spans[-1][1] - 1))
             return Backlog(
-                {each.start: each.changes for each in periods},
+                {p.start: (p.settled, min(p.changes, due[p.start])) for p in periods},
                 terms_of(session, name),
                 list(map(tuple, session.execute(decisions))),
-                actuals_in(session, name, spans) if model.revision else [],
+                actuals_in(session, name, spans, assumed=False) if model.revision else [],
                 (model.earliest_actual or 0, model.latest_actual or 0),
                 _handing_on(session, name, starts[0]) if any(p.carries for p in periods) else [],
                 [(each.series, each.period) for each in session.execute(following)],
             )
 
     def settle(self, name: str, backlog: Backlog, settled: Settled) -> None:
-        """Does nothing if any of the periods has changed meanwhile."""
+        """Does nothing if any of the periods has been settled or deleted meanwhile."""
         query = select(PeriodRow).filter_by(model=name).where(PeriodRow.start.in_(backlog.changes))
         with self._database.write() as session:
             locked(session, name)
             rows = session.scalars(query).all()
-            if {row.start: row.changes for row in rows} != backlog.changes:
+            if len(rows) < len(backlog.changes) or any(
+                row.settled != backlog.changes[row.start][0]
+                or row.changes < backlog.changes[row.start][1]
+                for row in rows
+            ):
                 return
             for row in rows:
-                (row.tally, row.labels, row.keys), row.settled = (
-                    settled.tallies[row.start],
-                    row.changes,
-                )
+                row.tally, row.labels, row.keys = settled.tallies[row.start]
+                row.settled = backlog.changes[row.start][1]
             if settled.scores:
                 session.connection().execute(
                     update(DecisionRow).filter_by(model=name, id=bindparam("decision_id")),

@@ -62,10 +62,12 @@ class ModelRow(Row):
     revision: Mapped[int] = mapped_column(server_default="0")
     """Counts the changes to its actuals, its stored tables and its approved plans."""
     purged_at: Mapped[int] = mapped_column(server_default="0")
-    """The latest revision that deleted some."""
+    """The latest revision that deleted some actuals, or took some back."""
     earliest_actual: Mapped[int | None] = mapped_column(BigInteger)
     latest_actual: Mapped[int | None] = mapped_column(BigInteger)
     actuals_came_at: Mapped[datetime | None]
+    forms: Mapped[list[str] | None] = mapped_column(JSON)
+    """Those that its actuals have. The first also stands for those of release 0.2.0."""
 
 
 class VersionRow(Row):
@@ -225,7 +227,14 @@ class ActualRow(Row):
     series: Mapped[str]
     period: Mapped[int] = mapped_column(BigInteger)
     moment: Mapped[str]
+    form: Mapped[str | None]
+    """The length of its period. Release 0.2.0 stored none."""
     cells: Mapped[str]
+    """As they were sent. Release 0.2.0 merged them with the earlier and the assumed ones."""
+    assumed: Mapped[str | None]
+    """Its decision's inputs, as far as it lacks them."""
+    undone: Mapped[int | None]
+    """The revision that took it back."""
 
 
 class PeriodRow(Row):
@@ -263,7 +272,9 @@ class UploadRow(Row):
     """The revision that took it back."""
     receipt: Mapped[dict[str, Any]]
     content: Mapped[bytes | None] = mapped_column(deferred=True)
-    """A table's rows, as compressed JSON. Actuals have rows of their own."""
+    """A table's rows, as compressed JSON. Of actuals, only those that were known already."""
+    extent: Mapped[dict[str, Any] | None]
+    """Of actuals: their `form`, the `ends` of their outcomes in time, and those `before` them."""
     columns: Mapped[dict[str, Any] | None] = mapped_column("column_names")
     by: Mapped[str] = mapped_column("sent_by")
     at: Mapped[datetime] = mapped_column("sent_at", default=now)

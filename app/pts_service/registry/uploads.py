@@ -12,6 +12,8 @@ from sqlalchemy.orm import Session
 
 from pts_engine.hosting.forms import Stranger
 from pts_service.errors import NotFoundError
+from pts_service.registry.actual_changes import take_back
+from pts_service.registry.actual_rows import ACTUALS
 from pts_service.registry.database import Database
 from pts_service.registry.models import locked
 from pts_service.registry.paging import Page, page_of
@@ -99,6 +101,8 @@ class UploadStore:
             if row.undone is None:
                 model.revision += 1
                 row.undone, row.undone_by, row.undone_at = model.revision, by, now()
+                if row.table == ACTUALS:
+                    take_back(session, model, row, unpacked)
             return Upload.model_validate(row)
 
 

@@ -7,11 +7,13 @@ import numpy as np
 from pts_engine.errors import listing
 from pts_engine.features.inputs import Notice
 from pts_engine.features.outliers import WILD
+from pts_engine.features.parameters import stock_columns
 from pts_engine.features.series import lags
+from pts_engine.features.series.absences import gap_notices
 from pts_engine.features.series.featurizer import Featurizer
 from pts_engine.features.series.panel import Past
 from pts_engine.rows import Rows
-from pts_engine.support.arrays import Bools, Floats, Ints
+from pts_engine.support.arrays import Bools, Floats, Ints, number_rows
 
 FEW_PERIODS = 8
 """With fewer outcomes, the mean of a series is uncertain by over a third of their spread."""
@@ -63,7 +65,16 @@ def cautions(
         f"This series has no recent outcome for this {phase}, as if it were closed then. The "
         "decision is that for its other periods.",
     )
+    yield from gap_notices(featurizer.layout, featurizer.rhythm.recent, past, places[:, 0], origins)
     yield from _lone_peaks(featurizer, past, places, origins)
+    if rows.periods is not None and (rows.problem.carries_stock or stock_columns(rows.problem)):
+        lines = number_rows(np.column_stack([places[:, 0], rows.periods - rows.periods.min()]))[1]
+        yield Notice(
+            np.flatnonzero(np.bincount(lines)[lines] > 1),
+            "Another row is about the same series and period, and each is ordered for as if it "
+            "were alone. If they are lots of one item, add up their stock, or send them as the "
+            "table stock.",
+        )
     if rows.problem.carries_stock and rows.periods is not None:
         yield from _unsold(period.name, past, places[:, 0], origins)
         yield from _unknown_covariates(featurizer, past, places[:, 0], rows.periods, origins)

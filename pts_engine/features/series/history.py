@@ -5,15 +5,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pts_engine.errors import InputError
 from pts_engine.features.inputs import Dicts, as_columns
 from pts_engine.features.records import Layout, Records
 from pts_engine.features.series.span import Span
 from pts_engine.features.series.totals import per_period
+from pts_engine.support.arrays import number_rows
 from pts_engine.tables.part_spelling import with_dates
 from pts_engine.tables.periods import Period
 
 if TYPE_CHECKING:
     from pts_engine.tables.table import Table
+
+MOST_NEW_SERIES = 10_000
+"""Or as many as the model has, if those are more. Each takes the memory of a whole history."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,10 @@ class HistoryReader:
 
     layout: Layout
     reshaping: dict[str, Any] | None = None
+    series: int | None = None
+    """How many the model has."""
+    latest: int | None = None
+    """The last period with sales that it knows."""
 
     def __call__(self, data: "Dicts | Table", span: Span | None = None) -> Records:
         """One record for each series and period. For a partition, `span` is that of the whole."""
@@ -33,6 +42,7 @@ class HistoryReader:
             notes += data.notes
         source = as_columns(data)
         records = layout.read(source, with_outcomes=True)
+        self._require_few_series(records)
         absent = [each.name for each in layout.outcomes if not source.find(each.name)]
         if len(records) and absent and layout.repeated != "count":
             if len(absent) < len(layout.outcomes) or not _has_covariates(records):
@@ -44,7 +54,19 @@ class HistoryReader:
             )
         for note in notes:
             records = records.warned(note)
+        if span is None and len(records):
+            span = Span.of_records(records, layout, self.latest)
         return per_period(records, layout, span)
+
+    def _require_few_series(self, records: Records) -> None:
+        if self.series is None:
+            return
+        most = self.series + max(self.series, MOST_NEW_SERIES)
+        if len(records) > most and (count := len(number_rows(records.keys)[0])) > most:
+            raise InputError(
+                f"The table has {count:,} series, and the model has {self.series:,}. The limit is "
+                f"{most:,}. Check the keys, or train a version on these series."
+            )
 
 
 def as_remembered(data: Any, reshaping: dict[str, Any] | None, period: Period) -> "Table":

@@ -13,6 +13,7 @@ from pts_engine.features.series.baseline import Rhythm, track
 from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Bools, Floats, Ints, number_rows
 from pts_engine.support.jit import jit
+from pts_engine.tables.matching import fold
 
 MAX_CELLS = 1_000_000_000
 """Gigabytes already. A mistyped date or key then gets an error, and does not exhaust the memory."""
@@ -80,7 +81,7 @@ class Panel:
 
         Those series have no arrays yet: `take` makes them.
         """
-        added: list[dict[str, int]] = [{} for _ in self.labels]
+        added: list[dict[str, tuple[int, str]]] = [{} for _ in self.labels]
         new: dict[tuple[int, ...], int] = {}
         places: list[Ints] = []
         for records in parts:
@@ -99,7 +100,10 @@ class Panel:
             places.append(np.array(rows, np.int64).reshape(len(first), len(outcomes))[inverse])
         if not new:
             return self, places
-        longer = tuple((*known, *more) for known, more in zip(self.labels, added, strict=True))
+        longer = tuple(
+            (*known, *(label for _, label in more.values()))
+            for known, more in zip(self.labels, added, strict=True)
+        )
         return replace(self, labels=longer, keys=np.vstack([self.keys, list(new)])), places
 
     def take(self, series: Ints, first: int, stop: int) -> Self:
@@ -157,12 +161,15 @@ class Panel:
         """`sums` is (pools, periods, 4), and `pools` has each series' rows in it."""
         _add_sums(sums, pools, self.demand, self.surprise, sign)
 
-    def _codes(self, key: int, labels: tuple[str, ...], added: dict[str, int]) -> Ints:
-        known = self._labels[key]
+    def _codes(self, key: int, labels: tuple[str, ...], added: dict[str, tuple[int, str]]) -> Ints:
+        """`added` has the place and the first spelling of each label that the panel lacks."""
+        known, count = self._labels[key], len(self.labels[key])
         places = [known.place_of(label) for label in labels]
         return np.array(
             [
-                place if place >= 0 else added.setdefault(label, len(self.labels[key]) + len(added))
+                place
+                if place >= 0
+                else added.setdefault(fold(label), (count + len(added), label))[0]
                 for label, place in zip(labels, places, strict=True)
             ],
             np.int64,

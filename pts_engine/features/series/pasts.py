@@ -33,7 +33,9 @@ class Pasts:
     def __init__(self, state: SeriesState, tables: Sequence[Items]) -> None:
         """`tables` are the model's."""
         self._state, self._tables, self._featurizer = state, tables, state.featurizer
-        self.absences = Absences(state.featurizer.layout, state.panel)
+        self.absences = Absences(
+            state.featurizer.layout, state.panel, state.featurizer.rhythm.season
+        )
 
     @cached_property
     def whole(self) -> Past:

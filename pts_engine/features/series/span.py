@@ -14,6 +14,12 @@ SLACK = 0.1
 """A period at either end is incomplete if its rows stop this share of it sooner than usual.
 That is less than a day of a week, and more than a quiet last hour of a day."""
 
+FAR_YEARS, FAR_PERIODS = 10, 4000
+"""No row lies further than this from all that a model knows. The second is for numbered periods."""
+PAUSE_YEARS, PAUSE_PERIODS, SHORTEST_PAUSE = 1 / 13, 28, 3
+FEW = 0.1
+"""One row, or this share of them, is a slip if it lies over such a pause beyond all others."""
+
 
 @dataclass(frozen=True)
 class Span:
@@ -25,12 +31,27 @@ class Span:
     """The periods that count and have some outcome, ascending."""
 
     @classmethod
-    def of(cls, times: Times, rows: Ints | None, with_outcome: Bools, layout: Layout) -> Self:
-        """From some times, how many rows have each, and whether any of those has an outcome."""
+    def of(
+        cls,
+        times: Times,
+        rows: Ints | None,
+        with_outcome: Bools,
+        layout: Layout,
+        latest: int | None = None,
+    ) -> Self:
+        """From some times, how many rows have each, and whether any of those has an outcome.
+        `latest` is the last period that the model knows, if it has learned any since training."""
         periods = layout.period.index(times)
         stray = stray_times(periods, rows)
-        if layout.trained:  # A history may well correct one old row.
-            stray &= (periods < layout.trained[0]) | (periods > layout.trained[1] + 1)
+        if layout.trained:
+            first, last = layout.trained
+            last = last if latest is None else max(last, latest)
+            # A history may well correct one old row.
+            stray &= (periods < first) | (periods > last + 1)
+            weights = np.ones(len(periods), np.int64) if rows is None else rows
+            stray |= _far(periods, weights * with_outcome, first, last, layout.period)
+            if stray.all():
+                return cls(first, last, (), np.empty(0, np.int64))
         times, periods, with_outcome = times[~stray], periods[~stray], with_outcome[~stray]
         span = cls.between(times, layout)
         return replace(span, known=np.setdiff1d(periods[with_outcome], span.incomplete))
@@ -43,8 +64,25 @@ class Span:
         return cls(ends[0], ends[1], incomplete, np.empty(0, np.int64))
 
     @classmethod
-    def of_records(cls, records: Records, layout: Layout) -> Self:
-        return cls.of(records.times, None, records.informative, layout)
+    def of_records(cls, records: Records, layout: Layout, latest: int | None = None) -> Self:
+        return cls.of(records.times, None, records.informative, layout, latest)
+
+
+def _far(periods: Ints, rows: Ints, first: int, last: int, period: Period) -> Bools:
+    """For a model that knows the periods from `first` to `last`. It needs few rows to judge."""
+    year = period.per_year
+    reach = max(FAR_YEARS * year if year else FAR_PERIODS, 2 * (last - first))
+    pause = max(PAUSE_YEARS * year if year else PAUSE_PERIODS, SHORTEST_PAUSE)
+    far: Bools = (periods < first - reach) | (periods > last + reach)
+    for times, end in ((periods, last), (-periods, -first)):
+        if (judged := ~far & (rows > 0)).any():
+            distinct, places = np.unique(times[judged], return_inverse=True)
+            counts = np.bincount(places, rows[judged])
+            few = counts.sum() - counts.cumsum()[:-1] <= max(FEW * counts.sum(), 1)
+            gaps = distinct[1:] - np.maximum(distinct[:-1], end)
+            wide = gaps > np.maximum(distinct[:-1] - distinct[0], pause)
+            far |= times >= distinct[1:][few & wide].min(initial=2**62)
+    return far
 
 
 def incomplete_ends(

@@ -14,6 +14,7 @@ SUSPECT = 2.0
 highest. That misses a value that is wild only for its weekday or its price."""
 COMPANY = 3
 """A peak is real if so many series have one in that period, as in a storm. Two may be chance."""
+VERDICT = "far from all other values of its series, so it counts as missing"
 
 
 def without_implausible(records: Records, layout: Layout) -> Records:
@@ -84,10 +85,9 @@ def _blanked(records: Records, layout: Layout, outcomes: Bools, covariates: Bool
         (records.row_numbers[row], names[column], f"{values[row, column]:.15g}")
         for row, column in places[np.argsort(-np.abs(values[wild]), kind="stable")]
     ]
-    verdict = "far from all other values of its series, so it counts as missing"
     return replace(
         records,
         outcomes=np.where(outcomes, np.nan, records.outcomes),
         covariates=np.where(covariates, np.nan, records.covariates),
-        warnings=(*records.warnings, *screening.wild_cell_warnings(cells, verdict)),
+        warnings=(*records.warnings, *screening.wild_cell_warnings(cells, VERDICT)),
     )

@@ -158,3 +158,40 @@ def test_a_model_remembers_how_its_file_was_reshaped(weekdays):
 def test_a_bad_request_names_its_cause(model, row, fault):
     with pytest.raises(InputError, match=fault):
         model.prescribe(row)
+
+
+@pytest.mark.parametrize("date", ["9999-03-25", "2025-03-25", "2014-09-25", "1900-01-01"])
+def test_a_stray_date_in_a_short_history_is_left_out_and_named(model, date):
+    history = [{"date": "2024-03-25", "item": item, "units": 100} for item in ("s0", "s1")]
+    stray = [*history, {"date": date, "item": "s0", "units": 5}]
+    answer = ask(model, "2024-03-26", history=stray)
+    assert f"Row 3, column 'date' is {date}" in answer.warnings[0]
+    assert answer.decision == ask(model, "2024-03-26", history=history).decision
+    assert model.with_history(stray).to_bytes() == model.with_history(history).to_bytes()
+
+
+def test_a_history_of_nothing_but_a_far_date_is_left_out(model):
+    answer = ask(model, "2024-03-25", history=[{"date": "9999-01-01", "item": "s0", "units": 5}])
+    assert "left out" in answer.warnings[0]
+    assert answer.decision == ask(model, "2024-03-25").decision
+
+
+def test_a_silence_is_zeros_where_it_is_usual():
+    units = (
+        np.random.default_rng(0).poisson([30, 0.2], (126, 2)) * (np.arange(126) % 7 < 6)[:, None]
+    )
+    table = long_table(units)
+    model = fit(table[:168].query("units > 0"), absent="zero")
+    sparse, ask_both = table[168:].query("units > 0"), table[-2:].assign(date="2024-05-06")
+    complete = model.prescribe_many(ask_both, history=table[168:-2])
+    assert model.prescribe_many(ask_both, history=sparse) == complete
+    slow = sparse[sparse.item == "s1"]
+    until = table[168:].query("item == 's1'").set_index("date")[slow.date.min() : slow.date.max()]
+    by_zeros = ask(model, "2024-05-06", "s1", history=until.reset_index())
+    assert ask(model, "2024-05-06", "s1", history=slow) == by_zeros
+
+
+def test_a_backtest_names_the_gap_before_it(weekdays):
+    model = fit(weekdays[:-63])
+    assert "without the 14 days between" in " ".join(model.evaluate(weekdays[-21:]).report.warnings)
+    assert "between" not in " ".join(model.evaluate(weekdays[-63:]).report.warnings)
