@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from pts_engine.buying.coming import read_buying
 from pts_engine.buying.projection import Projection, project
-from pts_engine.buying.purchases import purchases
+from pts_engine.buying.purchases import decide, purchases
 from pts_engine.buying.results import Purchases
 from pts_engine.datasets.dataset import naming_files
 from pts_engine.deciding.decider import Decider
@@ -232,7 +232,8 @@ class MetaPolicy:
             InputError: The problem is no replenishment, or a table cannot be used.
         """
         holdings = Holdings(stock, open_orders, items)
-        return purchases(read_buying(self._decider, lines, history, parameters, holdings))
+        buying = read_buying(self._decider, lines, history, parameters, holdings)
+        return purchases(buying, decide(buying))
 
     def project(
         self,

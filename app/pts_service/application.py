@@ -13,6 +13,8 @@ from fastapi import FastAPI
 
 from pts_service import console
 from pts_service.api import (
+    plans,
+    tables,
     datasets,
     health,
     housekeeping,
@@ -83,6 +85,8 @@ def create_app(
         models,
         insight,
         monitoring,
+        tables,
+        plans,
         datasets,
         housekeeping,
         health,

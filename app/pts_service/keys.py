@@ -8,7 +8,7 @@ from typing import Literal, cast, get_args
 
 from pts_engine.errors import InputError, listing
 
-Role = Literal["admin", "actuals", "prescribe", "metrics"]
+Role = Literal["admin", "planner", "actuals", "prescribe", "metrics"]
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,13 @@ from pts_engine import MetaPolicy, Prescription, Progress, Projection, Purchases
 from pts_engine.hosting.deciding import Dataset, Dicts, Holdings, Hosted, Options, Records
 from pts_engine.hosting.forms import Name, Number, Specification, TimeLimit
 from pts_engine.hosting.monitoring import ScoringSpec
+from pts_engine.errors import InputError
+from pts_service.errors import UnavailableError
 from pts_service.jobs.data import Data
 from pts_service.jobs.intake import Intake
 from pts_service.keys import ANONYMOUS, Caller
 from pts_service.names import CHALLENGER, CHAMPION, ModelName, VersionReference
-from pts_service.refreshing import Refresher
+from pts_service.refreshing import OUTDATED, Refresher
 from pts_service.registry.decisions import Batch, DecisionLog, Recorded
 from pts_service.registry.idempotency import Idempotency
 from pts_service.registry.models import ModelRegistry
@@ -92,6 +94,16 @@ class Prescriber:
         """A version, with what it knows from the actuals."""
         return self._refresher.current(self._cache.get(name, version)).model
 
+    def known(self, name: str, version: int) -> tuple[MetaPolicy, int]:
+        """The same, and the revision that it knows. A plan cannot do without the latest."""
+        model, revision, warning = self._refresher.current(self._cache.get(name, version))
+        if warning:
+            raise (UnavailableError if warning == OUTDATED else InputError)(warning)
+        return model, revision
+
+    def as_of(self, name: str, version: int, revision: int) -> MetaPolicy:
+        return self._refresher.as_of(self._cache.get(name, version), revision).model
+
     def explain(self, name: str, version: int, rows: Dicts, at: int) -> Prescription:
         """One row's decision with its reasons. The others are there since they share its limits."""
         model = Hosted(self.current(name, version))
@@ -144,7 +156,7 @@ class Prescriber:
             return decided
         batch = Batch(served.name, served.version, revision, question.parameters or {})
         recorded = self._log.record(
-            self._with_challenger(batch, question.history, file, holdings, model),
+            self.with_challenger(batch, question.history, file, holdings, model),
             ScoringSpec.of(model).model_dump_json(),
             entries,
             model.problem.carries_stock,
@@ -230,7 +242,7 @@ class Prescriber:
         self._metrics.prescribed(served.name, answers, perf_counter() - started)
         return Decided(served.name, served.version, answers)
 
-    def _with_challenger(
+    def with_challenger(
         self,
         batch: Batch,
         sent: Data | None,

@@ -1,4 +1,4 @@
-"""Keeps each loaded model of series up to date with its stored actuals."""
+"""Keeps each loaded model of series up to date with its stored actuals and items."""
 
 import logging
 import threading
@@ -11,12 +11,14 @@ from pts_engine.errors import InputError, PrescribeError
 from pts_engine.hosting.deciding import Hosted
 from pts_engine.hosting.monitoring import is_cumulative, with_actuals
 from pts_service.registry.actuals import ActualStore
+from pts_engine.hosting.plans import with_items
+from pts_service.registry.uploads import UploadStore
 from pts_service.runtime.waiting import Call, SharedCalls
 from pts_service.serving import Served
 
 CHECK_SECONDS = 2.0
 """A decision waits no longer for the database, since it can do without the newest actuals."""
-_OUTDATED = "The latest actuals could not be read, so the decision may rest on older sales."
+OUTDATED = "The latest actuals could not be read, so the decision may rest on older sales."
 
 logger = logging.getLogger(__name__)
 
@@ -28,8 +30,8 @@ class Refreshed(NamedTuple):
 
 
 class Refresher:
-    def __init__(self, actuals: ActualStore, patience: float) -> None:
-        self._actuals, self._patience = actuals, patience
+    def __init__(self, actuals: ActualStore, uploads: UploadStore, patience: float) -> None:
+        self._actuals, self._uploads, self._patience = actuals, uploads, patience
         self._updates: SharedCalls[Refreshed] = SharedCalls()
         self._probes: SharedCalls[None] = SharedCalls()
         self._outage = threading.Event()
@@ -45,7 +47,7 @@ class Refresher:
                 return known
             return self._updates.join(self._update, served, revision).result(self._patience, "")
         except PrescribeError:
-            return known._replace(warning=_OUTDATED)
+            return known._replace(warning=OUTDATED)
 
     def as_of(self, served: Served, revision: int) -> Refreshed:
         """With no later actuals than those."""
@@ -96,6 +98,14 @@ class Refresher:
             known = Refreshed(
                 model, revision, f"The stored actuals do not fit this version. {error}"
             )
+        known = self._with_items(served, known)
         if not served.known or served.known.revision < revision:
             served.known = known
         return known
+
+    def _with_items(self, served: Served, known: Refreshed) -> Refreshed:
+        try:
+            items = self._uploads.table(served.name, "items", known.revision).rows
+            return known._replace(model=with_items(known.model, items))
+        except InputError as error:
+            return known._replace(warning=f"The stored items do not fit this version. {error}")

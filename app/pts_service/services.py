@@ -18,6 +18,7 @@ from pts_service.registry.decisions import DecisionLog
 from pts_service.registry.files import FileStore
 from pts_service.registry.models import ModelRegistry
 from pts_service.registry.periods import Periods
+from pts_service.registry.plans import PlanStore
 from pts_service.registry.uploads import Receipt, UploadStore
 from pts_service.runtime.metrics import Metrics
 from pts_service.runtime.processes import ChildPool
@@ -28,6 +29,9 @@ if TYPE_CHECKING:
     from pts_service.admission import Admission
     from pts_service.monitoring.figures import Figures
     from pts_service.monitoring.shadows import Shadows
+    from pts_service.planning.plans import Planner
+    from pts_service.planning.recent import Recent
+    from pts_service.planning.tables import Tables
     from pts_service.prescribing import Prescriber
     from pts_service.refreshing import Refresher
     from pts_service.serving import ModelCache
@@ -44,6 +48,7 @@ class Services:
         self.leases = Leases(self.database, self.models, settings)
         self.decisions, self.actuals = DecisionLog(self.database), ActualStore(self.database)
         self.periods, self.uploads = Periods(self.database), UploadStore(self.database)
+        self.plans = PlanStore(self.database)
         self.metrics = Metrics(self.jobs.census, self._alerts)
         self.readers = ChildPool("tables", waiting=64)
         # Apart, since backtests can take minutes, and uploads must not wait behind them.
@@ -69,6 +74,24 @@ class Services:
         )
 
     @cached_property
+    def tables(self) -> "Tables":
+        from pts_service.planning.tables import Tables
+
+        return Tables(self.models, self.prescriber, self.intake, self.uploads, self.plans)
+
+    @cached_property
+    def recent(self) -> "Recent":
+        from pts_service.planning.recent import Recent
+
+        return Recent(self.datasets, self.files, self.actuals, self.readers)
+
+    @cached_property
+    def planner(self) -> "Planner":
+        from pts_service.planning.plans import Planner
+
+        return Planner(self.models, self.prescriber, self.intake, self.recent, self.plans)
+
+    @cached_property
     def figures(self) -> "Figures":
         from pts_service.monitoring.figures import Figures
 
@@ -84,7 +107,7 @@ class Services:
     def _refresher(self) -> "Refresher":
         from pts_service.refreshing import Refresher
 
-        return Refresher(self.actuals, self.settings.max_wait_seconds)
+        return Refresher(self.actuals, self.uploads, self.settings.max_wait_seconds)
 
     @cached_property
     def admission(self) -> "Admission":

@@ -46,17 +46,30 @@ def read_buying(
     history: Any,
     parameters: Mapping[str, float] | None,
     holdings: Holdings,
+    unnamed: bool = False,
 ) -> Buying:
     if not decider.problem.carries_stock:
         raise InputError("This is for a replenishment problem. For any other, ask for a plan.")
+    return read_lines(decider, lines, history, parameters, holdings, unnamed or lines is None)
+
+
+def read_lines(
+    decider: Decider,
+    lines: Any,
+    history: Any,
+    parameters: Mapping[str, float] | None,
+    holdings: Holdings,
+    unnamed: bool,
+) -> Buying:
+    """Lines are `unnamed` if the user did not send them, so that they may lack covariates."""
     warnings = list[str]()
     if history is not None:
         history = decider.records(history)
         decider, warnings = decider.with_history(history), [*history.warnings]
-    reader, unnamed = decider.series_reader, lines is None
+    reader = decider.series_reader
     holdings = holdings._replace(items=read_items(holdings.items, reader.layout, reader.problem))
-    if unnamed:
-        lines = _live_lines(reader, holdings, parameters or {}, warnings)
+    if lines is None:
+        lines = live_lines(reader, holdings, parameters or {}, warnings)
     request = decider.read(lines, None, parameters, holdings)
     if (records := request.records) is None:
         raise InputError("There are no lines to order.")
@@ -71,8 +84,8 @@ def read_buying(
             f"Rows {records.row_numbers[first[series[row]]]} and {records.row_numbers[row]} are "
             f"both about {name_of(records, row)!r}. Send it once."
         )
-    # The lines that were not sent have no covariates, which is no fault of the user's.
-    unsaid = {*reader.covariate_warnings(lines[:1]).get(0, ())} if unnamed else set()
+    blank = [dict.fromkeys(each.column.name for each in reader.layout.covariates)]
+    unsaid = {*reader.covariate_warnings(blank).get(0, ())} if unnamed else set()
     counts = Counter(text for each in request.warnings.values() for text in each)
     common = [text for text, count in counts.items() if count == len(records) > 1]
     unsaid, warnings = unsaid | {*common}, warnings + [n for n in common if n not in unsaid]
@@ -81,12 +94,13 @@ def read_buying(
     return Buying(decider, request._replace(warnings=own), records, catalogue, warnings)
 
 
-def _live_lines(
-    reader: SeriesReader, holdings: Holdings, given: Mapping[str, float], warnings: list[str]
+def live_lines(
+    reader: SeriesReader, holdings: Holdings, given: Mapping[str, float], warnings: list[str], period: int | None = None
 ) -> list[dict[str, Any]]:
     """The series with recent sales or with a row of stock, each under the item that replaces it."""
     tables, panel, layout = reader.terms.tables(holdings.items), reader.state.panel, reader.layout
-    period, live = next_period(reader.state)
+    following, live = next_period(reader.state)
+    period = following if period is None else period
     labels = lives.with_items(tables, panel.labels)
     stocked = np.zeros((0, len(labels)), np.int64)
     for name in ("stock", "open_orders"):
@@ -114,9 +128,8 @@ def _live_lines(
             warnings.append(f"{said}: {listing(names, NAMED)}.")
     warnings += dict.fromkeys(_unsold(tables, named))
     kept = (held | (recent & ~ended)) & ~left_out["have no row in items"]
-    start = layout.period.text(period)
     common: dict[str, Any] = dict.fromkeys(each.column.name for each in layout.covariates)
-    common[layout.time.column.name] = start if layout.period.per_year else int(start)
+    common[layout.time.column.name] = layout.cell_of(period)
     return [
         {
             key.name: known[code]

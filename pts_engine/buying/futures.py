@@ -109,6 +109,8 @@ class Futures:
         return padded(paths, steps), levels, futures * sells
 
     def _orders(self, period: int, every: Instances, stock: Stock, pipeline: Pipeline) -> Floats:
+        if period == 0 and "first orders" in every.extras:
+            return np.asarray(every.extras["first orders"])
         now, count = _later(self._system, period), len(self._futures)
         due = now.may_order & (period % now.review_period == 0)
         amounts, paths = (

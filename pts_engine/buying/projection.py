@@ -60,7 +60,10 @@ class Projection:
         return [PeriodOutlook(date, *(Outlook(*n) for n in each)) for date, each in periods]
 
 
-def project(buying: Buying, periods: int, paths: int | None) -> Projection:
+def project(
+    buying: Buying, periods: int, paths: int | None, first: Floats | None = None
+) -> Projection:
+    """`first` has the orders of the first period, if they are settled."""
     for name, value, most in (("periods", periods, MOST_PERIODS), ("paths", paths, FUTURES)):
         if (value, name) != (None, "paths") and not (type(value) is int and 1 <= value <= most):
             raise InputError(f"{name} must be a whole number from 1 to {most}, not {value!r}.")
@@ -72,8 +75,9 @@ def project(buying: Buying, periods: int, paths: int | None) -> Projection:
     weekdays = (system._replace(weekday=0 * system.weekday + day) for day in range(7))
     longest = np.max([each.longest_protection for each in weekdays], axis=0)
     ahead = periods + longest - system.longest_protection
+    extras = {"ahead": ahead} | ({} if first is None else {"first orders": first})
     parts = decider.parts(
-        buying.request._replace(rows=buying.request.rows.with_extras(ahead=ahead))
+        buying.request._replace(rows=buying.request.rows.with_extras(**extras))
     )
 
     def play(places: Ints) -> Played:

@@ -1,13 +1,17 @@
 """Decides a period's lines, and sets them out by purchase order and by what needs a look."""
 
-from collections.abc import Sequence
-from typing import Any, Literal
+from collections.abc import Callable, Sequence
+from itertools import chain
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from pts_engine.buying.coming import Buying
 from pts_engine.buying.results import Concern, OrderLine, PurchaseOrder, Purchases
 from pts_engine.buying.standing import Standing, standing, usual_review
+from pts_engine.deciding.outlook import summarise
+from pts_engine.deciding.prescription import Prescription
+from pts_engine.rows import Rows
 from pts_engine.deciding.suppliers import described, with_supplier_warnings
 from pts_engine.features.reader import Request
 from pts_engine.inventory.system import System
@@ -21,13 +25,19 @@ NOTABLE = 0.01
 """Nor is waste below this share of what a line has and orders."""
 
 
-def purchases(buying: Buying) -> Purchases:
+class Decided(NamedTuple):
+    solved: Solutions
+    standing: Standing
+    answers: list[Prescription]
+
+
+def purchases(buying: Buying, decided: Decided) -> Purchases:
     decider, request, _, _, _ = buying
     system = request.rows.system
     assert system is not None and request.rows.instances is not None  # noqa: PT018
-    solved, found = _decided(buying, system)
+    solved, found, _ = decided
     amounts = decider.solver.amounts(solved.decisions, request.rows.instances)[:, 0]
-    lines = _lines(buying, system, solved, amounts, found)
+    lines = _lines(buying, system, decided, amounts)
     orders = _orders(buying, solved, lines, system.first_arrival)
 
     def ranked(listed: Bools, units: Floats, price: Floats, when: Floats | None) -> list[Concern]:
@@ -60,35 +70,45 @@ def purchases(buying: Buying) -> Purchases:
     )
 
 
-def _decided(buying: Buying, system: System) -> tuple[Solutions, Standing]:
-    decider, solver = buying.decider, buying.decider.solver
+def decide(buying: Buying, watcher: Callable[[Ints, Rows], None] | None = None) -> Decided:
+    """`watcher` is shown the places and the rows of each part, with all their points."""
+    decider, solver, system = buying.decider, buying.decider.solver, buying.request.rows.system
+    assert system is not None
 
-    def decide(places: Ints, part: Request) -> tuple[Solutions, Standing]:
-        scenarios = solver.projected(decider.route(part.rows)[0].scenarios())
+    def of_part(places: Ints, part: Request) -> Decided:
+        routing, votes = decider.route(part.rows)
+        scenarios = solver.projected(routing.scenarios())
         solved = solver.solve(scenarios, part.rows.instances)
+        summaries = summarise(scenarios, solver.program.outcomes, 1)
+        answers = decider.prescriptions(part, solver, routing, votes, solved, summaries)
+        if watcher:
+            watcher(places, part.rows)
         amounts = solver.amounts(solved.decisions, part.rows.instances)[:, 0]
-        return solved, standing(decider, part.rows, scenarios, amounts)
+        return Decided(solved, standing(decider, part.rows, scenarios, amounts), answers)
 
     # The paths must reach the usual next order, and show a whole season.
     ahead = np.maximum(usual_review(system), system.season - system.longest_protection)
     request = buying.request._replace(rows=buying.request.rows.with_extras(ahead=ahead))
-    places, found = zip(*over_parts(decider.parts(request), decide), strict=True)
-    solved, standings = zip(*found, strict=True)
-    back = np.argsort(np.concatenate(places))
+    places, found = zip(*over_parts(decider.parts(request), of_part), strict=True)
+    solved, standings, answers = zip(*found, strict=True)
+    back, every = np.argsort(np.concatenate(places)), [*chain(*answers)]
     columns = (np.concatenate(each)[back] for each in zip(*standings, strict=True))
-    return Solutions.gather(list(solved), back), Standing._make(columns)
+    return Decided(
+        Solutions.gather(list(solved), back), Standing._make(columns), [every[at] for at in back]
+    )
 
 
 def _lines(
-    buying: Buying, system: System, solved: Solutions, amounts: Floats, found: Standing
+    buying: Buying, system: System, decided: Decided, amounts: Floats
 ) -> list[OrderLine]:
+    solved, found, answers = decided
     on_hand, on_order = (
         system.counts[:, 0],
         system.counts[:, 1:].sum(axis=1) + system.placed.sum(axis=1),
     )
     excess, bought = np.maximum(on_hand + on_order - found.maximum, 0), solved.purchases
     days = 365.25 / (buying.decider.reader.period.per_year or 365.25)
-    cells, warnings = buying.catalogue.cells(), with_supplier_warnings(buying.request, solved)
+    cells = buying.catalogue.cells()
     columns: dict[str, Any] = {
         "keys": buying.keys,
         "item": [{name: each[row] for name, each in cells.items()} for row in range(len(amounts))],
@@ -105,7 +125,7 @@ def _lines(
         "maximum": found.maximum,
         "excess": excess,
         "excess_value": excess * system.unit_cost,
-        "warnings": [warnings.get(row, []) for row in range(len(amounts))],
+        "warnings": [each.warnings for each in answers],
     }
     if bought:  # A shared limit cuts what was bought ahead first.
         columns["for_supplier"] = np.minimum(

@@ -97,3 +97,23 @@ class PeriodOutlook:
     waste: Outlook
     shortage: Outlook
     """The demand that is not served in its own period."""
+
+
+@record
+class Totals:
+    lines: int
+    """Those above zero."""
+    quantity: float
+    value: float
+    """At the lines' `cost`."""
+    purchase_orders: int
+    ordering_cost: float
+    """What placing the orders and their lines costs."""
+    proposed_quantity: float
+    proposed_value: float
+    changed: int
+    """The lines that differ from the proposal."""
+    flagged: int
+    """The lines that break a term since a change."""
+
+

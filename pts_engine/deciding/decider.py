@@ -248,6 +248,18 @@ class Decider:
                 progress((done := done + len(places)) / len(rows))
 
         solved = self._solve(routing, solver, watch if outlook or progress else None)
+        return self.prescriptions(request, solver, routing, votes, solved, summaries if outlook else None)
+
+    def prescriptions(
+        self,
+        request: Request,
+        solver: Solver,
+        routing: Routing,
+        votes: Ints,
+        solved: Solutions,
+        summaries: Floats | None,
+    ) -> list[Prescription]:
+        rows, outcomes = request.rows, self.reader.outcomes
         if solved.expected_costs.max() == np.inf:
             named = len(rows) > 1 or rows.instances is not None
             raise infeasibility(routing, solver, int(solved.expected_costs.argmax()), named)
@@ -275,7 +287,7 @@ class Decider:
         ]
         for answer, way in zip(answers, rows.values.get("way", ()), strict=False):
             answer.ordering = self.orderings[way]
-        if outlook:
+        if summaries is not None:
             for answer, each in zip(answers, outlooks(outcomes, summaries), strict=True):
                 answer.outcomes = each
         return answers

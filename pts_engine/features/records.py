@@ -167,6 +167,10 @@ class Layout:
             periods[known] = self.period.index(times)
         return periods
 
+    def cell_of(self, period: int) -> str | int:
+        """Its start, as a row would have it."""
+        return self.period.text(period) if self.period.per_year else period
+
     def describe(self, records: Records, row: int, keys: Sequence[int] | None = None) -> str:
         """A row's series and period, or only some of its keys, for a message."""
         named = [

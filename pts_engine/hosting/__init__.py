@@ -8,6 +8,7 @@ modules go by what they load, since a serving process must do without pandas and
     deciding     a loaded model, step by step; numba
     buying       purchases and projections as tables; numba
     monitoring   recorded decisions and actuals; numba
+    plans        stored tables, and plans with their changes; numba
     tables       files as tables; pandas
     examples     the made-up tables; pandas
     planning     setting up a model, and the next rows to plan; pandas

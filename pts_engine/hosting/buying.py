@@ -1,6 +1,6 @@
 """Purchases and projections, as the rows of tables. The first row is the header."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -22,11 +22,15 @@ def line_rows(purchases: Purchases) -> list[list[Any]]:
 
 def period_rows(projection: Projection, by_line: bool) -> Iterator[list[Any]]:
     if not by_line:
-        yield from [_HEADER, *map(_cells, projection.totals)]
+        yield from outlook_rows(projection.totals)
         return
     yield [*next(iter(projection.keys), {}), *_HEADER]
     for place, keys in enumerate(projection.keys):
         yield from ([*keys.values(), *_cells(period)] for period in projection.line(place))
+
+
+def outlook_rows(periods: Sequence[PeriodOutlook]) -> list[list[Any]]:
+    return [_HEADER, *map(_cells, periods)]
 
 
 def _cells(period: PeriodOutlook) -> list[Any]:

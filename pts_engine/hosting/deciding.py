@@ -54,8 +54,16 @@ class Hosted:
     def side_values(self) -> list[str]:
         """The columns of a table beside the sales that hold numbers or times, and not labels."""
         tied = (each.name for each in self._decider.reader.tied_columns)
-        names = "quantity", "expires", "counted", "due", "ordered", "ends", *tied
+        names = "quantity", "expires", "counted", "due", "ordered", "received", "ends", *tied
         return [name for name in names if name not in self._model.label_columns]
+
+    @property
+    def row_values(self) -> list[str]:
+        """The same, of a table of rows to decide."""
+        return [each.name for each in self._model.covariates if each.type != "category"]
+
+    def period_text(self, period: int) -> str:
+        return self._decider.reader.period.text(period)
 
     def warm_up(self) -> None:
         self._decider.warm_up()

@@ -16,3 +16,6 @@ from pts_engine.tables.limits import MAX_ROWS, require_bytes
 from pts_engine.tables.matching import Matcher, Stranger, fold
 from pts_engine.tables.numerals import PERCENT
 from pts_engine.tables.options import TableOptions
+from pts_engine.buying.results import Totals
+from pts_engine.support.specification import Amount
+from pts_engine.tables.matching import fold

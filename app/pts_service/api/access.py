@@ -16,14 +16,19 @@ from pts_service.settings import Settings
 Headers = dict[bytes, bytes]
 
 OPEN_PATHS = frozenset({"/health/live", "/health/ready"})
-LESSER_ROLES: dict[str, tuple[Role, ...]] = {
-    "/prescribe": ("prescribe", "actuals"),
-    "/prescribe/batch": ("prescribe", "actuals"),
-    "/metrics": ("metrics",),
-}
-SENDING_ACTUALS = re.compile(r"/datasets|/models/[^/]+/actuals")
-"""A file of actuals is uploaded first. Whatever else there is needs the role `admin`, so a new
-route is closed until it is listed here."""
+_MODEL = "/models/[^/]+"
+LESSER_ROLES: tuple[tuple[str, tuple[Role, ...]], ...] = (
+    (r"\w+ /prescribe(/batch)?", ("prescribe", "actuals", "planner")),
+    (r"\w+ /metrics", ("metrics",)),
+    # A file is uploaded as a dataset first.
+    (f"POST (/datasets|{_MODEL}/actuals)", ("actuals", "planner")),
+    (f"(PUT {_MODEL}/tables|DELETE {_MODEL}/uploads)/[^/]+", ("planner",)),
+    (f"POST {_MODEL}/plans|(POST|PATCH) /plans/.+", ("planner",)),
+    (f"POST /console{_MODEL}/(versions/[^/]+/(plan|results|try)|plans/[^/]+/record)", ("planner",)),
+    (r"(GET|HEAD) /((models|plans|console|docs|openapi\.json)(/.*)?)?", ("planner",)),
+)
+"""By method and path. Whatever else there is needs the role `admin`, so a new route is closed until
+it is listed here."""
 
 
 class Access:
@@ -85,9 +90,8 @@ class Access:
 
 
 def _roles_for(scope: Scope) -> tuple[Role, ...]:
-    if scope.get("method") == "POST" and SENDING_ACTUALS.fullmatch(scope["path"]):
-        return ("actuals",)
-    return LESSER_ROLES.get(scope["path"], ("admin",))
+    request = f"{scope.get('method')} {scope['path']}"
+    return next((roles for form, roles in LESSER_ROLES if re.fullmatch(form, request)), ("admin",))
 
 
 def _key(scheme: bytes, credentials: bytes) -> bytes:

@@ -7,7 +7,7 @@ import typer
 
 import pts_engine
 from pts_engine.errors import PrescribeError
-from pts_service.cli import buy, decide, evaluate, monitor, problem, registry, serve, train
+from pts_service.cli import buy, decide, evaluate, monitor, plans, problem, registry, serve, train
 from pts_service.cli.output import escape_unprintable
 
 
@@ -20,7 +20,7 @@ def main() -> None:
         rich_markup_mode=None,
     )
     pts.callback()(_global_options)
-    for group in (serve, train, decide, buy, evaluate, monitor, registry, problem):
+    for group in (serve, train, decide, buy, plans, evaluate, monitor, registry, problem):
         pts.add_typer(group.commands)
     escape_unprintable()
     try:

@@ -78,8 +78,9 @@ def buy(
     """Print the purchase orders of a replenishment model, and what needs a look."""
     from pts_engine import write_orders
     from pts_engine.hosting.buying import line_rows
+    from pts_service.planning.lines import headings_of
 
-    headings = _headings(columns)
+    headings = headings_of(columns)
     if folder:
         require_empty(folder)  # Before the slow part.
     elif format or headings is not None:
@@ -158,13 +159,3 @@ def _request(
     return _Request(services.prescriber, question, table, past)
 
 
-def _headings(columns: str | None) -> dict[str, str] | None:
-    if (parts := split_names(columns)) is None:
-        return None
-    headings: dict[str, str] = {}
-    for part in parts:
-        name, _, heading = (each.strip() for each in part.partition("="))
-        if name in headings:
-            raise InputError(f"--columns names {name!r} twice.")
-        headings[name] = heading or name
-    return headings

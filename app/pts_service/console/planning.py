@@ -10,6 +10,7 @@ from pts_engine.hosting.deciding import Hosted
 from pts_engine.hosting.forms import Matcher
 from pts_engine.hosting.sheets import as_csv, as_xlsx
 from pts_service.api.dependencies import CallerDep, NameInPath, Offset, ServicesDep, VersionInPath
+from pts_service.api.downloads import sheet_response
 from pts_service.console import charts
 from pts_service.console.drafts import DraftInPath
 from pts_service.console.forms import Form, Submitted
@@ -24,7 +25,6 @@ router = page_router("/console/models/{name}")
 
 LINES, PERIODS_SHOWN = 50, 60
 """A page stays light for a whole chain, and a line's chart shows some eight weeks of days."""
-XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 
 @router.get("/versions/{version}/plan")
@@ -78,12 +78,7 @@ def plan_page(
 def download(
     name: NameInPath, draft: DraftInPath, format: Literal["csv", "xlsx"], services: ServicesDep
 ) -> Response:
-    rows = Plan.fetch(services, name, draft).download
-    headers = {"Content-Disposition": f'attachment; filename="{name}-orders.{format}"'}
-    if format == "xlsx":
-        return Response(as_xlsx(rows), media_type=XLSX, headers=headers)
-    # Without the mark, Excel takes UTF-8 for the local encoding.
-    return Response(as_csv(rows).encode("utf-8-sig"), media_type="text/csv", headers=headers)
+    return sheet_response(Plan.fetch(services, name, draft).download, format, f"{name}-orders")
 
 
 @router.post("/plans/{draft}/record")
@@ -140,7 +135,7 @@ def _key(draft: str) -> str:
 
 def _require_current(services: Services, plan: Plan) -> None:
     if services.actuals.revision(plan.model) != plan.revision:
-        raise ConflictError("More sales have come since this plan was made. Make it again.")
+        raise ConflictError("The sales or the stored tables have changed since this plan was made. Make it again.")
 
 
 def _group_of(model: MetaPolicy, rows: list[dict[str, Any]], line: int) -> list[int]:

@@ -11,6 +11,7 @@ from pts_engine.hosting.forms import fold
 from pts_service.console import drafts
 from pts_service.errors import NotFoundError
 from pts_service.jobs.intake import pack
+from pts_service.planning.lines import naturally
 from pts_service.prescribing import Question
 from pts_service.registry.datasets import PackedTable
 from pts_service.registry.descriptions import Version
@@ -61,7 +62,7 @@ class Plan:
         ]
         if sort is None or sort >= len(self.header):
             return sorted(found, key=lambda at: -self.ranks[at])
-        return sorted(found, key=lambda at: _naturally(self.lines[at][sort]), reverse=falling)
+        return sorted(found, key=lambda at: naturally(self.lines[at][sort]), reverse=falling)
 
 
 def take_in(services: Services, version: Version, sales: PackedTable) -> list[str]:
@@ -83,16 +84,7 @@ def make_plan(
         services.actuals.revision(name),
         services.prescriber.current(name, version.version),
     )
-    needed = any(not each.stock for each in model.problem.tied_parameters().values())
-    past = [services.datasets.content(version.dataset)] if needed and version.dataset else []
-    rows, said = services.readers.run(
-        _next_rows,
-        services.files.get(version.artifact),
-        Hosted(model).upcoming(),
-        today.content if today else None,
-        past,
-        [orjson.loads(each[3]) for each in services.actuals.latest(name)] if needed else [],
-    )
+    rows, said = services.recent.rows(version, model, Hosted(model).upcoming(), today)
     question = Question(model=name, version=version.version)
     answers = services.prescriber.decide(question, rows, outlook=True).prescriptions
     return _plan(model, version, revision, rows, answers, notes + said)
@@ -158,13 +150,6 @@ def _rows(columns: list[tuple[str, list[Any]]]) -> list[list[Any]]:
     return list(map(list, zip(*(cells for _, cells in columns), strict=True)))
 
 
-def _naturally(cell: Any) -> tuple[int, float, str]:
-    """Numbers first, also those that are labels, so that store 2 comes before store 10."""
-    if isinstance(cell, int | float) or (isinstance(cell, str) and cell.isdecimal()):
-        return 0, float(cell), ""
-    return 1, 0, fold(str(cell))
-
-
 def _with_flag(artifact: bytes, sales: bytes, flag: str) -> PackedTable:
     from pts_engine import Table
     from pts_engine.hosting.planning import with_sold_out
@@ -176,20 +161,3 @@ def _with_flag(artifact: bytes, sales: bytes, flag: str) -> PackedTable:
     )
 
 
-def _next_rows(
-    artifact: bytes,
-    upcoming: Upcoming | None,
-    today: bytes | None,
-    past: list[bytes],
-    actuals: list[dict[str, Any]],
-) -> tuple[list[dict[str, Any]], list[str]]:
-    from pts_engine import Table
-    from pts_engine.hosting.planning import next_rows
-    from pts_engine.hosting.tables import as_table
-
-    model, file = MetaPolicy.from_bytes(artifact), Table.from_parquet(today) if today else None
-    tables: list[Table] = [Hosted(model).table(Table.from_parquet(each)) for each in past]
-    if actuals and upcoming:
-        tables.append(as_table(actuals, {"categories": model.label_columns[:-1]}))
-    rows, notes = next_rows(model, upcoming, file, tables)
-    return rows, notes

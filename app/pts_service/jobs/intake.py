@@ -107,7 +107,10 @@ class Intake:
             return None
         if data.rows is not None and (data.options is None or not data.rows):
             return data.rows
-        return self._children.run(_dicts, self.table_of(data, field).content, values)
+        return self.dicts_of(self.table_of(data, field), values)
+
+    def dicts_of(self, table: PackedTable, values: Sequence[str]) -> list[Row]:
+        return self._children.run(_dicts, table.content, values)
 
     def beside(self, sent: Mapping[str, Data]) -> dict[str, PackedTable]:
         """The tables that training takes beside the sales, but for those with no rows."""

@@ -17,7 +17,7 @@ from pts_service.registry.database import Database, upsert
 from pts_service.registry.idempotency import Idempotency
 from pts_service.registry.models import locked
 from pts_service.registry.paging import Page, count
-from pts_service.registry.tables import BatchRow, DecisionRow, PeriodRow, TermsRow
+from pts_service.registry.tables import BatchRow, DecisionRow, ModelRow, PeriodRow, TermsRow
 
 Entry = tuple[str, int, int, str | None, str]
 """As `pts_engine.monitoring.entries` makes them."""
@@ -99,41 +99,11 @@ class DecisionLog:
         idempotency: Idempotency | None,
     ) -> Recorded:
         """All of them or none. `carries` says that their stock is carried over."""
-        name, common = batch.model, {"model": batch.model, "version": batch.version}
-        sizes: dict[int, tuple[int, int]] = {}
-        for _, period, reach, _, _ in entries:
-            size, furthest = sizes.get(period, (0, reach))
-            sizes[period] = size + 1, max(furthest, reach)
         with self._database.write() as session:
-            model = locked(session, name)
-            if idempotency and (earlier := _earlier(session, name, idempotency)):
+            model = locked(session, batch.model)
+            if idempotency and (earlier := _earlier(session, batch.model, idempotency)):
                 return earlier
-            ids = range(model.last_decision + 1, model.last_decision + 1 + len(entries))
-            model.last_decision = ids[-1]
-            row = BatchRow(**vars(batch) | {"first": ids[0]}, count=len(ids), recorded_by=by)
-            if idempotency:
-                row.idempotency_key, row.request_hash = idempotency.key, idempotency.request_hash
-            session.add(row)
-            session.execute(
-                upsert(session, TermsRow).values(**common, content=terms).on_conflict_do_nothing()
-            )
-            common["batch"] = ids[0]
-            session.connection().execute(
-                insert(DecisionRow),
-                [
-                    common
-                    | {
-                        "id": id,
-                        "series": series,
-                        "period": period,
-                        "moment": moment,
-                        "content": content,
-                    }
-                    for id, (series, period, _, moment, content) in zip(ids, entries, strict=True)
-                ],
-            )
-            periods.add(session, name, sizes, carries)
-        return Recorded(batch.version, ids, None)
+            return record(session, model, batch, terms, entries, carries, by, idempotency)
 
     def page(self, name: str, wanted: Filter, limit: int, offset: int) -> Page[RecordedDecision]:
         """The newest first."""
@@ -177,7 +147,7 @@ class DecisionLog:
     def reaching(self, name: str, first: int, last: int) -> tuple[dict[int, str], list[Any]]:
         """The terms by version; and the version, series, period and content of the decisions
         that may answer for stock in these periods, in the order of their periods and ids."""
-        row, period = DecisionRow, PeriodRow
+        row, period = DecisionRow, ModelRow, PeriodRow
         starts = select(period.start).filter_by(model=name, carries=True)
         starts = starts.where(period.start <= last, period.reach > first)
         query = select(row.version, row.series, row.period, row.content).filter_by(model=name)
@@ -229,6 +199,41 @@ class DecisionLog:
             kept = select(row.id).filter_by(**of_model).where(ids).exists()
             run(delete(BatchRow).filter_by(**of_model).where(~kept))
             return deleted
+
+
+def record(
+    session: Session,
+    model: ModelRow,
+    batch: Batch,
+    terms: str,
+    entries: Sequence[Entry],
+    carries: bool,
+    by: str,
+    idempotency: Idempotency | None = None,
+) -> Recorded:
+    """The model's row must be locked."""
+    common: dict[str, Any] = {"model": batch.model, "version": batch.version}
+    sizes: dict[int, tuple[int, int]] = {}
+    for _, period, reach, _, _ in entries:
+        size, furthest = sizes.get(period, (0, reach))
+        sizes[period] = size + 1, max(furthest, reach)
+    ids = range(model.last_decision + 1, model.last_decision + 1 + len(entries))
+    model.last_decision = ids[-1]
+    row = BatchRow(**vars(batch) | {"first": ids[0]}, count=len(ids), recorded_by=by)
+    if idempotency:
+        row.idempotency_key, row.request_hash = idempotency.key, idempotency.request_hash
+    session.add(row)
+    session.execute(upsert(session, TermsRow).values(**common, content=terms).on_conflict_do_nothing())
+    common["batch"] = ids[0]
+    session.connection().execute(
+        insert(DecisionRow),
+        [
+            common | {"id": id, "series": series, "period": period, "moment": moment, "content": text}
+            for id, (series, period, _, moment, text) in zip(ids, entries, strict=True)
+        ],
+    )
+    periods.add(session, batch.model, sizes, carries)
+    return Recorded(batch.version, ids, None)
 
 
 def _earlier(session: Session, name: str, idempotency: Idempotency) -> Recorded | None:

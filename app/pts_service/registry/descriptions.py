@@ -9,6 +9,7 @@ from pts_engine import CovariateSchema, Report, Series
 
 if TYPE_CHECKING:
     from pts_engine import MetaPolicy
+from pts_service.names import CHAMPION
 
 Cause = Literal["training", "set", "rollback", "delete"]
 
@@ -69,6 +70,11 @@ class Model(BaseModel):
     name: str
     versions: list[int]
     aliases: dict[str, int]
+
+    @property
+    def serving(self) -> int:
+        """The champion, or else the newest version."""
+        return self.aliases.get(CHAMPION, self.versions[-1])
 
 
 class AliasChange(BaseModel):

@@ -1,6 +1,6 @@
 """One page of a longer list."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Generic, TypeVar
 
 from pydantic import BaseModel
@@ -26,3 +26,10 @@ def page_of(
 ) -> Page[Item]:
     items = list(map(item, session.scalars(query.limit(limit).offset(offset))))
     return Page(items=items, total=count(session, query), limit=limit, offset=offset)
+
+
+def page_among(
+    items: Sequence[Any], limit: int, offset: int, item: Callable[[Any], Item] = lambda each: each
+) -> Page[Item]:
+    shown = [*map(item, items[offset : offset + limit])]
+    return Page(items=shown, total=len(items), limit=limit, offset=offset)

@@ -1,7 +1,8 @@
 """What was sent to a model: its actuals, and the tables beside them. Each can be taken back."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
@@ -66,7 +67,7 @@ class Stored(NamedTuple):
     """None if none was ever sent."""
     revision: int = 0
     """The model's, when it was last sent."""
-    columns: dict[str, str] = {}
+    columns: Mapping[str, str] = MappingProxyType({})
     """The user's names for its columns."""
 
 
@@ -81,7 +82,7 @@ class UploadStore:
     def add(self, name: str, table: str, sent: Stored, receipt: Receipt, by: str) -> Receipt:
         with self._database.write() as session:
             row = enter(session, locked(session, name), table, receipt, by)
-            row.content, row.columns = packed(sent.rows), sent.columns
+            row.content, row.columns = packed(sent.rows), dict(sent.columns)
             return Receipt.model_validate(row.receipt)
 
     def page(self, name: str, limit: int, offset: int) -> Page[Upload]:

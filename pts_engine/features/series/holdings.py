@@ -104,20 +104,18 @@ def with_holdings(
         return instances, []
     system, notices = problem.system(instances.values(problem.parameter_list())), list[Notice]()
     assert system is not None
-    heirs, windows = _heirs(asked, items), _windows(layout, asked, system)
+    heirs = _heirs(asked, items)
     counts = sums_by_group(system.counts, heirs, len(heirs))
     on_hand, due, extras = counts[:, 0], counts[:, 1:], {}
     if holdings.stock is not None:
-        with reading("stock", holdings.stock) as source:
-            lines = _lines(source, layout, asked, items, windows["stock"])
+        lines = _lines("stock", holdings.stock, layout, asked, items, system)
         notices += lines.strays("stock")
         sold = _sold_since_count(lines, asked.periods, past, series, notices)
         absent = np.bincount(lines.rows, minlength=len(asked)) == 0
         notices.append(Notice(np.flatnonzero(absent & (system.ends >= 0)), NO_ROW))
         on_hand, extras["expiring"] = _shelf(lines, sold, system, notices)
     if holdings.open_orders is not None:
-        with reading("open_orders", holdings.open_orders) as source:
-            lines = _lines(source, layout, asked, items, windows["open_orders"], are_orders=True)
+        lines = _lines("open_orders", holdings.open_orders, layout, asked, items, system)
         notices += lines.strays("open_orders")
         due, pipeline = _pipeline(lines, system, notices)
         extras |= pipeline
@@ -133,36 +131,37 @@ def _heirs(asked: Records, items: Sequence[Items]) -> Ints:
     return np.where((found < len(asked)) & (found != first[inverse[rows]]), found, rows)
 
 
-def _windows(layout: Layout, asked: Records, system: System) -> dict[str, dict[str, Window]]:
-    """By table and column: where its dates are expected."""
-    first, last, slack = int(asked.periods.min()), int(asked.periods.max()), near(layout.period)
-    wait = int(system.longest_lead_time.max()) + slack
-    life = int(system.shelf_life.max()) + slack if system.shelf_life.all() else np.inf
-    return {
-        "stock": {"expires": (first - slack, last + life), "counted": (first - slack, last)},
-        "open_orders": {"due": (first - slack, last + wait), "ordered": (first - wait, last)},
-    }
-
-
-def _lines(
-    source: Columns,
-    layout: Layout,
-    asked: Records,
-    items: Sequence[Items],
-    dates: Mapping[str, Window],
-    are_orders: bool = False,
-) -> _Lines:
+def checked_lines(
+    source: Columns, layout: Layout, table: str, asked: tuple[int, int], system: System | None = None
+) -> tuple[Floats, dict[str, Floats], list[str]]:
+    """The quantities and the times of `stock` or `open_orders`, and notes on how they were read.
+    Ambiguous dates are those that lie near the first and last period that are `asked`."""
+    (first, last), slack = asked, near(layout.period)
+    wait = slack + (int(system.longest_lead_time.max()) if system else slack)
+    life = int(system.shelf_life.max()) + slack if system and system.shelf_life.all() else np.inf
+    windows: dict[str, Window] = {"due": (first - slack, last + wait), "ordered": (first - wait, last)}
+    if not (are_orders := table == "open_orders"):
+        windows = {"expires": (first - slack, last + life), "counted": (first - slack, last)}
     require_columns(source, ["quantity"])
-    codes = key_codes(source, layout.keys, labels := with_items(items, asked.labels))
-    known = (codes >= 0).all(axis=1)
-    codes[known] = latest(items, Named(codes[known], labels)).keys
-    quantities = source.numbers(Column("quantity", "number")) if len(codes) else np.zeros(0)
-    times, notes = times_in(source, layout, dates)
+    quantities = source.numbers(Column("quantity", "number")) if len(source.row_numbers) else np.zeros(0)
+    times, notes = times_in(source, layout, windows)
     require_filled(source, "quantity", np.isnan(quantities))
     for number in source.row_numbers[are_orders & (quantities < 0)][:1]:
         raise InputError(f"Row {number}, column 'quantity' is below zero.")
     for number in source.row_numbers[are_orders & np.isnan([*times.values()]).all(axis=0)][:1]:
         raise InputError(f"Row {number} needs a time in the column 'due' or 'ordered'.")
+    return quantities, times, notes
+
+
+def _lines(
+    table: str, data: Any, layout: Layout, asked: Records, items: Sequence[Items], system: System
+) -> _Lines:
+    with reading(table, data) as source:
+        span = int(asked.periods.min()), int(asked.periods.max())
+        quantities, times, notes = checked_lines(source, layout, table, span, system)
+        codes = key_codes(source, layout.keys, labels := with_items(items, asked.labels))
+    known = (codes >= 0).all(axis=1)
+    codes[known] = latest(items, Named(codes[known], labels)).keys
     rows_of = defaultdict(list)
     for row, keys in enumerate(map(tuple, asked.keys.tolist())):
         rows_of[keys].append(row)

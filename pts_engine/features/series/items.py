@@ -160,7 +160,7 @@ def read_items(data: Any, layout: Layout, problem: BaseProblem) -> Items | None:
         if layout.keys and not places:
             names = listing(key.name for key in layout.keys)
             raise InputError(f"There is none of the keys {names}, which say what a row is about.")
-        keys = [_texts(source, layout.keys[at]) for at in places]
+        keys = [texts_of(source, layout.keys[at]) for at in places]
         for at, (codes, _) in zip(places, keys, strict=True):
             require_filled(source, layout.keys[at].name, codes < 0)
         numbers = checked_cells(problem, source, layout.encoder.outcome)
@@ -168,7 +168,7 @@ def read_items(data: Any, layout: Layout, problem: BaseProblem) -> Items | None:
         taken = [*(layout.keys[at].name for at in places), *{*numbers} - days]
         others = [name for name in source.names if name not in map(source.find, taken)]
         spelt = {source.find(name): name for name in (REPLACES, ENDS)}
-        texts = {spelt.get(n, n): _texts(source, Column(n, "category")) for n in others}
+        texts = {spelt.get(n, n): texts_of(source, Column(n, "category")) for n in others}
         times, notes = times_in(source, layout, {ENDS: ANY_TIME} if ENDS in texts else {})
         codes = (
             np.array([each for each, _ in keys], np.int64).reshape(-1, len(source.row_numbers)).T
@@ -220,7 +220,7 @@ def _recoded(codes: Ints, labels: Sequence[str], known: Labels) -> list[int]:
     return [places[code] for code in codes.tolist()]
 
 
-def _texts(source: Columns, column: Column) -> Texts:
+def texts_of(source: Columns, column: Column) -> Texts:
     codes, values = source.distinct(column)
     places, labels = _one_spelling([*map(str, values)])
     return np.append(places, -1)[codes], labels

@@ -126,6 +126,7 @@ class Parts:
             sums,
             lead_times=state.lead_times,
             items=state.items,
+            later_items=state.later_items,
         )
         return Part(stored, part)
 

@@ -22,6 +22,8 @@ class SeriesState:
     """The last period with an outcome in training."""
     lead_times: LeadTimes | None = field(default=None, kw_only=True)
     items: Items | None = field(default=None, kw_only=True)
+    later_items: Items | None = field(default=None, kw_only=True)
+    """Those that a service has stored since training, which outrank them."""
 
     @property
     def horizon(self) -> int:

@@ -26,12 +26,7 @@ class RollCall(NamedTuple):
 
 def roll_call(names: Sequence[str], sent: Keyed, known: Keyed, usual: Bools | None) -> RollCall:
     """Both have the keys of these `names`. Of the `known` series, the `usual` ones are expected."""
-    places = [
-        np.array([*map(Labels(theirs).place_of, ours)], np.int64)
-        for ours, theirs in zip(sent.labels, known.labels, strict=True)
-    ]
-    codes = np.array([each[column] for each, column in zip(places, sent.keys.T, strict=True)])
-    codes = codes.reshape(len(names), len(sent.keys)).T.astype(np.int64)
+    codes = recoded(sent, known.labels)
     series = number_rows(np.vstack([known.keys, codes]) + 1)[1]
     theirs, ours = series[: len(known.keys)], series[len(known.keys) :]
     found = np.isin(ours, theirs)
@@ -52,6 +47,14 @@ def roll_call(names: Sequence[str], sent: Keyed, known: Keyed, usual: Bools | No
         examples = listing(map(_name, missing[:NAMED]))
         warnings.append(f"The table lacks {len(absent):,} of the usual series, such as {examples}.")
     return RollCall(found, unknown, missing, warnings)
+
+
+def recoded(series: Keyed, labels: Sequence[Sequence[str]]) -> Ints:
+    """Its keys as places among these labels, or -1."""
+    codes = series.keys.copy()
+    for at, (ours, theirs) in enumerate(zip(series.labels, labels, strict=True)):
+        codes[:, at] = np.array([*map(Labels(theirs).place_of, ours)], np.int64)[codes[:, at]]
+    return codes
 
 
 def only(series: Keyed, places: Sequence[int]) -> Named:

@@ -36,7 +36,8 @@ class SeriesTerms:
 
     def tables(self, items: Any = None) -> list[Items]:
         """A request's items, and then the model's."""
-        return [*filter(None, (read_items(items, self._layout, self._problem), self._state.items))]
+        given = read_items(items, self._layout, self._problem)
+        return [*filter(None, (given, self._state.later_items, self._state.items))]
 
     def catalogue(self, series: Keyed, items: Any = None) -> Catalogue:
         return Catalogue(self.tables(items), series)
