@@ -22,7 +22,7 @@ from pts_engine.support.parallel import Runner
 from pts_engine.support.spool import Held, Parcel, Spool
 from pts_engine.tables.building import as_table, reshaping_steps
 from pts_engine.tables.cells import Cells, own_type, standardize
-from pts_engine.tables.columns import label, meaning
+from pts_engine.tables.columns import MISSING, NAMES, label, meaning
 from pts_engine.tables.field import Field, skipped_cells
 from pts_engine.tables.formats.arrow_types import cells_of
 from pts_engine.tables.matching import Matcher
@@ -95,9 +95,22 @@ def _hash(cell: Any) -> int:
     return 0
 
 
+def _is_blank(cell: Any) -> bool:
+    word = cell.strip().lower() if isinstance(cell, str) else None
+    return word in MISSING and word not in NAMES
+
+
 def _members(keys: Sequence["pd.Series[Any]"], rows: int, count: int) -> list[Ints]:
-    """The rows of each partition."""
-    owners = (hash_labels((each.factorize() for each in keys), rows) % count).astype(np.uint16)
+    """The rows of each partition. Those that lack a key belong to no series, and are dealt out,
+    so that they do not all weigh on one partition."""
+    columns = [each.factorize() for each in keys]
+    owners = (hash_labels(columns, rows) % count).astype(np.uint16)
+    lacking = np.zeros(rows, bool)
+    for codes, cells in columns:
+        lacking |= np.array([*map(_is_blank, cells), True])[codes]
+    if strays := int(lacking.sum()):
+        others = np.arange(count) if strays == rows else np.sort(owners[~lacking])
+        owners[lacking] = others[(2 * np.arange(strays) + 1) * len(others) // (2 * strays)]
     ranked = np.argsort(owners, kind="stable")
     return np.split(ranked, np.bincount(owners, minlength=count).cumsum()[:-1])
 
