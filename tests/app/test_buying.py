@@ -4,11 +4,15 @@ import io
 import json
 import sqlite3
 from contextlib import closing
+from functools import partial
 
 import pandas as pd
 import pytest
 
-from pts_engine import read_table
+from pts_engine import InputError, read_table
+from pts_service.errors import ConflictError
+from pts_service.jobs.data import Data
+from pts_service.jobs.spec import TrainingSpec
 from tests.support.series import QUICK, as_dicts, long_table
 from tests.support.server import assert_problem, run_pts
 
@@ -98,6 +102,20 @@ def test_retraining_keeps_the_items_and_a_challenger_gets_those_of_the_request(s
         query = "SELECT shadow FROM decisions WHERE model = 'shelf' ORDER BY id"
         shadows = registry.execute(query).fetchall()
     assert [json.loads(each)["decision"]["units"] for (each,) in shadows] == decided
+
+
+def test_a_queued_job_holds_its_items_and_its_key_is_not_reused_for_others(services):
+    spec = TrainingSpec(**{n: each for n, each in TRAIN.items() if n not in ("data", "items")})
+    sales, items = (
+        Data(**TRAIN["data"]),
+        Data(dataset=services.intake.upload(csv(ITEMS).encode()).id),
+    )
+    submit = partial(services.lifecycle.submit, spec, sales, idempotency_key="monday")
+    assert submit(beside={"items": items}).id == submit(beside={"items": items}).id
+    with pytest.raises(InputError, match="Idempotency-Key"):
+        submit(beside={"receipts": items})
+    with pytest.raises(ConflictError, match="needed by the job"):
+        services.datasets.delete(items.dataset)
 
 
 @pytest.fixture(scope="module")
