@@ -13,8 +13,6 @@ from fastapi import FastAPI
 
 from pts_service import console
 from pts_service.api import (
-    plans,
-    tables,
     datasets,
     health,
     housekeeping,
@@ -22,8 +20,10 @@ from pts_service.api import (
     jobs,
     models,
     monitoring,
+    plans,
     prescribe,
     problems,
+    tables,
     train,
 )
 from pts_service.api.access import Access

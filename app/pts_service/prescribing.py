@@ -10,10 +10,10 @@ import orjson
 from pydantic import StrictBool, TypeAdapter
 
 from pts_engine import MetaPolicy, Prescription, Progress, Projection, Purchases
+from pts_engine.errors import InputError
 from pts_engine.hosting.deciding import Dataset, Dicts, Holdings, Hosted, Options, Records
 from pts_engine.hosting.forms import Name, Number, Specification, TimeLimit
 from pts_engine.hosting.monitoring import ScoringSpec
-from pts_engine.errors import InputError
 from pts_service.errors import UnavailableError
 from pts_service.jobs.data import Data
 from pts_service.jobs.intake import Intake

@@ -10,8 +10,8 @@ from pts_engine import MetaPolicy
 from pts_engine.errors import InputError, PrescribeError
 from pts_engine.hosting.deciding import Hosted
 from pts_engine.hosting.monitoring import is_cumulative, with_actuals
-from pts_service.registry.actuals import ActualStore
 from pts_engine.hosting.plans import with_items
+from pts_service.registry.actuals import ActualStore
 from pts_service.registry.uploads import UploadStore
 from pts_service.runtime.waiting import Call, SharedCalls
 from pts_service.serving import Served

@@ -95,7 +95,11 @@ def read_lines(
 
 
 def live_lines(
-    reader: SeriesReader, holdings: Holdings, given: Mapping[str, float], warnings: list[str], period: int | None = None
+    reader: SeriesReader,
+    holdings: Holdings,
+    given: Mapping[str, float],
+    warnings: list[str],
+    period: int | None = None,
 ) -> list[dict[str, Any]]:
     """The series with recent sales or with a row of stock, each under the item that replaces it."""
     tables, panel, layout = reader.terms.tables(holdings.items), reader.state.panel, reader.layout

@@ -76,9 +76,7 @@ def project(
     longest = np.max([each.longest_protection for each in weekdays], axis=0)
     ahead = periods + longest - system.longest_protection
     extras = {"ahead": ahead} | ({} if first is None else {"first orders": first})
-    parts = decider.parts(
-        buying.request._replace(rows=buying.request.rows.with_extras(**extras))
-    )
+    parts = decider.parts(buying.request._replace(rows=buying.request.rows.with_extras(**extras)))
 
     def play(places: Ints) -> Played:
         rows, seed = parts.rows.take(places), int(places[0])

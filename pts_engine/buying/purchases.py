@@ -11,11 +11,11 @@ from pts_engine.buying.results import Concern, OrderLine, PurchaseOrder, Purchas
 from pts_engine.buying.standing import Standing, standing, usual_review
 from pts_engine.deciding.outlook import summarise
 from pts_engine.deciding.prescription import Prescription
-from pts_engine.rows import Rows
-from pts_engine.deciding.suppliers import described, with_supplier_warnings
+from pts_engine.deciding.suppliers import described
 from pts_engine.features.reader import Request
 from pts_engine.inventory.system import System
 from pts_engine.prescribing import over_parts
+from pts_engine.rows import Rows
 from pts_engine.solving.solutions import Solutions
 from pts_engine.support.arrays import Bools, Floats, Ints, places_by_value
 
@@ -98,9 +98,7 @@ def decide(buying: Buying, watcher: Callable[[Ints, Rows], None] | None = None) 
     )
 
 
-def _lines(
-    buying: Buying, system: System, decided: Decided, amounts: Floats
-) -> list[OrderLine]:
+def _lines(buying: Buying, system: System, decided: Decided, amounts: Floats) -> list[OrderLine]:
     solved, found, answers = decided
     on_hand, on_order = (
         system.counts[:, 0],

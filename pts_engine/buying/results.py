@@ -115,5 +115,3 @@ class Totals:
     """The lines that differ from the proposal."""
     flagged: int
     """The lines that break a term since a change."""
-
-

@@ -248,7 +248,9 @@ class Decider:
                 progress((done := done + len(places)) / len(rows))
 
         solved = self._solve(routing, solver, watch if outlook or progress else None)
-        return self.prescriptions(request, solver, routing, votes, solved, summaries if outlook else None)
+        return self.prescriptions(
+            request, solver, routing, votes, solved, summaries if outlook else None
+        )
 
     def prescriptions(
         self,

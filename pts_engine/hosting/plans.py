@@ -1,9 +1,10 @@
 """Stored tables and plans, without pandas."""
 
-from pts_engine.buying.order_files import order_files
-from pts_engine.planning.amended import Amended
 from pts_engine.buying.columns import exact
+from pts_engine.buying.order_files import order_files
 from pts_engine.deciding.rounding import figure
+from pts_engine.monitoring.entries import Entry
+from pts_engine.planning.amended import Amended
 from pts_engine.planning.pipeline import as_open_orders, stamp, still_open
 from pts_engine.planning.proposal import (
     Inputs,
@@ -17,4 +18,3 @@ from pts_engine.planning.proposal import (
     with_items,
 )
 from pts_engine.planning.stored import read_stored, renamed
-from pts_engine.monitoring.entries import Entry

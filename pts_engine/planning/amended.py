@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from pts_engine.buying.results import OrderLine, PurchaseOrder, Purchases, Totals, Concern
+from pts_engine.buying.results import Concern, OrderLine, PurchaseOrder, Purchases, Totals
 from pts_engine.monitoring.entries import Entry
 from pts_engine.planning.proposal import Proposal, as_ordered
 from pts_engine.planning.stored import Row
 from pts_engine.support.arrays import Bools, Floats, places_by_value
-from pts_engine.support.records import record
 
 SLACK = 1e-9
 """What adding up fractions may leave over."""
@@ -37,7 +36,9 @@ class Amended:
             quantity=float(self.quantities.sum()),
             value=float(self.quantities @ costs),
             purchase_orders=len(firsts),
-            ordering_cost=float(self._terms["charge"][firsts].sum() + self._terms["order_cost"] @ placed),
+            ordering_cost=float(
+                self._terms["charge"][firsts].sum() + self._terms["order_cost"] @ placed
+            ),
             proposed_quantity=float(self._proposed.sum()),
             proposed_value=float(self._proposed @ costs),
             changed=int(self._changed.sum()),
@@ -50,7 +51,9 @@ class Amended:
         found: dict[int, list[str]] = {}
         for broken, text, *numbers in self._breaches():
             for line in np.flatnonzero(broken & self._changed).tolist():
-                found.setdefault(line, []).append(text.format(*(f"{n[line]:,.10g}" for n in numbers)))
+                found.setdefault(line, []).append(
+                    text.format(*(f"{n[line]:,.10g}" for n in numbers))
+                )
         return found
 
     def line(self, place: int) -> Row:
@@ -90,18 +93,28 @@ class Amended:
                     value=float(amounts @ terms["unit_cost"][places]),
                     size=float(amounts @ terms["storage"][places]),
                     cost=float(charge * bool(ordered) + terms["order_cost"][places].sum()),
-                    due=max((each.due for each in ordered if each.due), key=lambda n: (len(n), n), default=None),
+                    due=max(
+                        (each.due for each in ordered if each.due),
+                        key=lambda n: (len(n), n),
+                        default=None,
+                    ),
                 )
             )
-        concerns = {n: [Concern(**each) for each in rows] for n, rows in self.proposal.concerns.items()}
-        return Purchases(self.proposal.date, lines, orders, **concerns, warnings=self.proposal.warnings)
+        concerns = {
+            n: [Concern(**each) for each in rows] for n, rows in self.proposal.concerns.items()
+        }
+        return Purchases(
+            self.proposal.date, lines, orders, **concerns, warnings=self.proposal.warnings
+        )
 
     def entries(self, proposed: Sequence[Entry]) -> list[Entry]:
         """What is recorded: each row with its quantities, beside those that were proposed."""
         entries, width = list(proposed), len(self.quantities) // len(proposed)
         for row in np.unique(np.flatnonzero(self._changed) // width).tolist():
             lines = [*map(self.line, range(row * width, (row + 1) * width))]
-            amounts = ({line["decision"]: line[n] for line in lines} for n in ("proposed", "quantity"))
+            amounts = (
+                {line["decision"]: line[n] for line in lines} for n in ("proposed", "quantity")
+            )
             entries[row] = as_ordered(entries[row], *amounts)
         return entries
 
@@ -112,15 +125,36 @@ class Amended:
         packs = amounts / np.where(step > 0, step, np.inf)
         yield np.abs(packs - packs.round()) > SLACK, "It is no multiple of the pack of {}.", step
         yield amounts < least - SLACK, "It is below the smallest order of {}.", least
-        yield _above(amounts, terms["upper"]) & (terms["upper"] > 0), "It is above the largest order of {}.", terms["upper"]
+        yield (
+            _above(amounts, terms["upper"]) & (terms["upper"] > 0),
+            "It is above the largest order of {}.",
+            terms["upper"],
+        )
         yield (amounts > 0) & (terms["upper"] == 0), "This line cannot be ordered in this period."
         value, size = (self._total("order", per_unit) for per_unit in ("unit_cost", "storage"))
-        short = _above(terms["min_value"], value) & (np.bincount(self._orders, amounts)[self._orders] > 0)
-        yield short, "Its purchase order is worth {}, below the minimum of {}.", value, terms["min_value"]
-        yield _above(size, terms["max_size"]), "Its purchase order takes {}, above its size of {}.", size, terms["max_size"]
+        short = _above(terms["min_value"], value) & (
+            np.bincount(self._orders, amounts)[self._orders] > 0
+        )
+        yield (
+            short,
+            "Its purchase order is worth {}, below the minimum of {}.",
+            value,
+            terms["min_value"],
+        )
+        yield (
+            _above(size, terms["max_size"]),
+            "Its purchase order takes {}, above its size of {}.",
+            size,
+            terms["max_size"],
+        )
         for limit, per_unit in (("budget", "unit_cost"), ("capacity", "storage")):
             used = self._total("sharing", per_unit)
-            yield _above(used, terms[limit]), f"The orders take {{}} of a {limit} that leaves {{}}.", used, terms[limit]
+            yield (
+                _above(used, terms[limit]),
+                f"The orders take {{}} of a {limit} that leaves {{}}.",
+                used,
+                terms[limit],
+            )
 
     def _total(self, group: str, per_unit: str) -> Floats:
         groups = self._terms[group].astype(np.int64)

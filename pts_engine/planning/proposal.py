@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -23,10 +23,9 @@ from pts_engine.inventory.purchasing import TERMS
 from pts_engine.model import MetaPolicy, decider_of
 from pts_engine.monitoring.entries import Entry, Yardsticks, entries_of
 from pts_engine.planning.stored import Row
-from pts_engine.solving.solver import Solver
 from pts_engine.prescribing import Options, answer
 from pts_engine.problems.parameters import Instances
-from pts_engine.tables.columns import label
+from pts_engine.solving.solver import Solver
 from pts_engine.support.specification import LARGEST_NUMBER
 from pts_engine.tables.matching import Matcher, fold
 
@@ -65,7 +64,10 @@ def with_items(model: MetaPolicy, rows: Dicts | None) -> MetaPolicy:
     """A model whose decisions take these items before those of its training."""
     decider = decider_of(model)
     reader = decider.series_reader
-    if not (items := read_items(rows, reader.layout, reader.problem)) and not reader.state.later_items:
+    if (
+        not (items := read_items(rows, reader.layout, reader.problem))
+        and not reader.state.later_items
+    ):
         return model
     state = replace(reader.state, later_items=items)
     return MetaPolicy(decider.knowing(state), model.method, model.report)
@@ -120,8 +122,10 @@ def with_covariates(
                 row.update(cells)
             else:
                 time = reader.layout.cell_of(int(periods[at]))
-                history.append({n: row[n] for n in reader.labels} | cells | {reader.labels[-1]: time})
-    said = f"Of the covariates, {len(unmatched):,} rows are about no line of the plan. The first is row"
+                history.append(
+                    {n: row[n] for n in reader.labels} | cells | {reader.labels[-1]: time}
+                )
+    said = f"Of the covariates, {len(unmatched):,} rows match no line. The first is row"
     return history, [f"{said} {each}." for each in unmatched[:1]]
 
 
@@ -136,19 +140,36 @@ def propose(model: MetaPolicy, inputs: Inputs, today: datetime) -> tuple[Proposa
         bought, answers = purchases(buying, decided), decided.answers
         lines = [{**vars(line)} for line in bought.lines]
         orders = [{"by": each.by, "blocked": each.status == "blocked"} for each in bought.orders]
-        concerns, warnings = {n: [*map(vars, getattr(bought, n))] for n in CONCERNS}, bought.warnings
+        concerns, warnings = (
+            {n: [*map(asdict, getattr(bought, n))] for n in CONCERNS},
+            bought.warnings,
+        )
     else:
         options = Options(inputs.parameters, outlook=True)
         answers = answer(decider, request, options, None, yardsticks.add)
         lines, orders = _plain_lines(buying, answers), [{"by": {}, "blocked": False}]
         concerns, warnings = {name: [] for name in CONCERNS}, buying.warnings
-    named = ((each, *pair) for each in answers for pair in zip(each.decision.items(), (each.outcomes or {}).values(), strict=True))
+    named = (
+        (each, *pair)
+        for each in answers
+        for pair in zip(each.decision.items(), (each.outcomes or {}).values(), strict=True)
+    )
     for line, (each, (name, amount), outlook) in zip(lines, named, strict=True):
-        line |= {"decision": name, "proposed": amount, "demand": vars(outlook), "policy": each.policy}
+        line |= {
+            "decision": name,
+            "proposed": amount,
+            "demand": vars(outlook),
+            "policy": each.policy,
+        }
     entries = entries_of(decider, inputs.rows, request, answers, yardsticks, today)
     return (
-        Proposal(buying.date(), lines, orders, _terms(buying, yardsticks.solver), concerns, warnings),
-        [as_ordered(entry, each.decision, each.decision) for entry, each in zip(entries, answers, strict=True)],
+        Proposal(
+            buying.date(), lines, orders, _terms(buying, yardsticks.solver), concerns, warnings
+        ),
+        [
+            as_ordered(entry, each.decision, each.decision)
+            for entry, each in zip(entries, answers, strict=True)
+        ],
     )
 
 
@@ -173,7 +194,9 @@ def _matches(reader: SeriesReader, rows: Sequence[Row], others: Dicts) -> list[l
     find, indexes = Matcher(reader.labels[:-1]).find, dict[tuple[str, ...], Any]()
     found = []
     for other in others:
-        named = {key: cell for name, cell in other.items() if (key := find(name)) and cell is not None}
+        named = {
+            key: cell for name, cell in other.items() if (key := find(name)) and cell is not None
+        }
         if (keys := tuple(named)) not in indexes:
             indexes[keys] = defaultdict(list)
             for at, row in enumerate(rows):
@@ -204,10 +227,18 @@ def _terms(buying: Buying, solver: Solver) -> dict[str, list[float]]:
         "together": instances.within(),
         "order_cost": values.get("order_cost", 0),
         **dict(zip(("capacity", "budget"), np.maximum(rules.limits - taken, 0), strict=True)),
-        **dict(zip(("charge", "min_value", "max_size"), map(values.get, TERMS, (0, 0, np.inf)), strict=True)),
+        **dict(
+            zip(
+                ("charge", "min_value", "max_size"),
+                map(values.get, TERMS, (0, 0, np.inf)),
+                strict=True,
+            )
+        ),
     }
     by_line = {name: np.reshape(each, (-1, 1)) for name, each in by_row.items()}
     by_line |= {name: getattr(rules, name) for name in ("lower", "upper", "step", "least")}
     by_line |= {"storage": rules.use[0], "unit_cost": rules.use[1]}
     finite = {name: np.minimum(each, LARGEST_NUMBER) for name, each in by_line.items()}
-    return {n: np.broadcast_to(each, rules.lower.shape).ravel().tolist() for n, each in finite.items()}
+    return {
+        n: np.broadcast_to(each, rules.lower.shape).ravel().tolist() for n, each in finite.items()
+    }

@@ -7,12 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pts_engine.errors import InputError, listing, suggestion
-from pts_engine.features.inputs import Columns, Dicts, as_columns
+from pts_engine.features.inputs import Columns, Dicts
 from pts_engine.features.series import lives
 from pts_engine.features.series.holdings import checked_lines
 from pts_engine.features.series.items import ENDS, Keyed, Named, read_items, texts_of
 from pts_engine.features.series.reader import SeriesReader
-from pts_engine.features.series.side_tables import ANY_TIME, reading, require_columns, require_filled, times_in
+from pts_engine.features.series.side_tables import (
+    ANY_TIME,
+    reading,
+    require_columns,
+    require_filled,
+    times_in,
+)
 from pts_engine.features.series.strangers import RollCall, only, recoded, roll_call
 from pts_engine.features.series.timeline import next_period
 from pts_engine.model import MetaPolicy, decider_of
@@ -45,7 +51,12 @@ class StoredTable(NamedTuple):
     def besides(self, earlier: Sequence[Row]) -> list[Row]:
         """The rows that are new."""
         before = self._by_name(earlier)
-        return [row for name, rows in self._by_name(self.rows).items() if name not in before for row in rows]
+        return [
+            row
+            for name, rows in self._by_name(self.rows).items()
+            if name not in before
+            for row in rows
+        ]
 
     def _by_name(self, rows: Sequence[Row]) -> dict[tuple[str, ...], list[Row]]:
         found = defaultdict(list)
@@ -62,7 +73,9 @@ def renamed(rows: Dicts, columns: Mapping[str, str], strict: bool) -> list[Row]:
         if found := Matcher(present).find(theirs):
             ours[found] = name
         elif strict and rows:
-            raise InputError(f"There is no column {theirs!r} to take for {name!r}. {suggestion(theirs, present)}")
+            raise InputError(
+                f"There is no column {theirs!r} to take for {name!r}. {suggestion(theirs, present)}"
+            )
     shadowed = {Matcher(present).find(name) for name in ours.values()} - {*ours}
     return [{ours.get(n, n): cell for n, cell in row.items() if n not in shadowed} for row in rows]
 
@@ -85,13 +98,28 @@ def read_stored(model: MetaPolicy, table: str, rows: Dicts) -> StoredTable:
         for name, (codes, _) in zip(names, texts, strict=True):
             require_filled(source, name, codes < 0)
         values, notes = _values(reader, table, source, now)
-    sent = Named(np.array([c for c, _ in texts], np.int64).reshape(len(names), len(rows)).T, tuple(n for _, n in texts))
-    usual = live & lives.on_sale(reader.terms.tables(), reader.state.panel, now) if table == "stock" else live
-    series = _roll_call(reader, table, names, sent, places, usual if table in ("stock", "items") else None)
-    cells = {name: [labels[code] for code in codes.tolist()] for name, (codes, labels) in zip(names, texts, strict=True)} | values
+    sent = Named(
+        np.array([c for c, _ in texts], np.int64).reshape(len(names), len(rows)).T,
+        tuple(n for _, n in texts),
+    )
+    usual = (
+        live & lives.on_sale(reader.terms.tables(), reader.state.panel, now)
+        if table == "stock"
+        else live
+    )
+    series = _roll_call(
+        reader, table, names, sent, places, usual if table in ("stock", "items") else None
+    )
+    cells = {
+        name: [labels[code] for code in codes.tolist()]
+        for name, (codes, labels) in zip(names, texts, strict=True)
+    } | values
     taken = {*map(source.find, cells)}
     cells |= {name: [row.get(name) for row in rows] for name in source.names if name not in taken}
-    read = ({n: cell for n, cell in zip(cells, row, strict=True) if cell not in (None, "")} for row in zip(*cells.values(), strict=True))
+    read = (
+        {n: cell for n, cell in zip(cells, row, strict=True) if cell not in (None, "")}
+        for row in zip(*cells.values(), strict=True)
+    )
     labels = [*names, *{"open_orders": ["ordered", "due"], "receipts": [*cells]}.get(table, ())]
     return StoredTable([*read], series._replace(warnings=notes + series.warnings), labels)
 
@@ -115,17 +143,26 @@ def _values(
     if table == "items":
         for column in reader.tied_columns:
             if column.type == "number" and source.find(column.name):
-                found[column.name] = [None if n != n else n for n in source.numbers(column).tolist()]
+                found[column.name] = [
+                    None if n != n else n for n in source.numbers(column).tolist()
+                ]
     return found | {name: _texts(reader, periods) for name, periods in times.items()}, notes
 
 
 def _texts(reader: SeriesReader, periods: Floats) -> list[Any]:
-    cells = {n: reader.layout.cell_of(int(n)) for n in np.unique(periods[~np.isnan(periods)]).tolist()}
+    cells = {
+        n: reader.layout.cell_of(int(n)) for n in np.unique(periods[~np.isnan(periods)]).tolist()
+    }
     return [*map(cells.get, periods.tolist())]
 
 
 def _roll_call(
-    reader: SeriesReader, table: str, names: Sequence[str], sent: Keyed, places: Sequence[int], usual: Any
+    reader: SeriesReader,
+    table: str,
+    names: Sequence[str],
+    sent: Keyed,
+    places: Sequence[int],
+    usual: Any,
 ) -> RollCall:
     """A series is known from its sales. In a table of stock, an item that is listed is too."""
     panel, known = reader.state.panel, only(reader.state.panel, places)

@@ -10,6 +10,7 @@ from pts_service.keys import Keyring
 from tests.support.server import assert_problem, serve
 
 ADMIN, CLERK, SCRAPER = "admin-5f1c9a77", "clerk-0b6e2d41", "scraper-93ac7e10"
+PLANNER = "planner-4d8e2b90"
 FOREIGN = {"Origin": "https://shop.example"}
 
 
@@ -19,9 +20,32 @@ def bearer(key):
 
 @pytest.fixture(scope="module")
 def locked(tmp_path_factory):
-    keys = f"admin:{ADMIN}, prescribe:{CLERK},metrics:{SCRAPER}"
+    keys = f"admin:{ADMIN}, prescribe:{CLERK},metrics:{SCRAPER},planner:{PLANNER}"
     with serve(tmp_path_factory.mktemp("locked"), api_keys=keys) as service:
         yield service
+
+
+def test_a_planner_may_upload_and_plan_but_not_train_promote_or_delete(locked):
+    routes = [
+        f"{method.upper()} {re.sub(r'{[a-z]+}', 'x', path)}"
+        for path, operations in create_app().openapi()["paths"].items()
+        for method in operations
+        if method != "get"
+    ]
+    console = "POST /console/models/x/"
+    routes += [console + each for each in ("versions/x/plan", "promote", "rollback", "retrain")]
+    allowed = [
+        each
+        for each in routes
+        if locked.request(*each.split(), headers=bearer(PLANNER)).status_code != 403
+    ]
+    assert {*allowed} == {
+        "POST /prescribe", "POST /prescribe/batch", "POST /datasets", "POST /models/x/actuals",
+        "PUT /models/x/tables/x", "DELETE /models/x/uploads/x", "POST /models/x/plans",
+        "PATCH /plans/x/lines/x", "POST /plans/x/approve", console + "versions/x/plan",
+    }  # fmt: skip
+    for path in ("/", "/models", "/console/static/charts.js"):
+        assert locked.get(path, headers=bearer(PLANNER), follow_redirects=True).is_success
 
 
 def test_every_route_but_health_needs_a_key_of_the_right_role(locked):

@@ -36,6 +36,14 @@ def test_the_page_on_buying_leads_to_files_for_suppliers(service, tmp_path):
 
 
 @pytest.mark.slow
+def test_the_page_on_plans_ends_with_an_approved_one(tmp_path):
+    with serve(tmp_path / "home") as service:
+        follow("docs/plans.md", service, tmp_path)
+        (plan,) = service.get("/models/shops/plans").json()["items"]
+    assert (plan["status"], plan["totals"]["changed"]) == ("approved", 1)
+
+
+@pytest.mark.slow
 def test_the_page_on_series_runs(service, tmp_path):
     (printed,) = follow("docs/series.md", service, tmp_path)
     assert printed.startswith("The decisions earn")

@@ -25,7 +25,9 @@ SHEETS, FILES = _files("csv", "xlsx"), _files(*MEDIA_TYPES)
 
 
 async def _format(
-    format: Annotated[Literal["json", "csv", "xlsx"] | None, Query(description="Or else by the header Accept.")] = None,
+    format: Annotated[
+        Literal["json", "csv", "xlsx"] | None, Query(description="Or else by the header Accept.")
+    ] = None,
     accept: Annotated[str, Header(include_in_schema=False)] = "",
 ) -> str:
     return format or next((n for n in ("csv", "xlsx") if accept.startswith(MEDIA_TYPES[n])), "json")

@@ -1,18 +1,25 @@
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Path, Query, Response
-from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictInt
+from pydantic import BaseModel, StrictBool
 
 from pts_engine import Concern, PeriodOutlook
-from pts_engine.hosting.forms import Amount, Name, Specification
+from pts_engine.hosting.forms import Name, Specification
 from pts_engine.hosting.plans import order_files
 from pts_service.api.dependencies import CallerDep, IdInPath, Limit, NameInPath, Offset, ServicesDep
 from pts_service.api.downloads import FILES, SHEETS, Format, sheet_response, zip_response
 from pts_service.monitoring.listing import filter_of
-from pts_service.planning.lines import PlanLine, PlannedOrder, chosen, headings_of, orders_of, sheet_of
+from pts_service.planning.lines import (
+    PlanLine,
+    PlannedOrder,
+    chosen,
+    headings_of,
+    orders_of,
+    sheet_of,
+)
 from pts_service.planning.plans import LineChange, PlanRequest
 from pts_service.registry.paging import Page, page_among
-from pts_service.registry.plans import Change, Plan
+from pts_service.registry.plans import Plan
 
 router = APIRouter(tags=["plans"])
 
@@ -42,7 +49,11 @@ class Periods(BaseModel):
 
 @router.post("/models/{name}/plans", status_code=201)
 def make_plan(
-    name: NameInPath, response: Response, services: ServicesDep, caller: CallerDep, request: PlanRequest | None = None
+    name: NameInPath,
+    response: Response,
+    services: ServicesDep,
+    caller: CallerDep,
+    request: PlanRequest | None = None,
 ) -> Plan:
     """A draft for every live series, from the stored tables."""
     plan = services.planner.make(name, request or PlanRequest(), str(caller))
@@ -51,7 +62,9 @@ def make_plan(
 
 
 @router.get("/models/{name}/plans")
-def list_plans(name: NameInPath, services: ServicesDep, limit: Limit = 100, offset: Offset = 0) -> Page[Plan]:
+def list_plans(
+    name: NameInPath, services: ServicesDep, limit: Limit = 100, offset: Offset = 0
+) -> Page[Plan]:
     """The newest first."""
     services.models.model(name)
     return services.plans.page(name, limit, offset)
@@ -69,7 +82,9 @@ def list_lines(
     format: Format,
     key: Annotated[list[Name], Query(description="NAME=LABEL, of a key or an item's column.")] = [],  # noqa: B006
     only: Literal["ordered", "changed", "flagged"] | None = None,
-    sort: Annotated[Name | None, Query(description="A key, a column or a field; with a minus, falling.")] = None,
+    sort: Annotated[
+        Name | None, Query(description="A key, a column or a field; with a minus, falling.")
+    ] = None,
     limit: Limit = 100,
     offset: Offset = 0,
 ) -> Page[PlanLine] | Response:
@@ -83,15 +98,21 @@ def list_lines(
 
 @router.patch("/plans/{id}/lines/{line}")
 def change_line(
-    id: IdInPath, line: Annotated[int, Path(ge=0, le=2**31 - 1)], request: LineChange, services: ServicesDep, caller: CallerDep
+    id: IdInPath,
+    line: Annotated[int, Path(ge=0, le=2**31 - 1)],
+    request: LineChange,
+    services: ServicesDep,
+    caller: CallerDep,
 ) -> PlanLine:
     """Of a draft. A quantity that breaks a pack or a limit is taken, and flagged."""
     return PlanLine.model_validate(services.planner.change(id, line, request, str(caller)))
 
 
 @router.post("/plans/{id}/approve")
-def approve_plan(id: IdInPath, services: ServicesDep, caller: CallerDep, request: ApprovalRequest | None = None) -> Plan:
-    """Records it, once however often it is called. For goods that keep, its lines are then open orders."""
+def approve_plan(
+    id: IdInPath, services: ServicesDep, caller: CallerDep, request: ApprovalRequest | None = None
+) -> Plan:
+    """Records it, once however often it is called. Lines that keep are then open orders."""
     return services.planner.approve(id, bool(request and request.confirm), str(caller))
 
 
@@ -100,7 +121,9 @@ def list_purchase_orders(
     id: IdInPath,
     services: ServicesDep,
     format: Format,
-    columns: Annotated[Name | None, Query(description="Of the files, such as product=Article,quantity.")] = None,
+    columns: Annotated[
+        Name | None, Query(description="Of the files, such as product=Article,quantity.")
+    ] = None,
 ) -> Orders | Response:
     """As `csv` or `xlsx`, a zip with a file for each order that is placed."""
     plan, amended, changes = services.planner.amended(id)
@@ -120,7 +143,9 @@ def project_plan(
     id: IdInPath,
     services: ServicesDep,
     periods: Annotated[int, Query(ge=1, le=366)] = 28,
-    line: Annotated[int | None, Query(ge=0, le=2**31 - 1, description="In place of the totals.")] = None,
+    line: Annotated[
+        int | None, Query(ge=0, le=2**31 - 1, description="In place of the totals.")
+    ] = None,
 ) -> Periods:
     """For replenishment: the plan's lines as they are now, and then the model's own ordering."""
     items, warnings = services.planner.project(id, periods, line)

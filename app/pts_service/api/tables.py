@@ -1,6 +1,4 @@
-from typing import Annotated, Literal
-
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Response
 from pydantic import ConfigDict, StrictBool
 
 from pts_engine.hosting.forms import Name, Specification
@@ -16,7 +14,9 @@ router = APIRouter(prefix="/models/{name}", tags=["stored tables"], route_class=
 
 
 class TableRequest(Specification):
-    model_config = ConfigDict(json_schema_extra={"examples": [{"data": {"rows": [{"item": "milk", "quantity": 4}]}}]})
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"data": {"rows": [{"item": "milk", "quantity": 4}]}}]}
+    )
 
     data: Data
     columns: dict[Name, Name] | None = None
@@ -28,7 +28,11 @@ class TableRequest(Specification):
 
 @router.put("/tables/{table}")
 def put_table(
-    name: NameInPath, table: TableName, request: TableRequest, services: ServicesDep, caller: CallerDep
+    name: NameInPath,
+    table: TableName,
+    request: TableRequest,
+    services: ServicesDep,
+    caller: CallerDep,
 ) -> Receipt:
     """Replaces `items`, `stock` or `open_orders`, and adds to `receipts` or `retired`."""
     services.models.model(name)
@@ -38,7 +42,12 @@ def put_table(
 
 @router.get("/tables/{table}", response_model=Page[Row], responses=SHEETS)
 def get_table(
-    name: NameInPath, table: TableName, services: ServicesDep, format: Format, limit: Limit = 100, offset: Offset = 0
+    name: NameInPath,
+    table: TableName,
+    services: ServicesDep,
+    format: Format,
+    limit: Limit = 100,
+    offset: Offset = 0,
 ) -> Page[Row] | Response:
     """As it was understood. A file has all rows. The open orders include approved plans' lines."""
     rows = services.tables.rows(name, table)
@@ -48,7 +57,9 @@ def get_table(
 
 
 @router.get("/uploads")
-def list_uploads(name: NameInPath, services: ServicesDep, limit: Limit = 100, offset: Offset = 0) -> Page[Upload]:
+def list_uploads(
+    name: NameInPath, services: ServicesDep, limit: Limit = 100, offset: Offset = 0
+) -> Page[Upload]:
     """Of actuals and of tables, the newest first."""
     services.models.model(name)
     return services.uploads.page(name, limit, offset)

@@ -9,7 +9,7 @@ from pts_engine.errors import InputError
 from pts_engine.hosting.sheets import as_csv, require_empty
 from pts_service.cli.output import write_text
 from pts_service.cli.purchases import print_purchases, warn_of_lines
-from pts_service.cli.reading import open_source, read_holdings, split_names, with_reading_flags
+from pts_service.cli.reading import open_source, read_holdings, with_reading_flags
 from pts_service.cli.shared import (
     HistoryOption,
     HistoryQueryOption,
@@ -157,5 +157,3 @@ def _request(
             warn(warning)
     past = open_source(history, history_query, options) if history else None
     return _Request(services.prescriber, question, table, past)
-
-

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from pts_engine.errors import InputError
 from pts_engine.hosting.sheets import as_csv
 from pts_service.cli.output import print_table, write_text
 from pts_service.cli.reading import read_beside, with_reading_flags
@@ -17,14 +16,19 @@ if TYPE_CHECKING:
     from pts_service.registry.plans import Plan
 
 commands = typer.Typer()
-tables = typer.Typer(help="The items, stock, open orders and receipts that plans are made from.", no_args_is_help=True)
+tables = typer.Typer(
+    help="The items, stock, open orders and receipts that plans are made from.",
+    no_args_is_help=True,
+)
 uploads = typer.Typer(help="What was sent to a model, and taking it back.", no_args_is_help=True)
 plan = typer.Typer(help="Make, change and approve a period's orders.", no_args_is_help=True)
 for group_name, group in {"tables": tables, "uploads": uploads, "plan": plan}.items():
     commands.add_typer(group, name=group_name)
 
 TableName = Literal["items", "stock", "open_orders", "receipts", "retired"]
-ColumnsOption = Annotated[str | None, typer.Option(help="Your names, such as product=Article,quantity=Qty.")]
+ColumnsOption = Annotated[
+    str | None, typer.Option(help="Your names, such as product=Article,quantity=Qty.")
+]
 LISTED = 50
 
 
@@ -35,7 +39,9 @@ def put_table(
     table: TableName,
     file: TableFile,
     columns: ColumnsOption = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Say the same, and store nothing.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Say the same, and store nothing.")
+    ] = False,
     *,
     options: "ReadOptions",
 ) -> None:
@@ -45,11 +51,14 @@ def put_table(
     from pts_service.planning.lines import headings_of
 
     sent = pack(read_even_if_empty(file, options))
-    receipt = open_services().tables.put(name, table, sent, headings_of(columns), dry_run, COMMAND_LINE)
+    receipt = open_services().tables.put(
+        name, table, sent, headings_of(columns), dry_run, COMMAND_LINE
+    )
     for warning in receipt.warnings:
         warn(warning)
     stored = f"The upload is {receipt.id}." if receipt.id else "Nothing is stored."
-    print(f"Of {receipt.rows:,} rows, {receipt.added:,} are new and {receipt.corrected:,} correct earlier ones. {stored}")
+    print(f"Of {receipt.rows:,} rows, {receipt.added:,} are new and", end=" ")
+    print(f"{receipt.corrected:,} correct earlier ones. {stored}")
 
 
 @tables.command("get")
@@ -82,8 +91,12 @@ def undo_upload(name: str, id: str) -> None:
 @with_reading_flags
 def make_plan(
     name: str,
-    date: Annotated[str | None, typer.Option(help="Default: the first period with no known sales.")] = None,
-    covariates: Annotated[Path | None, typer.Option(exists=True, dir_okay=False, help="A file of them.")] = None,
+    date: Annotated[
+        str | None, typer.Option(help="Default: the first period with no known sales.")
+    ] = None,
+    covariates: Annotated[
+        Path | None, typer.Option(exists=True, dir_okay=False, help="A file of them.")
+    ] = None,
     parameter: ParameterOption = None,
     version: Annotated[str | None, typer.Option(help="A number or an alias.")] = None,
     approve: Annotated[bool, typer.Option("--approve", help="Approve it as it is.")] = False,
@@ -102,12 +115,20 @@ def make_plan(
     if (table := read_beside(covariates, options)) is not None:
         model = services.prescriber.current(name, version or services.models.model(name).serving)
         rows = as_dicts(table, Hosted(model).row_values)
-    fields = {"date": date, "covariates": rows, "parameters": assignments(parameter), "version": version}
+    fields = {
+        "date": date,
+        "covariates": rows,
+        "parameters": assignments(parameter),
+        "version": version,
+    }
     made = services.planner.make(name, parse(TypeAdapter(PlanRequest), fields), COMMAND_LINE)
     for warning in made.warnings:
         warn(warning)
     print(made.id)
-    typer.echo(_summary(services.planner.approve(made.id, False, COMMAND_LINE) if approve else made), err=True)
+    typer.echo(
+        _summary(services.planner.approve(made.id, False, COMMAND_LINE) if approve else made),
+        err=True,
+    )
 
 
 @plan.command("list")
@@ -115,7 +136,14 @@ def list_plans(name: str) -> None:
     """Show the latest plans."""
     (services := open_services()).models.model(name)
     rows = (
-        [n.id, n.date, n.status, f"{n.totals.lines:,}", f"{n.totals.changed:,}", f"{n.totals.value:,.2f}"]
+        [
+            n.id,
+            n.date,
+            n.status,
+            f"{n.totals.lines:,}",
+            f"{n.totals.changed:,}",
+            f"{n.totals.value:,.2f}",
+        ]
         for n in services.plans.page(name, LISTED, 0).items
     )
     print_table(["plan", "date", "status", "lines", "changed", "value"], rows, 3)
@@ -126,7 +154,9 @@ def list_lines(
     id: str,
     key: Annotated[list[str] | None, typer.Option(help="NAME=LABEL. May be repeated.")] = None,
     only: Literal["ordered", "changed", "flagged"] | None = None,
-    sort: Annotated[str | None, typer.Option(help="A key, a column or a field; with a minus, falling.")] = None,
+    sort: Annotated[
+        str | None, typer.Option(help="A key, a column or a field; with a minus, falling.")
+    ] = None,
 ) -> None:
     """Write a plan's lines as CSV."""
     from pts_service.monitoring.listing import filter_of
@@ -143,7 +173,9 @@ def change_line(
     line: int,
     quantity: float,
     reason: str | None = None,
-    revision: Annotated[int | None, typer.Option(help="Refuse if the line has changed since this one.")] = None,
+    revision: Annotated[
+        int | None, typer.Option(help="Refuse if the line has changed since this one.")
+    ] = None,
 ) -> None:
     """Change a line of a draft. A quantity that breaks a pack or a limit is taken, and flagged."""
     from pydantic import TypeAdapter
@@ -151,7 +183,9 @@ def change_line(
     from pts_engine.hosting.forms import parse
     from pts_service.planning.plans import LineChange
 
-    asked = parse(TypeAdapter(LineChange), {"quantity": quantity, "reason": reason, "revision": revision})
+    asked = parse(
+        TypeAdapter(LineChange), {"quantity": quantity, "reason": reason, "revision": revision}
+    )
     changed = open_services().planner.change(id, line, asked, COMMAND_LINE)
     for flag in changed["flags"]:
         warn(flag)
@@ -161,7 +195,9 @@ def change_line(
 @plan.command("approve")
 def approve_plan(
     id: str,
-    confirm: Annotated[bool, typer.Option("--confirm", help="Even if it replaces another, or is out of date.")] = False,
+    confirm: Annotated[
+        bool, typer.Option("--confirm", help="Even if it replaces another, or is out of date.")
+    ] = False,
 ) -> None:
     """Record a plan. For goods that keep, its lines are then open orders."""
     print(_summary(open_services().planner.approve(id, confirm, COMMAND_LINE)))
@@ -170,7 +206,9 @@ def approve_plan(
 @plan.command("orders")
 def purchase_orders(
     id: str,
-    folder: Annotated[Path | None, typer.Option(file_okay=False, help="Write a file for each to a new folder.")] = None,
+    folder: Annotated[
+        Path | None, typer.Option(file_okay=False, help="Write a file for each to a new folder.")
+    ] = None,
     format: Literal["csv", "xlsx"] = "csv",
     columns: ColumnsOption = None,
     top: Annotated[int, typer.Option(min=1, help="How many rows of each list to print.")] = 10,
@@ -181,7 +219,11 @@ def purchase_orders(
     from pts_service.planning.lines import headings_of
 
     purchases = open_services().planner.amended(id)[1].purchases
-    files = write_orders(purchases, folder, format=format, columns=headings_of(columns)) if folder else None
+    files = (
+        write_orders(purchases, folder, format=format, columns=headings_of(columns))
+        if folder
+        else None
+    )
     print_purchases(purchases, files, top)
 
 

@@ -8,7 +8,6 @@ from pts_engine import MetaPolicy, Prescription
 from pts_engine.errors import InputError, SolverError
 from pts_engine.hosting.deciding import Hosted
 from pts_engine.hosting.forms import Matcher
-from pts_engine.hosting.sheets import as_csv, as_xlsx
 from pts_service.api.dependencies import CallerDep, NameInPath, Offset, ServicesDep, VersionInPath
 from pts_service.api.downloads import sheet_response
 from pts_service.console import charts
@@ -135,7 +134,9 @@ def _key(draft: str) -> str:
 
 def _require_current(services: Services, plan: Plan) -> None:
     if services.actuals.revision(plan.model) != plan.revision:
-        raise ConflictError("The sales or the stored tables have changed since this plan was made. Make it again.")
+        raise ConflictError(
+            "The sales or the stored tables have changed since this plan was made. Make it again."
+        )
 
 
 def _group_of(model: MetaPolicy, rows: list[dict[str, Any]], line: int) -> list[int]:

@@ -6,7 +6,7 @@ from typing import Any, Self
 import orjson
 
 from pts_engine import MetaPolicy, Prescription
-from pts_engine.hosting.deciding import Hosted, Upcoming, figure, sheet
+from pts_engine.hosting.deciding import Hosted, figure, sheet
 from pts_engine.hosting.forms import fold
 from pts_service.console import drafts
 from pts_service.errors import NotFoundError
@@ -159,5 +159,3 @@ def _with_flag(artifact: bytes, sales: bytes, flag: str) -> PackedTable:
             Hosted(MetaPolicy.from_bytes(artifact)).table(Table.from_parquet(sales)), flag
         )
     )
-
-

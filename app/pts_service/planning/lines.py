@@ -1,7 +1,7 @@
 """A plan's lines as a planner sees them: filtered, sorted, and as a sheet."""
 
-from collections.abc import Mapping, Sequence
 import csv
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
@@ -72,7 +72,9 @@ class PlannedOrder(BaseModel):
 
 def orders_of(plan: Amended, changes: Changes) -> list[PlannedOrder]:
     return [
-        PlannedOrder.model_validate(vars(order) | {"lines": [line_of(plan, changes, n) for n in lines]})
+        PlannedOrder.model_validate(
+            vars(order) | {"lines": [line_of(plan, changes, n) for n in lines]}
+        )
         for order, lines in zip(plan.purchases.orders, plan.lines_by_order, strict=True)
     ]
 
@@ -82,7 +84,9 @@ def headings_of(columns: str | None) -> dict[str, str] | None:
     if columns is None:
         return None
     headings: dict[str, str] = {}
-    for part in filter(str.strip, next(csv.reader([" ".join(columns.splitlines())], skipinitialspace=True), [])):
+    for part in filter(
+        str.strip, next(csv.reader([" ".join(columns.splitlines())], skipinitialspace=True), [])
+    ):
         name, _, heading = (each.strip() for each in part.partition("="))
         if name in headings:
             raise InputError(f"columns names {name!r} twice.")
@@ -117,7 +121,9 @@ def chosen(
         return lines
     plain = [name for name in PlanLine.model_fields if name not in (*_NESTED, "demand")]
     name = _among(sort.removeprefix("-"), [*{*plain, *nested}], "sort")
-    cells = [(each.get(name) if name in plain else each[nested[name]][name], each) for each in lines]
+    cells = [
+        (each.get(name) if name in plain else each[nested[name]][name], each) for each in lines
+    ]
     filled = [pair for pair in cells if pair[0] is not None]
     filled.sort(key=lambda pair: naturally(pair[0]), reverse=sort.startswith("-"))
     return [each for _, each in filled] + [each for cell, each in cells if cell is None]
@@ -125,7 +131,9 @@ def chosen(
 
 def sheet_of(lines: Sequence[Line]) -> list[list[Any]]:
     """The first row is the header. A user's column whose name is taken is called `item.NAME`."""
-    fields = [n for n in PlanLine.model_fields if n not in _NESTED and any(n in each for each in lines)]
+    fields = [
+        n for n in PlanLine.model_fields if n not in _NESTED and any(n in each for each in lines)
+    ]
     header, sources = ["id"], []
     for part in ("keys", "item"):
         for name in lines[0][part] if lines else ():
@@ -133,7 +141,10 @@ def sheet_of(lines: Sequence[Line]) -> list[list[Any]]:
             sources.append((part, name))
     return [
         [*header, *fields[1:]],
-        *([n["id"], *(figure(n[p][c]) for p, c in sources), *(_cell(n, f) for f in fields[1:])] for n in lines),
+        *(
+            [n["id"], *(figure(n[p][c]) for p, c in sources), *(_cell(n, f) for f in fields[1:])]
+            for n in lines
+        ),
     ]
 
 
@@ -146,10 +157,19 @@ def naturally(cell: Any) -> tuple[int, float, str]:
 
 def _cell(line: Line, field: str) -> Any:
     cell = line[field]["mean"] if field == "demand" else line.get(field)
-    return " ".join(cell) if isinstance(cell, list) else exact(line[field]) if field in _EXACT else figure(cell)
+    return (
+        " ".join(cell)
+        if isinstance(cell, list)
+        else exact(line[field])
+        if field in _EXACT
+        else figure(cell)
+    )
 
 
 def _among(name: str, names: Sequence[str], parameter: str) -> str:
     if (found := Matcher(names).find(name)) is None:
-        raise InputError(f"{parameter} names {name!r:.60}, which the lines lack. {suggestion(name, sorted(names))}")
+        raise InputError(
+            f"{parameter} names {name!r:.60}, which the lines lack. "
+            + suggestion(name, sorted(names))
+        )
     return found

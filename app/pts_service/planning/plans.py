@@ -1,16 +1,14 @@
 """Makes a plan from a model's stored tables, changes its lines, approves it and projects it."""
 
-from collections.abc import Mapping
 from functools import lru_cache
 from typing import Annotated
 
-import orjson
 from pydantic import Field, StrictInt, StrictStr
 
 from pts_engine import MetaPolicy, PeriodOutlook
-from pts_engine.errors import InputError, listing
+from pts_engine.errors import InputError
 from pts_engine.hosting import plans as engine
-from pts_engine.hosting.deciding import Holdings, Hosted, Upcoming
+from pts_engine.hosting.deciding import Holdings, Hosted
 from pts_engine.hosting.forms import Amount, Name, Number, Specification
 from pts_engine.hosting.monitoring import ScoringSpec
 from pts_engine.hosting.plans import Amended, Entry, Inputs, Proposal, stamp
@@ -46,19 +44,28 @@ class LineChange(Specification):
     quantity: Amount
     reason: Annotated[str, Field(max_length=1000, pattern=r"^[^\x00]*$")] | None = None
     revision: StrictInt | None = None
-    """The line's or the plan's, as you last saw it. If the line has changed since, the answer is 409."""
+    """The line's or the plan's, as you last saw it. 409 if the line has changed since."""
 
 
 class Planner:
     def __init__(
-        self, models: ModelRegistry, prescriber: Prescriber, intake: Intake, recent: Recent, store: PlanStore
+        self,
+        models: ModelRegistry,
+        prescriber: Prescriber,
+        intake: Intake,
+        recent: Recent,
+        store: PlanStore,
     ) -> None:
         self._models, self._prescriber, self._intake = models, prescriber, intake
         self._recent, self._store = recent, store
-        self._proposal = lru_cache(PROPOSALS_KEPT)(lambda id: Proposal(**store.content(id, "proposal")[1]))
+        self._proposal = lru_cache(PROPOSALS_KEPT)(
+            lambda id: Proposal(**store.content(id, "proposal")[1])
+        )
 
     def make(self, name: str, asked: PlanRequest, by: str) -> Plan:
-        version = self._models.version(name, asked.version or self._models.model(name).serving).version
+        version = self._models.version(
+            name, asked.version or self._models.model(name).serving
+        ).version
         while True:
             model, revision = self._prescriber.known(name, version)
             period = engine.planned_period(model, asked.date)
@@ -72,15 +79,25 @@ class Planner:
             "totals": vars(Amended(proposal, {}).totals),
             "warnings": [*_stale(day, start), *warnings, *proposal.warnings],
         }
-        contents = {"proposal": proposal._asdict(), "inputs": inputs._asdict(), "entries": [*map(tuple, entries)]}
-        return self._store.add(Batch(name, version, revision, {}), start, description, by, **contents)
+        contents = {
+            "proposal": proposal._asdict(),
+            "inputs": inputs._asdict(),
+            "entries": [*map(tuple, entries)],
+        }
+        return self._store.add(
+            Batch(name, version, revision, {}), start, description, by, **contents
+        )
 
     def amended(self, id: str) -> tuple[Plan, Amended, Changes]:
         plan, changes = self._store.get(id)
         return plan, self._with(id, changes), changes
 
     def change(self, id: str, line: int, asked: LineChange, by: str) -> Line:
-        place, change, seen = self._place(id, line), Change(asked.quantity, asked.reason, by, 0), asked.revision
+        place, change, seen = (
+            self._place(id, line),
+            Change(asked.quantity, asked.reason, by, 0),
+            asked.revision,
+        )
         changes = self._store.change(id, place, change, seen, lambda n: self._with(id, n).totals)
         return line_of(self._with(id, changes), changes, place)
 
@@ -94,12 +111,19 @@ class Planner:
             if approved := self._store.approve(id, approval, confirm, by):
                 return approved
 
-    def project(self, id: str, periods: int, line: int | None) -> tuple[list[PeriodOutlook], list[str]]:
+    def project(
+        self, id: str, periods: int, line: int | None
+    ) -> tuple[list[PeriodOutlook], list[str]]:
         """From what the plan was made of, and its lines as they are now. Also gives warnings."""
         plan, amended, _ = self.amended(id)
         revision, inputs = self._store.content(id, "inputs")
-        model, orders = self._prescriber.as_of(plan.model, plan.version, revision), amended.quantities.tolist()
-        places = range(len(orders)) if line is None else amended.together_with(self._place(id, line))
+        model, orders = (
+            self._prescriber.as_of(plan.model, plan.version, revision),
+            amended.quantities.tolist(),
+        )
+        places = (
+            range(len(orders)) if line is None else amended.together_with(self._place(id, line))
+        )
         found = engine.projected(model, Inputs(**inputs), places, orders, periods)
         return found.totals if line is None else found.line(places.index(line - 1)), found.warnings
 
@@ -116,10 +140,16 @@ class Planner:
         if isinstance(covariates, Data):
             covariates = self._intake.dicts(covariates, "covariates", Hosted(model).row_values)
         history, said = engine.with_covariates(model, period, rows, covariates or [])
-        lacking = [n for n in engine.unlisted_columns(model, parameters) if any(r.get(n) is None for r in rows)]
+        lacking = [
+            n
+            for n in engine.unlisted_columns(model, parameters)
+            if any(r.get(n) is None for r in rows)
+        ]
         if lacking:
             said += self._recent.fill(self._models.version(name, version), model, rows, lacking)
-        return Inputs(rows, history, holdings.stock, holdings.open_orders, parameters), warnings + said
+        return Inputs(
+            rows, history, holdings.stock, holdings.open_orders, parameters
+        ), warnings + said
 
     def _approval(self, plan: Plan, amended: Amended, entries: list[Entry]) -> Approval:
         revision, stored = self._store.content(plan.id, "inputs")
@@ -157,6 +187,6 @@ def _stale(day: Day, start: int) -> list[str]:
     if not old:
         return []
     return [
-        f"The stock is stale: {sum(date in old for date in dates):,} of its {len(dates):,} rows were "
-        f"counted before this period, the oldest on {min(old, key=stamp)}. Send a new count."
+        f"The stock is stale: {sum(date in old for date in dates):,} of its {len(dates):,} rows "
+        f"were counted before this period, the oldest on {min(old, key=stamp)}. Send a new count."
     ]

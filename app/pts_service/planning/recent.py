@@ -1,4 +1,4 @@
-"""The rows to plan, with the problem's numbers as the training table and the actuals last had them."""
+"""The rows to plan, with the problem's numbers as the sales last had them."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,7 +7,7 @@ import orjson
 
 from pts_engine import MetaPolicy
 from pts_engine.errors import listing
-from pts_engine.hosting.deciding import Upcoming
+from pts_engine.hosting.deciding import Hosted, Upcoming
 from pts_service.registry.actuals import ActualStore
 from pts_service.registry.datasets import DatasetRegistry, PackedTable
 from pts_service.registry.descriptions import Version
@@ -17,11 +17,22 @@ from pts_service.runtime.processes import ChildPool
 
 
 class Recent:
-    def __init__(self, datasets: DatasetRegistry, files: FileStore, actuals: ActualStore, children: ChildPool) -> None:
-        self._datasets, self._files, self._actuals, self._children = datasets, files, actuals, children
+    def __init__(
+        self, datasets: DatasetRegistry, files: FileStore, actuals: ActualStore, children: ChildPool
+    ) -> None:
+        self._datasets, self._files, self._actuals, self._children = (
+            datasets,
+            files,
+            actuals,
+            children,
+        )
 
     def rows(
-        self, version: Version, model: MetaPolicy, upcoming: Upcoming | None, today: PackedTable | None
+        self,
+        version: Version,
+        model: MetaPolicy,
+        upcoming: Upcoming | None,
+        today: PackedTable | None,
     ) -> tuple[Rows, list[str]]:
         """Also gives notes."""
         needed = any(not each.stock for each in model.problem.tied_parameters().values())
@@ -31,13 +42,19 @@ class Recent:
             upcoming,
             today.content if today else None,
             [self._datasets.content(version.dataset)] if needed and version.dataset else [],
-            [orjson.loads(each[3]) for each in self._actuals.latest(version.name)] if needed else [],
+            [orjson.loads(each[3]) for each in self._actuals.latest(version.name)]
+            if needed
+            else [],
         )
 
-    def fill(self, version: Version, model: MetaPolicy, rows: Rows, columns: Sequence[str]) -> list[str]:
+    def fill(
+        self, version: Version, model: MetaPolicy, rows: Rows, columns: Sequence[str]
+    ) -> list[str]:
         """Writes these columns where the rows have none. Returns a note."""
         *keys, time = model.label_columns
-        upcoming = Upcoming(str(rows[0][time]), "", [tuple(row[key] for key in keys) for row in rows], 0)
+        upcoming = Upcoming(
+            str(rows[0][time]), "", [tuple(row[key] for key in keys) for row in rows], 0
+        )
         found, filled = self.rows(version, model, upcoming, None)[0], dict[str, None]()
         for row, known in zip(rows, found, strict=True):
             for name in (n for n in columns if row.get(n) is None and known.get(n) is not None):

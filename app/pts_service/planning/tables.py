@@ -1,12 +1,10 @@
 """Takes in the tables that are stored beside a model's sales, and gives them back."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 from pts_engine import MetaPolicy
 from pts_engine.hosting.deciding import Hosted
 from pts_engine.hosting.plans import read_stored, renamed, stamp, still_open
-from pts_service.jobs.data import Data
 from pts_service.jobs.intake import Intake
 from pts_service.prescribing import Prescriber
 from pts_service.registry.datasets import PackedTable
@@ -17,7 +15,12 @@ from pts_service.registry.uploads import ADDED_TO, Receipt, Rows, Stored, TableN
 
 class Tables:
     def __init__(
-        self, models: ModelRegistry, prescriber: Prescriber, intake: Intake, uploads: UploadStore, plans: PlanStore
+        self,
+        models: ModelRegistry,
+        prescriber: Prescriber,
+        intake: Intake,
+        uploads: UploadStore,
+        plans: PlanStore,
     ) -> None:
         self._models, self._prescriber, self._intake = models, prescriber, intake
         self._uploads, self._plans = uploads, plans
@@ -64,7 +67,10 @@ class Tables:
 
 
 def open_orders(model: MetaPolicy, day: Day) -> Rows:
-    return [*(day.open_orders or ()), *still_open(model, day.planned, day.stock or (), day.receipts)]
+    return [
+        *(day.open_orders or ()),
+        *still_open(model, day.planned, day.stock or (), day.receipts),
+    ]
 
 
 def as_sheet(rows: Sequence[Mapping[str, object]]) -> list[list[object]]:

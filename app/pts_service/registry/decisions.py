@@ -147,7 +147,7 @@ class DecisionLog:
     def reaching(self, name: str, first: int, last: int) -> tuple[dict[int, str], list[Any]]:
         """The terms by version; and the version, series, period and content of the decisions
         that may answer for stock in these periods, in the order of their periods and ids."""
-        row, period = DecisionRow, ModelRow, PeriodRow
+        row, period = DecisionRow, PeriodRow
         starts = select(period.start).filter_by(model=name, carries=True)
         starts = starts.where(period.start <= last, period.reach > first)
         query = select(row.version, row.series, row.period, row.content).filter_by(model=name)
@@ -223,12 +223,15 @@ def record(
     if idempotency:
         row.idempotency_key, row.request_hash = idempotency.key, idempotency.request_hash
     session.add(row)
-    session.execute(upsert(session, TermsRow).values(**common, content=terms).on_conflict_do_nothing())
+    session.execute(
+        upsert(session, TermsRow).values(**common, content=terms).on_conflict_do_nothing()
+    )
     common["batch"] = ids[0]
     session.connection().execute(
         insert(DecisionRow),
         [
-            common | {"id": id, "series": series, "period": period, "moment": moment, "content": text}
+            common
+            | {"id": id, "series": series, "period": period, "moment": moment, "content": text}
             for id, (series, period, _, moment, text) in zip(ids, entries, strict=True)
         ],
     )

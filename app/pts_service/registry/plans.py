@@ -81,15 +81,22 @@ class PlanStore:
         with self._database.read() as session:
             revision = session.get_one(ModelRow, name).revision
             names = "stock", "open_orders", "receipts", "retired"
-            stock, orders, receipts, retired = (stored_table(session, name, n, revision) for n in names)
+            stock, orders, receipts, retired = (
+                stored_table(session, name, n, revision) for n in names
+            )
             planned = _planned(session, name, orders, stock, before, stamp)
-        return Day(revision, stock.rows, orders.rows, receipts.rows or [], retired.rows or [], planned)
+        return Day(
+            revision, stock.rows, orders.rows, receipts.rows or [], retired.rows or [], planned
+        )
 
-    def add(self, batch: Batch, period: int, description: dict[str, Any], by: str, **contents: Any) -> Plan:
+    def add(
+        self, batch: Batch, period: int, description: dict[str, Any], by: str, **contents: Any
+    ) -> Plan:
         """The `contents` are its proposal, its inputs and its entries."""
+        fields = {name: packed(each) for name, each in contents.items()} | {"made_by": by}
         row = PlanRow(
             model=batch.model, version=batch.version, revision=batch.revision, period=period,
-            description=description, made_by=by, **{n: packed(each) for n, each in contents.items()},
+            description=description, **fields,
         )  # fmt: skip
         with self._database.write() as session:
             locked(session, batch.model)
@@ -115,13 +122,20 @@ class PlanStore:
             return page_of(session, query, _described, limit, offset)
 
     def change(
-        self, id: str, line: int, change: Change, seen: int | None, totals: Callable[[Changes], Totals]
+        self,
+        id: str,
+        line: int,
+        change: Change,
+        seen: int | None,
+        totals: Callable[[Changes], Totals],
     ) -> Changes:
         """`seen` is the revision of the plan or of the line that its sender last saw."""
         with self._database.write() as session:
             row = _locked(session, id)
             if row.status != "draft":
-                raise ConflictError(f"The plan is {row.status}, so it cannot be changed. Make a new one.")
+                raise ConflictError(
+                    f"The plan is {row.status}, so it cannot be changed. Make a new one."
+                )
             changes = _changes(session, id, row.edits)
             if seen is not None and (other := changes.get(line)) and other.revision > seen:
                 raise ConflictError(
@@ -150,24 +164,56 @@ class PlanStore:
             for each in earlier:
                 each.status = "replaced"
             model.revision += 1
-            row.status, row.approval, row.approved_by, row.approved_at = "approved", model.revision, by, now()
-            row.entries, row.ordered, row.last_due = None, packed(approval.ordered), approval.last_due
-            record(session, model, approval.batch, approval.terms, approval.entries, approval.carries, by)
+            row.status, row.approval, row.approved_by, row.approved_at = (
+                "approved",
+                model.revision,
+                by,
+                now(),
+            )
+            row.entries, row.ordered, row.last_due = (
+                None,
+                packed(approval.ordered),
+                approval.last_due,
+            )
+            record(
+                session,
+                model,
+                approval.batch,
+                approval.terms,
+                approval.entries,
+                approval.carries,
+                by,
+            )
             return _described(row)
 
 
 def _doubts(row: PlanRow, model: ModelRow, earlier: Sequence[PlanRow]) -> list[str]:
-    said = [f"It would replace the plan {each.id}, which {each.approved_by} has approved for the same period." for each in earlier]
+    said = [
+        f"It would replace the plan {each.id}, which {each.approved_by} has approved."
+        for each in earlier
+    ]
     # Approving the plan that it replaces has changed nothing that it was made from.
-    if model.revision - sum((each.approval or 0) > row.revision for each in earlier) != row.revision:
-        said.append("The sales, the stored tables or the approved plans have changed since it was made.")
+    if (
+        model.revision - sum((each.approval or 0) > row.revision for each in earlier)
+        != row.revision
+    ):
+        said.append(
+            "The sales, the stored tables or the approved plans have changed since it was made."
+        )
     return said
 
 
 def _planned(
-    session: Session, name: str, orders: Stored, stock: Stored, before: int | None, stamp: Callable[[Any], int]
+    session: Session,
+    name: str,
+    orders: Stored,
+    stock: Stored,
+    before: int | None,
+    stamp: Callable[[Any], int],
 ) -> Rows:
-    query = select(PlanRow.ordered).filter_by(model=name, status="approved").order_by(PlanRow.period)
+    query = (
+        select(PlanRow.ordered).filter_by(model=name, status="approved").order_by(PlanRow.period)
+    )
     query = query.where(PlanRow.approval > orders.revision, PlanRow.last_due.is_not(None))
     if before is not None:
         query = query.where(PlanRow.period < before)
@@ -197,4 +243,6 @@ def _changes(session: Session, id: str, revision: int) -> Changes:
 
 def _described(row: PlanRow) -> Plan:
     names = "id", "model", "version", "status", "made_by", "made_at", "approved_by", "approved_at"
-    return Plan(**{name: getattr(row, name) for name in names}, **row.description, revision=row.edits)
+    return Plan(
+        **{name: getattr(row, name) for name in names}, **row.description, revision=row.edits
+    )

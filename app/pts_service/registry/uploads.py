@@ -2,13 +2,13 @@
 
 import zlib
 from collections.abc import Mapping, Sequence
-from types import MappingProxyType
 from datetime import datetime
+from types import MappingProxyType
 from typing import Any, Literal, NamedTuple
 
 import orjson
 from pydantic import BaseModel, ConfigDict
-from sqlalchemy import select
+from sqlalchemy import ColumnElement, select
 from sqlalchemy.orm import Session
 
 from pts_engine.hosting.forms import Stranger
@@ -114,7 +114,8 @@ def enter(session: Session, model: ModelRow, table: str, receipt: Receipt, by: s
 
 def stored_table(session: Session, name: str, table: str, revision: int | None = None) -> Stored:
     """As it was at a revision, or else as it is."""
-    row, standing = UploadRow, UploadRow.undone.is_(None)
+    row = UploadRow
+    standing: ColumnElement[bool] = row.undone.is_(None)
     query = select(row.content, row.revision, row.columns).filter_by(model=name, table=table)
     if revision is not None:
         query, standing = query.where(row.revision <= revision), standing | (row.undone > revision)

@@ -132,18 +132,27 @@ def _heirs(asked: Records, items: Sequence[Items]) -> Ints:
 
 
 def checked_lines(
-    source: Columns, layout: Layout, table: str, asked: tuple[int, int], system: System | None = None
+    source: Columns,
+    layout: Layout,
+    table: str,
+    asked: tuple[int, int],
+    system: System | None = None,
 ) -> tuple[Floats, dict[str, Floats], list[str]]:
     """The quantities and the times of `stock` or `open_orders`, and notes on how they were read.
     Ambiguous dates are those that lie near the first and last period that are `asked`."""
     (first, last), slack = asked, near(layout.period)
     wait = slack + (int(system.longest_lead_time.max()) if system else slack)
     life = int(system.shelf_life.max()) + slack if system and system.shelf_life.all() else np.inf
-    windows: dict[str, Window] = {"due": (first - slack, last + wait), "ordered": (first - wait, last)}
+    windows: dict[str, Window] = {
+        "due": (first - slack, last + wait),
+        "ordered": (first - wait, last),
+    }
     if not (are_orders := table == "open_orders"):
         windows = {"expires": (first - slack, last + life), "counted": (first - slack, last)}
     require_columns(source, ["quantity"])
-    quantities = source.numbers(Column("quantity", "number")) if len(source.row_numbers) else np.zeros(0)
+    quantities = (
+        source.numbers(Column("quantity", "number")) if len(source.row_numbers) else np.zeros(0)
+    )
     times, notes = times_in(source, layout, windows)
     require_filled(source, "quantity", np.isnan(quantities))
     for number in source.row_numbers[are_orders & (quantities < 0)][:1]:
