@@ -1,13 +1,14 @@
 """What was sent to a model: its actuals, and the tables beside them. Each can be taken back."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
+from types import MappingProxyType
 from typing import Any, Literal, NamedTuple
 
 import orjson
 from pydantic import BaseModel, ConfigDict
-from sqlalchemy import select
+from sqlalchemy import ColumnElement, select
 from sqlalchemy.orm import Session
 
 from pts_engine.hosting.forms import Stranger
@@ -68,7 +69,7 @@ class Stored(NamedTuple):
     """None if none was ever sent."""
     revision: int = 0
     """The model's, when it was last sent."""
-    columns: dict[str, str] = {}
+    columns: Mapping[str, str] = MappingProxyType({})
     """The user's names for its columns."""
 
 
@@ -83,7 +84,7 @@ class UploadStore:
     def add(self, name: str, table: str, sent: Stored, receipt: Receipt, by: str) -> Receipt:
         with self._database.write() as session:
             row = enter(session, locked(session, name), table, receipt, by)
-            row.content, row.columns = packed(sent.rows), sent.columns
+            row.content, row.columns = packed(sent.rows), dict(sent.columns)
             return Receipt.model_validate(row.receipt)
 
     def page(self, name: str, limit: int, offset: int) -> Page[Upload]:
@@ -117,7 +118,8 @@ def enter(session: Session, model: ModelRow, table: str, receipt: Receipt, by: s
 
 def stored_table(session: Session, name: str, table: str, revision: int | None = None) -> Stored:
     """As it was at a revision, or else as it is."""
-    row, standing = UploadRow, UploadRow.undone.is_(None)
+    row = UploadRow
+    standing: ColumnElement[bool] = row.undone.is_(None)
     query = select(row.content, row.revision, row.columns).filter_by(model=name, table=table)
     if revision is not None:
         query, standing = query.where(row.revision <= revision), standing | (row.undone > revision)
