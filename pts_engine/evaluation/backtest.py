@@ -13,6 +13,7 @@ from pydantic import TypeAdapter
 from pts_engine.deciding.decider import Decider
 from pts_engine.deciding.routing import Routing
 from pts_engine.errors import InputError, listing, suggestion
+from pts_engine.evaluation import sellouts
 from pts_engine.evaluation.comparison import Comparison, compare
 from pts_engine.evaluation.forecasts import rank_by_forecast
 from pts_engine.evaluation.ledger import Ledger
@@ -119,6 +120,9 @@ def backtest(
         warnings.append(
             f"The figures are from a sample: {len(trial.rows):,} of {found.rows:,} rows."
         )
+    marked = model.fitted.series and model.series_reader.layout.sold_out
+    if columns and not (marked and partitions.header.has(marked)) and np.any(trial.rows.sold_out):
+        warnings.append(sellouts.WARNING)
     names, share = list(model.fitted.policies), len(trial.rows) / found.rows
     report = build_report(
         trial, names, model.fitted.rule, found.reader, "backtest", warnings, share
@@ -137,16 +141,19 @@ def _score(
     model, (reader, observed) = entrant.decider, entrant.piece.open()
     if not observed:
         return []
-    amounts = levels = None
+    amounts = levels = cut = None
     if given and isinstance(given[1], OwnRule):
         levels = given[1].levels(reader, given[0].open(), observed)
     elif given and not isinstance(given[1], OwnRule):
         amounts = _given(reader, given[0].open(), given[1], observed)
+        cut = sellouts.cut_off(model, observed, amounts)
     theirs = _same_rows(other.piece, observed) if other else None
     policies = model.fitted.policies | {"saa": model.fitted.baseline}
     trials, batches = [], list(reader.batches(observed, share))
     for at, places in enumerate(batches):
         rows = with_estimated_demand(reader.describe(observed.take(places)), model.fitted.demand)
+        if cut is not None:
+            rows = sellouts.with_demand_above(model, rows, cut[places])
         rows = model.steer(rows)
         simulation, voted = Simulation.of(model.solver, rows), model.route(rows)[0]
         players, reference = {name: Routing.of(each, rows) for name, each in policies.items()}, None

@@ -111,7 +111,9 @@ class SeriesReader(Reader):
             items=catalogue.numbers,
         )
         notices += self._reminded(len(asked), overrides)
-        notices += [Notice(asked.rows, text) for text in (history.warnings if history else ())]
+        notices += [
+            Notice(asked.rows, text) for text in (() if history is None else history.warnings)
+        ]
         tied = self._tied or self._needs_instances
         instances = terms.instances(values, asked, catalogue, overrides) if tied else None
         if self.problem.carries_stock and instances is not None:

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import poisson
 
-from tests.support.series import fit, long_table, orders
+from pts_engine import train
+from tests.support.series import NEWSVENDOR, fit, long_table, orders
 
 PROBLEM = {"kind": "newsvendor", "items": [{"outcome": "units", "price": 10, "cost": 1}]}
 MEANS = np.linspace(10, 60, 12)
@@ -69,3 +70,18 @@ def test_a_day_with_an_empty_shelf_is_not_asked_for_again(model, day, since):
     (answer,) = model.prescribe_many([{"date": f"2024-{day}", "item": "s0"}], history=history)
     stale = [each for each in answer.warnings if "Send the later outcomes" in each]
     assert [f"is that of {since}," in each for each in stale] == [True] * bool(since)
+
+
+@pytest.mark.parametrize("series", [{"keys": ["item"]}, None])
+def test_own_orders_that_cut_the_sales_off_are_not_taken_for_perfect(series):
+    table = long_table(np.random.default_rng(0).poisson(50, (400, 1)))
+    model = train(table[:200], NEWSVENDOR, series=series, method={"policies": ["saa"]}, workers=1)
+    demand = table[200:].assign(mine=50)
+    true, seen = (
+        model.evaluate(each, against_columns={"units": "mine"})
+        for each in (demand, demand.assign(units=demand.units.clip(upper=50)))
+    )
+    assert seen.comparison.saving.mean == pytest.approx(true.comparison.saving.mean, abs=2)
+    assert seen.comparison.saving.mean > 0
+    assert (true.report.sold_out_rows, seen.report.sold_out_rows) == (0, (demand.units >= 50).sum())
+    assert "count as sold out" in " ".join(seen.report.warnings)

@@ -85,6 +85,14 @@ def test_expired_stock_counts_as_none_and_stock_that_will_expire_is_replaced(fre
     assert line(fresh, lots).decision["units"] < 10
 
 
+def test_two_rows_for_one_item_are_flagged(fresh):
+    rows = [ROW | {"stock": 30}, ROW | {"stock": 0}, ROW | {"item": "s1", "stock": 0}]
+    said = [
+        "the same series and period" in " ".join(e.warnings) for e in fresh.prescribe_many(rows)
+    ]
+    assert said == [True, True, False]
+
+
 def test_negative_stock_counts_as_none_unless_it_is_owed(fresh):
     answer = fresh.prescribe(ROW | {"stock": -3})
     assert answer.warnings == ["Column 'stock' is below zero, so on_hand counts as 0."]
