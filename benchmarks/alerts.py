@@ -12,7 +12,7 @@ import pandas as pd
 from pts_engine import MetaPolicy, train
 from pts_engine.hosting.deciding import Hosted, Options
 from pts_engine.monitoring.alerts import Alert, alerts_of
-from pts_engine.monitoring.cases import Decision
+from pts_engine.monitoring.cases import Actual, Decision
 from pts_engine.monitoring.periods import PeriodTally, add_up
 from pts_engine.monitoring.settling import Scorer
 from pts_engine.monitoring.spec import ScoringSpec
@@ -59,10 +59,10 @@ def tallies_of(model: MetaPolicy, asked: pd.DataFrame, came: pd.Series) -> list[
         Decision(id, 1, 1, each.series, each.period, each.moment, each.content, None)
         for id, each in enumerate(entries)
     ]
-    actuals = {
-        (each.series, each.period, each.moment or ""): {"units": units}
+    actuals = [
+        Actual(each.series, each.period, each.moment or "", {"units": units})
         for each, units in zip(entries, came.tolist(), strict=True)
-    }
+    ]
     Scorer(spec, actuals, (0, 0)).settle(decisions)
     return [add_up(list(own), spec)[0] for _, own in groupby(decisions, lambda d: d.period)]
 

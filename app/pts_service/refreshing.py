@@ -2,13 +2,21 @@
 
 import logging
 import threading
+from contextlib import suppress
 from typing import NamedTuple
 
 from pts_engine import MetaPolicy
-from pts_engine.errors import InputError, PrescribeError
+from pts_engine.errors import ArtifactError, InputError, PrescribeError
 from pts_engine.hosting.deciding import Hosted
-from pts_engine.hosting.monitoring import Actual, cumulative_form, with_actuals
+from pts_engine.hosting.monitoring import (
+    Actual,
+    cumulative_form,
+    restored,
+    snapshot_of,
+    with_actuals,
+)
 from pts_engine.hosting.plans import with_items
+from pts_service.errors import UnavailableError
 from pts_service.registry.actuals import ActualStore
 from pts_service.registry.uploads import UploadStore
 from pts_service.runtime.waiting import Call, SharedCalls
@@ -16,6 +24,8 @@ from pts_service.serving import Served
 
 CHECK_SECONDS = 2.0
 """A decision waits no longer for the database, since it can do without the newest actuals."""
+SNAPSHOT_ROWS, SNAPSHOT_PERIODS = 4000, 7
+"""A snapshot is kept once it would spare a restart so many actuals, and so many for each series."""
 OUTDATED = "The latest actuals could not be read, so the decision may rest on older sales."
 
 logger = logging.getLogger(__name__)
@@ -76,7 +86,7 @@ class Refresher:
     def _update(self, served: Served, revision: int) -> Refreshed:
         start: Refreshed | None = served.known
         if not start or start.warning or start.revision > revision:
-            start = None
+            start = self._restored(served, revision)
         since, form = start.revision if start else None, cumulative_form(served.model)
         news = self._actuals.news(served.name, served.version, since, revision, form)
         model = served.model if start is None or news.from_scratch else start.model
@@ -85,6 +95,7 @@ class Refresher:
             if news.actuals:
                 rows = list(map(Actual.of, news.actuals))
                 known = Refreshed(with_actuals(model, rows), revision)
+                self._save(served, known, len(rows))
         except InputError as error:
             logger.warning("The actuals of %r do not fit version %d", served.name, served.version)
             known = Refreshed(
@@ -94,6 +105,23 @@ class Refresher:
         if not served.known or served.known.revision < revision:
             served.known = known
         return known
+
+    def _restored(self, served: Served, revision: int) -> Refreshed | None:
+        if found := self._actuals.snapshot(served.name, served.version, revision):
+            with suppress(ArtifactError):  # The actuals themselves are still there.
+                return Refreshed(restored(served.model, found[1]), found[0])
+        return None
+
+    def _save(self, served: Served, known: Refreshed, read: int) -> None:
+        if served.known and served.known.revision > known.revision:
+            return
+        served.unsaved += read
+        upcoming = served.unsaved >= SNAPSHOT_ROWS and Hosted(served.model).upcoming()
+        if upcoming and served.unsaved >= SNAPSHOT_PERIODS * len(upcoming.keys):
+            with suppress(UnavailableError):  # The next update tries again.
+                content = snapshot_of(known.model, served.model)
+                self._actuals.keep_snapshot(served.name, served.version, known.revision, content)
+                served.unsaved = 0
 
     def _with_items(self, served: Served, known: Refreshed) -> Refreshed:
         try:

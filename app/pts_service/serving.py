@@ -42,6 +42,8 @@ class Served:
     last_used: int = 0
     known: Any = None
     """The model with its actuals, which `Refresher` keeps here so that it is evicted too."""
+    unsaved: int = 0
+    """How many actuals it has read since it last kept a snapshot."""
 
 
 class ModelCache:

@@ -13,6 +13,21 @@ def upgrade() -> None:
     op.add_column("actuals", sa.Column("form", sa.Text))
     op.add_column("actuals", sa.Column("assumed", sa.Text))
     op.add_column("actuals", sa.Column("undone", sa.Integer))
+    op.add_column("periods", sa.Column("changed_series", sa.Text))
+    op.create_table(
+        "snapshots",
+        sa.Column("model", sa.Text, nullable=False),
+        sa.Column("version", sa.Integer, nullable=False),
+        sa.Column("revision", sa.Integer, nullable=False),
+        sa.Column("content", sa.LargeBinary, nullable=False),
+        sa.PrimaryKeyConstraint("model", "version", name="pk_snapshots"),
+        sa.ForeignKeyConstraint(
+            ["model", "version"],
+            ["versions.model", "versions.number"],
+            name="fk_snapshots_versions",
+            ondelete="CASCADE",
+        ),
+    )
     op.create_table(
         "uploads",
         sa.Column("id", sa.Text, nullable=False),

@@ -35,7 +35,7 @@ def cut_off(model: Decider, rows: Rows, amounts: Floats) -> Bools:
 
 def with_demand_above(model: Decider, rows: Rows, cut: Bools) -> Rows:
     """The same draw for every policy. Where no scenario reaches the sales, those stay."""
-    flagged = cut.any(axis=1)
+    flagged = np.asarray(cut.any(axis=1))
     if rows.sold_out is not None:
         flagged |= rows.sold_out
     outcomes, places = rows.outcomes.copy(), np.flatnonzero(cut.any(axis=1))

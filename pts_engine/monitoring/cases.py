@@ -64,8 +64,17 @@ class Decision:
     """The challenger's version and decision, as JSON."""
     superseded: bool = False
     score: dict[str, Any] | None = None
-    """With the means of its postings, which are not stored. With none, only the stock handed on."""
+    """With the means of its postings, and for stock those too. With none, only the stock handed
+    on."""
     postings: list[Posting] = field(default_factory=list)
+
+    @classmethod
+    def as_scored(cls, *stored: Any) -> "Decision":
+        """From all its fields up to the score, which is JSON."""
+        decision = cls(*stored[:-1])
+        decision.score = orjson.loads(stored[-1] or "null")
+        decision.postings = [Posting(*each) for each in (decision.score or {}).get("postings", ())]
+        return decision
 
     @cached_property
     def fields(self) -> dict[str, Any]:

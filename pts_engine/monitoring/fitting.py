@@ -124,7 +124,7 @@ def _whole(stretches: set[_Stretch], spec: ScoringSpec) -> bool:
 
 def _total(rows: Sequence[dict[str, Any]], spec: ScoringSpec) -> dict[str, Any]:
     """As in training: outcomes add up, numbers average, and any other cell is the last row's."""
-    found = {}
+    found: dict[str, Any] = {}
     for name in {name for row in rows for name in row}:
         cells = [row[name] for row in rows if name in row]
         numbers = all(type(each) in (int, float) for each in cells)

@@ -8,7 +8,7 @@ import numpy as np
 import orjson
 from pydantic import BaseModel
 
-from pts_engine.evaluation.tallies import tally
+from pts_engine.evaluation.tallies import COUNT, tally
 from pts_engine.monitoring.cases import Decision
 from pts_engine.monitoring.spec import ScoringSpec
 from pts_engine.support.arrays import Floats, sums_by_group
@@ -50,11 +50,10 @@ class PeriodTally(BaseModel):
 
 KeyTallies = dict[str, dict[str, list[float]]]
 """By key and label."""
+Sums = tuple[PeriodTally, KeyTallies]
 
 
-def add_up(
-    decisions: Sequence[Decision], specs: Mapping[int, ScoringSpec]
-) -> tuple[PeriodTally, KeyTallies]:
+def add_up(decisions: Sequence[Decision], specs: Mapping[int, ScoringSpec]) -> Sums:
     """The settled decisions of one period."""
     current = [each for each in decisions if not each.superseded]
     unusual: dict[str, Counter[str]] = defaultdict(Counter)
@@ -97,6 +96,29 @@ def add_up(
     labels = [orjson.loads(each.series or "{}") for each, _ in posted]
     shared = [key for key in labels[-1] if all(key in each for each in labels)]
     return found, {key: _by((each[key] for each in labels), rows) for key in shared}
+
+
+def amended(whole: Sums, old: Sums, new: Sums) -> Sums:
+    """A period's, once some of its orders of stock have new scores."""
+    tallies, names = (whole[0], old[0], new[0]), ("versions", "later", "challengers", "outcomes")
+    changed = {name: _amended(*(getattr(each, name) for each in tallies)) or {} for name in names}
+    changed["changes"] = _amended(*(each.changes for each in tallies))
+    counted = [e.scored or round(sum(s[COUNT] for s in e.versions.values())) for e in tallies]
+    changed["scored"] = counted[0] - counted[1] + counted[2] or None
+    changed["sold_out"] = whole[0].sold_out - old[0].sold_out + new[0].sold_out
+    return whole[0].model_copy(update=changed), _amended(whole[1], old[1], new[1]) or {}
+
+
+def _amended(whole: Any, old: Any, new: Any) -> Any:
+    """Of sums that start with their count, or of dicts of such. None if nothing is left."""
+    if not (old or new):
+        return whole
+    if isinstance(old or new, dict):
+        whole, old, new = whole or {}, old or {}, new or {}
+        found = whole | {n: _amended(whole.get(n), old.get(n), new.get(n)) for n in old | new}
+        return {name: each for name, each in found.items() if each}
+    sums = np.add(whole or 0, np.subtract(new or 0, old or 0))
+    return sums.tolist() if round(sums[COUNT]) else None
 
 
 def _by(names: Iterable[Any], rows: Floats) -> dict[Any, list[float]]:

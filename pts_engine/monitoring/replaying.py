@@ -159,7 +159,8 @@ def _imagined_orders(
         rules, costly = [padded(instances.extras["rule"], 3)], (system.order_cost > 0) | bool(terms)
         # One that ordered nothing is not charged an order for catching up. A proposal may owe that
         # to stock that only the real shelf has, so its own is refilled where the rule would be.
-        for amounts, idle in zip(rivals, (-np.inf, rules[0][:, 0]), strict=False):
+        points = np.full(len(position), -np.inf), rules[0][:, 0]
+        for amounts, idle in zip(rivals, points, strict=False):
             wanted = amounts + system.position
             point = np.where((amounts <= 0) & costly, np.minimum(idle, wanted), wanted)
             rules.append(np.column_stack([point, wanted, 0 * wanted]))

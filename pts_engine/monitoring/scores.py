@@ -35,6 +35,8 @@ def score(solver: Solver, names: Sequence[str], cases: Sequence[Case]) -> None:
                 "actual": actual,
                 "demand": wanted[: len(actual)],
             }
+            if left:  # With these, one series can be taken out of its periods' sums again.
+                case.decision.score["postings"] = list(map(tuple, postings))
 
 
 def _parameters(solver: Solver, cases: Sequence[Case]) -> Floats:

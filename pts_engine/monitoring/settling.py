@@ -154,6 +154,22 @@ class Scorer:
         return found
 
 
+def stand_alone(
+    decisions: Sequence[Decision], specs: Mapping[int, ScoringSpec], actuals: Sequence[Actual]
+) -> bool:
+    """Whether these orders of stock, as they were last scored, can be scored again without any
+    other series. Release 0.2.0 kept no postings."""
+    keys = {tuple(sorted(spec.keys or ())) for spec in specs.values()}
+    keys |= {tuple(orjson.loads(series)) for series in {each.series for each in actuals}}
+    return (
+        bool(decisions)
+        and len(keys) == 1
+        and not any(spec.absent_is_zero for spec in specs.values())
+        and all("level" in each.fields and "group" not in each.fields for each in decisions)
+        and all(each.postings or "cost" not in (each.score or {}) for each in decisions)
+    )
+
+
 def answered(
     decisions: Iterable[Decision], specs: Mapping[int, ScoringSpec], names: Iterable[Name]
 ) -> list[bool]:

@@ -15,7 +15,9 @@ from pts_engine.hosting.monitoring import (
     ScoringSpec,
     add_up,
     alerts_of,
+    amended,
     performance_of,
+    stand_alone,
 )
 from pts_service.registry.decisions import DecisionLog
 from pts_service.registry.periods import Backlog, Latest, Periods, Settled
@@ -31,12 +33,15 @@ class Figures:
 
     def settle(self, name: str) -> None:
         """All that had changed when this was called."""
-        due = self._periods.unsettled(name)
-        while due and (backlog := self._periods.backlog(name, due)):
+        due, whole = self._periods.unsettled(name), False
+        while due and (backlog := self._periods.backlog(name, due, whole)):
             # Scoring compiles the problem, which takes Pyomo.
             scores = backlog.actuals or backlog.earlier
             found = self._children.run(_settled, backlog) if scores else _settled(backlog)
-            self._periods.settle(name, backlog, found)
+            if found is None:
+                whole = True
+            else:
+                self._periods.settle(name, backlog, found)
 
     def performance(self, name: str, since: int | None, until: int | None) -> Performance:
         self.settle(name)
@@ -71,7 +76,8 @@ def _alerts(latest: Latest) -> list[Alert]:
     )
 
 
-def _settled(backlog: Backlog) -> Settled:
+def _settled(backlog: Backlog) -> Settled | None:
+    """None if it is about a few series, and those cannot be scored apart from the others."""
     specs = {
         version: ScoringSpec.model_validate_json(text) for version, text in backlog.terms.items()
     }
@@ -86,14 +92,26 @@ def _settled(backlog: Backlog) -> Settled:
             Decision(0, 0, version, series, period, None, content, None), orjson.loads(left)
         )
     decisions = [Decision(*each[:-2]) for each in backlog.decisions]
+    before = [Decision.as_scored(*each) for each in backlog.decisions if backlog.tallies]
+    if backlog.tallies and not stand_alone(before, specs, scorer.actuals):
+        return None
     scorer.settle(decisions)
     scores, tallies = [], {}
     for each, stored in zip(decisions, backlog.decisions, strict=True):
         score = orjson.dumps(each.score).decode() if each.score else None
         if (each.superseded, score) != stored[-2:]:
             scores.append((each.id, each.superseded, score))
-    for period, together in groupby(decisions, lambda each: each.period):
-        tally, keys = add_up(list(together), specs)
+    old, new = (
+        {at: add_up(list(some), specs) for at, some in groupby(each, lambda d: d.period)}
+        for each in (before, decisions)
+    )
+    for period in backlog.changes:
+        if backlog.tallies:
+            text, by_key = backlog.tallies[period]
+            sums = PeriodTally.model_validate_json(text), orjson.loads(by_key)
+            tally, keys = amended(sums, old[period], new[period]) if period in new else sums
+        else:
+            tally, keys = new[period]
         labels = sum(map(len, keys.values()))
         tallies[period] = tally.model_dump_json(), labels, orjson.dumps(keys).decode()
     return Settled(scores, tallies)

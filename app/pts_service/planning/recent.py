@@ -75,6 +75,8 @@ def _next_rows(
 
     model, file = MetaPolicy.from_bytes(artifact), Table.from_parquet(today) if today else None
     tables: list[Table] = [Hosted(model).table(Table.from_parquet(each)) for each in past]
+    # The latest may have come under a version with other keys.
+    actuals = [each for each in actuals if each.keys() >= {*model.label_columns}]
     if actuals and upcoming:
         tables.append(as_table(actuals, {"categories": model.label_columns[:-1]}))
     rows, notes = next_rows(model, upcoming, file, tables)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
-from sqlalchemy import select, union
+from sqlalchemy import func, select, union
 from sqlalchemy.orm import Session
 
 from pts_engine.hosting.forms import fold
@@ -29,15 +29,24 @@ class StoredActual(NamedTuple):
 
 
 def actuals_in(
-    session: Session, name: str, spans: Sequence[tuple[int, int]], assumed: bool = True
+    session: Session,
+    name: str,
+    spans: Sequence[tuple[int, int]],
+    assumed: bool = True,
+    only: Sequence[str] = (),
 ) -> list[StoredActual]:
     """Those of the periods from each start to before each stop. Without `assumed`, they have only
     the cells that were sent."""
     return [
         each
         for start, stop in spans
-        for each in _standing(_rows(session, name, start, stop), None, assumed).values()
+        for each in _standing(_rows(session, name, start, stop, only), None, assumed).values()
     ]
+
+
+def among(series: Any, only: Sequence[str]) -> list[Any]:
+    """Conditions for these series in any case of their letters, or else for all."""
+    return [func.lower(series).in_([each.lower() for each in only])] if only else []
 
 
 def changed_periods(session: Session, name: str, after: int, until: int) -> list[int]:
@@ -65,16 +74,21 @@ def actuals_after(session: Session, name: str, after: int, until: int) -> list[S
     return found
 
 
-def _rows(session: Session, name: str, start: int, stop: int) -> dict[Name, list[Any]]:
+def _rows(
+    session: Session, name: str, start: int, stop: int, only: Sequence[str] = ()
+) -> dict[Name, list[Any]]:
     """By name, and in the order in which they came."""
     row, forms = ActualRow, session.get_one(ModelRow, name).forms or [""]
     query = select(
         row.revision, row.undone, row.series, row.period, row.moment, row.form, row.cells,
         row.assumed,
     ).where(row.model == name, row.period.between(start, stop - 1))  # fmt: skip
+    rows: list[Any] = [
+        *map(tuple, session.connection().execute(query.where(*among(row.series, only))))
+    ]
     found, folded = defaultdict(list), cache(fold)
     # Sorted here, since SQLite would otherwise take the index that has this order, and read it all.
-    for each in sorted(map(tuple, session.connection().execute(query)), key=lambda each: each[0]):
+    for each in sorted(rows, key=lambda each: each[0]):
         found[folded(each[2]), each[3], each[4], each[5] or forms[0]].append(each)
     return found
 

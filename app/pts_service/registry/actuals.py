@@ -7,7 +7,7 @@ from sqlalchemy import bindparam, delete, select
 from sqlalchemy.orm import Session
 
 from pts_service.registry import periods
-from pts_service.registry.actual_changes import SentActual, insert_actuals, move_ends
+from pts_service.registry.actual_changes import SentActual, insert_actuals, move_ends, purge
 from pts_service.registry.actual_rows import (
     ACTUALS,
     StoredActual,
@@ -17,7 +17,7 @@ from pts_service.registry.actual_rows import (
 )
 from pts_service.registry.database import Database
 from pts_service.registry.models import locked
-from pts_service.registry.tables import ActualRow, ModelRow, PeriodRow, VersionRow, now
+from pts_service.registry.tables import ActualRow, ModelRow, PeriodRow, SnapshotRow, VersionRow, now
 from pts_service.registry.uploads import Receipt, enter, packed
 
 # Built once, since every decision for series asks it.
@@ -92,6 +92,26 @@ class ActualStore:
                 actuals_after(session, name, _learned(session, name, version), revision), True
             )
 
+    def snapshot(self, name: str, version: int, revision: int) -> tuple[int, bytes] | None:
+        """Its revision, which is no later than this one, and its content."""
+        row = SnapshotRow
+        query = select(row.revision, row.content).filter_by(model=name, version=version)
+        with self._database.read() as session:
+            found = session.execute(query.where(row.revision <= revision)).first()
+            return (found.revision, found.content) if found else None
+
+    def keep_snapshot(self, name: str, version: int, revision: int, content: bytes) -> None:
+        """Unless it is out of date already."""
+        with self._database.write() as session:
+            purged, own = locked(session, name).purged_at, (name, version)
+            kept = session.get(SnapshotRow, own)
+            if revision >= max(purged, kept.revision + 1 if kept else 0) and session.get(
+                VersionRow, own
+            ):
+                session.merge(
+                    SnapshotRow(model=name, version=version, revision=revision, content=content)
+                )
+
     def add(
         self, name: str, revision: int, sent: Delivery, receipt: Receipt, by: str
     ) -> Receipt | None:
@@ -117,7 +137,7 @@ class ActualStore:
                 model.forms = [*forms, sent.form]
             insert_actuals(session, upload, sent.changed)
             ends = [*upload.extent["ends"], *upload.extent["before"]]
-            move_ends(session, model, ends, [(a.period, a.moment) for a in sent.changed])
+            move_ends(session, model, ends, [each[1:4] for each in sent.changed])
             return Receipt.model_validate(upload.receipt)
 
     def delete(self, name: str, before: int) -> int:
@@ -126,7 +146,8 @@ class ActualStore:
         with self._database.write() as session:
             model = locked(session, name)
             if count := session.connection().execute(old).rowcount:
-                model.revision = model.purged_at = model.revision + 1
+                model.revision += 1
+                purge(session, model)
                 periods.mark(session, name, PeriodRow.start < before)
             return count
 

@@ -99,7 +99,7 @@ class ModelRegistry:
                 ):
                     session.execute(delete(table).filter_by(model=name))
                 row = session.get_one(ModelRow, name)
-                row.earliest_actual = row.latest_actual = row.actuals_came_at = None
+                row.earliest_actual = row.latest_actual = row.actuals_came_at = row.forms = None
 
     def set_alias(self, name: str, alias: str, version: int, by: str) -> Model:
         with self._database.write() as session:

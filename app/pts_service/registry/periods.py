@@ -1,6 +1,6 @@
 """The periods that have decisions. A change marks them, and whoever needs figures settles them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, bindparam, case, func, or_, select, update
 from sqlalchemy.orm import Session
 
-from pts_service.registry.actual_rows import StoredActual, actuals_in
+from pts_service.registry.actual_rows import StoredActual, actuals_in, among
 from pts_service.registry.database import Database, upsert
 from pts_service.registry.models import locked
 from pts_service.registry.tables import DecisionRow, ModelRow, PeriodRow, TermsRow, now
@@ -18,6 +18,8 @@ DECISIONS_AT_ONCE, PERIODS_AT_ONCE = 30_000, 500
 MOST_LABELS = 200_000
 """Figures by key come from as many of the latest periods as have this many labels together."""
 
+FEW_SERIES = 50
+"""A change to more of them has their periods scored whole."""
 SECONDS_IN_A_DAY = 86_400
 
 _UNSETTLED = PeriodRow.settled != PeriodRow.changes
@@ -37,6 +39,8 @@ class Backlog:
     """Decisions that hand stock on to these: their series, period, version, content and score."""
     following: list[tuple[str, int]]
     """The series and period of later decisions that lie within the reach of these."""
+    tallies: dict[int, tuple[str, str]] | None = None
+    """If all this is about a few series alone: each period's `tally` and `keys`, to be amended."""
 
 
 class Settled(NamedTuple):
@@ -53,13 +57,24 @@ class Latest(NamedTuple):
     """When the first period was decided that came after the last actuals."""
 
 
-def mark(session: Session, name: str, *conditions: ColumnElement[bool]) -> None:
-    """Those that meet any condition need settling, and so do all later ones that carry stock."""
+def mark(
+    session: Session, name: str, *conditions: ColumnElement[bool], only: Collection[str] = ()
+) -> None:
+    """Those that meet any condition need settling, and so do all later ones that carry stock.
+    The change may be about `only` some series."""
+    # Databases agree on the case of ASCII letters alone.
+    few = 0 < len(only) <= FEW_SERIES and all(each and each.isascii() for each in only)
+    lines = "".join(f"{each}\n" for each in only) if few else ""
+    series = case((_UNSETTLED, PeriodRow.only + lines), else_=lines) if few else None
     marked = (PeriodRow.model == name) & or_(*conditions)
     first = session.scalar(select(func.min(PeriodRow.start)).where(marked))
     if first is not None:
         later = (PeriodRow.model == name) & PeriodRow.carries & (PeriodRow.start > first)
-        changes = update(PeriodRow).where(marked | later).values(changes=PeriodRow.changes + 1)
+        changes = (
+            update(PeriodRow)
+            .where(marked | later)
+            .values({PeriodRow.changes: PeriodRow.changes + 1, PeriodRow.only: series})
+        )
         session.execute(changes.execution_options(synchronize_session=False))
 
 
@@ -80,6 +95,7 @@ def add(session: Session, name: str, sizes: Mapping[int, tuple[int, int]], carri
                 "reach": case((further, insert.excluded.reach), else_=PeriodRow.reach),
                 "changes": PeriodRow.changes + 1,
                 "carries": insert.excluded.carries,
+                "changed_series": None,
             },
         ),
         [
@@ -109,40 +125,49 @@ class Periods:
         with self._database.read() as session:
             return {each.start: each.changes for each in session.execute(query)}
 
-    def backlog(self, name: str, due: Mapping[int, int]) -> Backlog | None:
+    def backlog(self, name: str, due: Mapping[int, int], whole: bool) -> Backlog | None:
         """Of the periods that are not settled as far as `unsettled` once gave them. Later changes
-        stay marked, so that those who go on recording keep nobody waiting."""
+        stay marked, so that those who go on recording keep nobody waiting. Unless `whole`, it has
+        only the series that have changed, if those are few."""
         row, decision = PeriodRow, DecisionRow
-        waiting = select(row.start, row.reach, row.changes, row.settled, row.size, row.carries)
+        waiting = select(
+            row.start, row.reach, row.changes, row.settled, row.size, row.carries, row.only
+        )
         waiting = waiting.filter_by(model=name).where(_UNSETTLED).order_by(row.start)
         with self._database.read() as session:
-            periods, size = [], 0
-            for each in session.execute(waiting).all():
-                room = size < DECISIONS_AT_ONCE and len(periods) < PERIODS_AT_ONCE
-                if room and each.settled < due.get(each.start, 0):
-                    periods.append(each)
-                    size += each.size
+            behind = [p for p in session.execute(waiting) if p.settled < due.get(p.start, 0)]
+            periods, only = _step(behind, whole)
             if not periods:
                 return None
             starts, model = [each.start for each in periods], session.get_one(ModelRow, name)
+            tallies = select(row.start, row.tally, row.keys).filter_by(model=name)
+            found = session.execute(tallies.where(row.start.in_(starts))) if only else ()
+            amended = {start: (tally or "", keys or "{}") for start, tally, keys in found}
             columns = ("id", "batch", "version", "series", "period", "moment", "content", "shadow")
             decisions = (
                 select(*(getattr(decision, n) for n in (*columns, "superseded", "score")))
                 .where(decision.model == name, decision.period.in_(starts))
+                .where(*among(decision.series, only))
                 .order_by(decision.period, decision.id)
             )
             early = overhang(model)
             spans = _merged([(each.start - early, each.reach) for each in periods])
             following = select(decision.series, decision.period).filter_by(model=name)
             following = following.where(decision.period.between(starts[-1] + 1, spans[-1][1] - 1))
+            following = following.where(*among(decision.series, only))
             return Backlog(
                 {p.start: (p.settled, min(p.changes, due[p.start])) for p in periods},
                 terms_of(session, name),
                 list(map(tuple, session.execute(decisions))),
-                actuals_in(session, name, spans, assumed=False) if model.revision else [],
+                actuals_in(session, name, spans, assumed=False, only=only)
+                if model.revision
+                else [],
                 (model.earliest_actual or 0, model.latest_actual or 0),
-                _handing_on(session, name, starts[0]) if any(p.carries for p in periods) else [],
+                _handing_on(session, name, starts[0], only)
+                if any(p.carries for p in periods)
+                else [],
                 [(each.series, each.period) for each in session.execute(following)],
+                amended or None,
             )
 
     def settle(self, name: str, backlog: Backlog, settled: Settled) -> None:
@@ -209,6 +234,24 @@ def terms_of(session: Session, name: str) -> dict[int, str]:
     return {row.version: row.content for row in rows}
 
 
+def _step(waiting: Sequence[Any], whole: bool) -> tuple[list[Any], list[str]]:
+    """The first of these periods; and the series that have changed in them, if those are few.
+    Without stock a change reaches one period, which is quick to score whole."""
+    periods, only, labels = list[Any](), set[str](), 0
+    for each in () if whole else waiting[:PERIODS_AT_ONCE]:
+        more = only | {*(each.only or "").split("\n")[:-1]}
+        if not (each.only and each.carries) or len(more) > FEW_SERIES or labels >= MOST_LABELS:
+            break
+        periods, only, labels = [*periods, each], more, labels + each.size
+    if periods:
+        return periods, sorted(only)
+    size = 0
+    for each in waiting[:PERIODS_AT_ONCE]:
+        if size < DECISIONS_AT_ONCE:
+            periods, size = [*periods, each], size + each.size
+    return periods, []
+
+
 def _merged(spans: Sequence[tuple[int, int]]) -> list[tuple[int, int]]:
     merged = [spans[0]]
     for start, stop in spans[1:]:
@@ -219,11 +262,11 @@ def _merged(spans: Sequence[tuple[int, int]]) -> list[tuple[int, int]]:
     return merged
 
 
-def _handing_on(session: Session, name: str, start: int) -> list[Any]:
+def _handing_on(session: Session, name: str, start: int, only: Sequence[str]) -> list[Any]:
     row = DecisionRow
     periods = select(PeriodRow.start).filter_by(model=name)
     periods = periods.where(PeriodRow.start < start, PeriodRow.reach >= start)
     scored = select(row.series, row.period, row.version, row.content, row.score).where(
         row.model == name, row.period.in_(session.scalars(periods).all()), row.score.is_not(None)
     )
-    return list(map(tuple, session.execute(scored)))
+    return list(map(tuple, session.execute(scored.where(*among(row.series, only)))))

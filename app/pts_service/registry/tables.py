@@ -237,6 +237,22 @@ class ActualRow(Row):
     """The revision that took it back."""
 
 
+class SnapshotRow(Row):
+    """What a version knows from the actuals, so that a restart need not read them all."""
+
+    __tablename__ = "snapshots"
+    __table_args__ = (
+        ForeignKeyConstraint(
+            ["model", "version"], ["versions.model", "versions.number"], ondelete="CASCADE"
+        ),
+    )
+
+    model: Mapped[str] = mapped_column(primary_key=True)
+    version: Mapped[int] = mapped_column(primary_key=True)
+    revision: Mapped[int]
+    content: Mapped[bytes] = mapped_column(deferred=True)
+
+
 class PeriodRow(Row):
     """Each period that has decisions, with the sums of their scores."""
 
@@ -252,6 +268,8 @@ class PeriodRow(Row):
     changes: Mapped[int]
     settled: Mapped[int] = mapped_column(server_default="0")
     """The scores and the sums are current while this equals `changes`."""
+    only: Mapped[str | None] = mapped_column("changed_series")
+    """If the unsettled changes are about a few series alone: those, each on a line."""
     tally: Mapped[str | None]
     labels: Mapped[int] = mapped_column(server_default="0")
     """How many `keys` has."""

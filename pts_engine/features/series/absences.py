@@ -108,7 +108,7 @@ class Absences:
         first, last = filled.periods[given:].min(), filled.periods[given:].max()
         columns, phases = filled.periods - first, np.arange(first, last + 1) % self.season
         speaks = ~added & filled.informative & (columns >= 0) & (filled.periods <= last)
-        groupings = [(np.zeros(len(filled), np.int64), 0 * series)]
+        groupings: list[tuple[Ints, Ints]] = [(np.zeros(len(filled), np.int64), 0 * series)]
         if self.site is not None:
             groupings.append((filled.keys[:, self.site], self.panel.keys[series, self.site]))
         unsent = np.zeros(len(filled), bool)

@@ -21,7 +21,7 @@ UNHEARD_OF = 2**40
 """The number of a series that the model does not know: beyond that of any real one."""
 # What is summed over the series that share a key, for each period.
 SURPRISE, SURPRISES, DEMAND, OUTCOMES = range(4)
-_BY_PERIOD = ("sales", "sold_out", "demand", "surprise", "covariates")
+BY_PERIOD = ("sales", "sold_out", "demand", "surprise", "covariates")
 
 
 class Tracking(Protocol):
@@ -116,7 +116,7 @@ class Panel:
         stored = series < len(self.sales)
         start, end = max(first, self.first), max(min(stop, self.stop), first, self.first)
         arrays: dict[str, Any] = {}
-        for name in _BY_PERIOD:
+        for name in BY_PERIOD:
             old = getattr(self, name)
             blank = False if old.dtype == bool else np.nan
             new = np.full((len(series), stop - first, *old.shape[2:]), blank, old.dtype)
@@ -130,7 +130,7 @@ class Panel:
 
     def put(self, series: Ints, part: Self) -> None:
         """The inverse of `take`, for a part that has the same periods."""
-        for name in _BY_PERIOD:
+        for name in BY_PERIOD:
             getattr(self, name)[series] = getattr(part, name)
 
     def write(self, places: Ints, records: Records, featurizer: Tracking) -> None:

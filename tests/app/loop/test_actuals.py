@@ -1,21 +1,24 @@
 """Actuals as uploads: what their receipt says, taking them back, and what may not poison them."""
 
 import io
+import json
 import sqlite3
 from contextlib import closing
 
 import numpy as np
 import pandas as pd
 import pytest
-from sqlalchemy import update
+from sqlalchemy import true, update
 
 from pts_engine import Folder, InputError, MetaPolicy, Query, Table
 from pts_engine.tables.building import as_table
+from pts_service import refreshing
 from pts_service.cli.train import _register, train_and_register
 from pts_service.jobs.intake import pack
 from pts_service.jobs.training import retrain_model
 from pts_service.monitoring import figures
 from pts_service.monitoring.listing import all_decisions, csv_of, filter_of, require_keys
+from pts_service.registry import periods
 from pts_service.registry.tables import ActualRow, ModelRow, UploadRow
 from tests.support.loop import decide, send, trained
 from tests.support.series import NEWSVENDOR, QUICK, as_dicts, long_table, orders
@@ -283,3 +286,54 @@ def test_a_model_from_a_folder_or_a_query_is_retrained_with_no_upload(services, 
     (folder / "all.parquet").unlink()
     send(services, LATER)
     assert retrained(services)[1].units.tolist() == SALES.units.tolist()
+
+
+def test_a_restart_reads_only_the_actuals_after_its_snapshot(replica, monkeypatch):
+    monkeypatch.setattr(refreshing, "SNAPSHOT_ROWS", 10)
+    one, read, update = replica(), [], refreshing.with_actuals
+    trained(one, EARLIER)
+    sent = pd.concat([EARLIER[-6:-4].assign(units=3), LATER[:20], LATER[18:19].assign(item="new")])
+    wrong = send(one, sent)
+    asked(one, LATER[20:22])
+    send(one, LATER[20:22])
+    ask, model = LATER[22:25].assign(item=["s0", "s1", "new"]), one.cache.get("m", 1).model
+    monkeypatch.setattr(
+        refreshing, "with_actuals", lambda m, rows: read.append(rows) or update(m, rows)
+    )
+    expected = model.with_history(pd.concat([sent, LATER[20:22]])).prescribe_many(ask)
+    assert asked(replica(), ask) == expected
+    assert list(map(len, read)) == [2]
+    one.uploads.undo("m", wrong.id, "bob")
+    assert asked(replica(), ask) == model.with_history(LATER[20:22]).prescribe_many(ask)
+
+
+def test_a_correction_scores_its_series_alone_and_gives_the_same_figures(services, monkeypatch):
+    keeps = {"kind": "replenishment", "outcome": "units", "lead_time": 1, "review_period": 2}
+    keeps |= {"holding_cost": 0.2, "shortage_cost": 1, "on_hand": {"column": "stock"}}
+    trained(services, EARLIER, keeps)
+    for start in range(0, 16, 4):
+        decide(services, LATER[start : start + 2].assign(stock=30))
+    send(services, LATER[:16].drop(LATER.index[7]))
+    before, scored, settle = services.performance("m"), set(), services.periods.settle
+
+    def watched(name, backlog, settled):
+        scored.update(each[3] for each in backlog.decisions)
+        settle(name, backlog, settled)
+
+    monkeypatch.setattr(services.periods, "settle", watched)
+    uploads = [send(services, LATER[at : at + 1].assign(units=5)) for at in (3, 7)]
+    alone = services.performance("m")
+    assert scored == {'{"item":"s1"}'}
+    assert alone.cost != before.cost
+    for each in uploads:
+        services.uploads.undo("m", each.id, "bob")
+    assert rounded(services.performance("m")) == rounded(before)
+    send(services, LATER[[at in (3, 7) for at in range(len(LATER))]].assign(units=5))
+    with services.database.write() as session:
+        periods.mark(session, "m", true())
+    assert rounded(services.performance("m")) == rounded(alone)
+    assert len(scored) == 2
+
+
+def rounded(performance):
+    return json.loads(performance.model_dump_json(), parse_float=lambda text: round(float(text), 4))

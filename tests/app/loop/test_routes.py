@@ -53,7 +53,10 @@ def test_decisions_are_listed_filtered_exported_and_deleted(service, name):
     newest = service.post(
         "/prescribe", json={"model": name, "covariates": row, "record": True}
     ).json()
-    send(service, name, LATER[:2])
+    dry = {"data": {"rows": as_dicts(LATER[:2])}, "dry_run": True}
+    seen = service.post(f"/models/{name}/actuals", json=dry).json()
+    assert send(service, name, LATER[:2]) | {"id": None} == seen
+    assert_problem(service.get(path, params={"key": "itme=s0"}), 422, "no key 'itme'")
     found = service.get(path, params={"key": "item=s0", "until": "2024-03-01"}).json()
     assert [(each["id"], each["superseded"]) for each in found["items"]] == [(7, False), (1, True)]
     first = found["items"][0]
@@ -135,6 +138,7 @@ def test_the_daily_job_needs_no_server_and_keeps_its_files_spelling(tmp_path):
     flags = ["--name", "m", "--problem", problem, "--keys", "item", "--method", json.dumps(QUICK)]
     pts("train", file("sales.csv", EARLIER), *flags)
     assert "decision_id" in pts("prescribe", "m", file("ask.csv", LATER[:2]), "--record")
+    assert "dry run" in pts("actuals", "m", file("came.csv", LATER[:16]), "--dry-run")
     assert "16 are new" in pts("actuals", "m", file("came.csv", LATER[:16]))
     assert "2 of 2 decisions are scored" in pts("performance", "m")
     assert "A trial was trained without the last 4 days" in pts("retrain", "m", "--if-better")
