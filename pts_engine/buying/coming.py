@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,7 +111,8 @@ def live_lines(
             with reading(name, data) as source:
                 codes = key_codes(source, layout.keys, labels)
             stocked = np.vstack([stocked, codes[(codes >= 0).all(axis=1)]])
-    named = lives.latest(tables, Named(np.vstack([stocked, panel.keys[:, :-1]]), labels))
+    sold = Named(np.vstack([stocked, panel.keys[:, :-1]]), labels)
+    named = lives.latest(tables, sold)
     first, series = number_rows(named.keys)
     named = Named(named.keys[first], named.labels)
     held, recent = (
@@ -130,7 +130,9 @@ def live_lines(
         if names := [name_of(named, row) for row in np.flatnonzero(rows).tolist()]:
             said = f"Of the series, {len(names):,} {reason}, and are left out"
             warnings.append(f"{said}: {listing(names, NAMED)}.")
-    warnings += dict.fromkeys(_unsold(tables, named))
+    warnings += dict.fromkeys(
+        _unsold(tables, Named(np.vstack([sold.keys, named.keys]), named.labels))
+    )
     kept = (held | (recent & ~ended)) & ~left_out["have no row in items"]
     common: dict[str, Any] = dict.fromkeys(each.column.name for each in layout.covariates)
     common[layout.time.column.name] = layout.cell_of(period)
@@ -148,9 +150,7 @@ def _unsold(tables: Sequence[Items], series: Named) -> list[str]:
     """A list of items may hold thousands that were never stocked, so none is ordered unasked."""
     said = []
     for items in tables:
-        own = replace(items, places=tuple(range(len(items.places))))
         rows = np.setdiff1d(np.arange(len(items.keys)), items.rows_of(series))
-        rows = rows[~lives.are_replaced(lives.latest([own], items), items)[rows]]
         if len(rows):
             said.append(
                 f"Of the items, {len(rows):,} have no sales, and are left out: "

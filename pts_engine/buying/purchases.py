@@ -11,7 +11,7 @@ from pts_engine.buying.results import Concern, OrderLine, PurchaseOrder, Purchas
 from pts_engine.buying.standing import Standing, standing, usual_review
 from pts_engine.deciding.outlook import summarise
 from pts_engine.deciding.prescription import Prescription
-from pts_engine.deciding.suppliers import described
+from pts_engine.deciding.suppliers import BLOCKED, described
 from pts_engine.features.reader import Request
 from pts_engine.inventory.system import System
 from pts_engine.prescribing import over_parts
@@ -23,6 +23,7 @@ LIKELY = 0.1
 """A shortage with less chance is what a safety stock leaves on purpose, and is not listed."""
 NOTABLE = 0.01
 """Nor is waste below this share of what a line has and orders."""
+CLOSED = "This is no order day for any line."
 
 
 class Decided(NamedTuple):
@@ -52,7 +53,7 @@ def purchases(buying: Buying, decided: Decided) -> Purchases:
     late, since = request.rows.values.get("overdue", np.zeros((len(lines), 2))).T
     blocked = [
         f"The purchase order{f' of {described(each.by)}' * bool(each.by)} cannot reach its minimum "
-        "within the other limits."
+        f"{BLOCKED}."
         for each in orders
         if each.status == "blocked"
     ]
@@ -66,7 +67,7 @@ def purchases(buying: Buying, decided: Decided) -> Purchases:
         overstock=ranked(excess > 0, excess, system.unit_cost, found.runs_out),
         waste=ranked(found.waste > NOTABLE * had, found.waste, system.waste_cost, None),
         overdue=ranked(late > 0, late, system.unit_cost, since),
-        warnings=buying.warnings + blocked,
+        warnings=buying.warnings + blocked + [CLOSED] * (not system.orders_now.any()),
     )
 
 

@@ -35,7 +35,9 @@ class Standing(NamedTuple):
 def usual_review(system: System) -> Ints:
     """The mean time between orders, since a reorder point is the same on all days."""
     days = sum(system.order_days >> day & 1 for day in range(7))
-    return np.asarray(np.maximum(system.review_period, -(-7 // days)))
+    # A day too many is a little more to hold, unless it is a day's demand to throw away.
+    gaps = np.where(system.shelf_life > 0, 7 // days, -(-7 // days))
+    return np.asarray(np.maximum(system.review_period, gaps))
 
 
 def standing(decider: Decider, rows: Rows, scenarios: Scenarios, orders: Floats) -> Standing:

@@ -10,7 +10,7 @@ from pts_engine.deciding.prescription import BindingConstraint, StockOutlook
 from pts_engine.deciding.routing import Routing, decide
 from pts_engine.inventory.curves import LIMITS
 from pts_engine.inventory.paths import Prospects, prospects
-from pts_engine.inventory.purchasing import TERMS
+from pts_engine.inventory.purchasing import MAX_SIZE, MIN_VALUE
 from pts_engine.solving.solver import Solver
 from pts_engine.support.arrays import Floats
 from pts_engine.support.specification import LARGEST_NUMBER
@@ -23,10 +23,10 @@ def binding_limits(
     binding: list[list[BindingConstraint]] = [[] for _ in amounts]
     assert routing.rows.instances is not None
     for at, name in enumerate(solver.program.parameters):
-        if name not in (*LIMITS, "max", *TERMS[1:]):
+        if name not in (*LIMITS, "max", MIN_VALUE, MAX_SIZE):
             continue
         loose = replace(routing.rows.instances, parameters=routing.rows.instances.parameters.copy())
-        loose.parameters[:, at] = 0 if name == TERMS[1] else LARGEST_NUMBER
+        loose.parameters[:, at] = 0 if name == MIN_VALUE else LARGEST_NUMBER
         solved = decide(replace(routing, rows=replace(routing.rows, instances=loose)), solver)
         free = solver.amounts(solved.decisions, loose)
         for row in np.flatnonzero(~np.isclose(free, amounts).all(axis=1)):

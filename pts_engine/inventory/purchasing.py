@@ -23,8 +23,13 @@ from pts_engine.inventory.schedule import first_of
 from pts_engine.inventory.system import NEVER, System
 from pts_engine.scenarios import Scenarios
 from pts_engine.support.arrays import Bools, Floats, Ints, sums_by_group
+from pts_engine.support.specification import LARGEST_NUMBER
 
-TERMS = ("purchase_order.cost", "purchase_order.min_value", "purchase_order.max_size")
+COST, MIN_VALUE, MAX_SIZE = (f"purchase_order.{n}" for n in ("cost", "min_value", "max_size"))
+TERMS = {COST: 0.0, MIN_VALUE: 0.0, MAX_SIZE: LARGEST_NUMBER}
+"""The parameters of an order, each with the value that stands for no such term."""
+UNSTATED = -1.0
+"""A line's empty cell, until it has taken the term of its order's other lines."""
 AHEAD = 7
 """Demand is forecast so far beyond a line's own needs. Later periods repeat the last season."""
 LONGEST_CYCLE = 60
@@ -151,6 +156,20 @@ class Purchase:
         triggers = self._total(sales * (by_rule & due)) / self._total(sales) / RULE_TRIGGER
         slight = TIE_BREAK * shortage * due
         return np.asarray(self._total(self._prevented(amounts) + slight) + costs * (triggers - 1))
+
+    def hopeless(self, amounts: Floats) -> Bools:
+        """By order: whether these amounts would not pay even with all its shelves empty."""
+        wanted = np.minimum(self._rates * self.system.next_order, amounts)
+        more = np.maximum(self.system.shortage_cost * wanted - self._prevented(amounts), 0)
+        return np.asarray(self.gains(amounts) + self._total(more) <= 0)
+
+    def overbought(self, amounts: Floats) -> tuple[Floats, Floats]:
+        """Of what each line has beyond its target: the units that are expected to expire, and the
+        periods that it lasts."""
+        expiring = self._expiring(amounts) - self._expiring(np.minimum(amounts, self.targets))
+        return expiring, np.maximum(
+            amounts - self.system.allowed(self.targets + 1e-6), 0
+        ) / self._rates
 
     def expected_costs(self, amounts: Floats) -> Floats:
         """Of each line, until its next chance to order brings goods."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from pts_engine.evaluation.playing import best_orders, order_costs
 from pts_engine.inventory.periods import Stock, Turn, play
-from pts_engine.inventory.purchasing import TERMS
+from pts_engine.inventory.purchasing import COST, MIN_VALUE
 from pts_engine.inventory.system import System
 from pts_engine.inventory.ways import BY_RULE, USUAL
 from pts_engine.monitoring.cases import Case, Decision, Posting, amounts_of
@@ -127,7 +127,11 @@ def _imagined_orders(
     if "rule" in instances.extras:
         wanted = challenged + system.position
         # A challenger that ordered nothing is not charged an order for catching up.
-        terms = {name: each for name, each in solver.values(instances).items() if name in TERMS[:2]}
+        terms = {
+            name: each
+            for name, each in solver.values(instances).items()
+            if name in (COST, MIN_VALUE)
+        }
         point = np.where(
             (challenged == 0) & ((system.order_cost > 0) | bool(terms)), -np.inf, wanted
         )

@@ -16,7 +16,7 @@ from pts_engine.inventory import purchasing
 from pts_engine.inventory.curves import CostCurves, Coverage, OrderRules
 from pts_engine.inventory.optimizers import curves_of
 from pts_engine.inventory.paths import prospects
-from pts_engine.inventory.purchasing import TERMS, Terms
+from pts_engine.inventory.purchasing import TERMS, UNSTATED, Terms
 from pts_engine.inventory.schedule import EVERY_DAY, day_set
 from pts_engine.inventory.system import NEVER, System, lead_times, opening_expiry, whole_packs
 from pts_engine.inventory.ways import BY_RULE, USUAL, ways
@@ -49,6 +49,8 @@ FILL_RATES = 0.01, 0.9999
 """No finite stock serves all demand."""
 ROUNDED_CHANCES = 0.002
 """Three times 0.333 is meant as 1."""
+LOOSE = 0.01
+"""The pack of goods that have none, among others that do."""
 _DAY_FIELDS = "order_days", "delivery_days"
 
 
@@ -167,7 +169,7 @@ class Replenishment(OrderingProblem):
             usable = {n: v for n, v in found.items() if isinstance(v, int | float | FromColumn)}
             return {name: Parameter(each, **limits) for name, each in usable.items()}  # type: ignore[arg-type]
 
-        owed = -LARGEST_NUMBER * self.backorders
+        owed, loose = -LARGEST_NUMBER * self.backorders, 1 if self.integer else LOOSE
         days = {n: d for n in _DAY_FIELDS if isinstance(d := getattr(self, n), DaysColumn)}
         return {
             **self._limit_parameters(),
@@ -176,7 +178,7 @@ class Replenishment(OrderingProblem):
             **stated("on_hand", least=owed, stock=True, floored=not self.backorders),
             **{due(at): Parameter(n, stock=True, blank=0) for at, n in enumerate(self.in_transit)},
             **stated("holding_cost", "shortage_cost", "min_order", "max", "cost", "storage"),
-            **stated("pack_size", least=SMALLEST_PACK, whole=self.integer),
+            **stated("pack_size", least=SMALLEST_PACK, whole=self.integer, blank=loose),
             **stated("order_cost", "waste_cost", "price", "holding_rate", "min_display"),
             **stated("shelf_life", least=1, whole=True, blank=0),
             **stated("newest_first", most=1),
@@ -328,18 +330,10 @@ class Replenishment(OrderingProblem):
         return replace(program, unit_parameters=packs, optimizers=ways(), closes_gaps=False)
 
     def _purchase_parameters(self) -> dict[str, Parameter]:
-        """An empty cell is a supplier with no such term."""
         if not (terms := self.purchase_order):
             return {}
-        stated = zip(
-            TERMS,
-            (terms.cost, terms.min_value, terms.max_size),
-            (0, 0, LARGEST_NUMBER),
-            strict=True,
-        )
-        return {
-            name: Parameter(each, blank=blank) for name, each, blank in stated if each is not None
-        }
+        stated = zip(TERMS, (terms.cost, terms.min_value, terms.max_size), strict=True)
+        return {name: Parameter(each, blank=UNSTATED) for name, each in stated if each is not None}
 
     @property
     def _stated_chances(self) -> list[float | FromColumn]:

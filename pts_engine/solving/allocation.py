@@ -125,16 +125,16 @@ def _buy(
     )
     amounts, gaps = baskets.filled()
     gains = purchase.gains(amounts)
-    unlimited = amounts * (gains > 0)[order_of]
+    unlimited, hopeless = amounts * (gains > 0)[order_of], purchase.hopeless(amounts)
     amounts = baskets.within(shared, together, unlimited, gains)
     dropped = np.bincount(order_of, amounts) == 0
-    blocked = np.isinf(gaps) | (dropped & (gains > 0) & (rooms[:, 1] < 0))
+    blocked = np.isinf(gaps) | (dropped & ((gains > 0) | hopeless) & (rooms[:, 1] < 0))
     gaps = np.where((gaps <= GOOD_ENOUGH) | dropped, 0, gaps)[order_of]
     cut = np.bincount(together, amounts != unlimited)[together] > 0
     return (
         amounts,
         np.where(cut, np.nan, gaps),
-        Bought(purchase.alone, unlimited, blocked[order_of]),
+        Bought(purchase.alone, unlimited, blocked[order_of], *purchase.overbought(amounts)),
     )
 
 

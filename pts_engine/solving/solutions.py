@@ -17,6 +17,9 @@ class Bought(NamedTuple):
     """With the terms of its order, but not the shared limits."""
     blocked: Bools
     """Whether its order is wanted, and cannot reach its minimum."""
+    expiring: Floats
+    surplus: Floats
+    """Of what makes up the minimum: the units that will expire, and the periods that it lasts."""
 
 
 @dataclass(frozen=True, slots=True)

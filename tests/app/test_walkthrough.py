@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from tests.support.manual import follow
+from tests.support.server import serve
 
 
 @pytest.mark.slow

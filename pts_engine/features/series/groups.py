@@ -1,6 +1,5 @@
 """Which rows share a problem's limits, or a purchase order."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
@@ -15,14 +14,18 @@ from pts_engine.features.series.items import Catalogue, Items, Keyed, bound_keys
 from pts_engine.features.series.lives import on_sale
 from pts_engine.features.series.panel import Panel
 from pts_engine.inventory.curves import LIMITS
-from pts_engine.inventory.purchasing import TERMS
+from pts_engine.inventory.purchasing import TERMS, UNSTATED
 from pts_engine.problems.base import BaseProblem
 from pts_engine.problems.parameters import Instances
-from pts_engine.support.arrays import Floats, Ints, number_rows, places_by_value
+from pts_engine.support.arrays import Bools, Floats, Ints, number_rows, places_by_value
 from pts_engine.tables.matching import Matcher, fold
 
 SERIES_NAMED = 3
 """Enough to show a pattern, in a warning that stays short."""
+_ALL_LIMITS = (
+    "The others get the whole of the shared limits, so send all of a group's rows together."
+)
+_ALL_LINES = "The others must meet its minimum alone, so send all of a supplier's lines together."
 
 
 def shared_keys(problem: BaseProblem, keys: Sequence[str]) -> list[int]:
@@ -95,6 +98,10 @@ class Grouper:
             if self._shares and name in LIMITS:
                 self._require_agreement(name, values[:, at], records, named, self._shared)
             elif self._by is not None and name in TERMS:
+                orders = self._by_period(records, named, self._by)[1]
+                np.maximum.at(stated := np.full(len(orders), UNSTATED), orders, values[:, at])
+                stated = np.where(stated == UNSTATED, TERMS[name], stated)
+                values[:, at] = np.where(values[:, at] == UNSTATED, stated[orders], values[:, at])
                 self._require_agreement(name, values[:, at], records, named, self._by)
         if self._by is None:
             return Instances(values, groups, names)
@@ -104,22 +111,35 @@ class Grouper:
         return Instances(values, groups, names, extras)
 
     def cautions(self, asked: Records, series: Ints, tables: Sequence[Items]) -> Iterator[Notice]:
-        """For the rows that share limits, and lack series which they usually have."""
-        if not self._shares:
+        """For the rows that share limits or a purchase order, and lack series that they usually
+        have."""
+        ties = [(self._shared, "group", _ALL_LIMITS)] * self._shares
+        ties += [] if self._by is None else [(self._by, "purchase order", _ALL_LINES)]
+        if not ties:
             return
-        retired = {*np.flatnonzero(~on_sale(tables, self._panel, asked.periods.max())).tolist()}
-        for rows in places_by_value(self._by_period(asked, asked, self._shared)[1]):
-            usual = (
-                self._usual.get(tuple(asked.keys[rows[0], self._shared].tolist()), set()) - retired
-            )
-            if lacking := sorted(usual.difference(series[rows].tolist())):
-                yield Notice(
-                    rows,
-                    f"The group of {self._describe(asked, asked, rows[0], self._shared)} lacks "
-                    f"{len(lacking):,} of its usual {len(usual):,} series, such as "
-                    f"{listing(map(self._name, lacking[:SERIES_NAMED]))}. The others get the whole "
-                    "of the shared limits, so send all of a group's rows together.",
-                )
+        usual = self._usual & on_sale(tables, self._panel, asked.periods.max())
+        known, named = (
+            Catalogue(tables, each).as_keys(self.columns) for each in (self._panel, asked)
+        )
+        for keys, kind, advice in ties:
+            owners = number_rows(np.vstack([known.keys[:, keys], named.keys[:, keys]]))[1]
+            members = np.flatnonzero(usual)
+            by_owner = {
+                owners[members[each[0]]]: members[each]
+                for each in places_by_value(owners[members])
+                if len(each)
+            }
+            others = [at for at in range(len(self._layout.keys)) if at not in keys]
+            for rows in places_by_value(self._by_period(asked, named, keys)[1]):
+                expected = by_owner.get(owners[len(usual) + rows[0]], members[:0])
+                if len(lacking := np.setdiff1d(expected, series[rows])):
+                    names = (name_of(self._panel, each, others) for each in lacking[:SERIES_NAMED])
+                    yield Notice(
+                        rows,
+                        f"The {kind} of {self._describe(asked, named, rows[0], keys)} lacks "
+                        f"{len(lacking):,} of its usual {len(expected):,} series, such as "
+                        f"{listing(names)}. {advice}",
+                    )
 
     def _require_lines(self, records: Records, named: Keyed) -> None:
         count = len(self._layout.keys)
@@ -161,20 +181,12 @@ class Grouper:
     def _folded(self, key: int) -> str:
         return fold(self._names[key])
 
-    def _name(self, series: int) -> str:
-        unshared = (at for at in range(len(self._panel.labels)) if at not in self._shared)
-        return name_of(self._panel, series, unshared)
-
     @cached_property
-    def _usual(self) -> dict[tuple[int, ...], set[int]]:
-        """By group: the series that had a row in at least half of the latest periods."""
+    def _usual(self) -> Bools:
+        """The series that had a row in at least half of the latest periods."""
         known = ~np.isnan(self._panel.sales)
         latest = known[:, np.flatnonzero(known.any(axis=0))[-max(self._rhythm.season, 4) :]]
-        members = defaultdict(set)
-        keys = self._panel.keys
-        for series in np.flatnonzero((latest.mean(axis=1) >= 0.5) & (keys[:, -1] == 0)).tolist():
-            members[tuple(keys[series, self._shared].tolist())].add(series)
-        return members
+        return np.asarray((latest.mean(axis=1) >= 0.5) & (self._panel.keys[:, -1] == 0))
 
 
 def overflow_notices(problem: BaseProblem, instances: Instances) -> Iterator[Notice]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
@@ -10,7 +11,7 @@ import numpy as np
 from pts_engine.errors import InputError, listing
 from pts_engine.features.inputs import Columns
 from pts_engine.features.labels import Labels
-from pts_engine.features.parameters import checked_cells
+from pts_engine.features.parameters import checked_cells, tied_columns
 from pts_engine.features.records import Layout
 from pts_engine.features.series.side_tables import ANY_TIME, reading, require_filled, times_in
 from pts_engine.problems.base import BaseProblem
@@ -170,6 +171,7 @@ def read_items(data: Any, layout: Layout, problem: BaseProblem) -> Items | None:
         spelt = {source.find(name): name for name in (REPLACES, ENDS)}
         texts = {spelt.get(n, n): texts_of(source, Column(n, "category")) for n in others}
         times, notes = times_in(source, layout, {ENDS: ANY_TIME} if ENDS in texts else {})
+        notes += _near_misses(source, [*tied_columns(problem), REPLACES, ENDS], [*texts])
         codes = (
             np.array([each for each, _ in keys], np.int64).reshape(-1, len(source.row_numbers)).T
         )
@@ -213,6 +215,14 @@ def bound_keys(data: Any, keys: Sequence[str]) -> list[str]:
 
 def circle_error(names: Sequence[str]) -> InputError:
     return InputError(f"The items go round in a circle: {' replaces '.join(map(repr, names))}.")
+
+
+def _near_misses(source: Columns, wanted: Sequence[str], unused: Sequence[str]) -> Iterator[str]:
+    """A table may have any columns, so one that is misspelt would pass unseen."""
+    spare = {fold(name): name for name in unused if name not in map(source.find, wanted)}
+    for name in wanted:
+        for close in () if source.find(name) else get_close_matches(fold(name), spare, 1, 0.8):
+            yield f"The column {spare[close]!r} is not read. If it is meant, name it {name!r}."
 
 
 def _recoded(codes: Ints, labels: Sequence[str], known: Labels) -> list[int]:

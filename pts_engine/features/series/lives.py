@@ -124,8 +124,8 @@ def loans(
 ) -> list[Loan]:
     """For the `new` series that are listed, and whose item no series has sold for `mature` periods.
 
-    Items are alike by the labels that they share, of which rare ones count for more, and a little
-    by the column of their `price`.
+    Items are alike by the labels that they share, of which rare ones count for more, and by the
+    column of their `price`.
     """
     if not (len(new) and tables and tables[0].places):
         return []
@@ -145,10 +145,10 @@ def loans(
             likeness -= same * np.log(max(same.mean(), 1e-9))
         if prices is not None:
             ratios = (prices[lenders] + 1e-9) / (prices[series] + 1e-9)
-            likeness -= np.nan_to_num(np.abs(np.log(ratios)), nan=1) / 10
+            likeness -= np.nan_to_num(np.abs(np.log(ratios)), nan=1) / 2
         ranked = np.argsort(-likeness, kind="stable")[:LIKE_ITEMS]
-        # One that lacks a label which the best has is no longer like it.
-        like = ranked[likeness[ranked] >= likeness[ranked[0]] - 0.5]
+        # One that lacks a label which the best has, or is off its price by half, is not like it.
+        like = ranked[likeness[ranked] >= likeness[ranked[0]] - 0.2]
         found.append(
             Loan(series, int(lenders[like[np.argsort(levels[like])[(len(like) - 1) // 2]]]))
         )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,6 +31,7 @@ from pts_engine.features.series.panel import Past
 from pts_engine.features.series.pasts import Pasts
 from pts_engine.features.series.state import SeriesState
 from pts_engine.features.series.terms import SeriesTerms
+from pts_engine.features.series.timeline import closed_after
 from pts_engine.features.series.totals import without_gaps
 from pts_engine.problems.base import BaseProblem
 from pts_engine.problems.parameters import Instances
@@ -130,7 +131,7 @@ class SeriesReader(Reader):
         notices += lives.life_notices(catalogue, asked, named, places[:, 0], loans)
         bare = replace(rows, series=places, instances=instances)
         rows, facts = self._described(bare, past, 1, covariates=asked.covariates)
-        notices += cautions(self._featurizer, self.state.horizon, past, places, rows, facts)
+        notices += cautions(self._featurizer, self._horizon, past, places, rows, facts)
         if instances is not None:
             notices += overflow_notices(self.problem, instances)
             notices += terms.grouper.cautions(asked, places[:, 0], tables)
@@ -273,6 +274,14 @@ class SeriesReader(Reader):
         unknown_yet = [*(each.name for each in self.layout.outcomes), self.layout.sold_out or ""]
         others = [*self.labels, *self.parameter_columns, *unknown_yet]
         return self.layout.encoder.encode_rows(without(data, others))[1]
+
+    @cached_property
+    def _horizon(self) -> int:
+        """A closed day that counts as no sales is none to wait for."""
+        if self.layout.absent != "zero":
+            return self.state.horizon
+        stop = self.pasts.absences.known_until + 1 - self.state.panel.first
+        return self.state.horizon + closed_after(self.state, stop)
 
     def _steps(self, rows: Rows) -> int:
         return int(self.problem.path_lengths(rows.values, self.program).max())

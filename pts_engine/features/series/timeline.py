@@ -67,12 +67,18 @@ def next_period(state: SeriesState) -> tuple[int, Bools]:
     known = ~np.isnan(panel.sales) | panel.sold_out
     stop = int(np.flatnonzero(known.any(axis=0))[-1]) + 1
     live = (panel.keys[:, -1] == 0) & known[:, max(stop - rhythm.recent, 0) : stop].any(axis=1)
-    return panel.first + stop + _closed_periods(known[:, :stop], rhythm.season), live
+    return panel.first + stop + closed_after(state, stop), live
 
 
-def _closed_periods(known: Bools, season: int) -> int:
-    """How many of the next periods never have an outcome, as a closed Sunday has none."""
-    known = np.asarray(known.any(axis=0))
-    if len(known) < SEASONS_SEEN * season:
+def closed_after(state: SeriesState, stop: int) -> int:
+    """How many periods from this column of the panel on never have an outcome, as a closed Sunday
+    has none. Where absent rows are zeros, it has no sales while the other days all have some."""
+    panel, season = state.panel, state.featurizer.rhythm.season
+    if stop < SEASONS_SEEN * season:
         return 0
-    return int(known[-SEASONS_SEEN * season :].reshape(-1, season).any(axis=0).argmax())
+    recent = slice(stop - SEASONS_SEEN * season, stop)
+    is_open = (~np.isnan(panel.sales[:, recent]) | panel.sold_out[:, recent]).any(axis=0)
+    sold = np.nansum(panel.sales[:, recent], axis=0) > 0
+    if state.featurizer.layout.absent == "zero" and sold.mean() > 0.7:
+        is_open = sold
+    return int(is_open.reshape(-1, season).any(axis=0).argmax())

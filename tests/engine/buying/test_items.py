@@ -111,7 +111,8 @@ def test_a_successor_orders_as_its_predecessor_would_with_the_stock_of_both(alon
     assert old.warnings == [
         "This item is replaced by 'u', for which its sales and its stock count."
     ]
-    assert by_item(alone.buy(stock=split, items=items))["u"].on_hand == 19
+    bought = alone.buy(stock=split, items=items)
+    assert (by_item(bought)["u"].on_hand, bought.warnings) == (19, [])
 
 
 def test_training_and_backtests_play_a_replaced_item_and_its_successor_as_one(alone):
@@ -153,6 +154,23 @@ def test_a_new_item_borrows_from_like_ones_until_its_own_sales_tell(alone):
     history = long_table(np.full(10, 60), "2024-03-29").assign(item="roll")
     known = alone.prescribe(lines[0], stock=[], items=items, history=history)
     assert known.outcomes["units"].mean == pytest.approx(60, rel=0.15)
+
+
+def test_among_items_with_the_same_labels_a_new_one_borrows_by_price(alone):
+    for cost, lender in [(1, "s3"), (4.4, "s5")]:
+        items = [{"item": "new", "vendor": "B", "cost": cost, "pack": 1}]
+        answer = alone.prescribe({"date": MONDAY, "item": "new"}, stock=[], items=items)
+        assert f"sales of '{lender}'" in " ".join(answer.warnings)
+
+
+def test_a_column_of_items_that_is_nearly_one_that_counts_is_named(alone):
+    items = [{"item": "s0", "Costs": 9, "End": "2024-04-09", "colour": "red"}]
+    said = " ".join(alone.buy(stock=[], items=items).warnings)
+    assert ["'Costs' is not read" in said, "'End' is not read" in said, "colour" in said] == [
+        True,
+        True,
+        False,
+    ]
 
 
 def test_receipts_teach_lead_times_by_an_items_column():

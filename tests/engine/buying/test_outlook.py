@@ -41,6 +41,12 @@ def test_cover_and_the_date_of_running_out_follow_the_stock_and_the_open_orders(
     ]
 
 
+@pytest.mark.parametrize("absent", ["missing", "zero"])
+def test_after_a_saturday_a_shop_that_is_closed_on_sundays_buys_for_monday(absent):
+    bought = fit(SALES[SALES.date.dt.day_of_week < 6], STEADY, absent=absent).buy(stock=shelf(1))
+    assert (bought.date, bought.warnings) == (MONDAY, [])
+
+
 def test_the_lists_rank_by_money(grocer):
     late = [
         {"item": item, "quantity": n, "due": "2024-04-02"} for item, n in [("s3", 12), ("s5", 4)]

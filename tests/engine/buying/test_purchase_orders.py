@@ -1,5 +1,7 @@
 """A supplier's lines, decided together."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -49,6 +51,26 @@ def test_a_supplier_whose_minimum_cannot_be_met_is_named_and_the_others_come(gro
     assert "order of vendor 'A' cannot reach its minimum" in bought.warnings[-1]
     answer = grocer.prescribe_many(LINES, stock=shelf(1), parameters=limit)[0]
     assert "vendor 'A' cannot reach its minimum of 400" in answer.warnings[-1]
+
+
+def test_a_minimum_that_only_waste_can_meet_is_warned_of_or_blocked(grocer):
+    def bought(minimum):
+        parameters = {"purchase_order.min_value": minimum}
+        return grocer.buy([LINES[2]], stock=[], parameters=parameters)
+
+    (line,) = bought(100).lines
+    assert line.quantity == 50
+    assert re.search(r"raised by about \d+ that will expire", line.warnings[-1])
+    assert any("purchase order of vendor 'A'" in n and "lacks 2" in n for n in line.warnings)
+    assert bought(400).orders[0].status == "blocked"
+
+
+def test_a_line_with_no_term_takes_that_of_its_orders_other_lines(grocer):
+    item = {"item": "new", "vendor": "A", "cost": 2, "holding": 0.01, "pack": None, "minimum": None}
+    stock = [*shelf(1), {"item": "new", "quantity": 0}]
+    bought = grocer.buy(stock=stock, items=[item])
+    assert bought.orders[0].value >= 400
+    assert by_item(bought)["new"].quantity % 1 > 0
 
 
 def test_an_explanation_gives_the_part_that_is_there_for_the_supplier(grocer):
