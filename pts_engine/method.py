@@ -1,11 +1,44 @@
 """The settings of a training run."""
 
+import re
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field, StrictBool, TypeAdapter
+from pydantic import Field, StrictBool, TypeAdapter, model_validator
 
 from pts_engine.support.specification import Amount, Name, Specification, parse
+
+ColumnNames = Name | dict[Name, Name]
+"""A column; or for a problem with several outcomes, one for each."""
+
+
+class ForecastSource(Specification):
+    """The columns that hold a forecast of your own: its mean, some of its quantiles, or both."""
+
+    mean: ColumnNames | None = None
+    quantiles: dict[Name, ColumnNames] = Field(default_factory=dict, max_length=99)
+    """By level, such as "0.9"."""
+
+    @property
+    def levels(self) -> list[float]:
+        return sorted(map(float, self.quantiles))
+
+    @property
+    def columns(self) -> list[ColumnNames]:
+        """Those of the quantiles by level, and then that of the mean."""
+        quantiles = [self.quantiles[level] for level in sorted(self.quantiles, key=float)]
+        return quantiles if self.mean is None else [*quantiles, self.mean]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.mean is None and not self.quantiles:
+            raise ValueError("Name the column of its mean, or those of its quantiles")
+        for level in self.quantiles:
+            if not (re.fullmatch(r"0?\.[0-9]+", level) and 0 < float(level) < 1):
+                raise ValueError(f"{level!r} is no level between 0 and 1, such as '0.9'")
+        if len({*self.levels}) < len(self.levels):
+            raise ValueError("Two quantiles have the same level")
+        return self
 
 
 class Method(Specification):
@@ -14,6 +47,8 @@ class Method(Specification):
     preset: Literal["auto", "paper"] = "auto"
     policies: list[Name] | None = Field(default=None, min_length=1, max_length=50)
     """The library. By default, all of the preset's policies."""
+    forecasts: dict[Name, ForecastSource] = Field(default_factory=dict, max_length=10)
+    """Forecasts of your own, in columns of the rows. Each joins the library under its name."""
     folds: int = Field(default=5, strict=True, ge=2, le=20)
     forward: StrictBool = True
     """Whether `auto` validates forward in time, given a time column. If not, folds are random."""

@@ -16,8 +16,19 @@ from pts_engine.support.uncertainty import Timing
 # The features that every point has and that policies look up by name.
 BASELINE, PEAK = "baseline forecast", "factor of a yearly peak"
 LEVEL, VOLATILITY = "recent mean", "recent volatility"
+AGE, ZEROS = "periods of history", "recent share of zeros"
+
+KINDS = ("fast", "slow", "new")
+NEW_PERIODS, SLOW_ZEROS = 12, 0.25
+"""A series is new with fewer outcomes. It is slow from this share of zeros on, which is about where
+Syntetos, Boylan and Croston (2005) call demand intermittent."""
 
 _BY_ROW = ("features", "outcomes", "numbers", "periods", "series", "scales", "sold_out")
+
+
+def kinds_of(ages: Floats, zeros: Floats) -> Ints:
+    """Places in `KINDS`."""
+    return np.where(ages < NEW_PERIODS, KINDS.index("new"), zeros >= SLOW_ZEROS)
 
 
 class Points(NamedTuple):
@@ -46,7 +57,7 @@ class Rows:
     """(rows, features). For series (rows, points, features), with a point for each outcome or for
     each period of a path."""
     names: tuple[str, ...]
-    """Of the features."""
+    """Of the features, but for those of a plain table's outside forecasts, which come last."""
     numbers: Ints
     """What the user calls each row: its row in a spreadsheet, or its place in a list from 1."""
     outcomes: Floats
@@ -96,6 +107,11 @@ class Rows:
         return np.asarray(np.maximum(self.feature(LEVEL)[:, 0], 0))
 
     @property
+    def kinds(self) -> Ints:
+        """For series: each row's place in `KINDS`."""
+        return kinds_of(self.feature(AGE)[:, 0], self.feature(ZEROS)[:, 0])
+
+    @property
     def steps(self) -> int:
         """The periods of a row's path."""
         return 1 if self.series is None else int(self.features.shape[1] // self.series.shape[1])
@@ -121,7 +137,10 @@ class Rows:
 
     def bare(self) -> Self:
         """With no more than a report needs, which takes little memory."""
-        return replace(self, features=np.empty((len(self), 0)), instances=None, scales=None)
+        if self.series is None:
+            return replace(self, instances=None)
+        features = np.dstack([self.feature(name)[:, :1] for name in (AGE, ZEROS)])
+        return replace(self, features=features, names=(AGE, ZEROS), instances=None, scales=None)
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from pts_engine.support.arrays import Floats, Ints, distinct_rows
+from pts_engine.support.arrays import Bools, Floats, Ints, distinct_rows
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,6 +56,18 @@ class Scenarios:
             values[:, start:stop], weights[:, start:stop] = part.values, part.weights
             start = stop
         weights /= len(parts)
+        return cls(values, weights)
+
+    @classmethod
+    def merged(cls, where: Bools, these: Self, others: Self) -> Self:
+        """`these` for the contexts `where`, and the `others` for the rest."""
+        count = max(these.values.shape[1], others.values.shape[1])
+        values = np.empty((len(where), count, these.values.shape[2]))
+        weights = np.zeros((len(where), count, max(e.weights.shape[2] for e in (these, others))))
+        for contexts, part in ((where, these), (~where, others)):
+            own = part.values.shape[1]
+            values[contexts, :own], weights[contexts, :own] = part.values, part.weights
+            values[contexts, own:] = part.values[:, :1]
         return cls(values, weights)
 
     def __len__(self) -> int:

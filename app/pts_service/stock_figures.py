@@ -1,4 +1,4 @@
-"""A report's figures on stock, as tables of text. Commands and pages show the same ones."""
+"""A report's figures on stock and ranges, as tables of text for commands and pages alike."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -32,6 +32,24 @@ def against_rule(report: Report) -> Figures | None:
         return None
     sides = [("this model", own.cost, own.stock), (rule.name, rule.cost, rule.stock)]
     return _side_by_side("Stock played through", sides)
+
+
+def coverage(report: Report) -> Figures | None:
+    if not report.coverage:
+        return None
+    return Figures(
+        "Ranges",
+        "80% of outcomes should lie between p10 and p90.",
+        ["rows", "checked", "in range"],
+        [
+            [
+                each.kind if each.kind == "all" else f"{each.kind} series",
+                f"{each.rows:,}",
+                f"{each.share:.0%}",
+            ]
+            for each in report.coverage
+        ],
+    )
 
 
 def orderings(report: Report) -> Figures | None:

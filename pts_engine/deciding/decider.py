@@ -12,11 +12,12 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from pts_engine.datasets.dataset import Dataset
-from pts_engine.deciding.fitted import Fitted, vote_features
+from pts_engine.deciding.fitted import Fitted
 from pts_engine.deciding.outlook import outlooks, summarise
 from pts_engine.deciding.prescription import Prescription
 from pts_engine.deciding.routing import Routing, Watcher, by_path_length, decide, infeasibility
 from pts_engine.errors import InputError, suggestion
+from pts_engine.features.encoding import Warnings
 from pts_engine.features.inputs import Dicts, Notice
 from pts_engine.features.reader import Holdings, Reader, Request, add_notices
 from pts_engine.features.records import Records
@@ -185,10 +186,13 @@ class Decider:
 
     def route(self, rows: Rows, policy: str | None = None) -> tuple[Routing, Ints]:
         """By the vote, unless a policy is named. Also gives each row's votes by policy."""
-        chosen, votes = self.fitted.vote.predict(vote_features(rows, self.fitted.encoder))
-        if policy is not None:
-            chosen[:] = self.place_of(policy)
-        return Routing(self._policies, chosen, rows), votes
+        return self._route(rows, policy)[:2]
+
+    def _route(self, rows: Rows, policy: str | None) -> tuple[Routing, Ints, Warnings]:
+        forced, notes = None if policy is None else self.place_of(policy), Warnings()
+        chosen, votes, notices = self.fitted.choose(rows, forced)
+        add_notices(notes, notices)
+        return Routing(self._policies, chosen, rows), votes, notes
 
     def place_of(self, policy: str) -> int:
         if policy not in self._names:
@@ -206,7 +210,7 @@ class Decider:
     ) -> list[Prescription]:
         """Raises InfeasibleError for the first row that has no feasible decision."""
         rows, outcomes = request.rows, self.reader.outcomes
-        routing, votes = self.route(rows, policy)
+        routing, votes, notes = self._route(rows, policy)
         summaries, done = np.empty((len(rows), len(outcomes), 4)), 0
 
         def watch(places: Ints, scenarios: Scenarios) -> None:
@@ -237,7 +241,7 @@ class Decider:
                 cost,
                 "optimal" if optimal else "feasible",
                 None if optimal or not math.isfinite(gap) else gap,
-                request.warnings.get(row, []),
+                request.warnings.get(row, []) + notes.get(row, []),
             )
             for row, (chosen, counts, decision, cost, optimal, gap) in enumerate(columns)
         ]

@@ -14,6 +14,7 @@ from pts_engine.deciding.decider import Decider
 from pts_engine.deciding.routing import Routing
 from pts_engine.errors import InputError, listing, suggestion
 from pts_engine.evaluation.comparison import Comparison, compare
+from pts_engine.evaluation.coverage import covered
 from pts_engine.evaluation.forecasts import rank_by_forecast
 from pts_engine.evaluation.ledger import Ledger
 from pts_engine.evaluation.own_rule import OwnRule, playing_by
@@ -174,9 +175,8 @@ def _score(
             (ledgers[OTHER],) = (
                 simulation.under(other.decider.solver).ledgers(rival, reference, Runner(1)).values()
             )
-        trials.append(
-            Trial(rows.bare(), ledgers, simulation.perfect(), voted.chosen, simulation.warming_up)
-        )
+        by_row = voted.chosen, simulation.warming_up, covered(voted, reader.program.outcomes)
+        trials.append(Trial(rows.bare(), ledgers, simulation.perfect(), *by_row))
     return trials
 
 

@@ -78,6 +78,28 @@ class Sampling(Figures):
     picks them, and they have no figures."""
 
 
+class Win(Figures):
+    """Rows on which one way of deciding clearly beat another."""
+
+    where: str
+    """A condition, such as `store is north`."""
+    share: float
+    """Of the rows, those that meet it."""
+    against: str
+    saving: Estimate
+    """Per decision on those rows."""
+
+
+class Coverage(Figures):
+    kind: Literal["all", "fast", "slow", "new"]
+    """Of series; `all` without series."""
+    rows: int
+    """Of many rows, a sample counts."""
+    share: float
+    """Of the outcomes, those between p10 and p90. It should be 0.8. One that lies on an end counts
+    by the part of its chance that is inside."""
+
+
 class PolicyFigures(Figures):
     name: str
     cost: Estimate
@@ -91,6 +113,8 @@ class PolicyFigures(Figures):
     """For replenishment."""
     realised: RealisedFigures | None = None
     """For a risk-averse problem."""
+    wins: list[Win] = Field(default_factory=list)
+    """Where the vote beat the best single policy, or an outside forecast the best other policy."""
 
 
 class Report(Figures):
@@ -119,6 +143,8 @@ class Report(Figures):
     """Only if rows were sampled or policies dropped."""
     results: Results | None = None
     """The same rows as a planner reads them. Models of release 0.1.0 have none."""
+    coverage: list[Coverage] = Field(default_factory=list)
+    """How well the ranges of the vote's policies held."""
     orderings: list[OrderingFigures] = Field(default_factory=list)
     """For the training of replenishment."""
     fill_rate_curve: list[FillRatePoint] = Field(default_factory=list)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pts_engine.evaluation.estimates import Estimate, estimate, rounding_noise
+from pts_engine.evaluation.coverage import coverage_figures
+from pts_engine.evaluation.estimates import estimate, rounding_noise
 from pts_engine.evaluation.ledger import Ledger, StockEntries
 from pts_engine.evaluation.report import (
     PolicyFigures,
@@ -14,6 +15,7 @@ from pts_engine.evaluation.report import (
     RuleFigures,
     StockFigures,
     Validation,
+    Win,
 )
 from pts_engine.evaluation.results import (
     ALL_HISTORY,
@@ -25,19 +27,20 @@ from pts_engine.evaluation.results import (
     sold_out_warnings,
 )
 from pts_engine.evaluation.simulation import counted_rows
+from pts_engine.evaluation.summary import summary
 from pts_engine.evaluation.tallies import tally
+from pts_engine.evaluation.wins import wins
 from pts_engine.features.reader import Reader
+from pts_engine.features.segments import segments
 from pts_engine.policies.protocol import Forecaster
 from pts_engine.policies.series.planners_rule import StockRule
 from pts_engine.problems.base import Risk
 from pts_engine.rows import Rows
 from pts_engine.support.arrays import Bools, Floats, Ints
-from pts_engine.support.figures import amount
 
 # The ledgers beside the policies', under names that no policy can have: the vote, the planner's
 # rule, the decisions that were really made, another model's, and the user's own rule.
 META, RULE, GIVEN, OTHER, OWN = " vote", " rule", " given", " other", " own rule"
-SAA = "SAA, which plans from all history alike"
 
 
 @dataclass(frozen=True)
@@ -50,19 +53,20 @@ class Trial:
     chosen: Ints
     """The vote's choice for each row, as a place among the report's policies."""
     warming_up: Bools
+    covered: Floats
+    """As `coverage.covered` gives it, for the vote."""
 
     @staticmethod
     def joined(parts: Sequence["Trial"]) -> "Trial":
         ledgers = {n: Ledger.joined([p.ledgers[n] for p in parts]) for n in parts[0].ledgers}
-        arrays = zip(*((p.perfect, p.chosen, p.warming_up) for p in parts), strict=True)
-        perfect, chosen, warming_up = map(np.concatenate, arrays)
-        return Trial(Rows.joined([p.rows for p in parts]), ledgers, perfect, chosen, warming_up)
+        arrays = zip(*((p.perfect, p.chosen, p.warming_up, p.covered) for p in parts), strict=True)
+        return Trial(Rows.joined([p.rows for p in parts]), ledgers, *map(np.concatenate, arrays))
 
     def counted(self) -> "Trial":
         kept = counted_rows(self.rows, self.warming_up)
         ledgers = {name: each.take(kept) for name, each in self.ledgers.items()}
-        arrays = self.perfect[kept], self.chosen[kept], self.warming_up[kept]
-        return Trial(self.rows.take(kept), ledgers, *arrays)
+        arrays = self.perfect[kept], self.chosen[kept], self.warming_up[kept], self.covered[kept]
+        return Trial(self.rows.bare().take(kept), ledgers, *arrays)
 
 
 def build_report(
@@ -81,6 +85,8 @@ def build_report(
     timing, meta, saa = rows.timing, ledgers[META], ledgers["saa"].scores
     best = min(names, key=lambda name: ledgers[name].scores.mean())
     gap, noise = float((saa - trial.perfect).mean()), rounding_noise(saa)
+    forecasts = [each.name for each in reader.encoder.forecasts]
+    won = _wins(trial, names, forecasts, reader)
 
     def figures(name: str, ledger: Ledger, selected: float) -> PolicyFigures:
         return PolicyFigures(
@@ -91,19 +97,9 @@ def build_report(
             difference_from_best=estimate(ledger.scores - ledgers[best].scores, timing),
             stock=stock_figures(ledger),
             realised=_realised_figures(ledger, risk),
+            wins=won.get(META if ledger is meta else name, []),
         )
 
-    meta_policy, saving = figures("meta_policy", meta, 1), estimate(saa - meta.scores, timing)
-    saa_realised = _realised_figures(ledgers["saa"], risk)
-    rule_figures = _rule_figures(rule, trial) if rule else None
-    sentences = [
-        f"{_saving_clause(saving, noise, risk is not None)}; "
-        f"{_selection_clause(meta_policy.difference_from_best, noise, best, len(names))}.",
-        _risk_sentence(meta_policy.realised, saa_realised),
-        _rule_sentence(rule_figures, rounding_noise(ledgers[RULE].scores))
-        if rule_figures
-        else None,
-    ]
     # Results are in money, so for a risk-averse problem they are of costs and not of scores.
     baselines = {GIVEN: OWN_DECISIONS, OWN: OWN_RULE, RULE: SIMPLE_RULE, "saa": ALL_HISTORY}
     against, baseline = next(
@@ -112,18 +108,18 @@ def build_report(
     means = estimate(meta.costs, timing), estimate(baseline - meta.costs, timing)
     tallies = tally(meta.costs, baseline, meta.service)
     sold_out = 0 if rows.sold_out is None else int(rows.sold_out.sum())
-    return Report(
-        summary=" ".join(filter(None, sentences)),
+    report = Report(
+        summary="",
         measure="risk_adjusted_cost" if risk else "cost",
         validation=validation,
         rows=len(rows),
         rows_left_out=rows.left_out,
-        meta_policy=meta_policy,
+        meta_policy=figures("meta_policy", meta, 1),
         policies=[
             figures(n, ledgers[n], (trial.chosen == at).mean()) for at, n in enumerate(names)
         ],
         best_policy=best,
-        saving=saving,
+        saving=estimate(saa - meta.scores, timing),
         saa_cost=saa.mean(),
         perfect_information_cost=trial.perfect.mean(),
         warnings=[
@@ -131,11 +127,26 @@ def build_report(
             *sold_out_warnings(sold_out, len(rows)),
             *price_warnings("fill_rate" in rows.problem.parameter_list()),
         ],
-        rule=rule_figures,
+        rule=_rule_figures(rule, trial) if rule else None,
         sold_out_rows=sold_out,
-        saa_realised=saa_realised,
+        saa_realised=_realised_figures(ledgers["saa"], risk),
         results=results_of(tallies, means, against, reader.breakdown(rows), share),
+        coverage=coverage_figures(trial.covered, rows),
     )
+    return report.model_copy(update={"summary": summary(report, forecasts, noise)})
+
+
+def _wins(
+    trial: Trial, names: Sequence[str], forecasts: Sequence[str], reader: Reader
+) -> dict[str, list[Win]]:
+    """Of the vote and of each outside forecast, against the best of the other policies."""
+    scores = {name: each.scores for name, each in trial.ledgers.items()}
+    groupings, found = segments(reader, trial.rows), {}
+    for name in (META, *filter(names.__contains__, forecasts)):
+        rival = min((n for n in names if n != name), key=lambda n: scores[n].mean(), default="saa")
+        savings, noise = scores[rival] - scores[name], rounding_noise(scores[rival])
+        found[name] = wins(savings, rival, groupings, trial.rows.timing, noise)
+    return found
 
 
 def stock_figures(ledger: Ledger) -> StockFigures | None:
@@ -171,59 +182,3 @@ def _rule_figures(rule: Forecaster, trial: Trial) -> RuleFigures:
         saving=estimate(ledger.scores - trial.ledgers[META].scores, timing),
         stock=stock_figures(ledger),
     )
-
-
-def _risk_sentence(meta: RealisedFigures | None, saa: RealisedFigures | None) -> str | None:
-    if not (meta and saa):
-        return None
-    return (
-        f"Over all rows, its costs have a mean of {amount(meta.mean)} and a CVaR of "
-        f"{amount(meta.cvar)}, and SAA's {amount(saa.mean)} and {amount(saa.cvar)}."
-    )
-
-
-def _rule_sentence(rule: RuleFigures, noise: float) -> str:
-    saving, start = rule.saving, f"Against {rule.description} ({SIMPLE_RULE}),"
-    interval = f"95% interval {amount(saving.low)} to {amount(saving.high)}"
-    if saving.low > noise:
-        return f"{start} it saves {amount(saving.mean)} ({interval})."
-    if saving.high < -noise:
-        return f"{start} it loses {amount(-saving.mean)}."
-    return f"{start} it makes no clear difference ({amount(saving.mean)}, {interval})."
-
-
-def with_unmeasured_gain(report: Report) -> Report:
-    """For a model that tied with SAA on held-out rows, and differs now that it has all rows."""
-    said = (
-        "The model has learned something that only its latest or rarest rows show, such as a "
-        "launch. It decides differently from planning from all history alike, but no rows are "
-        "left to measure the gain on. Backtest it on later rows."
-    )
-    results = report.results and report.results.model_copy(update={"summary": said})
-    return report.model_copy(update={"summary": said, "results": results})
-
-
-def _saving_clause(saving: Estimate, noise: float, risk_averse: bool) -> str:
-    unit = "in risk-adjusted cost per decision" if risk_averse else "per decision"
-    interval = f"95% interval {amount(saving.low)} to {amount(saving.high)}"
-    if saving.low > noise:
-        return f"The model saves {amount(saving.mean)} {unit} against {SAA} ({interval})"
-    if saving.high < -noise:
-        return f"The model loses {amount(-saving.mean)} {unit} against {SAA}"
-    if max(abs(saving.low), abs(saving.high)) <= noise:
-        return f"The model costs the same as {SAA}, on these rows"
-    return f"The model shows no clear gain over {SAA} ({amount(saving.mean)} {unit}, {interval})"
-
-
-def _selection_clause(difference: Estimate, noise: float, best: str, policies: int) -> str:
-    if policies == 1:
-        return f"with {best} alone there was nothing to select"
-    if difference.high < -noise:
-        return (
-            f"selection helped, by {amount(-difference.mean)} over the best single policy, {best}"
-        )
-    if difference.low > noise:
-        return (
-            f"selection did worse than the best single policy, {best}, by {amount(difference.mean)}"
-        )
-    return f"selection made no clear difference from the best single policy, {best}"

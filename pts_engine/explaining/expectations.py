@@ -42,8 +42,8 @@ def _of_row(decider: Decider, one: Routing) -> list[Effect]:
     copies = one.take(np.zeros(len(examples), np.int64))
 
     def expected(usual: Ints) -> Floats:
-        features = copies.rows.features
-        features = np.where(np.isin(owners, usual), examples, features) if names else features
+        features, places = copies.rows.features.copy(), np.flatnonzero(np.isin(owners, usual))
+        features[:, places] = examples[:, places]
         made_up = replace(copies, rows=replace(copies.rows, features=features))
         return np.asarray(decider.solver.projected(made_up.scenarios()).mean().mean(axis=0))
 

@@ -78,7 +78,9 @@ def _binding(
 def _summary(chosen: str, votes: dict[str, int], forced: bool, rules: list[Rule]) -> str:
     won, total = votes.get(chosen, 0), sum(votes.values())
     share = f"{won} of {total} trees"
-    if forced:
+    if not forced and won < max(votes.values()):
+        summary = f"The row lacks the forecast that won the vote; {share} voted for {chosen}."
+    elif forced:
         summary = f"The request asked for {chosen}; {share} voted for it."
     elif list(votes.values()).count(won) > 1:
         summary = f"{share} voted for {chosen}, which won a tie by a repeatable draw."

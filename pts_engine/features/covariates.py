@@ -65,7 +65,8 @@ class CovariateSchema:
     unit: str = ""
     """A currency or percent sign that the numbers carried, or `:` for times of day."""
     role: Literal["covariate", "parameter", "key", "time"] = "covariate"
-    """A `parameter` only sets a number of the problem. Keys and the time name a series' row."""
+    """A `parameter` is not learned from: it sets a number of the problem, or holds a forecast of
+    your own. Keys and the time name a series' row."""
 
 
 @storable("covariate")

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from pts_engine.errors import InputError, listing, suggestion
-from pts_engine.features.covariates import Covariate, Feature
+from pts_engine.features.covariates import Covariate, CovariateSchema, Feature
+from pts_engine.features.inputs import Dicts, as_columns
+from pts_engine.features.outside import ForecastColumns
 from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Floats
 from pts_engine.tables.columns import Column
@@ -37,6 +39,10 @@ class Encoder:
     decimal: DecimalMark | None = None
     grouped: bool = False
     """With `decimal`, how the training file spelt numbers. Later outcomes are read so."""
+    forecasts: tuple[ForecastColumns, ...] = ()
+    """Those of `method.forecasts`. A row may have their columns or not."""
+    places: tuple[int, ...] = ()
+    """For the vote on series: each covariate's among a point's features. By default, the first."""
 
     @classmethod
     def fit(cls, table: "Table", names: Sequence[str], outcomes: Sequence[str] = ()) -> Self:
@@ -72,6 +78,32 @@ class Encoder:
         """The places of the occasions of the first date that has any. No row has two of them."""
         flags = [(at, f.covariate) for at, f in enumerate(self.features) if f.part == "occasion"]
         return tuple(at for at, covariate in flags if covariate == flags[0][1])
+
+    @cached_property
+    def forecast_columns(self) -> tuple[Covariate, ...]:
+        return tuple(column for each in self.forecasts for column in each.columns)
+
+    @cached_property
+    def inputs(self) -> tuple[Covariate, ...]:
+        """The covariates, and then the columns of the forecasts, some of which may be both."""
+        return *self.covariates, *self.forecast_columns
+
+    def schema(self) -> list[CovariateSchema]:
+        others = {c.column.name: c for c in self.inputs if c.column.name not in self._names}
+        return [
+            *(each.schema() for each in self.covariates),
+            *(replace(each.schema(), role="parameter") for each in others.values()),
+        ]
+
+    def forecast_values(self, data: "Dicts | Table") -> Floats:
+        """(rows, `forecast_columns`), NaN where one is absent, missing or impossibly large."""
+        source = as_columns(data)
+        values = np.full((len(source.row_numbers), len(self.forecast_columns)), np.nan)
+        for column, each in zip(values.T, self.forecast_columns, strict=True):
+            if source.find(each.column.name):
+                numbers = source.numbers(each.column, each.read)
+                column[:] = np.where(np.abs(numbers) > (each.largest or np.inf), np.nan, numbers)
+        return values
 
     def first_feature(self, covariate: str | None) -> int | None:
         """The place of a number's value or a date's time, if the name is that of a covariate."""
@@ -155,7 +187,7 @@ class Encoder:
 
     @cached_property
     def _matcher(self) -> Matcher:
-        return Matcher([*self._names, *self.ignored])
+        return Matcher({*self.ignored, *(each.column.name for each in self.inputs)})
 
     def _renamed(self, row: Mapping[str, Any]) -> dict[str, Any]:
         """The row under the model's own names."""

@@ -14,6 +14,7 @@ from pts_engine.features.calendar import YEAR
 from pts_engine.features.covariates import Covariate, CovariateSchema
 from pts_engine.features.encoding import Encoder, Warnings
 from pts_engine.features.inputs import Dicts, Notice, as_columns
+from pts_engine.features.outside import by_forecast
 from pts_engine.features.parameters import (
     read_parameters,
     stock_columns,
@@ -107,11 +108,12 @@ class Reader:
         return next((c for c in self.encoder.covariates if c.column.name == self.time_column), None)
 
     def schema(self) -> list[CovariateSchema]:
-        return [each.schema() for each in self.encoder.covariates]
+        return self.encoder.schema()
 
     def example(self, features: Floats) -> dict[str, Any]:
         """A row that `read` takes, but for the tied numbers. `features` are a training row's."""
-        return self.encoder.decode(features)
+        forecasts = {each.column.name: None for each in self.encoder.forecast_columns}
+        return forecasts | self.encoder.decode(features)
 
     def read(
         self,
@@ -133,6 +135,7 @@ class Reader:
             )
             instances, notices = Instances(values), notices + found
         add_notices(warnings, notices)
+        features = self._with_forecasts(features, data)
         rows = Rows(self.problem, features, self.encoder.names, numbers, features[:, :0], instances)
         return Request(rows, warnings)
 
@@ -144,7 +147,7 @@ class Reader:
         )
         outcomes, notes = without_returns(outcomes, domains, table.row_numbers)
         require_within(domains, outcomes, table.row_numbers)
-        features, _ = encoder.encode_table(table)
+        features = self._with_forecasts(encoder.encode_table(table)[0], table)
         kept = np.flatnonzero(~np.isnan(outcomes).any(axis=1))
         rows = Rows(
             self.problem, features, encoder.names, table.row_numbers, outcomes,
@@ -169,6 +172,13 @@ class Reader:
             return Breakdown("decision", None, {})
         periods, codes = np.unique(rows.periods, return_inverse=True)
         return Breakdown("decision", Grouping(codes, [*map(self.period.text, periods)]), {})
+
+    def _with_forecasts(self, features: Floats, data: "Dicts | Table") -> Floats:
+        if not (forecasts := self.encoder.forecasts) or not len(features):
+            return features
+        values = by_forecast(forecasts, self.encoder.forecast_values(data))
+        parts = (each.summary(own) for each, own in zip(forecasts, values, strict=True))
+        return np.hstack([features, *(each.reshape(len(features), -1) for each in parts)])
 
     def _with_parameters(
         self, rows: Rows, table: "Table", places: Ints, subject: Callable[[int], str] | None = None

@@ -88,7 +88,8 @@ class Layout:
 
     @property
     def covariates(self) -> tuple[Covariate, ...]:
-        return self.encoder.covariates
+        """With the columns of outside forecasts, which are kept by period as covariates are."""
+        return self.encoder.inputs
 
     def read(self, source: Columns, with_outcomes: bool) -> Records:
         """A request's rows, or those of a history. A history need not have the covariates, and

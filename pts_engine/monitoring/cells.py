@@ -21,7 +21,7 @@ Cells = dict[str, list[Any]]
 def input_cells(reader: Reader, source: Columns) -> Cells:
     """The covariates and the problem's numbers, as far as the source has them."""
     tied = map(Covariate, reader.tied_columns)
-    columns = {each.column.name: each for each in (*tied, *reader.encoder.covariates)}
+    columns = {each.column.name: each for each in (*tied, *reader.encoder.inputs)}
     return {name: cells_of(source, each) for name, each in columns.items() if source.find(name)}
 
 

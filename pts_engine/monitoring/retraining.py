@@ -110,7 +110,7 @@ def _joined(reader: Reader, table: Table, rows: Sequence[dict[str, Any]]) -> Tab
     """The columns that the model uses, each still in the spelling that the table showed."""
     layout = reader.layout if isinstance(reader, SeriesReader) else None
     columns = [*map(reader.encoder.outcome, reader.outcomes), *reader.tied_columns]
-    columns += [each.column for each in reader.encoder.covariates]
+    columns += [each.column for each in reader.encoder.inputs]
     if layout:
         columns += [*layout.keys, layout.time.column]
     elif (time := reader.time_column) and table.has(time):

@@ -10,6 +10,7 @@ from pts_engine.policies.mixture import Mixture
 from pts_engine.policies.neighbours import Neighbours
 from pts_engine.policies.network import Network
 from pts_engine.policies.occasions import WithOccasions
+from pts_engine.policies.outside import Outside
 from pts_engine.policies.point import PointPrediction
 from pts_engine.policies.protocol import Composite, Policy
 from pts_engine.policies.recent import Recent
@@ -20,26 +21,31 @@ from pts_engine.policies.saa import SampleAverage
 from pts_engine.support.specification import require_distinct
 
 Library = dict[str, Policy | Composite]
+STAND_INS = ("blend", "seasonal_mean", "smooth_mixture", "pp_rf")
+"""In the cost table, the first that the library has answers for a missing outside forecast."""
 
 
 def choose_library(
     method: Method, timed: bool, extra: Mapping[str, Policy], auto: Library | None = None
 ) -> Library:
-    """The policies that the method names, or else its preset's; and the user's own.
+    """The policies that the method names, or else its preset's; the user's own; and the forecasts.
 
     `auto` replaces the default library, as that of series does.
     """
     paper, auto = paper_library(method.neighbours, method.forest_trees), auto or auto_library(timed)
     require_distinct("the built-in and the extra policies", [*(paper | auto), *extra])
     known = paper | auto | dict(extra)
+    require_distinct("method.forecasts and the other policies", [*known, *method.forecasts])
     names = method.policies or list(paper if method.preset == "paper" else auto)
     require_distinct("method.policies", names)
-    for name in names:
+    for name in (name for name in names if name not in method.forecasts):
         if not timed and name in auto_library(timed=True).keys() - known.keys():
             raise InputError(f"The policy {name!r} needs the preset auto and a time_column.")
         if name not in known:
             raise InputError(f"method.policies names no policy {name!r}. {suggestion(name, known)}")
-    return {name: known[name] for name in [*names, *extra]}
+    library = {name: known[name] for name in [*names, *extra] if name in known}
+    stand_in = next((library[n] for n in STAND_INS if n in library), known["saa"])
+    return library | {name: Outside(at, stand_in) for at, name in enumerate(method.forecasts)}
 
 
 def safe_policies(library: Library) -> list[str]:

@@ -40,6 +40,8 @@ class History:
     """False for a fold's history, whose policies only fill the cost table."""
     names: tuple[str, ...] = ()
     """Of the features."""
+    outside: Floats | None = None
+    """The features of outside forecasts. Only their own policies are shown those later on."""
 
     @property
     def row_weights(self) -> Floats:

@@ -35,6 +35,14 @@ def block_count(periods: int) -> int:
     return max(math.isqrt(periods), min(periods, ENOUGH_BLOCKS))
 
 
+def blocks_of(rows: int, timing: Timing) -> Ints:
+    """Each row's block. The totals of blocks are about independent."""
+    if isinstance(timing, bool):
+        return np.arange(rows) * math.isqrt(rows) // rows
+    distinct, places = np.unique(timing, return_inverse=True)
+    return places * block_count(len(distinct)) // len(distinct)
+
+
 def _by_periods(values: Floats, periods: Ints) -> Floats:
     """Series move together, so a block is made of whole periods. It counts by its size."""
     distinct, places = np.unique(periods, return_inverse=True)

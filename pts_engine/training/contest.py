@@ -9,6 +9,7 @@ import numpy as np
 from pts_engine.deciding.fitted import vote_features
 from pts_engine.deciding.ordering import Ordering
 from pts_engine.deciding.routing import Routing
+from pts_engine.evaluation.coverage import covered
 from pts_engine.evaluation.ledger import Ledger
 from pts_engine.evaluation.reporting import META, RULE, Trial
 from pts_engine.evaluation.simulation import Simulation
@@ -40,6 +41,11 @@ class Verdict:
     ordering: Ordering | None = None
     figures: dict[str, Any] = field(default_factory=dict)
     """Fields that it adds to the report."""
+
+    def ranking(self, names: Sequence[str]) -> tuple[int, ...]:
+        """The places of the policies, the cheapest first, and last those that dropped out."""
+        costs = {n: float(np.nanmean(self.trial.ledgers[n].scores)) for n in self.finished}
+        return tuple(np.argsort([costs.get(n, np.inf) for n in names], kind="stable").tolist())
 
 
 class Contest(Protocol):
@@ -77,31 +83,39 @@ class RowByRow:
             run.within(scored_at, 1),
         )
         chosen = np.searchsorted([*map(names.index, finished)], selection.held_out_choices)
+        voted = by_its_fold(by_fold, finished, found.folds, chosen, data)
+        in_range = covered(
+            replace(voted, rows=data.rows.take(found.rows)), self._plan.solver.program.outcomes
+        )
         if simulation.independent:
-            trial = self._from_cost_table(found, finished, chosen)
+            trial = self._from_cost_table(found, finished, chosen, in_range)
         else:
             alone = {
                 name: by_its_fold(by_fold, [name], found.folds, 0, data)
                 for name in {*finished, "saa"}
             }
             players = dict(sorted(alone.items())) | {
-                META: by_its_fold(by_fold, finished, found.folds, chosen, data),
+                META: voted,
                 RULE: by_its_fold(by_fold, [data.rule or "saa"], found.folds, 0, data),
             }
             ledgers = simulation.ledgers(players, None, again)
-            trial = Trial(data.rows, ledgers, simulation.perfect(), chosen, simulation.warming_up)
+            by_row = simulation.perfect(), chosen, simulation.warming_up, in_range
+            trial = Trial(data.rows, ledgers, *by_row)
         share = found.sampling.rows / found.sampling.held_out_rows if found.sampling else 1
         figures = {"sampling": found.sampling}
         return Verdict(selection, trial, finished, found.warnings, share, figures=figures)
 
-    def _from_cost_table(self, found: HeldOutCosts, names: Sequence[str], chosen: Ints) -> Trial:
+    def _from_cost_table(
+        self, found: HeldOutCosts, names: Sequence[str], chosen: Ints, in_range: Floats
+    ) -> Trial:
         """Where rows are independent, the cost table says what the vote's choices cost."""
         data, kept = self._data, found.reported
         ledgers = {name: each.take(kept) for name, each in found.ledgers.items()}
         ledgers[META] = Ledger.of_choices([ledgers[name] for name in names], chosen[kept])
         ledgers |= {RULE: ledgers[data.rule]} if data.rule else {}
         rows = data.rows.bare().take(found.rows[kept])
-        return Trial(rows, ledgers, found.perfect[kept], chosen[kept], np.zeros(len(rows), bool))
+        warming_up = np.zeros(len(rows), bool)
+        return Trial(rows, ledgers, found.perfect[kept], chosen[kept], warming_up, in_range[kept])
 
 
 def by_its_fold(

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from pts_engine.policies.library import Library, effort
+from pts_engine.policies.outside import blind
 from pts_engine.policies.protocol import BatchPolicy, Composite, FittedPolicy, History, Policy
 from pts_engine.support.parallel import Runner
 
@@ -34,10 +35,13 @@ def fit_library(
             return policy.assemble([assembled(part, at) for part in policy.parts])
         return fitted[parts.index(policy)][at]
 
+    def ready(policy: Policy | Composite, at: int) -> FittedPolicy:
+        found, history = assembled(policy, at), histories[at]
+        return found if history.outside is None else blind(found, history.features.shape[1])
+
     done = {n: p for n, p in library.items() if all(part in parts for part in _parts([p]))}
     return [
-        {name: assembled(policy, at) for name, policy in done.items()}
-        for at in range(len(histories))
+        {name: ready(policy, at) for name, policy in done.items()} for at in range(len(histories))
     ]
 
 

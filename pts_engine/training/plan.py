@@ -31,6 +31,12 @@ from pts_engine.tables.matching import Matcher
 from pts_engine.tables.table import Table
 from pts_engine.training.budget import context_budget, full_budget, thins_mixtures
 from pts_engine.training.folds import Fold, blind_spot_folds, forward_folds, random_folds
+from pts_engine.training.forecasts import (
+    forecast_columns,
+    forecast_warnings,
+    with_forecasts,
+    without_forecasts,
+)
 
 MIN_ROWS_PER_FOLD = 2
 """A fold's costs need a spread."""
@@ -123,7 +129,8 @@ class Plan:
         ]
 
     def _history(self, rows: Ints, seed: int, serving: bool) -> History:
-        features = self.rows.features[rows]
+        width = len(self.encoder.names)
+        features, outside = self.rows.features[rows, :width], self.rows.features[rows, width:]
         time = self.encoder.first_feature(self.reader.time_column) if self.forward else None
         seasonal = [
             at
@@ -146,6 +153,7 @@ class Plan:
             within_a_year=bool(short),
             occasions=self.encoder.occasions,
             names=self.rows.names,
+            outside=outside if outside.size else None,
         )
 
 
@@ -162,6 +170,8 @@ def make_plan(
     names = choose_covariates(
         table, [table.column(n).name for n in outcomes.names], covariates, problem
     )
+    forecasts = forecast_columns(table, method, outcomes.names)
+    names = without_forecasts(names, forecasts, listed=covariates is not None)
     _require_rows(len(table), 0, method)
     time_column = _time_column(table, time_column, names if method.forward else [])
     if time_column in {table.column(name).name for name in outcomes.names}:
@@ -171,6 +181,7 @@ def make_plan(
     forward = time_column is not None and method.forward and method.preset == "auto"
     library = choose_library(method, forward, extra_policies or {})
     table, encoder = screen(table, names, outcomes, time_column, method)
+    encoder = with_forecasts(encoder, table, method, forecasts)
     reader = Reader(problem, solver.program, encoder, time_column)
     rows = reader.observe(table)
     _require_rows(len(rows), rows.left_out, method)
@@ -178,6 +189,7 @@ def make_plan(
     if time_column is not None and forward:
         rows = _in_time_order(rows, table, time_column)
     warnings = [*covariate_warnings(table, names, outcomes.names), *rows.warnings]
+    warnings += forecast_warnings(table, encoder, outcomes.names)
     warnings += repeated_date_warnings(table, names, time_column)
     warnings += missing_outcome_warnings(table, outcomes.names)
     if copies := _copies(rows):

@@ -17,11 +17,13 @@ from pts_engine.deciding.fitted import Fitted, vote_features
 from pts_engine.deciding.routing import Routing, decide
 from pts_engine.errors import InputError
 from pts_engine.evaluation.report import Report
-from pts_engine.evaluation.reporting import build_report, with_unmeasured_gain
+from pts_engine.evaluation.reporting import build_report
+from pts_engine.evaluation.summary import with_unmeasured_gain
 from pts_engine.features.series.settings import Series
 from pts_engine.method import Method, parse_method
 from pts_engine.model import MetaPolicy
 from pts_engine.policies.conformance import require_valid
+from pts_engine.policies.outside import OutsideForecast
 from pts_engine.policies.protocol import FittedPolicy, History, Policy
 from pts_engine.problems import Problem, parse_problem
 from pts_engine.rows import Rows
@@ -157,6 +159,12 @@ def _carry_out(
         rule=found.ordering.rule if found.ordering else final.get(data.rule or ""),
         demand=data.demand,
         ordering=found.ordering,
+        forecasts={
+            name: each.calibration.start
+            for name, each in fits[-1].items()
+            if isinstance(each, OutsideForecast)
+        },
+        ranking=found.ranking(names),
     )
     report = build_report(
         found.trial,
@@ -177,7 +185,7 @@ def _carry_out(
 def _differs_from_saa(fitted: Fitted, solver: Solver, rows: Rows) -> bool:
     """Whether the model that will serve decides otherwise for one of the last rows."""
     rows = rows.take(np.arange(len(rows))[-LATEST_ROWS:])
-    chosen, _ = fitted.vote.predict(vote_features(rows, fitted.encoder))
+    chosen = fitted.choose(rows)[0]
     voted, saa = (
         decide(Routing.of(policy, rows), solver).decisions
         for policy in (list(fitted.policies.values())[chosen[-1]], fitted.baseline)

@@ -5,6 +5,7 @@ import json
 import sqlite3
 from contextlib import closing
 
+import numpy as np
 import pandas as pd
 import pytest
 from moto.server import ThreadedMotoServer
@@ -12,7 +13,7 @@ from pyarrow import fs
 
 from pts_engine.generators import chain
 from tests.support.s3 import point_at
-from tests.support.series import QUICK, as_dicts
+from tests.support.series import NEWSVENDOR, QUICK, as_dicts
 from tests.support.server import free_port, run_pts
 
 SALES = chain.draw_chain(2, 3, 40)
@@ -114,3 +115,29 @@ def test_the_commands_take_a_folder_on_s3_and_a_query(shops, tmp_path, monkeypat
     assert (
         "From 6 held-out rows" in run_pts(tmp_path, "evaluate", "m", url, "--query", today).stdout
     )
+
+
+def test_an_outside_forecast_is_trained_served_and_retrained(service):
+    noise = np.random.default_rng(0).normal(0.5, 0.3, len(SALES))
+    sales = SALES.assign(fc=SALES.units + noise)[["date", "store", "product", "fc", "units"]]
+    request = {
+        "name": "forecast",
+        "problem": NEWSVENDOR,
+        "data": {"rows": as_dicts(sales[:-12])},
+        "series": chain.SERIES,
+        "method": QUICK | {"forecasts": {"erp": {"mean": "fc"}}},
+    }
+    job = service.post("/train", json=request).raise_for_status().json()
+    assert service.finished(job["id"])["status"] == "succeeded"
+    actuals = {"data": {"rows": as_dicts(sales[-12:-6])}}
+    service.post("/models/forecast/actuals", json=actuals).raise_for_status()
+    job = service.post("/models/forecast/retrain", json={}).raise_for_status().json()
+    assert service.finished(job["id"])["status"] == "succeeded"
+
+    has, lacks = as_dicts(sales[-2:].drop(columns="units"))
+    del lacks["fc"]
+    for version in (1, 2):
+        first, second = decide(service, model="forecast", version=version, covariates=[has, lacks])
+        assert (first["policy"], second["policy"]) == ("erp", "seasonal_mean")
+        assert first["decision"]["units"] == pytest.approx(has["fc"], abs=2)
+        assert "The forecast 'erp' is missing" in second["warnings"][-1]

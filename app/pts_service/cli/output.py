@@ -71,7 +71,7 @@ def print_figures(figures: "Figures | None") -> None:
 
 def print_report(report: "Report") -> None:
     from pts_engine.hosting.forms import amount
-    from pts_service.stock_figures import against_rule, fill_rates, orderings
+    from pts_service.stock_figures import against_rule, coverage, fill_rates, orderings
 
     if report.results:
         print_results(report.results)
@@ -97,7 +97,7 @@ def print_report(report: "Report") -> None:
             for each in [report.meta_policy, *report.policies]
         ),
     )
-    for figures in (against_rule(report), orderings(report), fill_rates(report)):
+    for figures in (against_rule(report), orderings(report), fill_rates(report), coverage(report)):
         print_figures(figures)
     print(f"\nFrom {report.rows:,} held-out rows ({report.validation.replace('_', ' ')}).")
     print("meta_policy is this model, and saa plans from all history alike. Lower cost is better;")

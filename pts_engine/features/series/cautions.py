@@ -130,8 +130,10 @@ def _unknown_covariates(
     known = (~np.isnan(values[members, np.where(inside, coming, 0)]) & inside[:, :, None]).any(
         axis=1
     )
-    if len(rows := np.flatnonzero((lacking := varies & ~known).any(axis=1))):
-        covariates = featurizer.layout.covariates
+    covariates = featurizer.layout.encoder.covariates
+    if len(
+        rows := np.flatnonzero((lacking := (varies & ~known)[:, : len(covariates)]).any(axis=1))
+    ):
         names = [covariates[at].column.name for at in np.flatnonzero(lacking.any(axis=0))]
         yield Notice(
             rows,

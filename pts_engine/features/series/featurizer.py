@@ -1,5 +1,6 @@
 """Lays out a point's features: those of `lags`, the calendar, the covariates and the keys."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -10,10 +11,10 @@ from pts_engine.features.calendar import parts_of_dates
 from pts_engine.features.covariates import Covariate
 from pts_engine.features.encoding import Encoder
 from pts_engine.features.records import Layout
-from pts_engine.features.series import lags
+from pts_engine.features.series import lags, outside
 from pts_engine.features.series.anniversaries import Anniversaries, peak_factors
 from pts_engine.features.series.baseline import Rhythm
-from pts_engine.features.series.panel import Past
+from pts_engine.features.series.panel import Panel, Past
 from pts_engine.features.series.tuning import Tuning
 from pts_engine.rows import BASELINE, PEAK, Points
 from pts_engine.storage.packing import storable
@@ -79,9 +80,9 @@ class Featurizer:
 
     @cached_property
     def vote_names(self) -> list[str]:
-        """The first features, which the policy trees may split on."""
+        """The first features. The policy trees may split on these, and on a few more."""
         names = [*lags.STATE, *self.calendar]
-        for each in self.layout.covariates:
+        for each in self.layout.encoder.covariates:
             name = each.column.name
             names += [f"{name}: {level}" for level in each.levels] if _flagged(each) else [name]
         return names
@@ -95,16 +96,24 @@ class Featurizer:
         keys = [*(key.name for key in self.layout.keys), "outcome"]
         pooled = [keys[at] for at in self.pooled_keys]
         pools = [*(f"same {key}" for key in pooled), "all series"]
-        covariates = [each.column.name for each in self.layout.covariates]
+        covariates = [each.column.name for each in self.layout.encoder.covariates]
         recent = lags.names_after_state(self.rhythm, self.lags, pools, covariates)
         taken = {PEAK, BASELINE}
         names = [_distinct(name, taken) for name in (*self.vote_names, *recent, *pooled)]
-        return *names, PEAK, BASELINE
+        forecasts = outside.feature_names(self.layout.encoder.forecasts)
+        return *names, PEAK, BASELINE, *(_distinct(name, taken) for name in forecasts)
 
-    def vote_encoder(self) -> Encoder:
-        """Describes those features, for putting the trees in words."""
-        columns = (Column(name, "number") for name in self.vote_names)
-        return Encoder(tuple(Covariate(column, fill=(np.nan,)) for column in columns))
+    def vote_encoder(self, labels: Sequence[tuple[str, ...]]) -> Encoder:
+        """What the trees see: those features, the keys with few `labels`, and the record of each
+        outside forecast. It also puts the trees in words."""
+        names, forecasts = self.names, len(self.layout.encoder.forecasts)
+        numbers = [*range(len(self.vote_names)), *range(len(names) - forecasts, len(names))]
+        found = {at: Covariate(Column(names[at], "number"), fill=(np.nan,)) for at in numbers}
+        for at, key in enumerate(self.pooled_keys, names.index(PEAK) - len(self.pooled_keys)):
+            if key < len(labels) and len(levels := labels[key]) <= MOST_FLAGS:
+                column = Column(names[at], "category")
+                found[at] = Covariate(column, levels, fill=(0.0,) * len(levels))
+        return Encoder(tuple(found.values()), places=tuple(found))
 
     def points(
         self,
@@ -128,6 +137,8 @@ class Featurizer:
         values[inside] = panel.covariates[members[inside], columns[inside]]
         if given is not None:
             values = np.where(np.isnan(given), values, given.astype(np.float32))
+        count = len(self.layout.encoder.covariates)
+        values, forecasts = np.ascontiguousarray(values[:, :count]), values[:, count:]
         if usual is not None:
             values[:, usual] = np.nan
         recent, facts = lags.describe_points(
@@ -147,7 +158,7 @@ class Featurizer:
             [
                 recent[:, : len(lags.STATE)],
                 *self._calendar(periods),
-                *self._covariates(np.where(np.isnan(values), self.fill, values)),
+                *self._covariates(np.where(np.isnan(values), self.fill[:count], values)),
                 recent[:, len(lags.STATE) :],
                 np.where(codes < self.labels, codes, -1),
                 peaks,
@@ -158,10 +169,32 @@ class Featurizer:
         features = np.where(np.abs(features) < 1e-12, 0, features.astype(np.float32))
         features = features.astype(np.float64)
         features[:, -1] = facts[:, lags.EXPECTED]  # It is multiplied by the scale, so not rounded.
+        scales = np.where(facts[:, lags.SCALE] > 0, facts[:, lags.SCALE], self.typical)
+        if forecasts.shape[1]:
+            origins = facts[:, lags.ORIGIN].astype(np.int64)
+            features = self._with_forecasts(features, forecasts, panel, members, origins, scales)
         if self.names != self._all_names:
             features = features[:, [self._all_names.index(name) for name in self.names]]
-        scales = np.where(facts[:, lags.SCALE] > 0, facts[:, lags.SCALE], self.typical)
         return Points(features, self.names, past.numbered(series), scales), facts
+
+    def _with_forecasts(
+        self,
+        features: Floats,
+        values: Floats,
+        panel: Panel,
+        members: Ints,
+        origins: Ints,
+        scales: Floats,
+    ) -> Floats:
+        forecasts, reach = self.layout.encoder.forecasts, 2 * self.rhythm.recent
+        usual = np.maximum(features[:, lags.VOLATILITY], 1e-3) * scales
+        return np.column_stack(
+            [
+                features,
+                *outside.in_scales(forecasts, values, panel.keys[members, -1], scales),
+                *outside.records(forecasts, panel, members, origins, usual, reach),
+            ]
+        )
 
     def _calendar(self, periods: Ints) -> list[Floats | Ints]:
         if not self.calendar:
@@ -176,7 +209,7 @@ class Featurizer:
     def _covariates(self, values: Floats) -> list[Floats]:
         return [
             column[:, None] == np.arange(len(each.levels)) if _flagged(each) else column
-            for each, column in zip(self.layout.covariates, values.T, strict=True)
+            for each, column in zip(self.layout.encoder.covariates, values.T, strict=True)
         ]
 
 

@@ -27,15 +27,17 @@ from pts_engine.features.series.statistics import (
     widened,
     winsorised_mean,
 )
+from pts_engine.rows import AGE as AGE_NAME
 from pts_engine.rows import LEVEL as LEVEL_NAME
 from pts_engine.rows import VOLATILITY as VOLATILITY_NAME
+from pts_engine.rows import ZEROS as ZEROS_NAME
 from pts_engine.support.arrays import Bools, Floats, Ints
 from pts_engine.support.jit import jit
 
 STATE = (
     LEVEL_NAME,
-    "periods of history",
-    "recent share of zeros",
+    AGE_NAME,
+    ZEROS_NAME,
     VOLATILITY_NAME,
     "recent trend",
     "seasonal factor",

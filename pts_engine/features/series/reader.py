@@ -223,7 +223,7 @@ class SeriesReader(Reader):
                 CovariateSchema(k.name, "category", list(known[:MAX_LEVELS]), role="key")
                 for k, known in labels
             ),
-            *(each.schema() for each in self.layout.covariates),
+            *self.encoder.schema(),
         ]
 
     def example(self, features: Floats) -> dict[str, Any]:

@@ -115,7 +115,7 @@ def _without_strays(records: Records, layout: Layout, span: Span) -> Records:
 
 
 def added_up(records: Records, layout: Layout, starts: Ints) -> Records:
-    """Outcomes add up, numbers average, and a category is that of the period's last row."""
+    """Outcomes and their forecasts add up, numbers average, and a category is the last row's."""
 
     def totals(values: Floats) -> tuple[Floats, Floats]:
         counts = np.add.reduceat(~np.isnan(values), starts, dtype=np.int64)
@@ -124,6 +124,7 @@ def added_up(records: Records, layout: Layout, starts: Ints) -> Records:
 
     last = records.take(np.append(starts[1:], len(records)) - 1)
     sums, counts = totals(records.covariates)
+    counts[:, len(layout.encoder.covariates) :] = 1
     labelled = [each.column.type == "category" for each in layout.covariates]
     return replace(
         last,

@@ -49,7 +49,8 @@ class CrossFit:
         self.history, self.targets = history, targets
         self.random = np.random.default_rng(history.seed)
         self.folds = self._folds()
-        base = targets.mean(axis=0)
+        # With no stages, the targets are the errors of a prediction that was made elsewhere.
+        base = targets.mean(axis=0) if stages else np.zeros(targets.shape[1])
         # (folds, rows, targets): what the models without each fold leave unexplained.
         self.residuals = np.tile(targets - base, (self.folds.max() + 1, 1, 1))
         self.predictor = Predictor(base, tuple(stage.improve(self) for stage in stages))

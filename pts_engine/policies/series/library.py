@@ -1,6 +1,7 @@
 """The built-in policies for series, by name."""
 
 from pts_engine.policies.library import Library
+from pts_engine.policies.outside import Outside
 from pts_engine.policies.saa import SampleAverage
 from pts_engine.policies.series.boosting import BoostedMean
 from pts_engine.policies.series.forecasts import AtQuantile, Baseline, Blend, WithErrors
@@ -28,4 +29,6 @@ def series_library(critical_ratio: float) -> Library:
 
 def is_built_in(policy: object) -> bool:
     """Whether it is made for series, and so for many points."""
+    if isinstance(policy, Outside):
+        return is_built_in(policy.stand_in)
     return isinstance(policy, SampleAverage | WithErrors | AtQuantile | Blend)

@@ -11,6 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
+from pts_engine.policies.outside import OutsideForecast
 from pts_engine.policies.protocol import FittedPolicy, RowPolicy
 from pts_engine.policies.series.forecasts import LEVELS
 from pts_engine.rows import BASELINE, PEAK, Points, Rows
@@ -40,7 +41,10 @@ class Scaled:
     def quantiles(self, points: Points) -> Floats:
         scenarios = self.policy.scenarios(np.ascontiguousarray(points.features))
         values = scenarios.quantiles(LEVELS)[:, :, 0]
-        if (peaks := points.feature(PEAK) != 1).any():
+        peaks = points.feature(PEAK) != 1
+        if isinstance(self.policy, OutsideForecast):  # Whoever made it knew the calendar.
+            peaks &= ~self.policy.given(points.features)
+        if peaks.any():
             # The peak sets the mean. Multiplying would count twice what a learner has found of it.
             values = np.broadcast_to(values, (len(peaks), len(LEVELS))).copy()
             shapes = np.maximum(values[peaks], 1e-9)

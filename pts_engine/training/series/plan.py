@@ -86,7 +86,7 @@ class SeriesPlan(Plan):
             [Fold(np.arange(0), held_out) for held_out in places_by_value(fold_of)],
             histories_of(points, stops, self.method.seed, built_in),
             baselines={"saa": SampleAverage(len(LEVELS)), RULE: series_library(0.5)[RULE]},
-            encoder=table.state.featurizer.vote_encoder(),
+            encoder=table.state.featurizer.vote_encoder(table.state.panel.labels),
             assemble=partial(self._assemble, sample.joint, sample.own_pasts[used], stops),
             series=sample.tail,
             rule=RULE,

@@ -21,6 +21,7 @@ from pts_engine.deciding.ordering import (
     with_ways,
 )
 from pts_engine.deciding.routing import Routing
+from pts_engine.evaluation.coverage import covered
 from pts_engine.evaluation.estimates import estimate
 from pts_engine.evaluation.ledger import Ledger, StockEntries
 from pts_engine.evaluation.report import FillRatePoint, OrderingFigures
@@ -74,7 +75,9 @@ class Playoff:
         players = {name: player([name]) for name in dict.fromkeys([*names, "saa"])}
         ledgers = real.play(players, price, run.within(0.5, 0.78))
         features = vote_features(rows, data.encoder)[real.first]
-        features *= np.isin(np.arange(features.shape[1]), KIND)
+        # The calendar and the covariates change within a stretch. The keys and records follow them.
+        assert data.series is not None
+        features[:, np.setdiff1d(range(len(data.series.featurizer.vote_names)), KIND)] = 0
         costs = barring_saa(plan, names, real.costs([ledgers[name] for name in names]), names)
         selection = self._select(real, features, costs, safe, run.within(0.78, 0.8))
         chosen = selection.held_out_choices[real.stretches]
@@ -94,7 +97,8 @@ class Playoff:
             RULE: Routing.of(ordering.rule, ordering.rule.steer(rows)),
         }
         ledgers |= real.play(last, price, run.within(0.95, 1))
-        trial = Trial(rows, ledgers, np.zeros(len(rows)), chosen, real.warming_up)
+        in_range = covered(last[META], plan.solver.program.outcomes)
+        trial = Trial(rows, ledgers, np.zeros(len(rows)), chosen, real.warming_up, in_range)
         warnings = [UNJUDGED] * (not real.judges_orders) + [SIMULATED] * arena.simulated
         if ordering.prices and self._targets is not None:
             warnings += [each.text for each in ordering.prices.notices(self._targets)]

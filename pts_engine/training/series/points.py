@@ -6,7 +6,7 @@ from pts_engine.policies.protocol import History
 from pts_engine.policies.series.censoring import draw_above, fit_demand
 from pts_engine.policies.series.forecasts import LEVELS
 from pts_engine.policies.series.paths import PointPolicy, Scaled
-from pts_engine.rows import Points
+from pts_engine.rows import BASELINE, Points
 from pts_engine.support.arrays import Ints, thinned
 from pts_engine.support.parallel import seed_for
 from pts_engine.training.series.sampling import MOST_POINTS, KnownPoints
@@ -58,8 +58,9 @@ def _history(known: KnownPoints, places: Ints, seed: int, serving: bool) -> Hist
     points: Points = (
         known.points if len(places) == len(known.periods) else known.points.take(places)
     )
+    width = points.names.index(BASELINE) + 1
     return History(
-        points.features,
+        points.features[:, :width],
         (known.outcomes[places] / points.scales)[:, None],
         seed=seed,
         max_scenarios=len(LEVELS),
@@ -67,5 +68,6 @@ def _history(known: KnownPoints, places: Ints, seed: int, serving: bool) -> Hist
         weights=points.scales,
         periods=known.periods[places],
         serving=serving,
-        names=points.names,
+        names=points.names[:width],
+        outside=points.features[:, width:] if width < len(points.names) else None,
     )

@@ -33,6 +33,7 @@ from pts_engine.support.arrays import Floats, Ints
 from pts_engine.support.parallel import Runner
 from pts_engine.support.spool import Parcel
 from pts_engine.tables.table import Table
+from pts_engine.training import forecasts
 from pts_engine.training.folds import FIRST_TRAINING_SHARE
 from pts_engine.training.series.layout import featurizer_for, find_layout, season_of, with_times
 
@@ -111,8 +112,15 @@ def read_series(
     layout, names = find_layout(
         partitions.header, problem, outcomes, never_negative, series, covariates, time_column
     )
-    found, sample = _surveyed(partitions, layout, names, run.within(0.3, 0.5))
-    layout = replace(layout, encoder=Encoder.fit(sample, names), keep_outliers=method.keep_outliers)
+    outside = forecasts.forecast_columns(
+        partitions.header, method, [c.name for c in layout.outcomes]
+    )
+    names = forecasts.without_forecasts(names, outside, listed=covariates is not None)
+    found, sample = _surveyed(
+        partitions, layout, sum(outside.values(), names), run.within(0.3, 0.5)
+    )
+    encoder = forecasts.with_forecasts(Encoder.fit(sample, names), sample, method, outside)
+    layout = replace(layout, encoder=encoder, keep_outliers=method.keep_outliers)
     layout = with_times(layout, found.times, series)
     span, season = found.span(layout), 1
     if layout.period.per_year is None:
@@ -145,9 +153,12 @@ def read_series(
     typical = Rows.joined([each.typical for each in findings]).by_period()
     periods, steps = periods.astype(np.int64), max(each.steps for each in findings)
     parts = parts.under(_completed(featurizer, findings, span.known))
-    names = [each.column.name for each in layout.covariates]
+    names = [each.column.name for each in encoder.covariates]
     warnings = [*parts.warnings, *notes, *_always_sold_out(findings)]
     warnings += covariate_warnings(sample, names, [] if series.repeated == "count" else outcomes)
+    warnings += (
+        [] if series.repeated == "count" else forecasts.forecast_warnings(sample, encoder, outcomes)
+    )
     return SeriesTable(
         series=series,
         reader=reader.knowing(parts.state),
