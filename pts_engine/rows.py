@@ -17,6 +17,7 @@ from pts_engine.support.uncertainty import Timing
 BASELINE, PEAK = "baseline forecast", "factor of a yearly peak"
 LEVEL, VOLATILITY = "recent mean", "recent volatility"
 AGE, ZEROS = "periods of history", "recent share of zeros"
+SEASONAL, LOG_SCALE = "seasonal factor", "log of the scale"
 
 KINDS = ("fast", "slow", "new")
 NEW_PERIODS, SLOW_ZEROS = 12, 0.25
@@ -24,6 +25,11 @@ NEW_PERIODS, SLOW_ZEROS = 12, 0.25
 Syntetos, Boylan and Croston (2005) call demand intermittent."""
 
 _BY_ROW = ("features", "outcomes", "numbers", "periods", "series", "scales", "sold_out")
+
+
+def key_places(names: Sequence[str]) -> list[int]:
+    """Of the features that number a key's labels. Each such key also has pooled features."""
+    return [at for at, name in enumerate(names) if f"same {name}: last surprise" in names]
 
 
 def kinds_of(ages: Floats, zeros: Floats) -> Ints:
@@ -43,6 +49,10 @@ class Points(NamedTuple):
 
     def feature(self, name: str) -> Floats:
         return self.features[:, self.names.index(name)]
+
+    @property
+    def kinds(self) -> Ints:
+        return kinds_of(self.feature(AGE), self.feature(ZEROS))
 
     def take(self, points: Ints | Bools) -> "Points":
         return Points(self.features[points], self.names, self.series[points], self.scales[points])
@@ -130,6 +140,12 @@ class Rows:
         arrays = {n: each[rows] for n in _BY_ROW if (each := getattr(self, n)) is not None}
         instances = None if self.instances is None else self.instances.take(rows)
         return replace(self, **arrays, instances=instances)
+
+    def first_periods(self) -> Self:
+        """Without the later points of their paths."""
+        if (steps := self.steps) == 1 or self.scales is None:
+            return self
+        return replace(self, features=self.features[:, ::steps], scales=self.scales[:, ::steps])
 
     def with_extras(self, **extras: Any) -> Self:
         assert self.instances is not None

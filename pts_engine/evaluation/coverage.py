@@ -18,10 +18,8 @@ MOST_OUTCOMES = 6000
 
 def covered(routing: Routing, domains: Domains) -> Floats:
     """For a sample of the rows, the share of their outcomes in the range; NaN for the others."""
-    rows, random = routing.rows, np.random.default_rng(0)
+    rows, random = routing.rows.first_periods(), np.random.default_rng(0)
     count, found = rows.outcomes.shape[1], np.full(len(rows), np.nan)
-    if rows.steps > 1:  # The range is that of a path's first period.
-        rows = replace(rows, features=rows.features[:, :1], scales=np.asarray(rows.scales)[:, :1])
     kinds = np.zeros(len(rows), np.int64) if rows.series is None else rows.kinds
     for kind in places_by_value(kinds):
         kind = kind[thinned(len(kind), MOST_OUTCOMES // count + 1, random)]

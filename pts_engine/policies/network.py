@@ -23,14 +23,14 @@ class Network:
         return self.fit_together([history])[0]
 
     def fit_together(self, histories: Sequence[History]) -> list["NetworkPrediction"]:
-        from pts_engine.policies.network_training import TrainingSet, train_networks
+        from pts_engine.policies.network_training import Descent, TrainingSet, train_networks
 
         sets = []
         for part in (part for history in histories for part in history.by_outcome()):
             rows = np.random.default_rng(part.seed).permutation(len(part))
             held = max(1, round(VALIDATION_SHARE * len(part)))
             sets.append(TrainingSet(part.features, part.outcomes, rows[held:], rows[:held]))
-        widths, weights = train_networks(sets, self.hidden, histories[0].seed)
+        widths, weights = train_networks(sets, self.hidden, histories[0].seed, Descent())
         return [NetworkPrediction(widths, group) for group in np.split(weights, len(histories))]
 
 

@@ -15,15 +15,10 @@ from torch import Tensor
 
 from pts_engine.support.arrays import Floats, Ints, spread
 
-# Larger batches steady a step, and make each cost more.
-BATCH_ROWS = 128
 # A check runs the validation rows, so it is not worth making after each step.
 STEPS_PER_CHECK, MAX_VALIDATION_ROWS = 25, 1000
-# The first bounds the time. A network stops sooner after so many checks with no gain; fewer would
-# take noise for the end of learning.
-MAX_CHECKS, PATIENCE = 40, 6
-# High for Adam, since there are few steps. It falls towards zero over them.
-LEARNING_RATE = 0.02
+# A network stops after so many checks with no gain; fewer would take noise for the end of learning.
+PATIENCE = 6
 # Adam's two decay rates, and that of the weights' moving average. The average is the result,
 # since it smooths the noise of the last steps. The second is below the usual 0.999 for a short run.
 MOMENTUM, SQUARE_MOMENTUM, AVERAGING = 0.9, 0.99, 0.95
@@ -37,23 +32,44 @@ class TrainingSet:
     targets: Floats
     training: Ints
     validation: Ints
+    """With none, it takes all steps."""
+    chances: Floats | None = None
+    """How often each training row is drawn, against the others."""
+
+
+@dataclass(frozen=True)
+class Descent:
+    batch_rows: int = 128
+    """Larger batches steady a step, and make each cost more."""
+    steps: int = 1000
+    rate: float = 0.02
+    """High for Adam, since there are few steps. It falls towards zero over them."""
+    decay: float = 0.0
+    """Of the weights, as a multiple of the rate."""
+    noise: float = 0.0
+    """The standard deviation of what is added to the inputs."""
+    levels: tuple[float, ...] = ()
+    """With these, it learns the one target's quantiles by their pinball loss, and not its mean."""
+    standardise: bool = True
 
 
 def train_networks(
-    sets: Sequence[TrainingSet], hidden: Sequence[int], seed: int
+    sets: Sequence[TrainingSet], hidden: Sequence[int], seed: int, descent: Descent
 ) -> tuple[Ints, Floats]:
     """The layers' widths, and a row of weights per set, for unscaled features and targets."""
-    widths = [sets[0].features.shape[1], *hidden, sets[0].targets.shape[1]]
+    widths = [sets[0].features.shape[1], *hidden, len(descent.levels) or sets[0].targets.shape[1]]
     with _one_thread():
-        weights = _descend(sets, widths, np.random.default_rng(seed)).double()
-    for data, flat in zip(sets, weights, strict=True):
+        weights = _descend(sets, widths, descent, np.random.default_rng(seed)).double()
+    for data, flat in zip(sets, weights, strict=True) if descent.standardise else ():
         _absorb_scaling(data, [layer[0].numpy() for layer in _layers(flat[None], widths)])
     return np.array(widths), weights.numpy()
 
 
-def _descend(sets: Sequence[TrainingSet], widths: list[int], random: np.random.Generator) -> Tensor:
+def _descend(
+    sets: Sequence[TrainingSet], widths: list[int], descent: Descent, random: np.random.Generator
+) -> Tensor:
     """Adam with early stopping. A network that has stopped leaves the batch."""
-    tables = [_standard(np.hstack([data.features, data.targets])) for data in sets]
+    tables = [_table(data, descent.standardise) for data in sets]
     held_out = _stack(
         [
             table[np.resize(data.validation, _validation_size(sets))]
@@ -64,28 +80,16 @@ def _descend(sets: Sequence[TrainingSet], widths: list[int], random: np.random.G
     best, best_loss = weights.clone(), torch.full((len(sets),), math.inf)
     active, waited = torch.arange(len(sets)), torch.zeros(len(sets))
     state = torch.stack([weights, weights, torch.zeros_like(weights), torch.zeros_like(weights)])
+    batches = [_batches(*each, descent, random) for each in zip(tables, sets, strict=True)]
 
-    for check in range(MAX_CHECKS):
-        weights, average, moment, square = state
-        layers = _layers(weights, widths)
-        gradient = torch.empty_like(weights)
-        slopes = _layers(gradient, widths)
-        draws = (STEPS_PER_CHECK, BATCH_ROWS)
-        batches = _stack(
-            [
-                tables[n].take(random.choice(sets[n].training, draws), axis=0)
-                for n in active.tolist()
-            ]
-        )
-        rate = LEARNING_RATE * (1 - check / MAX_CHECKS)
-        for step, batch in enumerate(batches.unbind(1), start=check * STEPS_PER_CHECK + 1):
-            _backpropagate(layers, batch, slopes)
-            moment.lerp_(gradient, 1 - MOMENTUM)
-            square.lerp_(gradient * gradient, 1 - SQUARE_MOMENTUM)
-            unbiased = math.sqrt(1 - SQUARE_MOMENTUM**step) / (1 - MOMENTUM**step)
-            weights.addcdiv_(moment, square.add(1e-12).sqrt_(), value=-rate * unbiased)
-            average.lerp_(weights, max(1 - AVERAGING, 1 / step))
-
+    for check in range(checks := math.ceil(descent.steps / STEPS_PER_CHECK)):
+        drawn = _stack([next(batches[n]) for n in active.tolist()])
+        rate = descent.rate * (1 - check / checks)
+        _take_steps(state, widths, drawn, check * STEPS_PER_CHECK, rate, descent)
+        average = state[1]
+        if not held_out.shape[1]:
+            best = average
+            continue
         errors = _activations(_layers(average, widths), held_out[active])[-1]
         loss = errors.square().mean(dim=(1, 2))
         improved = loss < best_loss[active]
@@ -98,6 +102,37 @@ def _descend(sets: Sequence[TrainingSet], widths: list[int], random: np.random.G
     return best
 
 
+def _batches(
+    table: np.ndarray, data: TrainingSet, descent: Descent, random: np.random.Generator
+) -> Iterator[np.ndarray]:
+    """Those of one check after another, as (steps, rows, features and targets)."""
+    draws, inputs = (STEPS_PER_CHECK, descent.batch_rows), data.features.shape[1]
+    chances = None if data.chances is None else data.chances / data.chances.sum()
+    # The same noise meets other rows each time, which is as good as drawing it anew.
+    noise = random.standard_normal((*draws, inputs), np.float32) if descent.noise else None
+    while True:
+        batches = table.take(random.choice(data.training, draws, p=chances), axis=0)
+        if noise is not None:
+            batches[:, :, :inputs] += descent.noise * noise
+        yield batches
+
+
+def _take_steps(
+    state: Tensor, widths: list[int], batches: Tensor, done: int, rate: float, descent: Descent
+) -> None:
+    weights, average, moment, square = state
+    gradient, levels = torch.empty_like(weights), torch.tensor(descent.levels)
+    layers, slopes = _layers(weights, widths), _layers(gradient, widths)
+    weights.mul_((1 - rate * descent.decay) ** STEPS_PER_CHECK)
+    for step, batch in enumerate(batches.unbind(1), start=done + 1):
+        _backpropagate(layers, batch, slopes, levels)
+        moment.lerp_(gradient, 1 - MOMENTUM)
+        square.lerp_(gradient * gradient, 1 - SQUARE_MOMENTUM)
+        unbiased = math.sqrt(1 - SQUARE_MOMENTUM**step) / (1 - MOMENTUM**step)
+        weights.addcdiv_(moment, square.add(1e-12).sqrt_(), value=-rate * unbiased)
+        average.lerp_(weights, max(1 - AVERAGING, 1 / step))
+
+
 def _activations(layers: list[Tensor], rows: Tensor) -> list[Tensor]:
     """Each layer's input, and last the errors. `rows` holds the features and then the targets."""
     inputs = layers[0].shape[1] - 1
@@ -108,9 +143,13 @@ def _activations(layers: list[Tensor], rows: Tensor) -> list[Tensor]:
     return signals
 
 
-def _backpropagate(layers: list[Tensor], rows: Tensor, slopes: list[Tensor]) -> None:
-    """Write the squared error's gradient into `slopes`. autograd would take twice as long."""
+def _backpropagate(
+    layers: list[Tensor], rows: Tensor, slopes: list[Tensor], levels: Tensor
+) -> None:
+    """Write the loss's gradient into `slopes`. autograd would take twice as long."""
     *signals, error = _activations(layers, rows)
+    if len(levels):  # Each level's slope has the same variance, or the tails would be neglected.
+        error = error.gt_(0).sub_(levels).div_((levels * (1 - levels)).sqrt_())
     for depth in reversed(range(len(layers))):
         slopes[depth][:, :-1] = torch.bmm(signals[depth].mT, error)
         slopes[depth][:, -1] = error.sum(dim=1)
@@ -148,7 +187,10 @@ def _validation_size(sets: Sequence[TrainingSet]) -> int:
     return min(max(len(data.validation) for data in sets), MAX_VALIDATION_ROWS)
 
 
-def _standard(table: Floats) -> np.ndarray:
+def _table(data: TrainingSet, standardise: bool) -> np.ndarray:
+    if not standardise:
+        return np.hstack([data.features, data.targets], dtype=np.float32)
+    table = np.hstack([data.features, data.targets])
     return np.asarray((table - table.mean(axis=0)) / spread(table), dtype=np.float32)
 
 

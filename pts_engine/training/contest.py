@@ -17,6 +17,7 @@ from pts_engine.policies.protocol import Forecaster
 from pts_engine.selection.bagged import select_bagged
 from pts_engine.selection.cost_table import CostTable, Selection
 from pts_engine.selection.fold_wise import select_fold_wise
+from pts_engine.selection.recurring import recurring
 from pts_engine.support.arrays import Floats, Ints
 from pts_engine.support.binning import Binned
 from pts_engine.support.parallel import Runner
@@ -81,6 +82,7 @@ class RowByRow:
             sum(fold.reported for fold in data.folds),
             [names.index(name) for name in finished if name in self._plan.safe],
             run.within(scored_at, 1),
+            found.rows if data.rows.series is None else np.asarray(data.rows.periods)[found.rows],
         )
         chosen = np.searchsorted([*map(names.index, finished)], selection.held_out_choices)
         voted = by_its_fold(by_fold, finished, found.folds, chosen, data)
@@ -141,8 +143,14 @@ def select(
     reported_folds: int,
     safe: Sequence[int],
     run: Runner,
+    times: Ints | None = None,
 ) -> Selection:
-    table = CostTable(features, Binned.of(features), costs, folds, timing)
+    """If the plan goes forward, `times` puts the rows in order. By default, their folds do."""
+    timed = plan.forward and plan.method.preset == "auto"
+    binned = (
+        recurring(features, folds if times is None else times) if timed else Binned.of(features)
+    )
+    table = CostTable(features, binned, costs, folds, timing)
     method = plan.method.model_copy(update={"folds": reported_folds})
     if method.preset == "paper":
         return select_fold_wise(table, method, run)

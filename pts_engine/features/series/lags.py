@@ -29,6 +29,8 @@ from pts_engine.features.series.statistics import (
 )
 from pts_engine.rows import AGE as AGE_NAME
 from pts_engine.rows import LEVEL as LEVEL_NAME
+from pts_engine.rows import LOG_SCALE
+from pts_engine.rows import SEASONAL as SEASONAL_NAME
 from pts_engine.rows import VOLATILITY as VOLATILITY_NAME
 from pts_engine.rows import ZEROS as ZEROS_NAME
 from pts_engine.support.arrays import Bools, Floats, Ints
@@ -40,7 +42,7 @@ STATE = (
     ZEROS_NAME,
     VOLATILITY_NAME,
     "recent trend",
-    "seasonal factor",
+    SEASONAL_NAME,
     "periods ahead",
     "recent share sold out",
 )
@@ -50,7 +52,7 @@ LEVEL, AGE, ZEROS, VOLATILITY, TREND, SEASONAL, AHEAD, SOLD_OUT = range(len(STAT
 _OWN = (
     "recent level", "recent median", "recent deviation", "recent maximum", "longer mean",
     "longer median", "longer 90% quantile", "longer share of zeros", "overall mean",
-    "periods since a sale", "last period sold out", "log of the scale",
+    "periods since a sale", "last period sold out", LOG_SCALE,
 )  # fmt: skip
 _ALIKE = (
     "last like period", "like period before that", "mean of four like periods",

@@ -1,7 +1,8 @@
 """Forecasts of a point's whole distribution, as equally likely quantiles in ascending order."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,10 +11,11 @@ from pts_engine.policies.protocol import FittedPolicy, History
 from pts_engine.policies.series.boosting import BoostedQuantile, boost
 from pts_engine.policies.series.regressors import OneFeature, Regressor
 from pts_engine.policies.series.validation import Validated
-from pts_engine.rows import BASELINE
+from pts_engine.rows import BASELINE, kinds_of
 from pts_engine.scenarios import Scenarios
 from pts_engine.storage.packing import storable
-from pts_engine.support.arrays import Bools, Floats
+from pts_engine.support.arrays import Bools, Floats, Ints
+from pts_engine.support.jit import jit
 
 LEVELS = (np.arange(100) + 0.5) / 100
 """Stored models hold their errors at these levels, so they are part of the artifact's format."""
@@ -21,6 +23,24 @@ MOST_POOLS, POOL_ROWS = 16, 400
 """A pool needs a few errors for each level, and the shapes of more pools would hardly differ."""
 SIZE_ROUNDS = 40
 """Sizes of errors are noisy and change smoothly, so few trees learn all that there is."""
+
+
+def normal_scores(levels: Iterable[float]) -> Floats:
+    return np.array([*map(NormalDist().inv_cdf, levels)])
+
+
+SCORES = normal_scores(LEVELS)
+
+
+@jit
+def joined_at(quantiles: Floats, places: Floats, kinds: Ints) -> Floats:
+    """Each row's values at places between its columns, which are `places[kind]`."""
+    found = np.empty((len(quantiles), places.shape[1]))
+    for row, values in enumerate(quantiles):
+        for at, place in enumerate(places[kinds[row]]):
+            left = min(max(int(place), 0), len(values) - 2)
+            found[row, at] = values[left] + (place - left) * (values[left + 1] - values[left])
+    return found
 
 
 class Learner(Protocol):
@@ -192,8 +212,18 @@ class Blend:
 class Blended:
     parts: tuple[FittedPolicy, ...]
     shares: tuple[float, ...]
+    by_kind: Floats | None = None
+    """(`KINDS`, parts): the shares that held-out periods have put in their place."""
+    state: tuple[int, ...] = ()
+    """With those, the places of the features that tell the kind."""
 
     def scenarios(self, features: Floats) -> Scenarios:
-        pairs = zip(self.shares, self.parts, strict=True)
-        shared = [share * part.scenarios(features).values for share, part in pairs]
-        return Scenarios.equally_likely(np.sum(shared, axis=0))
+        shares = np.tile(self.shares, (len(features), 1))
+        if self.by_kind is not None:
+            shares = self.by_kind[kinds_of(*features[:, list(self.state)].T)]
+        values = np.zeros((len(features), len(LEVELS), 1))
+        for share, part in zip(shares.T, self.parts, strict=True):
+            if share.any():
+                rows = slice(None) if share.all() else share > 0
+                values[rows] += share[rows, None, None] * part.scenarios(features[rows]).values
+        return Scenarios.equally_likely(values)

@@ -4,18 +4,23 @@ from pts_engine.policies.library import Library
 from pts_engine.policies.outside import Outside
 from pts_engine.policies.saa import SampleAverage
 from pts_engine.policies.series.boosting import BoostedMean
+from pts_engine.policies.series.counts import Counts
 from pts_engine.policies.series.forecasts import AtQuantile, Baseline, Blend, WithErrors
 from pts_engine.policies.series.linear import StepwiseRegression
+from pts_engine.policies.series.network import QuantileNetwork
 from pts_engine.rows import VOLATILITY
 
-RULE = "seasonal_mean"
+RULE, COUNTS = "seasonal_mean", "counts"
 SAFE = ("blend",)
 """Those that overfit least, and so have a head start in the selection."""
 
 
-def series_library(critical_ratio: float) -> Library:
+def series_library(critical_ratio: float, counted: bool = False) -> Library:
+    """`counted` says whether the outcomes are counts: whole, and never below zero."""
     mean, linear = WithErrors(BoostedMean()), WithErrors(StepwiseRegression())
-    both = AtQuantile(mean, critical_ratio, share=0.5)
+    both, network = AtQuantile(mean, critical_ratio, share=0.5), QuantileNetwork()
+    counts: Library = {COUNTS: Counts()} if counted else {}
+    shares = (0.55, 0.1, 0.35, 0.0)[: 3 + counted]
     return {
         "saa": SampleAverage(),
         RULE: WithErrors(Baseline(), VOLATILITY),
@@ -23,7 +28,9 @@ def series_library(critical_ratio: float) -> Library:
         "mean_boosting": mean,
         "quantile_boosting": AtQuantile(mean, critical_ratio),
         "both_boostings": both,
-        "blend": Blend((both, linear), (0.75, 0.25)),
+        "network": network,
+        **counts,
+        "blend": Blend((both, linear, network, *counts.values()), shares),
     }
 
 
@@ -31,4 +38,5 @@ def is_built_in(policy: object) -> bool:
     """Whether it is made for series, and so for many points."""
     if isinstance(policy, Outside):
         return is_built_in(policy.stand_in)
-    return isinstance(policy, SampleAverage | WithErrors | AtQuantile | Blend)
+    kinds = SampleAverage | WithErrors | AtQuantile | QuantileNetwork | Counts | Blend
+    return isinstance(policy, kinds)

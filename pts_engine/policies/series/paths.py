@@ -14,6 +14,7 @@ import numpy as np
 from pts_engine.policies.outside import OutsideForecast
 from pts_engine.policies.protocol import FittedPolicy, RowPolicy
 from pts_engine.policies.series.forecasts import LEVELS
+from pts_engine.policies.series.ranges import at_scores
 from pts_engine.rows import BASELINE, PEAK, Points, Rows
 from pts_engine.scenarios import Scenarios
 from pts_engine.storage.packing import storable
@@ -37,10 +38,14 @@ class Scaled:
     policy: FittedPolicy
     whole: bool
     """Whether every outcome in training was a whole number."""
+    scores: Floats | None = None
+    """(`KINDS`, `LEVELS`): the normal scores at which the policy's quantiles were seen to hold."""
 
     def quantiles(self, points: Points) -> Floats:
         scenarios = self.policy.scenarios(np.ascontiguousarray(points.features))
         values = scenarios.quantiles(LEVELS)[:, :, 0]
+        if self.scores is not None:
+            values = at_scores(np.ascontiguousarray(values), points.kinds, self.scores)
         peaks = points.feature(PEAK) != 1
         if isinstance(self.policy, OutsideForecast):  # Whoever made it knew the calendar.
             peaks &= ~self.policy.given(points.features)

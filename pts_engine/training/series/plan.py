@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pts_engine.datasets.dataset import Dataset
+from pts_engine.errors import InputError
 from pts_engine.features.series import lags
 from pts_engine.features.series.settings import Series
 from pts_engine.method import Method
@@ -16,13 +17,12 @@ from pts_engine.policies.protocol import FittedPolicy, Forecaster, Policy
 from pts_engine.policies.saa import SampleAverage
 from pts_engine.policies.series.censoring import with_estimated_demand
 from pts_engine.policies.series.forecasts import LEVELS
-from pts_engine.policies.series.library import RULE, SAFE, is_built_in, series_library
+from pts_engine.policies.series.library import COUNTS, RULE, SAFE, is_built_in, series_library
 from pts_engine.policies.series.paths import (
     USUAL_PATH,
     OwnPast,
     Paths,
     PointPolicy,
-    Scaled,
     along_a_path,
     error_correlation,
     template,
@@ -31,12 +31,13 @@ from pts_engine.problems import Problem
 from pts_engine.rows import Rows
 from pts_engine.solving.solver import Solver
 from pts_engine.support.arrays import Floats, Ints, places_by_value
-from pts_engine.support.parallel import Runner
+from pts_engine.support.parallel import Runner, seed_for
 from pts_engine.tables.table import Table
 from pts_engine.training.budget import context_budget
 from pts_engine.training.folds import Fold
 from pts_engine.training.plan import Plan, TrainingSet, checked_solver
 from pts_engine.training.series.points import fit_demand_of, histories_of
+from pts_engine.training.series.refining import HeldOut, refined
 from pts_engine.training.series.sampling import draw_sample
 from pts_engine.training.series.surveying import SHORTEST_PATH, SeriesTable, read_series
 
@@ -55,6 +56,7 @@ class SeriesPlan(Plan):
     """Its `rows` are only some from all over the table, without features."""
 
     table: SeriesTable
+    critical_ratio: float
 
     @property
     def size(self) -> int:
@@ -81,13 +83,17 @@ class SeriesPlan(Plan):
         # A sample may leave a fold no rows to hold out. The last history has all the points.
         used = np.append(np.unique(fold_of), len(table.starts))
         stops = np.append(table.starts, points.periods[-1] + 1)[used]
+        rows, folds = with_estimated_demand(sample.held_out, demand), places_by_value(fold_of)
+        domain = table.whole, table.reader.layout.never_negative
+        seed = seed_for(self.method.seed, "refining")
+        held_out = [HeldOut.of(rows, fold, *domain, seed) for fold in folds]
         return TrainingSet(
-            with_estimated_demand(sample.held_out, demand),
-            [Fold(np.arange(0), held_out) for held_out in places_by_value(fold_of)],
+            rows,
+            [Fold(np.arange(0), fold) for fold in folds],
             histories_of(points, stops, self.method.seed, built_in),
             baselines={"saa": SampleAverage(len(LEVELS)), RULE: series_library(0.5)[RULE]},
             encoder=table.state.featurizer.vote_encoder(table.state.panel.labels),
-            assemble=partial(self._assemble, sample.joint, sample.own_pasts[used], stops),
+            assemble=partial(self._assemble, held_out, sample.joint, sample.own_pasts[used], stops),
             series=sample.tail,
             rule=RULE,
             demand=demand,
@@ -97,6 +103,7 @@ class SeriesPlan(Plan):
 
     def _assemble(
         self,
+        held_out: Sequence[HeldOut],
         joint: Rows | None,
         own_pasts: Floats,
         stops: Ints,
@@ -108,10 +115,14 @@ class SeriesPlan(Plan):
                 return None
             return joint.take(joint.periods <= max(stop - joint.steps, joint.periods[0]))
 
-        settings = self.solver, self.method, self.table.whole
+        # The baselines stay what a planner would use.
+        names = [n for n, p in self.library.items() if n not in ("saa", RULE) and is_built_in(p)]
+        # Over a path, the middle of each period counts as much as its tail.
+        levels = [self.critical_ratio, *[0.5] * (self.table.steps > 1)]
+        scaled = refined(fits, held_out, names, self.table.whole, levels, run)
         return run(
-            (_for_rows, *settings, fitted, own_past, before(stop), stop == stops[-1])
-            for fitted, own_past, stop in zip(fits, own_pasts, stops, strict=True)
+            (_for_rows, self.solver, self.method, each, own_past, before(stop), stop == stops[-1])
+            for each, own_past, stop in zip(scaled, own_pasts, stops, strict=True)
         )
 
 
@@ -132,7 +143,10 @@ def make_series_plan(
     )
     solver = checked_solver(solver, table.typical)
     ratios = problem.critical_ratio(solver.values(table.typical.instances))
-    auto = series_library(float(np.clip(np.median(ratios), *CRITICAL_RATIOS)))
+    ratio = float(np.clip(np.median(ratios), *CRITICAL_RATIOS))
+    auto = series_library(ratio, counted=table.whole and table.reader.layout.never_negative)
+    if COUNTS in (method.policies or ()) and COUNTS not in {*auto, *(extra_policies or ())}:
+        raise InputError(f"The policy {COUNTS!r} needs whole outcomes that are never below zero.")
     return SeriesPlan(
         method=method,
         solver=solver,
@@ -142,21 +156,20 @@ def make_series_plan(
         library=choose_library(method, True, extra_policies or {}, auto),
         warnings=table.warnings + [ALWAYS_FORWARD] * (not method.forward),
         table=table,
+        critical_ratio=ratio,
     )
 
 
 def _for_rows(
     solver: Solver,
     method: Method,
-    whole: bool,
-    fitted: Mapping[str, FittedPolicy],
+    fitted: Mapping[str, PointPolicy],
     own_past: Floats,
     joint: Rows | None,
     serving: bool,
 ) -> dict[str, Forecaster]:
     """From policies for scaled points. `joint` shows how the points of a row move together."""
-    scaled: dict[str, PointPolicy] = {name: Scaled(each, whole) for name, each in fitted.items()}
-    scaled["saa"] = OwnPast(own_past.copy(), scaled["saa"])
+    scaled = {**fitted, "saa": OwnPast(own_past.copy(), fitted["saa"])}
     budget, count = context_budget(solver, method, serving), len(solver.program.outcomes)
     if joint is None:
         evenly = template(np.eye(1), budget).repeat(count, axis=1) if budget < len(LEVELS) else None
