@@ -41,7 +41,8 @@ class QuantileNetwork:
         rows = thinned(len(history), MOST_ROWS, np.random.default_rng(history.seed))
         columns, baseline = _inputs(history), history.names.index(BASELINE)
         sample = history.features[np.ix_(rows[:: len(rows) // 20_000 + 1], columns)]
-        columns, sample = (each[..., np.ptp(sample, axis=0) > 0] for each in (columns, sample))
+        varies = np.ptp(sample, axis=0) > 0
+        columns, sample = columns[varies], sample[:, varies]
         means, spreads = sample.mean(axis=0), spread(sample)
         errors = history.outcomes[rows] - history.features[rows, baseline, None]
         chances = history.row_weights[rows] ** WEIGHT_POWER
