@@ -4,9 +4,8 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from itertools import compress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from pydantic import TypeAdapter
@@ -16,14 +15,16 @@ from pts_engine.deciding.fitted import Fitted
 from pts_engine.deciding.outlook import outlooks, summarise
 from pts_engine.deciding.prescription import Prescription
 from pts_engine.deciding.routing import Routing, Watcher, by_path_length, decide, infeasibility
+from pts_engine.deciding.suppliers import with_supplier_warnings
 from pts_engine.errors import InputError, suggestion
 from pts_engine.features.encoding import Warnings
 from pts_engine.features.inputs import Dicts, Notice
-from pts_engine.features.reader import Holdings, Reader, Request, add_notices
+from pts_engine.features.reader import ITEMS_NEED_SERIES, Holdings, Reader, Request, add_notices
 from pts_engine.features.records import Records
-from pts_engine.features.series.history import HistoryReader, as_remembered
+from pts_engine.features.series.history import HistoryReader, as_remembered, rows_as_remembered
 from pts_engine.features.series.panel import Panel
-from pts_engine.features.series.reader import SeriesReader, SeriesState
+from pts_engine.features.series.reader import SeriesReader
+from pts_engine.features.series.state import SeriesState
 from pts_engine.policies.protocol import forecast
 from pts_engine.policies.saa import FixedScenarios
 from pts_engine.problems import Problem
@@ -41,6 +42,15 @@ if TYPE_CHECKING:
 
 NO_STOCK = "No stock was given, so the shelf is taken to be empty. Send the table stock."
 _TIME_LIMIT: TypeAdapter[float] = TypeAdapter(TimeLimit)
+
+
+class Parts(NamedTuple):
+    rows: Rows
+    """All of a request's, with their ways of ordering."""
+    places: list[Ints]
+    """Of those that are decided together."""
+    ready: Callable[[Ints], Request]
+    """Gives some with all their points."""
 
 
 class Decider:
@@ -80,7 +90,7 @@ class Decider:
     def table(self, data: Any) -> "Table":
         """The rows as a table, reshaped as the training file was if they need it."""
         data = data.read() if isinstance(data, Dataset) else data
-        return as_remembered(data, self.fitted.reshaping)
+        return as_remembered(data, self.fitted.reshaping, self.reader.time_period)
 
     def source(self, data: Any) -> "Table | Dataset":
         """As `table`, but a dataset of series is left unread, unless it may have to be reshaped."""
@@ -88,8 +98,10 @@ class Decider:
         return data if unread else self.table(data)
 
     def cells(self, data: Any) -> "Dicts | Table":
-        """As `table`, but dicts are left as they are, since a serving process has no pandas."""
-        return data if isinstance(data, list | tuple) else self.table(data)
+        """As `table`, but dicts stay dicts, since a serving process has no pandas."""
+        if not isinstance(data, list | tuple):
+            return self.table(data)
+        return rows_as_remembered(data, self.fitted.reshaping, self.reader.time_period)
 
     def records(self, history: Any) -> Records:
         return history if isinstance(history, Records) else self.history_reader(self.cells(history))
@@ -102,11 +114,12 @@ class Decider:
         holdings: Holdings | None = None,
     ) -> Request:
         known = None if history is None else self.records(history)
-        if holdings and all(each is None for each in holdings):
-            holdings = None
-        if holdings and not self.problem.carries_stock:
+        holdings = holdings or Holdings()
+        if holdings.items is not None and not self.fitted.series:
+            raise InputError(ITEMS_NEED_SERIES)
+        if holdings.states_stock and not self.problem.carries_stock:
             raise InputError("Only a replenishment problem takes the tables stock and open_orders.")
-        request = self.reader.read(self.cells(data), parameters, known, holdings)
+        request = self._request(data, parameters, known, holdings)
         if (ordering := self.fitted.ordering) and (count := len(request.rows)):
             values, stated = request.rows.values, self.problem.parameter_list()["on_hand"]
             if ordering.prices:
@@ -114,6 +127,24 @@ class Decider:
             told = stated.stated or "on_hand" in (parameters or {}) or "expiring" in values
             add_notices(request.warnings, [Notice(np.arange(0 if told else count), NO_STOCK)])
         return request
+
+    def _request(
+        self,
+        data: Any,
+        parameters: Mapping[str, float] | None,
+        history: Records | None = None,
+        holdings: Holdings | None = None,
+    ) -> Request:
+        cells = self.cells(data)
+        try:
+            return self.reader.read(cells, parameters, history, holdings)
+        except InputError:
+            known = np.unique(history.periods[history.informative]).tolist() if history else []
+            if not (settled := self.reader.with_settled_dates(cells, known)):
+                raise
+        request = self.reader.read(settled[0], parameters, history, holdings)
+        add_notices(request.warnings, (Notice(np.arange(len(cells)), each) for each in settled[1]))
+        return request._replace(respelt=settled[0])
 
     @property
     def orderings(self) -> tuple[str, ...]:
@@ -124,17 +155,14 @@ class Decider:
         ordering = self.fitted.ordering
         return ordering.with_levels(ordering.choose(rows, self._optimizers)) if ordering else rows
 
-    def parts(
-        self, request: Request, ordering: str | None = None
-    ) -> list[tuple[Ints, Callable[[], Request]]]:
-        """The places of rows that are decided together, and what gets those ready. Rows with paths
-        are parted by their length, so that none pays for another's lead time."""
+    def parts(self, request: Request, ordering: str | None = None) -> Parts:
+        """Rows with paths are parted by their length, so that none pays for another's lead time."""
         rows, focus, learned = request.rows, request.focus, self.fitted.ordering
         if ordering is not None and ordering not in self.orderings:
             hint = suggestion(ordering, self.orderings) if learned else "It has only one."
             raise InputError(f"The model has no way of ordering {ordering!r}. {hint}")
         if focus is None:
-            return [(np.arange(len(rows)), lambda: request)]
+            return Parts(rows, [np.arange(len(rows))], lambda places: request)
         if learned:
             way = None if ordering is None else self.orderings.index(ordering)
             rows = learned.choose(rows, self._optimizers, way)
@@ -146,14 +174,17 @@ class Decider:
             return part._replace(
                 rows=learned.with_levels(part.rows) if learned else part.rows,
                 warnings={at: each for at, each in found if each},
+                suppliers=request.suppliers,
             )
 
         lengths = self.problem.path_lengths(rows.values, self.fitted.program)
-        return [(each, partial(ready, each)) for each in by_path_length(lengths, rows.groups)]
+        return Parts(rows, list(by_path_length(lengths, rows.groups)), ready)
 
     def with_history(self, history: Any) -> "Decider":
         reader = self.series_reader
-        return self.knowing(reader.with_history(reader.with_zeros(self.records(history))))
+        return self.knowing(
+            reader.with_history(reader.pasts.absences.as_zeros(self.records(history)))
+        )
 
     def without_history(self) -> "Decider":
         """Light enough to go with every task, which brings its own part of the panel."""
@@ -224,6 +255,7 @@ class Decider:
         if solved.expected_costs.max() == np.inf:
             named = len(rows) > 1 or rows.instances is not None
             raise infeasibility(routing, solver, int(solved.expected_costs.argmax()), named)
+        warnings = with_supplier_warnings(request, solved)
         columns = zip(
             routing.chosen.tolist(),
             votes.tolist(),
@@ -241,7 +273,7 @@ class Decider:
                 cost,
                 "optimal" if optimal else "feasible",
                 None if optimal or not math.isfinite(gap) else gap,
-                request.warnings.get(row, []) + notes.get(row, []),
+                warnings.get(row, []) + notes.get(row, []),
             )
             for row, (chosen, counts, decision, cost, optimal, gap) in enumerate(columns)
         ]
@@ -262,7 +294,7 @@ class Decider:
             self._non_blocking.with_parameters(parameters) if parameters else self._non_blocking
         )
         try:
-            return self.answer(self.reader.read([row], parameters), solver, policy)[0]
+            return self.answer(self._request([row], parameters), solver, policy)[0]
         except WouldBlockError:
             return None
 
@@ -281,7 +313,7 @@ class Decider:
             history = [row | dict.fromkeys(self.reader.outcomes, 1)] if self.fitted.series else None
             request = self.read([row], history, None)
             for ordering in self.orderings or [None]:
-                rows = self.route(self.parts(request, ordering)[0][1]().rows)[0].rows
+                rows = self.route(self.parts(request, ordering).ready(np.arange(1)).rows)[0].rows
                 for policy in self._policies:
                     scenarios = forecast(policy, rows)
                 self.solver.warm_up(scenarios, rows.instances)

@@ -5,6 +5,7 @@ Other packages ask a reader, and not whether a model has series.
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from pts_engine.errors import InputError
 from pts_engine.features.calendar import YEAR
 from pts_engine.features.covariates import Covariate, CovariateSchema
+from pts_engine.features.date_orders import following
 from pts_engine.features.encoding import Encoder, Warnings
 from pts_engine.features.inputs import Dicts, Notice, as_columns
 from pts_engine.features.outside import by_forecast
@@ -36,6 +38,8 @@ from pts_engine.tables.periods import Period
 if TYPE_CHECKING:
     from pts_engine.tables.table import Table
 
+ITEMS_NEED_SERIES = "The table items is joined by the keys of series, and there are no series."
+
 
 class Request(NamedTuple):
     """Rows that are to be decided, and what reading them showed."""
@@ -50,13 +54,23 @@ class Request(NamedTuple):
     focus: "Callable[[Ints, Instances], Request] | None" = None
     """Where rows have paths, they come with their first points alone. This gives those in some
     places with all their points, as far as these instances of theirs need them."""
+    suppliers: Sequence[Mapping[str, str]] = ()
+    """What the lines of a purchase order agree in, by the rows' extra `supplier`."""
+    respelt: "Dicts | Table | None" = None
+    """The cells, if the order of their dates had to be settled before they could be read."""
 
 
 class Holdings(NamedTuple):
-    """The tables that stand in for a problem's `on_hand` and `in_transit`."""
+    """The tables beside a request's rows. The first two stand in for a problem's `on_hand` and
+    `in_transit`."""
 
     stock: Any = None
     open_orders: Any = None
+    items: Any = None
+
+    @property
+    def states_stock(self) -> bool:
+        return self.stock is not None or self.open_orders is not None
 
 
 class Grouping(NamedTuple):
@@ -107,6 +121,12 @@ class Reader:
     def time_covariate(self) -> Covariate | None:
         return next((c for c in self.encoder.covariates if c.column.name == self.time_column), None)
 
+    @cached_property
+    def time_period(self) -> Period:
+        """What a row's time stands for. Unlike `period`, it may be a plain table's week."""
+        time = self.time_covariate
+        return (time and time.calendar and time.calendar.period) or self.period
+
     def schema(self) -> list[CovariateSchema]:
         return self.encoder.schema()
 
@@ -138,6 +158,28 @@ class Reader:
         features = self._with_forecasts(features, data)
         rows = Rows(self.problem, features, self.encoder.names, numbers, features[:, :0], instances)
         return Request(rows, warnings)
+
+    def parting_keys(self, items: Any = None) -> list[str]:
+        """Those in which rows must differ to be decided apart."""
+        return []
+
+    def parameters_of(
+        self, data: "Dicts | Table", overrides: Mapping[str, float], items: Any = None
+    ) -> Floats:
+        """Each row's."""
+        spelling = self.encoder.outcome
+        return read_parameters(self.problem, as_columns(data), spelling, overrides=overrides)[0]
+
+    def with_settled_dates(
+        self, data: "Dicts | Table", known: Sequence[int] = ()
+    ) -> "tuple[Dicts | Table, list[str]] | None":
+        """As `following` gives it. `known` are periods with outcomes that the model may lack."""
+        if not ((time := self.time_covariate) and time.column.type == "date" and time.extent):
+            return None
+        period = self.time_period
+        last = np.datetime64(round(time.extent[1] * YEAR.total_seconds()), "s")
+        # Its history never grows, so a later date is as likely as the next one.
+        return following(data, time.column, period, int(period.index(np.array(last))), np.inf)
 
     def observe(self, table: "Table") -> Rows:
         """The rows that have all outcomes."""
@@ -180,10 +222,8 @@ class Reader:
         parts = (each.summary(own) for each, own in zip(forecasts, values, strict=True))
         return np.hstack([features, *(each.reshape(len(features), -1) for each in parts)])
 
-    def _with_parameters(
-        self, rows: Rows, table: "Table", places: Ints, subject: Callable[[int], str] | None = None
-    ) -> Rows:
-        """`places` has each row's in the table."""
+    def _with_parameters(self, rows: Rows, table: "Table", places: Ints, **lookups: Any) -> Rows:
+        """`places` has each row's in the table. The `lookups` are those of `read_parameters`."""
         source = as_columns(table)
         values, notices = read_parameters(
             self.problem,
@@ -191,7 +231,7 @@ class Reader:
             self.encoder.outcome,
             rows=places,
             historical=True,
-            subject=subject,
+            **lookups,
         )
         said = [notice.summary(rows.numbers) for notice in notices]
         return replace(

@@ -1,8 +1,9 @@
 """The columns of a table of series, and its rows as arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -14,10 +15,36 @@ from pts_engine.features.inputs import Columns
 from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Bools, Floats, Ints
 from pts_engine.tables.columns import Column
+from pts_engine.tables.notations import SERIALS
+from pts_engine.tables.options import DateOrder
 from pts_engine.tables.periods import Period, Times
 from pts_engine.tables.unusable import left_out
 
 _BY_ROW = ("keys", "times", "periods", "outcomes", "sold_out", "covariates", "rows", "row_numbers")
+_PLACING = "Every row of a series needs its keys and its time."
+
+
+class Unplaced(NamedTuple):
+    """The rows that lack a key or the time."""
+
+    numbers: Ints
+    column: str
+    """What the first one lacks."""
+    among: int
+
+    @property
+    def fault(self) -> str:
+        return f"Row {self.numbers[0]}, column {self.column!r} is missing"
+
+    def note(self) -> str:
+        """Raises InputError if they are too many to leave out."""
+        return left_out(self.numbers, self.among, self.fault, _PLACING)
+
+    @staticmethod
+    def require_few(parts: Iterable["Unplaced | None"]) -> None:
+        """Those of each partition may be few, and too many together."""
+        if found := sorted(filter(None, parts), key=lambda each: int(each.numbers[0])):
+            found[0]._replace(numbers=np.concatenate([each.numbers for each in found])).note()
 
 
 @dataclass(frozen=True)
@@ -36,6 +63,7 @@ class Records:
     """The position of the row in the source."""
     row_numbers: Ints
     warnings: tuple[str, ...] = ()
+    unplaced: Unplaced | None = None
 
     def __len__(self) -> int:
         return len(self.periods)
@@ -95,7 +123,7 @@ class Layout:
         """A request's rows, or those of a history. A history need not have the covariates, and
         the few of its rows that lack a key or the time are left out."""
         count = len(source.row_numbers)
-        rows, (*keys, moments), notes = _placed(
+        rows, (*keys, moments), unplaced = _placed(
             source, [*self.keys, self.time.column], with_outcomes
         )
         times = _times(*moments, self.time.column, source.row_numbers[rows])
@@ -122,15 +150,18 @@ class Layout:
             covariates=covariates[rows],
             rows=rows,
             row_numbers=source.row_numbers[rows],
-            warnings=notes,
+            warnings=(unplaced.note(),) if unplaced else (),
+            unplaced=unplaced,
         )
 
-    def periods_in(self, source: Columns, name: str) -> Floats:
+    def periods_in(self, source: Columns, name: str, order: DateOrder | None = None) -> Floats:
         """Of a column of times in another table; NaN where it has none."""
         periods = np.full(len(source.row_numbers), np.nan)
         if source.find(name):
             source.require_readable(name)
-            column = Column(name, self.time.column.type)
+            column = Column(name, self.time.column.type, date_order=order)
+            if column.type == "date" and _holds_serials(source, name):
+                column = replace(column, notation="serial")
             codes, values = source.distinct(column)
             known = codes >= 0
             times = _times(codes[known], values, column, source.row_numbers[known])
@@ -161,6 +192,14 @@ class Layout:
         return np.array([*found, np.nan])[codes]
 
 
+def _holds_serials(source: Columns, name: str) -> bool:
+    """Whether a column that has to hold dates has them as a spreadsheet counts them."""
+    with suppress(InputError):
+        numbers = source.numbers(Column(name, "number"))
+        return not ((numbers < SERIALS[0]) | (numbers >= SERIALS[1])).any()
+    return False
+
+
 def _times(codes: Ints, values: list[Any], column: Column, row_numbers: Ints) -> Times:
     if column.type == "date":
         return np.array(values, "M8[us]")[codes]
@@ -175,8 +214,8 @@ def _times(codes: Ints, values: list[Any], column: Column, row_numbers: Ints) ->
 
 def _placed(
     source: Columns, columns: Sequence[Column], history: bool
-) -> tuple[Ints, list[tuple[Ints, list[Any]]], tuple[str, ...]]:
-    """The rows that have all these columns; their codes and distinct values; and any warning."""
+) -> tuple[Ints, list[tuple[Ints, list[Any]]], Unplaced | None]:
+    """The rows that have all these columns; their codes and distinct values; and the others."""
     count = len(source.row_numbers)
     for column in columns:
         if source.find(column.name) is None and count:
@@ -187,16 +226,13 @@ def _placed(
     found = [source.distinct(column) for column in columns]
     missing = np.array([codes for codes, _ in found]) < 0
     if not missing.any():
-        return np.arange(count), found, ()
+        return np.arange(count), found, None
     lacking = missing.any(axis=0)
-    numbers = source.row_numbers[lacking]
     first = columns[int(missing[:, lacking.argmax()].argmax())]
-    fault = f"Row {numbers[0]}, column {first.name!r} is missing"
-    remedy = "Every row of a series needs its keys and its time."
+    unplaced = Unplaced(source.row_numbers[lacking], first.name, source.whole)
     if not history:
-        raise InputError(f"{fault}. {remedy}")
-    note = left_out(numbers, count, fault, remedy)
+        raise InputError(f"{unplaced.fault}. {_PLACING}")
     for at, (codes, values) in enumerate(found):
         used, codes = np.unique(codes[~lacking], return_inverse=True)
         found[at] = codes, [values[code] for code in used.tolist()]
-    return np.flatnonzero(~lacking), found, (note,)
+    return np.flatnonzero(~lacking), found, unplaced

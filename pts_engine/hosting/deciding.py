@@ -15,10 +15,11 @@ from pts_engine.features.records import Records
 from pts_engine.features.series import timeline as series
 from pts_engine.features.series.history import HistoryReader
 from pts_engine.features.series.holdings import supplied_by
+from pts_engine.features.series.items import Items
 from pts_engine.features.series.lead_times import LeadTimes
 from pts_engine.features.series.timeline import Upcoming
 from pts_engine.model import MetaPolicy, decider_of
-from pts_engine.monitoring.entries import Entry, entries_of
+from pts_engine.monitoring.entries import Entry, Yardsticks, entries_of
 from pts_engine.prescribing import Options, answer, prescribe
 from pts_engine.support.parallel import Progress
 
@@ -42,6 +43,19 @@ class Hosted:
         """Those learned from receipts, which `train` takes in their place."""
         state = self._decider.fitted.series
         return state.lead_times if state else None
+
+    @property
+    def items(self) -> Items | None:
+        """Those of training, which `train` takes in the place of their table."""
+        state = self._decider.fitted.series
+        return state.items if state else None
+
+    @property
+    def side_values(self) -> list[str]:
+        """The columns of a table beside the sales that hold numbers or times, and not labels."""
+        tied = (each.name for each in self._decider.reader.tied_columns)
+        names = "quantity", "expires", "counted", "due", "ordered", "ends", *tied
+        return [name for name in names if name not in self._model.label_columns]
 
     def warm_up(self) -> None:
         self._decider.warm_up()
@@ -80,10 +94,11 @@ class Hosted:
         gets the `warnings`."""
         rows = self._decider.cells(rows)
         request = self._decider.read(rows, history, options.parameters, options.holdings)
-        answers = answer(self._decider, request, options, progress)
+        yardsticks = Yardsticks(self._decider, request, options.parameters)
+        answers = answer(self._decider, request, options, progress, yardsticks.add)
         for each in answers if warnings else ():
             each.warnings = [*each.warnings, *warnings]
-        return answers, entries_of(self._decider, rows, request, answers, options.parameters, today)
+        return answers, entries_of(self._decider, rows, request, answers, yardsticks, today)
 
     def prescribe_unseen(
         self, rows: Dicts, history: Any, options: Options
@@ -98,14 +113,15 @@ class Hosted:
 
     def rounded_decisions(
         self,
-        table: "Table",
+        table: "Dicts | Table",
         answers: Sequence[Prescription],
         parameters: Mapping[str, float],
         holdings: Holdings | None = None,
     ) -> list[list[float]]:
         # Orders are rounded whatever the stock, whose columns the table may then lack.
         supplied = dict.fromkeys(supplied_by(holdings, self._model.problem, parameters), 0.0)
-        return rounded_decisions(self._decider, table, answers, {**parameters, **supplied})
+        items = holdings and holdings.items
+        return rounded_decisions(self._decider, table, answers, {**parameters, **supplied}, items)
 
     def upcoming(self) -> Upcoming | None:
         """For series: the first period that is yet to be decided, and the series to decide."""

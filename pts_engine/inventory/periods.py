@@ -1,7 +1,7 @@
 """Plays many series period by period, with whatever orders a caller makes in each."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -48,11 +48,37 @@ class Pipeline:
         """By age, as in `System`."""
         self._waits: Floats = np.zeros((series, 0))
 
-    def place(self, series: Ints, amounts: Floats, arrivals: Ints) -> None:
-        if len(series):
-            width = int(arrivals.max()) + 1
+    @classmethod
+    def of(cls, system: System, draws: Floats) -> Self:
+        """In one lane. `draws` has a uniform one for each of the system's `placed`."""
+        pipeline = cls(len(draws), 1)
+        pipeline.placed = padded(
+            system.placed[:, None], draws.shape[1] + int(system.longest_protection.max()) + 7
+        )
+        waits = [system.arrival(each, age) for age, each in enumerate(draws.T)]
+        pipeline._waits = padded(
+            np.array(waits, np.float64).reshape(draws.T.shape).T, pipeline.placed.shape[2]
+        )
+        return pipeline
+
+    def receive(
+        self, stock: Stock, varies: Bools, series: Ints, amounts: Floats, arrivals: Ints
+    ) -> Stock:
+        """Takes the new orders whose lead time `varies`, and gives the stock with the others."""
+        if varies.any():
+            width = int(arrivals[varies].max()) + 1
             self.placed, self._waits = padded(self.placed, width), padded(self._waits, width)
-            self.placed[series, :, 0], self._waits[series, 0] = amounts, arrivals
+            self.placed[series[varies], :, 0] += amounts[varies]
+            self._waits[series[varies], 0] = arrivals[varies]
+        return stock.ordered(series[~varies], amounts[~varies], arrivals[~varies])
+
+    def revealed(self, stock: Stock) -> Stock:
+        """The stock with all of these orders, each in the period in which it will come."""
+        series = np.arange(len(self.placed))
+        for age in np.flatnonzero(self.placed.any(axis=(0, 1))).tolist():
+            waits = np.maximum(self._waits[:, age], 0).astype(np.int64)
+            stock = stock.ordered(series, self.placed[:, :, age], waits)
+        return stock
 
     def deliver(self, stock: Stock) -> Stock:
         """The stock with what arrives in this period. The other orders grow a period older."""
@@ -92,6 +118,8 @@ class Turn(NamedTuple):
     shelf_life: Ints
     newest_first: Floats
     backorders: Bools
+    ending: Bools | None = None
+    """Whether the item sells no more after this period."""
 
 
 def play(
@@ -104,7 +132,9 @@ def play(
             padded(stock.counts, 2),
             padded(stock.expiring, min(int(turn.shelf_life.max()), LONGEST_KEPT)),
         )
-        found = _step_all(counts, expiring, *Turn._make(map(np.ascontiguousarray, turn)))
+        ending = np.zeros(len(counts), bool) if turn.ending is None else turn.ending
+        terms: Any = map(np.ascontiguousarray, (*turn[:-1], ending))
+        found = _step_all(counts, expiring, *terms)
         stock = Stock(np.delete(counts, 1, axis=2), expiring[:, :, 1:])
         yield Movement(turn.demand[:, None], *found.swapaxes(0, 1), stock)  # type: ignore[call-arg]
 
@@ -117,6 +147,7 @@ def _step_all(
     shelf_life: Ints,
     newest_first: Floats,
     backorders: Bools,
+    ending: Bools,
 ) -> Floats:
     """Writes the stock on hand and its expiry back, as yet counted from the period that is over."""
     series, lanes, periods = expiring.shape
@@ -131,7 +162,9 @@ def _step_all(
             shelf.queued[lane], wanted[lane] = max(counts[row, lane, 0], 0.0), demand[row]
             for period in range(periods):
                 shelf.expiring[period, lane] = expiring[row, lane, period]
-        goods = Goods(backorders[row], periods > 0, shelf_life[row], newest_first[row])
+        goods = Goods(
+            backorders[row], periods > 0, shelf_life[row], newest_first[row], 1 - ending[row]
+        )
         step(goods, shelf, 0, wanted, found[row])
         for lane in range(lanes):
             counts[row, lane, 0] = shelf.on_hand[lane]

@@ -14,20 +14,20 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pts_engine.features.inputs import as_columns
-from pts_engine.features.records import Layout, Records
+from pts_engine.features.records import Layout, Records, Unplaced
 from pts_engine.features.screening import NAMED_CELLS
 from pts_engine.features.series.featurizer import Featurizer
-from pts_engine.features.series.groups import parting_keys
 from pts_engine.features.series.history import HistoryReader
 from pts_engine.features.series.panel import Panel, Past, pool_names
-from pts_engine.features.series.reader import SeriesReader, SeriesState
+from pts_engine.features.series.reader import SeriesReader
 from pts_engine.features.series.span import Span
+from pts_engine.features.series.state import SeriesState
 from pts_engine.features.series.wild import without_wild_cells
 from pts_engine.rows import Rows
 from pts_engine.support.arrays import Bools, Floats, Ints, number_rows
 from pts_engine.support.parallel import Runner
 from pts_engine.support.spool import Held, Parcel
-from pts_engine.tables.matching import fold
+from pts_engine.tables.matching import Matcher, fold
 from pts_engine.tables.periods import Times
 
 if TYPE_CHECKING:
@@ -55,6 +55,7 @@ class Survey(NamedTuple):
     @classmethod
     def joined(cls, parts: Sequence["Survey"]) -> "Survey":
         """Labels and series are sorted, so that the order of a table's rows has no say."""
+        Unplaced.require_few(part.series.unplaced for part in parts)
         by_key = zip(*(part.series.labels for part in parts), strict=True)
         labels = [_distinct(label for known in each for label in known) for each in by_key]
         named = (_relabelled(part.series, labels) for part in parts)
@@ -124,6 +125,7 @@ class Parts:
             names,
             sums,
             lead_times=state.lead_times,
+            items=state.items,
         )
         return Part(stored, part)
 
@@ -149,14 +151,15 @@ def write_parts(
     observer: Observer | None = None,
 ) -> Parts:
     """`found` is the survey of the partitions, unless they have no rows."""
-    state, problem = reader.state, reader.problem
+    state = reader.state
     layout, base = state.featurizer.layout, state.panel
     span = found.span(layout) if found else None
     named = base.locate(found.series)[0] if found else base
     first, stop = (
         base.span_with(np.array([span.first, span.last])) if span else (base.first, base.stop)
     )
-    keys = parting_keys(problem, [key.name for key in layout.keys])
+    own = [key.name for key in layout.keys]
+    keys = [own.index(Matcher(own).find(each) or each) for each in partitions.keys]
     owners = partitions.owners(
         ((named.keys[:, at], named.labels[at]) for at in keys), len(named.keys)
     )
@@ -201,7 +204,7 @@ def _write(
         records = HistoryReader(layout)(table := parcel.open(), span)
         if layout.trained is None:
             records = without_wild_cells(records, layout, featurizer.rhythm.season)
-        records = reader.with_zeros(records, span=span)
+        records = reader.pasts.absences.as_zeros(records, span=span)
         warnings += records.warnings
         if len(records):
             panel.write(panel.locate(records)[1][0], records, featurizer)

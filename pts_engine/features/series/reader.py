@@ -1,14 +1,14 @@
 """Turns requests and tables of series into rows."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pts_engine.features.calendar import parts_of_dates
 from pts_engine.features.covariates import MAX_LEVELS, CovariateSchema
+from pts_engine.features.date_orders import following
 from pts_engine.features.inputs import Dicts, Notice, as_columns
 from pts_engine.features.parameters import read_parameters
 from pts_engine.features.reader import (
@@ -22,20 +22,20 @@ from pts_engine.features.reader import (
     without,
 )
 from pts_engine.features.records import Records
-from pts_engine.features.series import lags
+from pts_engine.features.series import lags, lives, totals
 from pts_engine.features.series.cautions import cautions
-from pts_engine.features.series.featurizer import Featurizer
-from pts_engine.features.series.groups import Grouper, overflow_notices, parting_keys
-from pts_engine.features.series.holdings import read_holdings, supplied_by
-from pts_engine.features.series.lead_times import LeadTimes
-from pts_engine.features.series.panel import Panel, Past
-from pts_engine.features.series.span import Span
-from pts_engine.features.series.totals import lives, without_gaps
+from pts_engine.features.series.groups import overflow_notices, parting_keys
+from pts_engine.features.series.holdings import supplied_by, with_holdings
+from pts_engine.features.series.items import Catalogue
+from pts_engine.features.series.panel import Past
+from pts_engine.features.series.pasts import Pasts
+from pts_engine.features.series.state import SeriesState
+from pts_engine.features.series.terms import SeriesTerms
+from pts_engine.features.series.totals import without_gaps
 from pts_engine.problems.base import BaseProblem
 from pts_engine.problems.parameters import Instances
 from pts_engine.problems.program import Program
 from pts_engine.rows import Rows
-from pts_engine.storage.packing import storable
 from pts_engine.support.arrays import Bools, Floats, Ints, number_rows, sums_by_group
 from pts_engine.support.hashing import uniform
 
@@ -44,30 +44,6 @@ if TYPE_CHECKING:
 
 POINTS_AT_ONCE = 250_000
 """Their features take about 200 MB."""
-LONGEST_SEASON = 24
-"""Rollouts forecast one season, and repeat it. A longer one would cost more than it tells."""
-
-
-@storable("series_state")
-@dataclass(frozen=True)
-class SeriesState:
-    """What a model keeps of its series."""
-
-    featurizer: Featurizer
-    panel: Panel
-    """The end of the training table, and whatever was added since."""
-    settings: dict[str, Any]
-    """The `Series` that it was trained with."""
-    trained_until: int
-    """The last period with an outcome in training."""
-    lead_times: LeadTimes | None = field(default=None, kw_only=True)
-
-    @property
-    def horizon(self) -> int:
-        return int(self.settings["horizon"])
-
-    def past(self) -> Past:
-        return Past.of(self.panel, self.featurizer.pooled_keys)
 
 
 class SeriesReader(Reader):
@@ -77,7 +53,8 @@ class SeriesReader(Reader):
         self.state, self._featurizer, self.layout = state, state.featurizer, state.featurizer.layout
         super().__init__(problem, program, self.layout.encoder, self.layout.time.column.name)
         self.period = self.layout.period
-        self._grouper = Grouper(problem, self.layout, state.panel, self._featurizer.rhythm)
+        self.terms = SeriesTerms(problem, state)
+        self.pasts = Pasts(state, self.terms.tables())
 
     @property
     def labels(self) -> list[str]:
@@ -87,9 +64,19 @@ class SeriesReader(Reader):
     def outcomes(self) -> tuple[str, ...]:
         return tuple(column.name for column in self.layout.outcomes)
 
-    @cached_property
+    @property
     def past(self) -> Past:
-        return self.state.past()
+        return self.pasts.whole
+
+    def parting_keys(self, items: Any = None) -> list[str]:
+        return parting_keys(self.problem, self.labels[:-1], self.terms.tables(items))
+
+    def parameters_of(
+        self, data: "Dicts | Table", overrides: Mapping[str, float], items: Any = None
+    ) -> Floats:
+        source, spelling = as_columns(data), self.encoder.outcome
+        listed = self.terms.catalogue(self.layout.read(source, with_outcomes=False), items).numbers
+        return read_parameters(self.problem, source, spelling, overrides=overrides, items=listed)[0]
 
     def knowing(self, state: SeriesState) -> "SeriesReader":
         return SeriesReader(self.problem, self.program, state)
@@ -103,12 +90,17 @@ class SeriesReader(Reader):
     ) -> Request:
         source = as_columns(data)
         asked = self.layout.read(source, with_outcomes=False)
-        warnings, blank = self._covariate_warnings(data), np.empty((len(asked), 0))
+        warnings, blank = self.covariate_warnings(data), np.empty((len(asked), 0))
         rows = Rows(self.problem, blank, (), source.row_numbers, blank, periods=asked.periods)
         if not len(asked):
             return Request(rows, warnings)
-        past, places = self._past_for(asked, history)
-        keys = past.panel.keys[np.searchsorted(past.series, places[:, 0])]
+        holdings = holdings or Holdings()
+        terms, tables = self.terms, self.terms.tables(holdings.items)
+        named, places, sold, past, loans = self.pasts.seen(
+            asked, history, tables, terms.price_column
+        )
+        asked = replace(asked, keys=named.keys[places[:, 0], :-1], labels=named.labels)
+        catalogue = Catalogue(tables, asked)
         values, notices = read_parameters(
             self.problem,
             source,
@@ -116,27 +108,46 @@ class SeriesReader(Reader):
             overrides=overrides,
             supplied=supplied_by(holdings, self.problem, overrides),
             subject=partial(self.layout.describe, asked),
+            items=catalogue.numbers,
         )
         notices += self._reminded(len(asked), overrides)
         notices += [Notice(asked.rows, text) for text in (history.warnings if history else ())]
         tied = self._tied or self._needs_instances
-        asked = replace(asked, keys=keys[:, :-1], labels=past.panel.labels)
-        instances = self._instances(values, asked, overrides) if tied else None
-        if holdings and instances is not None:
-            extras, found = read_holdings(
-                holdings, self.layout, self.problem, instances, asked, past, places[:, 0]
+        instances = terms.instances(values, asked, catalogue, overrides) if tied else None
+        if self.problem.carries_stock and instances is not None:
+            given = (
+                holdings,
+                self.layout,
+                self.problem,
+                instances,
+                asked,
+                sold,
+                places[:, 0],
+                tables,
             )
-            instances, notices = instances.with_extras(extras), notices + found
+            instances, found = with_holdings(*given)
+            notices += found
+        notices += lives.life_notices(catalogue, asked, named, places[:, 0], loans)
         bare = replace(rows, series=places, instances=instances)
         rows, facts = self._described(bare, past, 1, covariates=asked.covariates)
         notices += cautions(self._featurizer, self.state.horizon, past, places, rows, facts)
         if instances is not None:
             notices += overflow_notices(self.problem, instances)
-            notices += self._grouper.cautions(instances, places[:, 0], keys)
+            notices += terms.grouper.cautions(asked, places[:, 0], tables)
         add_notices(warnings, notices)
         if self.problem.carries_stock:
-            return Request(rows, warnings, None, asked, partial(self._focus, bare, past, asked))
+            focus, suppliers = (
+                partial(self._focus, bare, past, asked),
+                terms.grouper.suppliers(catalogue),
+            )
+            return Request(rows, warnings, None, asked, focus, suppliers)
         return Request(rows, warnings, partial(self._as_usual, bare, past, asked), asked)
+
+    def with_settled_dates(
+        self, data: "Dicts | Table", known: Sequence[int] = ()
+    ) -> "tuple[Dicts | Table, list[str]] | None":
+        latest = max([self.pasts.absences.known_until, *known])
+        return following(data, self.layout.time.column, self.period, latest, self.state.horizon)
 
     def with_history(self, history: Records) -> SeriesState:
         """The state with these records written over its panel."""
@@ -155,14 +166,19 @@ class SeriesReader(Reader):
         Where stock is carried over, every period of a series' life is a row, with NaN for an
         outcome that is not known.
         """
-        given, played, panel = len(records), self.problem.carries_stock, self.state.panel
+        played, panel = self.problem.carries_stock, self.state.panel
         domains = self.program.outcomes.take(slice(len(self.outcomes)))
         require_within(domains, records.outcomes, records.row_numbers)
-        if played:
-            records = without_gaps(records, *lives(records), np.nan)
+        if lives.replacing(self.terms.tables()):
+            records = lives.handed_on(records, panel, self.pasts.heirs, self.layout)
+        given = len(records := self.terms.on_sale(table.has, records))
+        if played and records.informative.any():
+            records = without_gaps(records, *totals.lives(records), np.nan)
         places = panel.locate(records)[1][0]
         # An empty shelf is lost demand once a series has begun. Before that, it was not on sale.
-        begun = np.append(~np.isnan(panel.demand), np.ones((len(panel.keys), 1), bool), 1).argmax(1)
+        begun = np.append(
+            ~np.isnan(self.past.panel.demand), np.ones((len(panel.keys), 1), bool), 1
+        ).argmax(1)
         early = records.periods[:, None] - panel.first < begun[places]
         known = np.asarray(~(np.isnan(records.outcomes) | early).any(axis=1))
         kept = np.flatnonzero(_within_lives(records, known) if played else known)
@@ -173,19 +189,21 @@ class SeriesReader(Reader):
             periods=records.periods, series=places, sold_out=records.sold_out & known[kept],
             left_out=int((~known[:given]).sum()),
         )  # fmt: skip
+        named = replace(records, keys=panel.keys[places[:, 0], :-1], labels=panel.labels)
+        catalogue, subject = self.terms.catalogue(named), partial(self.layout.describe, named)
         rows = self._with_parameters(
-            rows, table, records.rows, partial(self.layout.describe, records)
+            rows, table, named.rows, subject=subject, items=catalogue.numbers
         )
         if rows.instances is None:
             return rows
-        named = replace(records, keys=panel.keys[places[:, 0], :-1], labels=panel.labels)
-        return replace(rows, instances=self._instances(rows.instances.parameters, named))
+        return replace(
+            rows, instances=self.terms.instances(rows.instances.parameters, named, catalogue)
+        )
 
     def batches(self, rows: Rows, share: float) -> Iterator[Ints]:
         """Whole series, with those that share their limits."""
         assert rows.series is not None
-        keys = self.state.panel.keys[rows.series[:, 0]]
-        keys = keys[:, parting_keys(self.problem, self.labels[:-1])]
+        keys = self.terms.units[rows.series[:, 0]]
         first, units = number_rows(keys)
         draws = uniform(0, *keys[first].T)
         kept = np.broadcast_to(draws <= max(share, draws.min()), len(first))
@@ -201,7 +219,8 @@ class SeriesReader(Reader):
         """Finer rows' decisions add up as their outcomes do, and a period with no row has none."""
         assert rows.series is not None and rows.periods is not None  # noqa: PT018
         raw = self.layout.read(as_columns(table), with_outcomes=True)
-        series = np.append(rows.series[:, 0], self.state.panel.locate(raw)[1][0][:, 0])
+        named, (places,) = self.state.panel.locate(raw)
+        series = np.append(rows.series[:, 0], lives.heirs(self.terms.tables(), named)[places[:, 0]])
         periods = np.append(rows.periods, raw.periods)
         first, cells = number_rows(np.column_stack([series, periods - periods.min()]))
         return sums_by_group(amounts[raw.rows], cells[len(rows) :], len(first))[cells[: len(rows)]]
@@ -228,7 +247,7 @@ class SeriesReader(Reader):
 
     def example(self, features: Floats) -> dict[str, Any]:
         """The next period of one of the series, with its latest covariates."""
-        panel, layout, latest = self.state.panel, self.layout, self._known_until
+        panel, layout, latest = self.state.panel, self.layout, self.pasts.absences.known_until
         series = int(np.isnan(panel.sales[:, latest - panel.first]).argmin())
         start = layout.period.text(latest + 1)
         row: dict[str, Any] = {
@@ -246,7 +265,7 @@ class SeriesReader(Reader):
             row[each.column.name] = None if np.isnan(value) else each.decode(encoded)
         return row
 
-    def _covariate_warnings(self, data: "Dicts | Table") -> dict[int, list[str]]:
+    def covariate_warnings(self, data: "Dicts | Table") -> dict[int, list[str]]:
         """Also refuses a row that lacks a covariate, or has an unknown field."""
         if not isinstance(data, Sequence):
             return self.layout.encoder.encode_table(data)[1]
@@ -254,69 +273,6 @@ class SeriesReader(Reader):
         unknown_yet = [*(each.name for each in self.layout.outcomes), self.layout.sold_out or ""]
         others = [*self.labels, *self.parameter_columns, *unknown_yet]
         return self.layout.encoder.encode_rows(without(data, others))[1]
-
-    def _past_for(self, asked: Records, history: Records | None) -> tuple[Past, Ints]:
-        parts = [asked, self.with_zeros(history, asked)] if history else [asked]
-        named, places = self.state.panel.locate(*parts)
-        if named is self.state.panel and not history:
-            return self.past, places[0]
-        series = np.unique(np.concatenate(places))
-        written = (places[1], parts[1]) if history else None
-        return self.past.updated(named, series, written, self._featurizer), places[0]
-
-    def with_zeros(
-        self, history: Records, asked: Records | None = None, span: Span | None = None
-    ) -> Records:
-        """Under `absent: zero`, the history's span counts for every series that has begun: those
-        of the panel, or for a request only those that it or its history names."""
-        if self.layout.absent != "zero" or np.isnan(history.outcomes).all():
-            return history
-        panel = self.state.panel
-        named, places = panel.locate(history, *([asked] if asked else []))
-        history = replace(history, keys=named.keys[places[0][:, 0], :-1], labels=named.labels)
-        keys, first, last = lives(history)
-        start, end = (first.min(), last.max()) if span is None else span.known[[0, -1]]
-        begun = self._begun
-        if asked:
-            begun = np.intersect1d(begun, np.concatenate(places))
-        # The panel's own periods are complete already, and a history may correct a few of them.
-        start = max(start, self._known_until + 1)
-        since = np.append(np.maximum(first, start), np.full(len(begun), start))
-        keys = np.vstack([keys, panel.keys[begun, :-1]])
-        if len(begun):
-            ranked = np.argsort(since, kind="stable")
-            kept = ranked[number_rows(keys[ranked])[0]]
-            keys, since = keys[kept], since[kept]
-        return without_gaps(history, keys, since, np.full(len(keys), end), 0.0)
-
-    @cached_property
-    def _begun(self) -> Ints:
-        panel = self.state.panel
-        known = np.flatnonzero(~np.isnan(panel.sales).all(axis=1))
-        return np.asarray(known[panel.keys[known, -1] == 0])
-
-    @cached_property
-    def _known_until(self) -> int:
-        known = np.flatnonzero(~np.isnan(self.state.panel.sales).all(axis=0))
-        return self.state.panel.first + int(known[-1]) if len(known) else -(2**62)
-
-    def _instances(
-        self, values: Floats, records: Records, overrides: Mapping[str, float] | None = None
-    ) -> Instances:
-        """The records' keys are as the panel numbers them."""
-        instances = self._grouper.group(values, records, records.keys)
-        if not self.problem.carries_stock:
-            return instances
-        extras: dict[str, Any] = {
-            "season": np.full(len(records), min(self._featurizer.rhythm.season, LONGEST_SEASON)),
-            "periods a year": np.full(len(records), self.period.per_year or 1.0),
-        }
-        if self.period.name == "day":
-            starts = self.period.start(records.periods)
-            extras["weekday"] = parts_of_dates(starts, ["day_of_week"])[0]
-        if self.state.lead_times and "lead_time" not in (overrides or {}):
-            extras["lead time chances"] = self.state.lead_times.of(records)
-        return instances.with_extras(extras)
 
     def _steps(self, rows: Rows) -> int:
         return int(self.problem.path_lengths(rows.values, self.program).max())

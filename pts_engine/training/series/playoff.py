@@ -45,7 +45,8 @@ SIMULATED = (
     "demand that was simulated from the forecasts."
 )
 UNJUDGED = (
-    "No order could be judged: none arrives within the held-out periods, so all cost the same."
+    "No order could be judged: none arrives within the held-out periods, so all cost the same. "
+    "The forecasting policy was chosen by how well it foresaw the total demand of those periods."
 )
 
 
@@ -78,7 +79,11 @@ class Playoff:
         # The calendar and the covariates change within a stretch. The keys and records follow them.
         assert data.series is not None
         features[:, np.setdiff1d(range(len(data.series.featurizer.vote_names)), KIND)] = 0
-        costs = barring_saa(plan, names, real.costs([ledgers[name] for name in names]), names)
+        costs = (
+            barring_saa(plan, names, real.costs([ledgers[name] for name in names]), names)
+            if real.judges_orders
+            else real.errors([players[name] for name in names])
+        )
         selection = self._select(real, features, costs, safe, run.within(0.78, 0.8))
         chosen = selection.held_out_choices[real.stretches]
         if self._targets is not None and price is not None:

@@ -18,11 +18,13 @@ from pts_engine.features.outliers import IMPOSSIBLE
 from pts_engine.features.records import Layout, Records
 from pts_engine.features.series.featurizer import Featurizer
 from pts_engine.features.series.groups import parting_keys
+from pts_engine.features.series.items import Catalogue, read_items, unmatched
 from pts_engine.features.series.lead_times import learn_lead_times
 from pts_engine.features.series.panel import Panel
 from pts_engine.features.series.parts import Parts, Survey, write_parts
-from pts_engine.features.series.reader import SeriesReader, SeriesState
+from pts_engine.features.series.reader import SeriesReader
 from pts_engine.features.series.settings import Series
+from pts_engine.features.series.state import SeriesState
 from pts_engine.features.series.tuning import Tuning
 from pts_engine.features.suspects import covariate_warnings
 from pts_engine.method import Method
@@ -48,12 +50,20 @@ SHORTEST_PATH = 4
 errors that last from errors that fade."""
 
 
+class Beside(NamedTuple):
+    """The tables that training has beside the sales, or what an earlier model has made of them."""
+
+    receipts: Any = None
+    items: Any = None
+
+
 class _Finding(NamedTuple):
     """What a written partition shows."""
 
     periods: Ints
     rows: Ints
     """In each of those."""
+    known_rows: int
     typical: Rows
     steps: int
     cells: int
@@ -78,6 +88,8 @@ class SeriesTable:
     periods: Ints
     counts: Ints
     """The periods that have rows, and how many each has."""
+    known_rows: int
+    """Those with an outcome. Stock is also played through the others, such as closed days."""
     steps: int
     """The number of periods in a row's scenarios."""
     cells: int
@@ -102,12 +114,12 @@ def read_series(
     series: Series,
     covariates: Sequence[str] | None,
     time_column: str | None,
-    receipts: Any,
+    beside: Beside,
     run: Runner,
 ) -> SeriesTable:
     problem, domains = solver.problem, solver.program.outcomes
     outcomes, never_negative = domains.names, domains.lower.min() == 0
-    keys = [series.keys[at] for at in parting_keys(problem, series.keys)]
+    keys = parting_keys(problem, series.keys, [beside.items])
     partitions = Splitter(data).split(keys, run.within(0, 0.3))
     layout, names = find_layout(
         partitions.header, problem, outcomes, never_negative, series, covariates, time_column
@@ -127,17 +139,24 @@ def read_series(
         (season,) = run([(season_of, next(filter(None, partitions.tables)), layout, span)])
     featurizer = featurizer_for(layout, found, season, method.holidays)
     empty = Panel.empty(len(layout.keys), len(layout.covariates))
-    period, (lead_times, notes) = (
-        layout.period,
-        learn_lead_times(receipts, layout, found.series, problem),
-    )
+    period, items = layout.period, read_items(beside.items, layout, problem)
+    catalogue = Catalogue([items] if items else [], found.series)
+    lead_times, notes = learn_lead_times(beside.receipts, layout, catalogue, problem)
+    if beside.items is not None:
+        notes += unmatched(items, found.series) if items else ["The table items has no rows."]
     problem.require_setting(period.name, period.per_year is not None, lead_times is not None)
     if problem.carries_stock:
         featurizer = replace(featurizer, tuning=Tuning(smoothing=SMOOTHINGS)._asdict())
     state = SeriesState(
-        featurizer, empty, series.model_dump(), int(span.known[-1]), lead_times=lead_times
+        featurizer,
+        empty,
+        series.model_dump(),
+        int(span.known[-1]),
+        lead_times=lead_times,
+        items=items,
     )
     reader = SeriesReader(problem, solver.program, state)
+    reader.terms.grouper.require_columns(catalogue)
     parts = write_parts(reader, partitions, found, run.within(0.5, 1), partial(_observe, solver))
 
     findings: list[_Finding] = parts.findings
@@ -145,9 +164,9 @@ def read_series(
         np.concatenate([[], *(f.periods for f in findings)]), return_inverse=True
     )
     counts = np.bincount(places, np.concatenate([[], *(f.rows for f in findings)])).astype(np.int64)
-    if counts.sum() < FEWEST_ROWS or len(periods) < 4:
+    if (known_rows := sum(each.known_rows for each in findings)) < FEWEST_ROWS or len(periods) < 4:
         raise InputError(
-            f"Too few rows: the table has {counts.sum()} with all outcomes, and series need at "
+            f"Too few rows: the table has {known_rows} with all outcomes, and series need at "
             f"least {FEWEST_ROWS}, in several periods."
         )
     typical = Rows.joined([each.typical for each in findings]).by_period()
@@ -166,6 +185,7 @@ def read_series(
         typical=replace(typical, left_out=sum(each.typical.left_out for each in findings)),
         periods=periods,
         counts=counts,
+        known_rows=known_rows,
         steps=max(steps, SHORTEST_PATH) if problem.carries_stock else steps,
         cells=sum(each.cells for each in findings),
         whole=all(each.whole for each in findings),
@@ -185,14 +205,14 @@ def _surveyed(
     surveys, samples = zip(*run.stream(calls, len(tables)), strict=True)
     if not len((found := Survey.joined(surveys)).times):
         raise InputError("The table has no rows.")
-    return found, Table.stacked(samples) if len(tables) > 1 else tables[0].open()
+    return found, Table.stacked([*filter(None, samples)]) if len(tables) > 1 else tables[0].open()
 
 
 def _survey(
     parcel: Parcel[Table], layout: Layout, covariates: Sequence[str] | None
 ) -> tuple[Survey, Table | None]:
     records = layout.read(as_columns(table := parcel.open()), with_outcomes=True)
-    if covariates is None:
+    if covariates is None or not len(records):
         return Survey.of(records), None
     ranks = (
         np.argsort(each).argsort()[codes]
@@ -222,6 +242,7 @@ def _observe(solver: Solver, reader: SeriesReader, rows: Rows, records: Records)
     return _Finding(
         periods,
         counts,
+        known_rows=int((~np.isnan(rows.outcomes[:, 0])).sum()),
         typical=rows.take(np.unique(np.linspace(0, len(rows) - 1, TYPICAL_ROWS).astype(np.int64))),
         steps=int(problem.path_lengths(rows.values, solver.program).max()),
         cells=int((~np.isnan(panel.demand)).sum()),

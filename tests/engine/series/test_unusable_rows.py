@@ -78,3 +78,55 @@ def test_week_53_of_another_calendar_is_named():
     with pytest.raises(InputError, match="week 53") as raised:
         fit(read_table("\n".join(["week,item,units", *lines]).encode()))
     assert "repeated" not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "fault"), [("date", None, "is missing"), ("units", "lots", "'lots'")]
+)
+@pytest.mark.parametrize("source", ["folder", "table"])
+def test_their_share_is_that_of_the_whole_table_and_not_of_a_partition(
+    tmp_path, monkeypatch, column, cell, fault, source
+):
+    monkeypatch.setattr(partitions, "PARTITION_ROWS", 200)
+    sales = long_table(np.random.default_rng(0).poisson(9, (100, 10))).astype({"units": str})
+
+    def fit_without(rows):
+        table = sales.assign(**{column: sales[column].mask(sales.index.isin(rows), cell)})
+        table.to_parquet(tmp_path / "a.parquet")
+        return fit(Folder(tmp_path) if source == "folder" else table)
+
+    of_one_series = range(500, 600, 10)
+    model = fit_without(of_one_series)
+    assert model.provenance["rows"] == 990
+    assert any(f"Row 501, column {column!r}" in each for each in model.report.warnings)
+    with pytest.raises(InputError, match=fault):
+        fit_without([*of_one_series, *range(1, 10)])
+
+
+def test_a_partition_may_have_nothing_but_such_rows(monkeypatch):
+    monkeypatch.setattr(partitions, "PARTITION_ROWS", 30)
+    sales = long_table(np.tile([5, 9], (100, 1)), own=4.0)
+    assert (
+        fit(
+            spoilt(pd.concat([sales, sales.assign(date=sales.date - pd.Timedelta(days=100))]))
+        ).provenance["rows"]
+        == 400
+    )
+
+
+def test_a_receipt_with_no_key_is_left_out_and_named():
+    problem = {"kind": "replenishment", "outcome": "units", "holding_cost": 1, "shortage_cost": 5}
+    receipts = [
+        {"item": i, "ordered": "2024-02-01", "received": "2024-02-03"} for i in ("s0", None)
+    ]
+    model = train(
+        EARLIER, problem, series={"keys": ["item"]}, method=QUICK, receipts=receipts, workers=1
+    )
+    assert "1 name no series of the sales, and are left out. The first is row 2" in " ".join(
+        model.report.warnings
+    )
+
+
+def test_a_file_that_lacks_a_covariate_is_told_why_it_is_needed(model):
+    with pytest.raises(InputError, match=r"no column 'own'.*as a covariate.*--covariates"):
+        model.plan(LATER[:3].drop(columns=["units", "own"]))
