@@ -25,6 +25,11 @@ SIZE_ROUNDS = 40
 """Sizes of errors are noisy and change smoothly, so few trees learn all that there is."""
 
 
+def place_of(level: float) -> int:
+    """Of the quantile that an order for this critical ratio takes."""
+    return int(np.ceil(level * len(LEVELS) - 1e-9)) - 1
+
+
 def normal_scores(levels: Iterable[float]) -> Floats:
     return np.array([*map(NormalDist().inv_cdf, levels)])
 
@@ -172,8 +177,7 @@ class AtQuantile:
         return self.forecast, BoostedQuantile(self.level)
 
     def assemble(self, fitted_parts: Sequence[Any]) -> FittedPolicy:
-        place = int(np.ceil(self.level * len(LEVELS) - 1e-9)) - 1
-        return Anchored(fitted_parts[0], fitted_parts[1], place, self.share)
+        return Anchored(fitted_parts[0], fitted_parts[1], place_of(self.level), self.share)
 
 
 @storable("anchored")

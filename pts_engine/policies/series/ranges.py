@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pts_engine.policies.series.forecasts import LEVELS, SCORES, joined_at
+from pts_engine.policies.series.forecasts import LEVELS, SCORES, joined_at, place_of
 from pts_engine.rows import KINDS
 from pts_engine.support.arrays import Floats, Ints
 from pts_engine.support.jit import jit
@@ -22,6 +22,9 @@ FEWEST_OUTCOMES = 20
 """A fold with fewer of a kind of series says nothing of its tenths."""
 DOUBT = 6
 """A level moves half as far if only so many outcomes were expected beyond it."""
+NEAR, FAR = 0.5, 0.95
+"""Levels within about this score of one that stays move less. One beyond the second never stays,
+since learners see too few outcomes there."""
 
 
 def at_scores(quantiles: Floats, kinds: Ints, scores: Floats) -> Floats:
@@ -43,9 +46,17 @@ def scores_of(quantiles: Floats, lows: Floats, highs: Floats, draws: Floats) -> 
     return np.asarray(ndtri(levels[0] + draws * (levels[1] - levels[0])))
 
 
-def holding_scores(by_fold: Sequence[tuple[Floats, Ints]]) -> Floats:
+def holding_scores(
+    by_fold: Sequence[tuple[Floats, Ints]], deciding: Sequence[float] = ()
+) -> Floats:
     """For `at_scores`, from each fold's scores and their kinds. A level moves only as far as the
-    folds agree, since a surprise in one of them will not come again."""
+    folds agree, since a surprise in one of them will not come again.
+
+    The `deciding` levels stay. They were learned directly, and by what each error costs.
+    """
+    freedom = np.ones(len(LEVELS))
+    for score in (SCORES[place_of(each)] for each in deciding if each <= FAR):
+        freedom *= 1 - np.exp(-0.5 * ((SCORES - score) / NEAR) ** 2)
     found = np.tile(SCORES, (len(KINDS), 1))
     for kind, own in enumerate(found):
         samples = [scores[kinds == kind] for scores, kinds in by_fold]
@@ -54,7 +65,7 @@ def holding_scores(by_fold: Sequence[tuple[Floats, Ints]]) -> Floats:
         shifts = np.array([*map(_shifts, samples)])
         shift, beyond = np.median(shifts, axis=0), sum(map(len, samples)) * LEVELS * (1 - LEVELS)
         agreement = shift**2 / (shift**2 + shifts.var(axis=0) + 1e-12)
-        own += shift * agreement * beyond / (beyond + DOUBT)
+        own += freedom * shift * agreement * beyond / (beyond + DOUBT)
     return np.sort(found, axis=1)
 
 

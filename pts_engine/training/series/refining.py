@@ -12,7 +12,7 @@ import numpy as np
 
 from pts_engine.policies.outside import Blind
 from pts_engine.policies.protocol import FittedPolicy
-from pts_engine.policies.series.forecasts import LEVELS, Blended
+from pts_engine.policies.series.forecasts import LEVELS, Blended, place_of
 from pts_engine.policies.series.paths import Scaled
 from pts_engine.policies.series.ranges import holding_scores, scores_of
 from pts_engine.rows import AGE, KINDS, ZEROS, Points, Rows
@@ -97,7 +97,7 @@ def _refined(
         quantiles = Scaled(policies[at], whole=False).quantiles(points)
         scores[at] = scores_of(quantiles, *bounds), points.kinds
     return [
-        Scaled(each, whole, holding_scores([scores[fold] for fold in fair]))
+        Scaled(each, whole, holding_scores([scores[fold] for fold in fair], levels))
         for each, fair in zip(policies, others, strict=True)
     ]
 
@@ -109,7 +109,7 @@ def _best_shares(blend: Blended, held_out: HeldOut, levels: Sequence[float]) -> 
         np.array([c for c in product(range(STEPS + 1), repeat=count) if sum(c) == STEPS]) / STEPS
     )
     tried = np.vstack([blend.shares, tried])  # The usual ones win a tie.
-    places = np.searchsorted(LEVELS, levels).clip(max=len(LEVELS) - 1)
+    places = [*map(place_of, levels)]
     parts = np.array([each.scenarios(points.features).values[:, places, 0] for each in blend.parts])
     found = np.full((len(KINDS), count), np.nan)
     for kind in np.flatnonzero(np.bincount(points.kinds) >= FEWEST_POINTS):

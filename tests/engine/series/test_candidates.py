@@ -105,6 +105,13 @@ def test_ranges_that_were_too_narrow_are_widened_into_the_far_tail():
     np.testing.assert_allclose(unseen, SCORES)
 
 
+def test_the_quantile_that_decides_stays_unless_it_lies_far_out():
+    folds = [scores(np.random.default_rng(seed).normal(0, 2, 2000), SCORES) for seed in range(3)]
+    moved, far = (holding_scores(folds, [ratio])[0] for ratio in (0.9, 0.98))
+    assert moved[89] == SCORES[89]
+    np.testing.assert_allclose([moved[9], far[97]], 2 * SCORES[[9, 97]], rtol=0.1)
+
+
 def test_a_surprise_in_one_fold_moves_no_range():
     random = np.random.default_rng(0)
     folds = [scores(random.normal(mean, 1, 2000), SCORES) for mean in (0, 0, 5, 0, 0)]
