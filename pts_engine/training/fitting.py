@@ -24,8 +24,8 @@ def fit_library(
     """
     parts = _distinct_parts(library.values())
     if deadline is None:
-        # A batch is the longest piece of work, so it starts first.
-        parts.sort(key=lambda part: not isinstance(part, BatchPolicy))
+        # A long batch starts first. A short one waits, which keeps torch out of the peak of memory.
+        parts.sort(key=lambda part: not (isinstance(part, BatchPolicy) and effort(part) >= 1))
         fitted = _fit(parts, histories, run)
     else:
         parts, fitted = _fit_in_time(library, histories, run, deadline, needed)
