@@ -136,6 +136,10 @@ class Rows:
     def feature(self, name: str) -> Floats:
         return self.features[..., self.names.index(name)]
 
+    def has(self, feature: int) -> Bools:
+        """Where that flag is set; for series, on a row's first point."""
+        return (self.features if self.series is None else self.features[:, 0])[:, feature] > 0
+
     def take(self, rows: Ints | Bools) -> Self:
         arrays = {n: each[rows] for n in _BY_ROW if (each := getattr(self, n)) is not None}
         instances = None if self.instances is None else self.instances.take(rows)

@@ -58,8 +58,7 @@ class Fitted:
             return chosen, votes, []
         names, able = list(self.policies), np.ones(votes.shape, bool)
         for name, feature in self.forecasts.items():
-            given = rows.features[..., feature].reshape(len(rows), -1)[:, 0]
-            able[:, names.index(name)] = given > 0
+            able[:, names.index(name)] = rows.has(feature)
         ranking, lacks = np.array(self.ranking), ~able[np.arange(len(rows)), chosen]
         following = ranking[np.where(able, votes, -1)[:, ranking].argmax(axis=1)]
         following = np.where(able.any(axis=1), following, chosen)

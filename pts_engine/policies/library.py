@@ -16,7 +16,7 @@ from pts_engine.policies.protocol import Composite, Policy
 from pts_engine.policies.recent import Recent
 from pts_engine.policies.regression.additive import Additive
 from pts_engine.policies.regression.boosting import Boosting
-from pts_engine.policies.residuals import Residuals
+from pts_engine.policies.residuals import MAX_SCENARIOS, Residuals
 from pts_engine.policies.saa import SampleAverage
 from pts_engine.support.specification import require_distinct
 
@@ -44,7 +44,7 @@ def choose_library(
         if name not in known:
             raise InputError(f"method.policies names no policy {name!r}. {suggestion(name, known)}")
     library = {name: known[name] for name in [*names, *extra] if name in known}
-    stand_in = next((library[n] for n in STAND_INS if n in library), known["saa"])
+    stand_in = next((library[n] for n in STAND_INS if n in library), SampleAverage(MAX_SCENARIOS))
     return library | {name: Outside(at, stand_in) for at, name in enumerate(method.forecasts)}
 
 

@@ -32,6 +32,12 @@ class Outside:
     def parts(self) -> tuple[Any, ...]:
         return _Calibrating(self.place), self.stand_in
 
+    def flag(self, history: History) -> int:
+        """The place of the feature that says whether a row has the forecast."""
+        return int(
+            history.features.shape[1] + self.place * PARTS * history.outcomes.shape[1] + GIVEN
+        )
+
     def assemble(self, fitted_parts: Sequence[Any]) -> FittedPolicy:
         calibration: Calibration = fitted_parts[0]
         return OutsideForecast(calibration, blind(fitted_parts[1], calibration.width))
@@ -126,9 +132,9 @@ class OutsideForecast:
         if given.all():
             return self._calibrated(features)
         others = self.stand_in.scenarios(features[~given])
-        if not given.any():
-            return others
-        return Scenarios.merged(given, self._calibrated(features[given]), others)
+        # Even a stand-in that ignores the context must answer each, or it would be taken for all.
+        own = self._calibrated(features[given]) if given.any() else others.take(np.arange(1))
+        return Scenarios.merged(given, own, others)
 
     def _calibrated(self, features: Floats) -> Scenarios:
         calibration = self.calibration

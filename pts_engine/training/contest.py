@@ -73,10 +73,12 @@ class RowByRow:
         again, run = run.within(selected_at, 1), run.within(0, selected_at)
         found = self._race.run(by_fold, run.within(0, scored_at))
         finished = [name for name in names if name in found.ledgers]
+        costs = barring_saa(self._plan, names, found.table(names), finished)
+        used = self._falling_back(names, finished, costs, found.rows)
         selection = select(
             self._plan,
             vote_features(data.rows, data.encoder)[found.rows],
-            barring_saa(self._plan, names, found.table(names), finished),
+            np.take_along_axis(costs, used, axis=1),
             found.folds,
             data.rows.bare().take(found.rows).timing,
             sum(fold.reported for fold in data.folds),
@@ -84,7 +86,8 @@ class RowByRow:
             run.within(scored_at, 1),
             found.rows if data.rows.series is None else np.asarray(data.rows.periods)[found.rows],
         )
-        chosen = np.searchsorted([*map(names.index, finished)], selection.held_out_choices)
+        chosen = used[np.arange(len(used)), np.maximum(selection.held_out_choices, 0)]
+        chosen = np.searchsorted([*map(names.index, finished)], chosen)
         voted = by_its_fold(by_fold, finished, found.folds, chosen, data)
         in_range = covered(
             replace(voted, rows=data.rows.take(found.rows)), self._plan.solver.program.outcomes
@@ -106,6 +109,19 @@ class RowByRow:
         share = found.sampling.rows / found.sampling.held_out_rows if found.sampling else 1
         figures = {"sampling": found.sampling}
         return Verdict(selection, trial, finished, found.warnings, share, figures=figures)
+
+    def _falling_back(
+        self, names: list[str], finished: Sequence[str], costs: Floats, rows: Ints
+    ) -> Ints:
+        """(rows, names): the policy that would decide if each were chosen. A row that lacks an
+        outside forecast goes to the cheapest of those that need none."""
+        flags = self._plan.forecast_flags(finished, self._data.histories[-1])
+        used = np.tile(np.arange(len(names)), (len(rows), 1))
+        if others := [names.index(name) for name in finished if name not in flags]:
+            cheapest = others[int(costs[:, others].mean(axis=0).argmin())]
+            for name, flag in flags.items():
+                used[~self._data.rows.has(flag)[rows], names.index(name)] = cheapest
+        return used
 
     def _from_cost_table(
         self, found: HeldOutCosts, names: Sequence[str], chosen: Ints, in_range: Floats

@@ -15,6 +15,7 @@ from pts_engine.features.series.state import SeriesState
 from pts_engine.features.suspects import covariate_warnings, repeated_date_warnings
 from pts_engine.method import Method
 from pts_engine.policies.library import Library, choose_library, is_mixture, safe_policies
+from pts_engine.policies.outside import Outside
 from pts_engine.policies.protocol import FittedPolicy, Forecaster, History, Policy
 from pts_engine.policies.saa import SampleAverage
 from pts_engine.policies.series.paths import PointPolicy
@@ -104,6 +105,10 @@ class Plan:
     def bars_saa(self) -> bool:
         """It is blind to occasions, which are too rare for a tree to set apart."""
         return bool(self.encoder.occasions) and self.method.preset == "auto"
+
+    def forecast_flags(self, names: Sequence[str], history: History) -> dict[str, int]:
+        """For the outside forecasts among these policies, as `Outside.flag` gives them."""
+        return {n: p.flag(history) for n in names if isinstance(p := self.library[n], Outside)}
 
     def draw(self, run: Runner) -> TrainingSet:
         folds = (forward_folds if self.forward else random_folds)(len(self.rows), self.method)

@@ -23,7 +23,6 @@ from pts_engine.features.series.settings import Series
 from pts_engine.method import Method, parse_method
 from pts_engine.model import MetaPolicy
 from pts_engine.policies.conformance import require_valid
-from pts_engine.policies.outside import OutsideForecast
 from pts_engine.policies.protocol import FittedPolicy, History, Policy
 from pts_engine.problems import Problem, parse_problem
 from pts_engine.rows import Rows
@@ -162,11 +161,7 @@ def _carry_out(
         rule=found.ordering.rule if found.ordering else final.get(data.rule or ""),
         demand=data.demand,
         ordering=found.ordering,
-        forecasts={
-            name: each.calibration.start
-            for name, each in fits[-1].items()
-            if isinstance(each, OutsideForecast)
-        },
+        forecasts=plan.forecast_flags(names, data.histories[-1]),
         ranking=found.ranking(names),
     )
     report = build_report(

@@ -63,6 +63,21 @@ def test_a_row_without_it_falls_to_the_next_policy(model, lacking, policy):
     ]
 
 
+def test_it_is_chosen_though_most_rows_of_training_lack_it():
+    table = plain(1200).assign(dice=lambda rows: rows.fc + np.resize([-9, 9], len(rows)))
+    found = trained(table.assign(fc=table.fc.where(table.index % 4 == 0)))
+    assert found.prescribe({"dice": 80, "fc": 80}).policy == "erp"
+    assert found.report.policies[-1].selected == 0.25
+
+
+def test_alone_it_answers_each_row_by_its_own_forecast_or_else_as_saa():
+    alone = trained(plain(), policies=["erp"])
+    rows = [{"dice": at / 1100} for at in range(1100)] + [{"dice": 2.0, "fc": 48}]
+    answers = alone.prescribe_many(rows, outlook=True)
+    np.testing.assert_allclose(orders(answers)[[0, -1]], [120, 60 + 5 * SAFETY], rtol=0.04)
+    assert answers[0].warnings[0].endswith("so the decision is that of saa.")
+
+
 def test_the_next_policy_may_be_another_forecast():
     table = plain()
     table["old"] = table.fc + np.random.default_rng(1).normal(0, 8, len(table))

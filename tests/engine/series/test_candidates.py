@@ -52,6 +52,15 @@ def test_a_new_series_starts_from_like_series_and_then_goes_by_its_own():
     assert expected("small", 2) < expected("small", 40)
 
 
+@pytest.mark.parametrize("units", [0, 7, [0, 0, 0, 0, 9000], [[10**9, 1]]], ids=str)
+def test_odd_counts_get_finite_orders(units):
+    table = long_table(np.resize(units, (24, 2)))
+    model = fit(table[:-2], method=QUICK | {"policies": ["counts", "network"]})
+    for policy in model.policies:
+        found = model.plan(table[-2:].drop(columns="units"), policy=policy).units
+        assert found.between(0, 10 * np.max(units) + 1).all()
+
+
 def test_counts_need_whole_outcomes():
     with pytest.raises(InputError, match="'counts' needs whole outcomes"):
         fit(long_table(np.full((20, 2), 1.5)), method={"policies": ["counts"]})
