@@ -20,8 +20,10 @@ from pts_service.api import (
     jobs,
     models,
     monitoring,
+    plans,
     prescribe,
     problems,
+    tables,
     train,
 )
 from pts_service.api.access import Access
@@ -83,6 +85,8 @@ def create_app(
         models,
         insight,
         monitoring,
+        tables,
+        plans,
         datasets,
         housekeeping,
         health,

@@ -9,7 +9,7 @@ from pts_engine.errors import InputError
 from pts_engine.hosting.sheets import as_csv, require_empty
 from pts_service.cli.output import write_text
 from pts_service.cli.purchases import print_purchases, warn_of_lines
-from pts_service.cli.reading import open_source, read_holdings, split_names, with_reading_flags
+from pts_service.cli.reading import open_source, read_holdings, with_reading_flags
 from pts_service.cli.shared import (
     HistoryOption,
     HistoryQueryOption,
@@ -78,8 +78,9 @@ def buy(
     """Print the purchase orders of a replenishment model, and what needs a look."""
     from pts_engine import write_orders
     from pts_engine.hosting.buying import line_rows
+    from pts_service.planning.lines import headings_of
 
-    headings = _headings(columns)
+    headings = headings_of(columns)
     if folder:
         require_empty(folder)  # Before the slow part.
     elif format or headings is not None:
@@ -156,15 +157,3 @@ def _request(
             warn(warning)
     past = open_source(history, history_query, options) if history else None
     return _Request(services.prescriber, question, table, past)
-
-
-def _headings(columns: str | None) -> dict[str, str] | None:
-    if (parts := split_names(columns)) is None:
-        return None
-    headings: dict[str, str] = {}
-    for part in parts:
-        name, _, heading = (each.strip() for each in part.partition("="))
-        if name in headings:
-            raise InputError(f"--columns names {name!r} twice.")
-        headings[name] = heading or name
-    return headings
