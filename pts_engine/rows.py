@@ -16,8 +16,25 @@ from pts_engine.support.uncertainty import Timing
 # The features that every point has and that policies look up by name.
 BASELINE, PEAK = "baseline forecast", "factor of a yearly peak"
 LEVEL, VOLATILITY = "recent mean", "recent volatility"
+AGE, ZEROS = "periods of history", "recent share of zeros"
+SEASONAL, LOG_SCALE = "seasonal factor", "log of the scale"
+
+KINDS = ("fast", "slow", "new")
+NEW_PERIODS, SLOW_ZEROS = 12, 0.25
+"""A series is new with fewer outcomes. It is slow from this share of zeros on, which is about where
+Syntetos, Boylan and Croston (2005) call demand intermittent."""
 
 _BY_ROW = ("features", "outcomes", "numbers", "periods", "series", "scales", "sold_out")
+
+
+def key_places(names: Sequence[str]) -> list[int]:
+    """Of the features that number a key's labels. Each such key also has pooled features."""
+    return [at for at, name in enumerate(names) if f"same {name}: last surprise" in names]
+
+
+def kinds_of(ages: Floats, zeros: Floats) -> Ints:
+    """Places in `KINDS`."""
+    return np.where(ages < NEW_PERIODS, KINDS.index("new"), zeros >= SLOW_ZEROS)
 
 
 class Points(NamedTuple):
@@ -33,6 +50,10 @@ class Points(NamedTuple):
     def feature(self, name: str) -> Floats:
         return self.features[:, self.names.index(name)]
 
+    @property
+    def kinds(self) -> Ints:
+        return kinds_of(self.feature(AGE), self.feature(ZEROS))
+
     def take(self, points: Ints | Bools) -> "Points":
         return Points(self.features[points], self.names, self.series[points], self.scales[points])
 
@@ -46,7 +67,7 @@ class Rows:
     """(rows, features). For series (rows, points, features), with a point for each outcome or for
     each period of a path."""
     names: tuple[str, ...]
-    """Of the features."""
+    """Of the features, but for those of a plain table's outside forecasts, which come last."""
     numbers: Ints
     """What the user calls each row: its row in a spreadsheet, or its place in a list from 1."""
     outcomes: Floats
@@ -96,6 +117,11 @@ class Rows:
         return np.asarray(np.maximum(self.feature(LEVEL)[:, 0], 0))
 
     @property
+    def kinds(self) -> Ints:
+        """For series: each row's place in `KINDS`."""
+        return kinds_of(self.feature(AGE)[:, 0], self.feature(ZEROS)[:, 0])
+
+    @property
     def steps(self) -> int:
         """The periods of a row's path."""
         return 1 if self.series is None else int(self.features.shape[1] // self.series.shape[1])
@@ -110,10 +136,20 @@ class Rows:
     def feature(self, name: str) -> Floats:
         return self.features[..., self.names.index(name)]
 
+    def has(self, feature: int) -> Bools:
+        """Where that flag is set; for series, on a row's first point."""
+        return (self.features if self.series is None else self.features[:, 0])[:, feature] > 0
+
     def take(self, rows: Ints | Bools) -> Self:
         arrays = {n: each[rows] for n in _BY_ROW if (each := getattr(self, n)) is not None}
         instances = None if self.instances is None else self.instances.take(rows)
         return replace(self, **arrays, instances=instances)
+
+    def first_periods(self) -> Self:
+        """Without the later points of their paths."""
+        if (steps := self.steps) == 1 or self.scales is None:
+            return self
+        return replace(self, features=self.features[:, ::steps], scales=self.scales[:, ::steps])
 
     def with_extras(self, **extras: Any) -> Self:
         assert self.instances is not None
@@ -121,7 +157,10 @@ class Rows:
 
     def bare(self) -> Self:
         """With no more than a report needs, which takes little memory."""
-        return replace(self, features=np.empty((len(self), 0)), instances=None, scales=None)
+        if self.series is None:
+            return replace(self, instances=None)
+        features = np.dstack([self.feature(name)[:, :1] for name in (AGE, ZEROS)])
+        return replace(self, features=features, names=(AGE, ZEROS), instances=None, scales=None)
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:

@@ -11,8 +11,10 @@ from typing import Protocol
 
 import numpy as np
 
+from pts_engine.policies.outside import OutsideForecast
 from pts_engine.policies.protocol import FittedPolicy, RowPolicy
 from pts_engine.policies.series.forecasts import LEVELS
+from pts_engine.policies.series.ranges import at_scores
 from pts_engine.rows import BASELINE, PEAK, Points, Rows
 from pts_engine.scenarios import Scenarios
 from pts_engine.storage.packing import storable
@@ -36,11 +38,18 @@ class Scaled:
     policy: FittedPolicy
     whole: bool
     """Whether every outcome in training was a whole number."""
+    scores: Floats | None = None
+    """(`KINDS`, `LEVELS`): the normal scores at which the policy's quantiles were seen to hold."""
 
     def quantiles(self, points: Points) -> Floats:
         scenarios = self.policy.scenarios(np.ascontiguousarray(points.features))
         values = scenarios.quantiles(LEVELS)[:, :, 0]
-        if (peaks := points.feature(PEAK) != 1).any():
+        if self.scores is not None:
+            values = at_scores(np.ascontiguousarray(values), points.kinds, self.scores)
+        peaks = points.feature(PEAK) != 1
+        if isinstance(self.policy, OutsideForecast):  # Whoever made it knew the calendar.
+            peaks &= ~self.policy.given(points.features)
+        if peaks.any():
             # The peak sets the mean. Multiplying would count twice what a learner has found of it.
             values = np.broadcast_to(values, (len(peaks), len(LEVELS))).copy()
             shapes = np.maximum(values[peaks], 1e-9)
