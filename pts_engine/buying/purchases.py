@@ -77,11 +77,11 @@ def decide(buying: Buying, watcher: Callable[[Ints, Rows], None] | None = None) 
     assert system is not None
 
     def of_part(places: Ints, part: Request) -> Decided:
-        routing, votes = decider.route(part.rows)
-        scenarios = solver.projected(routing.scenarios())
+        routed = decider.route(part.rows)
+        scenarios = solver.projected(routed.routing.scenarios())
         solved = solver.solve(scenarios, part.rows.instances)
         summaries = summarise(scenarios, solver.program.outcomes, 1)
-        answers = decider.prescriptions(part, solver, routing, votes, solved, summaries)
+        answers = decider.prescriptions(part, solver, routed, solved, summaries)
         if watcher:
             watcher(places, part.rows)
         amounts = solver.amounts(solved.decisions, part.rows.instances)[:, 0]

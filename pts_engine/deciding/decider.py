@@ -44,6 +44,14 @@ NO_STOCK = "No stock was given, so the shelf is taken to be empty. Send the tabl
 _TIME_LIMIT: TypeAdapter[float] = TypeAdapter(TimeLimit)
 
 
+class Routed(NamedTuple):
+    routing: Routing
+    votes: Ints
+    """(rows, policies)"""
+    notes: Warnings
+    """For the rows that could not have the policy that they chose."""
+
+
 class Parts(NamedTuple):
     rows: Rows
     """All of a request's, with their ways of ordering."""
@@ -220,15 +228,12 @@ class Decider:
         limit = None if time_limit is None else parse(_TIME_LIMIT, time_limit)
         return self.solver.with_parameters(parameters, limit)
 
-    def route(self, rows: Rows, policy: str | None = None) -> tuple[Routing, Ints]:
-        """By the vote, unless a policy is named. Also gives each row's votes by policy."""
-        return self._route(rows, policy)[:2]
-
-    def _route(self, rows: Rows, policy: str | None) -> tuple[Routing, Ints, Warnings]:
+    def route(self, rows: Rows, policy: str | None = None) -> Routed:
+        """By the vote, unless a policy is named."""
         forced, notes = None if policy is None else self.place_of(policy), Warnings()
         chosen, votes, notices = self.fitted.choose(rows, forced)
         add_notices(notes, notices)
-        return Routing(self._policies, chosen, rows), votes, notes
+        return Routed(Routing(self._policies, chosen, rows), votes, notes)
 
     def place_of(self, policy: str) -> int:
         if policy not in self._names:
@@ -246,7 +251,7 @@ class Decider:
     ) -> list[Prescription]:
         """Raises InfeasibleError for the first row that has no feasible decision."""
         rows, outcomes = request.rows, self.reader.outcomes
-        routing, votes, notes = self._route(rows, policy)
+        routed = self.route(rows, policy)
         summaries, done = np.empty((len(rows), len(outcomes), 4)), 0
 
         def watch(places: Ints, scenarios: Scenarios) -> None:
@@ -256,21 +261,18 @@ class Decider:
             if progress:
                 progress((done := done + len(places)) / len(rows))
 
-        solved = self._solve(routing, solver, watch if outlook or progress else None)
-        return self.prescriptions(
-            request, solver, routing, votes, solved, summaries if outlook else None
-        )
+        solved = self._solve(routed.routing, solver, watch if outlook or progress else None)
+        return self.prescriptions(request, solver, routed, solved, summaries if outlook else None)
 
     def prescriptions(
         self,
         request: Request,
         solver: Solver,
-        routing: Routing,
-        votes: Ints,
+        routed: Routed,
         solved: Solutions,
         summaries: Floats | None,
     ) -> list[Prescription]:
-        rows, outcomes = request.rows, self.reader.outcomes
+        (routing, votes, notes), rows, outcomes = routed, request.rows, self.reader.outcomes
         if solved.expected_costs.max() == np.inf:
             named = len(rows) > 1 or rows.instances is not None
             raise infeasibility(routing, solver, int(solved.expected_costs.argmax()), named)
