@@ -1,7 +1,8 @@
 """Kills parts of a running service and checks what is lost: `python -m benchmarks.fault_drill`.
 
 Two replicas and two workers share a PostgreSQL cluster of the drill's own. While clients prescribe,
-train, record and send actuals without pause, promotions alternate with SIGKILLs.
+train, record, send actuals, upload and approve plans without pause, promotions alternate with
+SIGKILLs.
 The exit code is 1 if a promise broke.
 """
 
@@ -25,13 +26,14 @@ from typing import Any, TypeVar
 
 import httpx
 
+from benchmarks.planning_drill import Planner
 from benchmarks.postgres_cluster import Cluster, free_port
 from pts_engine import example_problem, generate
 
 Value = TypeVar("Value")
 
-KILLS = ["worker"] * 20 + ["replica"] * 60 + ["database"] * 20
-OUTAGE_SECONDS = [20, 5, 5] + [1] * 17  # One outlasts a lease.
+KILLS = ["worker"] * 40 + ["replica"] * 120 + ["database"] * 40
+OUTAGE_SECONDS = [20, 5, 5] + [1] * 37  # One outlasts a lease.
 MODEL = "drill"
 PROBLEM = example_problem("newsvendor").model_dump(mode="json")
 STORAGE = {item["outcome"]: item["storage"] for item in PROBLEM["items"]}
@@ -122,6 +124,7 @@ class Drill:
         self.recorded: list[int] = []
         self.sent: dict[int, dict[str, float]] = {}
         """The decisions and the actuals that the service has acknowledged."""
+        self.planner = Planner(self.call)
 
     def call(self, method: str, path: str, **request: Any) -> Any:
         """As a client should: through any replica, and again after a failure."""
@@ -241,6 +244,7 @@ class Drill:
 
     def run(self, deadline: float) -> None:
         self.submit()
+        self.call("POST", "/train", json=self.planner.training())
         wait_for(lambda: self.backlog() == 0)
         outages = iter(OUTAGE_SECONDS)
         kills: dict[str, Callable[[], None]] = {
@@ -248,9 +252,10 @@ class Drill:
             "replica": self.kill_replica,
             "database": lambda: self.kill_database(next(outages)),
         }
-        with ThreadPoolExecutor(4) as threads:
+        with ThreadPoolExecutor(5) as threads:
             clients = [threads.submit(self.keep_prescribing, each) for each in self.replicas]
             clients += map(threads.submit, (self.keep_training, self.keep_recording))
+            clients.append(threads.submit(self.planner.keep_planning, self.over))
             try:
                 for number, victim in enumerate(self.random.sample(KILLS, len(KILLS)), start=1):
                     time.sleep(self.random.uniform(0.5, 2))
@@ -291,6 +296,7 @@ class Drill:
             "decisions lost or doubled": len(decisions.keys() ^ {*self.recorded}),
             "actuals lost": sum(decisions.get(id) != came for id, came in self.sent.items()),
             "actuals doubled": actuals - len(self.sent),
+            **self.planner.broken(),
             "jobs lost": sum(
                 jobs.get(job, {}).get("status") != "succeeded" or not seeds[seed]
                 for job, seed in self.accepted.items()
@@ -307,6 +313,7 @@ class Drill:
             "jobs accepted": len(self.accepted),
             "most attempts at one job": max(job["attempts"] for job in jobs.values()),
             "decisions recorded, with their actuals": len(self.recorded),
+            "plans approved": len(self.planner.approved),
             "prescriptions": answers.total(),
             "seconds for all replicas to follow a promotion": _spread(self.lags),
             "seconds to take up a killed worker's job": _spread(takeovers),

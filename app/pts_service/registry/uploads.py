@@ -18,7 +18,7 @@ from pts_service.registry.actual_rows import ACTUALS
 from pts_service.registry.database import Database
 from pts_service.registry.models import locked
 from pts_service.registry.paging import Page, page_of
-from pts_service.registry.tables import ModelRow, UploadRow, new_id, now
+from pts_service.registry.tables import ModelRow, PlanRow, UploadRow, new_id, now
 
 TableName = Literal["items", "stock", "open_orders", "receipts", "retired"]
 ADDED_TO = "receipts", "retired"
@@ -82,9 +82,21 @@ class UploadStore:
             return stored_table(session, name, table, revision)
 
     def add(self, name: str, table: str, sent: Stored, receipt: Receipt, by: str) -> Receipt:
+        """The same table again is the same upload, so that a retry can still be taken back."""
+        content, columns = packed(sent.rows), dict(sent.columns)
+        standing = select(UploadRow).filter_by(model=name, table=table, undone=None)
         with self._database.write() as session:
-            row = enter(session, locked(session, name), table, receipt, by)
-            row.content, row.columns = packed(sent.rows), dict(sent.columns)
+            model = locked(session, name)
+            last = session.scalar(standing.order_by(UploadRow.revision.desc()).limit(1))
+            if last and (last.content, last.columns) == (content, columns):
+                # A list of open orders also says that the plans approved since have come.
+                since = (
+                    select(PlanRow.id).filter_by(model=name).where(PlanRow.approval > last.revision)
+                )
+                if table != "open_orders" or not session.scalar(since.limit(1)):
+                    return receipt.model_copy(update={"id": last.id})
+            row = enter(session, model, table, receipt, by)
+            row.content, row.columns = content, columns
             return Receipt.model_validate(row.receipt)
 
     def page(self, name: str, limit: int, offset: int) -> Page[Upload]:

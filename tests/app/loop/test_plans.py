@@ -71,6 +71,8 @@ def test_a_table_is_seen_first_stored_under_our_names_and_taken_back(shop):
 
     again = shop.put("stock", [{"Article": "s0", "On hand": 9}, {"Article": "s5", "On hand": 1}])
     assert (again["added"], again["corrected"], len(shop.table("stock"))) == (1, 1, 2)
+    retried = shop.put("stock", [{"Article": "s0", "On hand": 9}, {"Article": "s5", "On hand": 1}])
+    assert (retried["id"], retried["added"], retried["corrected"]) == (again["id"], 0, 0)
     assert (
         shop.undo(again) == shop.undo(again) == shop.call("GET", f"{shop.path}/uploads")["items"][0]
     )
@@ -106,6 +108,7 @@ def test_stored_items_serve_every_decision_and_stored_stock_only_plans(shop):
 
 def test_a_plan_is_changed_approved_once_and_then_on_order_until_something_clears_it(shop):
     shop.put("stock", shelf(1))
+    shop.put("open_orders", [])
     shop.put("retired", [{"item": "s5"}])
     plan = shop.plan()
     lines = shop.lines(plan)
