@@ -11,12 +11,13 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from pts_engine.datasets.dataset import Dataset
-from pts_engine.deciding.fitted import Fitted, vote_features
+from pts_engine.deciding.fitted import Fitted
 from pts_engine.deciding.outlook import outlooks, summarise
 from pts_engine.deciding.prescription import Prescription
 from pts_engine.deciding.routing import Routing, Watcher, by_path_length, decide, infeasibility
 from pts_engine.deciding.suppliers import with_supplier_warnings
 from pts_engine.errors import InputError, suggestion
+from pts_engine.features.encoding import Warnings
 from pts_engine.features.inputs import Dicts, Notice
 from pts_engine.features.reader import ITEMS_NEED_SERIES, Holdings, Reader, Request, add_notices
 from pts_engine.features.records import Records
@@ -41,6 +42,14 @@ if TYPE_CHECKING:
 
 NO_STOCK = "No stock was given, so the shelf is taken to be empty. Send the table stock."
 _TIME_LIMIT: TypeAdapter[float] = TypeAdapter(TimeLimit)
+
+
+class Routed(NamedTuple):
+    routing: Routing
+    votes: Ints
+    """(rows, policies)"""
+    notes: Warnings
+    """For the rows that could not have the policy that they chose."""
 
 
 class Parts(NamedTuple):
@@ -219,12 +228,12 @@ class Decider:
         limit = None if time_limit is None else parse(_TIME_LIMIT, time_limit)
         return self.solver.with_parameters(parameters, limit)
 
-    def route(self, rows: Rows, policy: str | None = None) -> tuple[Routing, Ints]:
-        """By the vote, unless a policy is named. Also gives each row's votes by policy."""
-        chosen, votes = self.fitted.vote.predict(vote_features(rows, self.fitted.encoder))
-        if policy is not None:
-            chosen[:] = self.place_of(policy)
-        return Routing(self._policies, chosen, rows), votes
+    def route(self, rows: Rows, policy: str | None = None) -> Routed:
+        """By the vote, unless a policy is named."""
+        forced, notes = None if policy is None else self.place_of(policy), Warnings()
+        chosen, votes, notices = self.fitted.choose(rows, forced)
+        add_notices(notes, notices)
+        return Routed(Routing(self._policies, chosen, rows), votes, notes)
 
     def place_of(self, policy: str) -> int:
         if policy not in self._names:
@@ -242,7 +251,7 @@ class Decider:
     ) -> list[Prescription]:
         """Raises InfeasibleError for the first row that has no feasible decision."""
         rows, outcomes = request.rows, self.reader.outcomes
-        routing, votes = self.route(rows, policy)
+        routed = self.route(rows, policy)
         summaries, done = np.empty((len(rows), len(outcomes), 4)), 0
 
         def watch(places: Ints, scenarios: Scenarios) -> None:
@@ -252,21 +261,18 @@ class Decider:
             if progress:
                 progress((done := done + len(places)) / len(rows))
 
-        solved = self._solve(routing, solver, watch if outlook or progress else None)
-        return self.prescriptions(
-            request, solver, routing, votes, solved, summaries if outlook else None
-        )
+        solved = self._solve(routed.routing, solver, watch if outlook or progress else None)
+        return self.prescriptions(request, solver, routed, solved, summaries if outlook else None)
 
     def prescriptions(
         self,
         request: Request,
         solver: Solver,
-        routing: Routing,
-        votes: Ints,
+        routed: Routed,
         solved: Solutions,
         summaries: Floats | None,
     ) -> list[Prescription]:
-        rows, outcomes = request.rows, self.reader.outcomes
+        (routing, votes, notes), rows, outcomes = routed, request.rows, self.reader.outcomes
         if solved.expected_costs.max() == np.inf:
             named = len(rows) > 1 or rows.instances is not None
             raise infeasibility(routing, solver, int(solved.expected_costs.argmax()), named)
@@ -288,7 +294,7 @@ class Decider:
                 cost,
                 "optimal" if optimal else "feasible",
                 None if optimal or not math.isfinite(gap) else gap,
-                warnings.get(row, []),
+                warnings.get(row, []) + notes.get(row, []),
             )
             for row, (chosen, counts, decision, cost, optimal, gap) in enumerate(columns)
         ]

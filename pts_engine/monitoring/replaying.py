@@ -13,7 +13,7 @@ import numpy as np
 
 from pts_engine.evaluation.playing import best_orders, order_costs
 from pts_engine.inventory.periods import Stock, Turn, play
-from pts_engine.inventory.purchasing import TERMS
+from pts_engine.inventory.purchasing import COST, MIN_VALUE
 from pts_engine.inventory.system import System
 from pts_engine.inventory.ways import BY_RULE, USUAL
 from pts_engine.monitoring.cases import PROPOSAL, Case, Decision, Posting, amounts_of
@@ -155,7 +155,11 @@ def _imagined_orders(
     levels += [each + position for each in rivals]
     players = [instances.with_extras({"way": np.full(len(position), USUAL)})] * len(levels)
     if "rule" in instances.extras:
-        terms = {name: each for name, each in solver.values(instances).items() if name in TERMS[:2]}
+        terms = {
+            name: each
+            for name, each in solver.values(instances).items()
+            if name in (COST, MIN_VALUE)
+        }
         rules, costly = [padded(instances.extras["rule"], 3)], (system.order_cost > 0) | bool(terms)
         # One that ordered nothing is not charged an order for catching up. A proposal may owe that
         # to stock that only the real shelf has, so its own is refilled where the rule would be.
