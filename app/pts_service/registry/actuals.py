@@ -104,10 +104,8 @@ class ActualStore:
         """Unless it is out of date already."""
         with self._database.write() as session:
             purged, own = locked(session, name).purged_at, (name, version)
-            kept = session.get(SnapshotRow, own)
-            if revision >= max(purged, kept.revision + 1 if kept else 0) and session.get(
-                VersionRow, own
-            ):
+            kept, held = session.get(SnapshotRow, own), session.get(VersionRow, own)
+            if held and revision >= max(purged, kept.revision + 1 if kept else 0):
                 session.merge(
                     SnapshotRow(model=name, version=version, revision=revision, content=content)
                 )
