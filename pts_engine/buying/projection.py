@@ -14,7 +14,7 @@ from pts_engine.prescribing import on_threads
 from pts_engine.support.arrays import Floats, Ints
 
 MOST_PERIODS = 366
-DECISIONS, PLAYED = 600_000, (2, 32)
+DECISIONS, PLAYED = 300_000, (1, 32)
 """By default, as many futures are played as take about so many decisions, within these bounds."""
 FEW_PLAYED = 16
 """Fewer do not show a tenth and a ninth tenth."""

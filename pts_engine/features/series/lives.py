@@ -136,7 +136,9 @@ def loans(
     named = (catalogue.texts(n) for n in catalogue.text_columns if n not in (REPLACES, ENDS))
     labels = [*panel.keys.T, *(codes for codes, _ in named)]
     prices = catalogue.numbers(price) if price else None
-    recent, found = panel.sales[lenders, -mature:], []
+    # The panel may run on through periods that are only planned.
+    latest_periods = np.flatnonzero(~np.isnan(panel.sales).all(axis=0))[-mature:]
+    recent, found = panel.sales[np.ix_(lenders, latest_periods)], []
     levels = np.nansum(recent, axis=1) / np.maximum((~np.isnan(recent)).sum(axis=1), 1)
     for series in new.tolist() if levels.any() else ():
         likeness = np.where(levels > 0, 0.0, -np.inf)

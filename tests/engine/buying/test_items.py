@@ -151,6 +151,9 @@ def test_a_new_item_borrows_from_like_ones_until_its_own_sales_tell(alone):
     assert roll.outcomes["units"].mean == pytest.approx(20, rel=0.15)
     assert 1.5 < cake.outcomes["units"].mean < 6
     assert "borrows the earlier sales of 's3'" in " ".join(roll.warnings)
+    planned = [{"date": "2024-06-03", "item": "roll", "units": None}]
+    (line,) = alone.buy(lines[:1], stock=[], items=items, history=planned).lines
+    assert line.quantity == roll.decision["units"]
     history = long_table(np.full(10, 60), "2024-03-29").assign(item="roll")
     known = alone.prescribe(lines[0], stock=[], items=items, history=history)
     assert known.outcomes["units"].mean == pytest.approx(60, rel=0.15)
