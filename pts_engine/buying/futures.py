@@ -5,7 +5,7 @@ order changes nothing within the lead time. So each played future branches at ev
 many, for that long, and stock, waste and shortage are read from the ends of those branches.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from pts_engine.evaluation.playing import best_orders, order_costs
 from pts_engine.features.reader import Request
 from pts_engine.inventory.paths import along
 from pts_engine.inventory.periods import Pipeline, Stock, Turn, play
-from pts_engine.inventory.system import System
+from pts_engine.inventory.system import NEVER, System
 from pts_engine.inventory.ways import BY_RULE
 from pts_engine.problems.parameters import Instances
 from pts_engine.rows import Rows
@@ -27,7 +27,7 @@ from pts_engine.support.arrays import Floats, Ints, padded, stacked
 FUTURES = 128
 ROWS_AT_ONCE, POINTS_AT_ONCE = 1024, 16_000
 """They bound the memory."""
-DEMAND, ORDERS, SPENDING, STOCK, STOCK_VALUE, WASTE, SHORTAGE = range(7)
+DEMAND, ORDERS, SPENDING, STOCK, STOCK_VALUE, WASTE, SHORTAGE = FIGURES = range(7)
 
 
 class Played(NamedTuple):
@@ -56,40 +56,36 @@ class Futures:
         self._periods, self._played, self._random = periods, played, np.random.default_rng(seed)
         self._count = FUTURES // played * played
         steps = int(rows.problem.path_lengths(rows.values, decider.fitted.program).max())
-        chunks = np.array_split(np.arange(len(rows)), len(rows) * steps // POINTS_AT_ONCE + 1)
-        found = (self._forecast(ready(each).rows, steps) for each in chunks if len(each))
+        chunks = _chunks(np.arange(len(rows)), steps, POINTS_AT_ONCE)
+        found = (self._forecast(ready(each).rows, steps) for each in chunks)
         self._paths, self._levels, self._futures = map(stacked, zip(*found, strict=True))
-        self._result = Played(
-            np.zeros((len(rows), periods, 7, 4), np.float32), np.zeros((periods, 7, self._count))
-        )
+        by_line = np.zeros((len(rows), periods, len(FIGURES), 4))
+        self._result = Played(by_line, np.zeros((periods, len(FIGURES), self._count)))
 
     def play(self) -> Played:
         """A line stands once for each played future, those of the first future first."""
-        lines = np.tile(np.arange(len(self._futures)), self._played)
-        system, every = self._system.take(lines), Instances.joined([self._instances] * self._played)
+        lines, played = np.arange(len(self._futures)), self._played
+        system = self._system.take(np.tile(lines, played))
+        every, rows = Instances.joined([self._instances] * played), np.arange(len(lines) * played)
         pipeline = Pipeline.of(system, self._random.random(system.placed.shape))
-        demand = np.concatenate(self._futures[:, : self._played].swapaxes(0, 1), dtype=np.float64)
+        demand = np.concatenate(self._futures[:, :played].swapaxes(0, 1), dtype=np.float64)
 
         def order(period: int, stock: Stock) -> Stock:
-            now, series = _later(system, period), np.arange(len(lines))
-            amounts = self._orders(period, every, stock, pipeline)
-            spent = (
-                amounts * system.unit_cost
-                + order_costs(self._decider.problem, every, amounts[:, None])[:, 0]
-            )
-            arrivals = now.arrival(self._random.random(len(lines)))
-            for figure, found in ((ORDERS, amounts), (SPENDING, spent)):
-                self._enter(
-                    figure, period, series[: len(self._futures)], found.reshape(self._played, -1).T
-                )
-            stock = pipeline.receive(stock, now.varies, series, amounts[:, None], arrivals)
+            amounts = self._orders(period, every, stock, pipeline)[:, None]
+            charges = order_costs(self._decider.problem, every, amounts)
+            spent = amounts * system.unit_cost[:, None] + charges
+            self._enter(ORDERS, period, lines, amounts.reshape(played, -1).T)
+            self._enter(SPENDING, period, lines, spent.reshape(played, -1).T)
+            now = _later(system, period)
+            arrivals = now.arrival(self._random.random(len(rows)))
+            stock = pipeline.receive(stock, now.varies, rows, amounts, arrivals)
             self._branch(period, now, pipeline.revealed(stock))
             return pipeline.deliver(stock)
 
         goods = system.shelf_life, system.newest_first, system.backorders
         turns = (Turn(each, *goods, system.ends <= at) for at, each in enumerate(demand.T))
         for period, _ in enumerate(play(Stock.of(system, 1), turns, order)):
-            self._enter(DEMAND, period, lines[: len(self._futures)], self._futures[:, :, period])
+            self._enter(DEMAND, period, lines, self._futures[:, :, period])
         return self._result
 
     def _forecast(self, rows: Rows, steps: int) -> tuple[Any, Floats, Any]:
@@ -111,65 +107,57 @@ class Futures:
     def _orders(self, period: int, every: Instances, stock: Stock, pipeline: Pipeline) -> Floats:
         if period == 0 and "first orders" in every.extras:
             return np.asarray(every.extras["first orders"])
-        now, count = _later(self._system, period), len(self._futures)
-        due = now.may_order & (period % now.review_period == 0)
-        amounts, paths = (
-            np.zeros(len(every)),
-            self._paths[:, :, period : period - self._periods or None],
+        now, solver = _later(self._system, period), self._decider.solver
+        due, terms = (
+            now.may_order & (period % now.review_period == 0),
+            solver.values(self._instances),
         )
-        extras = {"weekday": now.weekday, "ends": now.ends, "rule": self._levels[:, period]}
-        extras["max"] = np.where(
-            due,
-            self._instances.values(self._decider.fitted.program.parameters).get("max", np.inf),
-            0,
-        )
+        extras = {
+            "weekday": now.weekday,
+            "ends": now.ends,
+            "rule": self._levels[:, period],
+            "max": np.where(due, terms.get("max", np.inf), 0),
+        }
         every = every.with_extras(
-            {n: np.concatenate([each] * self._played) for n, each in extras.items()}
+            {n: np.concatenate([x] * self._played) for n, x in extras.items()}
         )
         # A line that does not order may still take up a capacity that it shares.
-        asked = np.flatnonzero(
-            due | (due.any() and "capacity" in self._decider.fitted.program.parameters)
-        )
-        for lanes in self._lanes(len(asked)):
-            rows = (lanes[:, None] * count + asked).ravel()
-            seen = stock.take(rows), pipeline.placed[rows], paths[rows % count][None]
-            amounts[rows] = best_orders(self._decider.solver, [every.take(rows)], *seen)[:, 0]
+        asked = np.flatnonzero(due | (due.any() and "capacity" in terms))
+        paths, amounts = self._paths[:, :, period : period - self._periods], np.zeros(len(every))
+        for futures in _chunks(np.arange(self._played), len(asked), ROWS_AT_ONCE):
+            rows = (futures[:, None] * len(due) + asked).ravel()
+            seen = stock.take(rows), pipeline.placed[rows], paths[rows % len(due)][None]
+            amounts[rows] = best_orders(solver, [every.take(rows)], *seen)[:, 0]
         return amounts
 
     def _branch(self, period: int, system: System, stock: Stock) -> None:
         """Enters the period in which this one's order can arrive; and at first, all before."""
-        count, played, waits = len(self._futures), self._played, self._system.lead_time
+        waits = self._system.lead_time
         width = min(int(waits.max()) + 1, self._periods - period)
-        lines = np.flatnonzero((waits < width) | (period == 0))
+        offsets = np.arange(width)[:, None]
+        entered = (offsets == waits) | ((period == 0) & (offsets < waits))
         system = system._replace(
             counts=stock.counts[:, 0], expiring=stock.expiring[:, 0], placed=system.placed[:, :0]
         )
-        for some in (
-            np.array_split(lines, len(lines) * width // ROWS_AT_ONCE + 1) if len(lines) else ()
-        ):
-            # Future j branches off the played one that is j modulo their number.
-            demand = self._futures[some, :, period : period + width].reshape(
-                len(some), -1, played, width
-            )
-            rows = (some[:, None] + count * np.arange(played)).ravel()
-            moved = along(system.take(rows), demand.swapaxes(1, 2).reshape(len(rows), -1, width))
-            for offset in range(width):
-                if not (
-                    read := (waits[some] == offset) | ((period == 0) & (offset < waits[some]))
-                ).any():
-                    continue
-                left, short, waste = (
-                    each[:, offset]
-                    .reshape(len(some), played, -1)[read]
-                    .swapaxes(1, 2)
-                    .reshape(-1, self._count)
-                    for each in (moved.left, moved.short, moved.waste)
-                )
-                at, ended = period + offset, some[read]
-                self._enter(STOCK, at, ended, left)
-                self._enter(STOCK_VALUE, at, ended, left * self._system.unit_cost[ended, None])
-                self._enter(WASTE, at, ended, waste)
-                self._enter(SHORTAGE, at, ended, np.minimum(short, self._futures[ended, :, at]))
+        for some in _chunks(np.flatnonzero(entered.any(axis=0)), width, ROWS_AT_ONCE):
+            found = self._ends_of_branches(system, some, slice(period, period + width))
+            for offset in np.flatnonzero(entered[:, some].any(axis=1)).tolist():
+                read, at = entered[offset, some], period + offset
+                (left, short, waste), lines = found[:, read, offset], some[read]
+                self._enter(STOCK, at, lines, left)
+                self._enter(STOCK_VALUE, at, lines, left * self._system.unit_cost[lines, None])
+                self._enter(WASTE, at, lines, waste)
+                self._enter(SHORTAGE, at, lines, np.minimum(short, self._futures[lines, :, at]))
+
+    def _ends_of_branches(self, system: System, lines: Ints, periods: slice) -> Floats:
+        """What is left, short and wasted, as (3, lines, periods, futures). Future j branches off
+        the played one that is j modulo their number."""
+        count, played, width = len(lines), self._played, periods.stop - periods.start
+        rows = (lines[:, None] + len(self._futures) * np.arange(played)).ravel()
+        demand = self._futures[lines, :, periods].reshape(count, -1, played, width).swapaxes(1, 2)
+        moved = along(system.take(rows), demand.reshape(len(rows), -1, width))
+        found = np.reshape([moved.left, moved.short, moved.waste], (3, count, played, width, -1))
+        return found.transpose(0, 1, 3, 4, 2).reshape(3, count, width, -1)
 
     def _enter(self, figure: int, period: int, lines: Ints, values: Floats) -> None:
         """`values` has a column for each future, or for each played one."""
@@ -177,15 +165,16 @@ class Futures:
         total = values.sum(axis=0, dtype=np.float64)
         self._result.totals[period, figure] += np.resize(total, self._count)
 
-    def _lanes(self, rows: int) -> Iterator[Ints]:
-        if rows:
-            yield from np.array_split(
-                np.arange(self._played), min(self._played * rows // ROWS_AT_ONCE + 1, self._played)
-            )
+
+def _chunks(places: Ints, size: int, most: int) -> list[Ints]:
+    """Each place has this size, and a chunk about the most."""
+    count = min(len(places) * size // most + 1, len(places))
+    return np.array_split(places, count) if count and size else []
 
 
 def _later(system: System, periods: int) -> System:
-    return system._replace(weekday=(system.weekday + periods) % 7, ends=system.ends - periods)
+    ends = np.where(system.ends < NEVER, system.ends - periods, NEVER)
+    return system._replace(weekday=(system.weekday + periods) % 7, ends=ends)
 
 
 def _drawn(paths: Any, count: int, random: np.random.Generator) -> Any:

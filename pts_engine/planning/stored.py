@@ -10,7 +10,7 @@ from pts_engine.errors import InputError, listing, suggestion
 from pts_engine.features.inputs import Columns, Dicts
 from pts_engine.features.series import lives
 from pts_engine.features.series.holdings import checked_lines
-from pts_engine.features.series.items import ENDS, Keyed, Named, read_items, texts_of
+from pts_engine.features.series.items import ENDS, Named, keys_of, read_items
 from pts_engine.features.series.reader import SeriesReader
 from pts_engine.features.series.side_tables import (
     ANY_TIME,
@@ -22,6 +22,7 @@ from pts_engine.features.series.side_tables import (
 from pts_engine.features.series.strangers import RollCall, only, recoded, roll_call
 from pts_engine.features.series.timeline import next_period
 from pts_engine.model import MetaPolicy, decider_of
+from pts_engine.monitoring.cells import by_row
 from pts_engine.support.arrays import Floats
 from pts_engine.tables.matching import Matcher, fold
 
@@ -31,6 +32,8 @@ TIMES = {
     "receipts": ("ordered", "received"),
 }
 """The tables of a replenishment model alone, with their columns of times."""
+WHOLE = "stock", "open_orders"
+"""Their rows have all keys, and a quantity."""
 
 Row = dict[str, Any]
 
@@ -85,43 +88,32 @@ def read_stored(model: MetaPolicy, table: str, rows: Dicts) -> StoredTable:
     reader = decider_of(model).series_reader
     if table in TIMES and not model.problem.carries_stock:
         raise InputError(f"Only a replenishment model has the table {table}.")
-    keys, (now, live) = reader.layout.keys, next_period(reader.state)
     if table == "items":
         read_items(rows, reader.layout, reader.problem)  # For its errors.
     with reading(table, rows) as source:
-        whole = table in ("stock", "open_orders")
-        places = [at for at, key in enumerate(keys) if whole or source.find(key.name)]
-        require_columns(source, names := [keys[at].name for at in places])
-        if table == "retired" and rows and not places:
-            raise InputError(f"There is none of the keys {listing(key.name for key in keys)}.")
-        texts = [texts_of(source, keys[at]) for at in places]
-        for name, (codes, _) in zip(names, texts, strict=True):
-            require_filled(source, name, codes < 0)
-        values, notes = _values(reader, table, source, now)
-    sent = Named(
-        np.array([c for c, _ in texts], np.int64).reshape(len(names), len(rows)).T,
-        tuple(n for _, n in texts),
-    )
-    usual = (
-        live & lives.on_sale(reader.terms.tables(), reader.state.panel, now)
-        if table == "stock"
-        else live
-    )
-    series = _roll_call(
-        reader, table, names, sent, places, usual if table in ("stock", "items") else None
-    )
-    cells = {
-        name: [labels[code] for code in codes.tolist()]
-        for name, (codes, labels) in zip(names, texts, strict=True)
-    } | values
+        places, sent = _series(reader, table, source)
+        values, notes = _values(reader, table, source, next_period(reader.state)[0])
+    names = [reader.labels[at] for at in places]
+    columns = zip(names, sent.labels, sent.keys.T.tolist(), strict=True)
+    cells = {name: [labels[code] for code in codes] for name, labels, codes in columns} | values
     taken = {*map(source.find, cells)}
     cells |= {name: [row.get(name) for row in rows] for name in source.names if name not in taken}
-    read = (
-        {n: cell for n, cell in zip(cells, row, strict=True) if cell not in (None, "")}
-        for row in zip(*cells.values(), strict=True)
-    )
-    labels = [*names, *{"open_orders": ["ordered", "due"], "receipts": [*cells]}.get(table, ())]
-    return StoredTable([*read], series._replace(warnings=notes + series.warnings), labels)
+    read = [
+        {n: c for n, c in row.items() if c not in (None, "")} for row in by_row(cells, len(rows))
+    ]
+    series = _roll_call(reader, table, sent, places)
+    labels = [*names, *{"open_orders": TIMES["open_orders"], "receipts": [*cells]}.get(table, ())]
+    return StoredTable(read, series._replace(warnings=notes + series.warnings), labels)
+
+
+def _series(reader: SeriesReader, table: str, source: Columns) -> tuple[list[int], Named]:
+    """The places of the keys that the table has, and its rows' labels."""
+    keys = reader.layout.keys
+    places = [at for at, key in enumerate(keys) if table in WHOLE or source.find(key.name)]
+    require_columns(source, [keys[at].name for at in places])
+    if table == "retired" and len(source.row_numbers) and not places:
+        raise InputError(f"There is none of the keys {listing(key.name for key in keys)}.")
+    return places, keys_of(source, [keys[at] for at in places])
 
 
 def _values(
@@ -129,7 +121,7 @@ def _values(
 ) -> tuple[dict[str, list[Any]], list[str]]:
     """The columns of times and the quantity, and notes on how they were read."""
     layout, found = reader.layout, dict[str, list[Any]]()
-    if table in ("stock", "open_orders"):
+    if table in WHOLE:
         quantities, times, notes = checked_lines(source, layout, table, (now, now))
         found["quantity"] = quantities.tolist()
     else:
@@ -156,20 +148,18 @@ def _texts(reader: SeriesReader, periods: Floats) -> list[Any]:
     return [*map(cells.get, periods.tolist())]
 
 
-def _roll_call(
-    reader: SeriesReader,
-    table: str,
-    names: Sequence[str],
-    sent: Keyed,
-    places: Sequence[int],
-    usual: Any,
-) -> RollCall:
+def _roll_call(reader: SeriesReader, table: str, sent: Named, places: Sequence[int]) -> RollCall:
     """A series is known from its sales. In a table of stock, an item that is listed is too."""
-    panel, known = reader.state.panel, only(reader.state.panel, places)
-    if table != "items" and len(places) == len(panel.labels) and (tables := reader.terms.tables()):
-        labels = lives.with_items(tables, panel.labels)
-        codes = recoded(sent, labels)
+    panel, tables, (now, live) = (
+        reader.state.panel,
+        reader.terms.tables(),
+        next_period(reader.state),
+    )
+    expected = {"stock": live & lives.on_sale(tables, panel, now), "items": live}
+    known, usual = only(panel, places), expected.get(table, np.zeros_like(live))
+    if table in WHOLE and tables:
+        codes = recoded(sent, labels := lives.with_items(tables, panel.labels))
         listed = codes[(codes >= 0).all(axis=1) & reader.terms.catalogue(sent).listed]
         known = Named(np.vstack([known.keys, listed]), labels)
-        usual = None if usual is None else np.append(usual, np.zeros(len(listed), bool))
-    return roll_call(names, sent, known, usual)
+        usual = np.append(usual, np.zeros(len(listed), bool))
+    return roll_call([reader.labels[at] for at in places], sent, known, usual)

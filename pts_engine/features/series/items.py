@@ -161,31 +161,28 @@ def read_items(data: Any, layout: Layout, problem: BaseProblem) -> Items | None:
         if layout.keys and not places:
             names = listing(key.name for key in layout.keys)
             raise InputError(f"There is none of the keys {names}, which say what a row is about.")
-        keys = [texts_of(source, layout.keys[at]) for at in places]
-        for at, (codes, _) in zip(places, keys, strict=True):
-            require_filled(source, layout.keys[at].name, codes < 0)
+        keys, labels = keys_of(source, [layout.keys[at] for at in places])
         numbers = checked_cells(problem, source, layout.encoder.outcome)
         days = {each.column for each in problem.tied_parameters().values() if each.days}
         taken = [*(layout.keys[at].name for at in places), *{*numbers} - days]
         others = [name for name in source.names if name not in map(source.find, taken)]
         spelt = {source.find(name): name for name in (REPLACES, ENDS)}
-        texts = {spelt.get(n, n): texts_of(source, Column(n, "category")) for n in others}
+        texts = {spelt.get(n, n): _texts(source, Column(n, "category")) for n in others}
         times, notes = times_in(source, layout, {ENDS: ANY_TIME} if ENDS in texts else {})
         notes += _near_misses(source, [*tied_columns(problem), REPLACES, ENDS], [*texts])
-        codes = (
-            np.array([each for each, _ in keys], np.int64).reshape(-1, len(source.row_numbers)).T
-        )
-        labels = tuple(each for _, each in keys)
-        items = Items(
-            places,
-            codes,
-            labels,
-            numbers | times,
-            texts,
-            _product(labels, texts),
-            tuple(f"In items: {each}" for each in notes),
-        )
+        said = tuple(f"In items: {each}" for each in notes)
+        items = Items(places, keys, labels, numbers | times, texts, _product(labels, texts), said)
         return _checked(items, source.row_numbers)
+
+
+def keys_of(source: Columns, keys: Sequence[Column]) -> Named:
+    """In the table's own labels. Every row must have them."""
+    codes, labels = np.zeros((len(source.row_numbers), len(keys)), np.int64), []
+    for at, key in enumerate(keys):
+        codes[:, at], own = _texts(source, key)
+        require_filled(source, key.name, codes[:, at] < 0)
+        labels.append(own)
+    return Named(codes, tuple(labels))
 
 
 def unmatched(items: Items, series: Keyed) -> Iterator[str]:
@@ -230,7 +227,7 @@ def _recoded(codes: Ints, labels: Sequence[str], known: Labels) -> list[int]:
     return [places[code] for code in codes.tolist()]
 
 
-def texts_of(source: Columns, column: Column) -> Texts:
+def _texts(source: Columns, column: Column) -> Texts:
     codes, values = source.distinct(column)
     places, labels = _one_spelling([*map(str, values)])
     return np.append(places, -1)[codes], labels
