@@ -1,6 +1,7 @@
 """What a model knows of its series, for a planner: their past, and the rows that come next."""
 
 from collections.abc import Mapping
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,9 +75,12 @@ def closed_after(state: SeriesState, stop: int) -> int:
     """How many periods from this column of the panel on never have an outcome, as a closed Sunday
     has none. Where absent rows are zeros, it has no sales while the other days all have some."""
     panel, season = state.panel, state.featurizer.rhythm.season
-    if stop < SEASONS_SEEN * season:
+    # A season with no upload at all shows nothing of the opening days.
+    seasons = (slice(end - season, end) for end in range(stop, season - 1, -season))
+    heard = (each for each in seasons if not np.isnan(panel.sales[:, each]).all())
+    if len(kept := [*islice(heard, SEASONS_SEEN)]) < SEASONS_SEEN:
         return 0
-    recent = slice(stop - SEASONS_SEEN * season, stop)
+    recent = np.r_[tuple(kept)]
     is_open = (~np.isnan(panel.sales[:, recent]) | panel.sold_out[:, recent]).any(axis=0)
     sold = np.nansum(panel.sales[:, recent], axis=0) > 0
     if state.featurizer.layout.absent == "zero" and sold.mean() > 0.7:

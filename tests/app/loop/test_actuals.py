@@ -11,6 +11,7 @@ import pytest
 from sqlalchemy import true, update
 
 from pts_engine import Folder, InputError, MetaPolicy, Query, Table
+from pts_engine.hosting.deciding import Hosted
 from pts_engine.tables.building import as_table
 from pts_service import refreshing
 from pts_service.cli.train import _register, train_and_register
@@ -165,6 +166,8 @@ def test_periods_and_stores_with_no_upload_are_unknown_and_not_zero(services, co
     assert orders(answers)[[0, 1, 3, 4, 5]] == pytest.approx(33, abs=5)
     assert "for 38 days since training" in " ".join(answers[0].warnings)
     assert "latest known outcome" in answers[-1].warnings[0]
+    upcoming = Hosted(services.prescriber.current("m", 1)).upcoming()
+    assert upcoming.period == str(sales.date.max().date()), "the gap holds no closing days"
     assert services.performance("m").cost.mean == cost(
         made[:3], [*sales[came & (day == 102)].units, 0]
     )
