@@ -43,7 +43,8 @@ def main() -> None:
         train_and_register(services, spec, as_table(table))
         model, planner = services.prescriber.current("m", 1), services.planner
         services.tables.put("m", "stock", sent := pack(as_table(stock)), None, True, "")
-        model.buy(stock=(rows := stock.to_dict("records")))
+        rows: Any = stock.to_dict("records")
+        model.buy(stock=rows)
         print("| step | time |\n|---|---|")
         timed("storing the stock", lambda: services.tables.put("m", "stock", sent, None, False, ""))
         timed("deciding alone, as `buy` does", lambda: model.buy(stock=rows))
