@@ -70,7 +70,10 @@ def test_a_line_with_no_term_takes_that_of_its_orders_other_lines(grocer):
     stock = [*shelf(1), {"item": "new", "quantity": 0}]
     bought = grocer.buy(stock=stock, items=[item])
     assert bought.orders[0].value >= 400
-    assert by_item(bought)["new"].quantity % 1 > 0
+    lorry = {"purchase_order.min_value": 0, "purchase_order.max_size": 20.55}
+    assert grocer.buy(stock=stock, items=[item], parameters=lorry).orders[0].size == pytest.approx(
+        20.55
+    )
 
 
 def test_an_explanation_gives_the_part_that_is_there_for_the_supplier(grocer):
