@@ -25,7 +25,7 @@ def test_the_readme_leads_to_decisions(tmp_path):
 def test_the_library_page_runs(service, tmp_path):
     first, own_policy = follow("docs/library.md", service, tmp_path)
     assert first.startswith("The model saves")
-    assert own_policy.rstrip().endswith("line.")
+    assert "the best single policy, line," in own_policy
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -176,7 +176,8 @@ class Planner:
         return Amended(self._proposal(id), {line: each.quantity for line, each in changes.items()})
 
     def _place(self, id: str, line: int) -> int:
-        if not 1 <= line <= (count := len(self._proposal(id).lines)):
+        count = len(self._proposal(id).lines)
+        if not 1 <= line <= count:
             raise NotFoundError(f"The plan has the lines 1 to {count:,}, and no line {line}.")
         return line - 1
 

@@ -122,6 +122,7 @@ def test_a_plan_is_changed_approved_once_and_then_on_order_until_something_clear
     assert (changed["proposed"], changed["quantity"]) == (lines["s3"]["proposed"], 7)
     assert changed["flags"] == ["It is no multiple of the pack of 6."]
     assert_problem(change("s3", quantity=12, revision=0), 409, "changed this line to 7")
+    assert_problem(shop.service.patch(f"{plan}/lines/0", json={"quantity": 1}), 404, "lines 1 to 5")
     emptied = change("s4", quantity=0, revision=0).json()
     assert emptied["flags"] == ["Its purchase order is worth 7, below the minimum of 50."]
     ordered = {item: n["quantity"] for item, n in shop.lines(plan, only="ordered").items()}
