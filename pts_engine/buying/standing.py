@@ -9,9 +9,10 @@ from pts_engine.inventory.lanes import ROUNDING
 from pts_engine.inventory.paths import along, prospects
 from pts_engine.inventory.schedule import EVERY_DAY
 from pts_engine.inventory.system import System
+from pts_engine.problems.parameters import Instances
 from pts_engine.rows import Rows
 from pts_engine.scenarios import Scenarios
-from pts_engine.support.arrays import Floats, Ints
+from pts_engine.support.arrays import Bools, Floats, Ints
 
 HORIZON = 366
 """The periods for which the expected demand is played."""
@@ -89,10 +90,17 @@ def _levels(
     periods = np.arange(waits.max() + 1)
     shares = ((periods > 0) & (periods <= waits)) / waits
 
-    def order(position: Floats, for_cycle: bool = False) -> Floats:
-        instances = rows.with_extras(stock=position[:, None] * shares).instances
-        assert instances is not None
-        return decider.solver.unlimited(scenarios, instances, for_cycle)
+    def stocked(position: Floats) -> Instances:
+        assert rows.instances is not None
+        return rows.instances.with_extras({"stock": position[:, None] * shares})
+
+    def orders_at(position: Floats) -> Bools:
+        """An order's cost is convex, so it is enough to try the smallest."""
+        solver, orders = decider.solver, decider.problem.orders
+        assert orders is not None
+        curves = orders.curves(scenarios, solver.values(stocked(position)), solver.program)
+        smallest = np.maximum.reduce([system.least, system.pack, 1e-6 * highest])[:, None]
+        return curves.at(smallest) < curves.at(0 * smallest) - 1e-12
 
     def on_grid(position: Floats) -> Floats:
         return np.where((system.pack > 0) & (system.pack % 1 == 0), np.floor(position), position)
@@ -103,6 +111,6 @@ def _levels(
     low, high = 0 * highest, 1.25 * highest + 1
     for _ in range(HALVINGS):
         middle = on_grid((low + high) / 2)
-        orders = order(middle) > 0
+        orders = orders_at(middle)
         low, high = np.where(orders, middle, low), np.where(orders, high, middle)
-    return low, low + order(low, for_cycle=True)
+    return low, low + decider.solver.unlimited(scenarios, stocked(low))

@@ -43,11 +43,11 @@ class Allocation:
         decisions = np.where(rules.step > 0, np.round(decisions), decisions)
         return Solutions(decisions, costs, gaps == 0, gaps, bought)
 
-    def unlimited(self, scenarios: Scenarios, instances: Instances, for_cycle: bool) -> Floats:
+    def unlimited(self, scenarios: Scenarios, instances: Instances) -> Floats:
         values = instances.values(self._program.parameters)
         rules = self._orders.rules(values, len(instances))
         items = _items(self._orders.curves(scenarios, values, self._program), rules)
-        purchase = self._purchase(scenarios, instances, items) if for_cycle else None
+        purchase = self._purchase(scenarios, instances, items)
         return purchase.targets if purchase else _alone(items)
 
     def costs(self, decisions: Floats, outcomes: Floats, instances: Instances) -> Floats:

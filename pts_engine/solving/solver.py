@@ -159,11 +159,10 @@ class Solver:
             self._solve_in_general(scenarios, unsolved, solutions)
         return solutions
 
-    def unlimited(self, scenarios: Scenarios, instances: Instances, for_cycle: bool) -> Floats:
-        """For orders: each one's best amount, whatever the limits. `for_cycle` has it last until
-        its next purchase order."""
+    def unlimited(self, scenarios: Scenarios, instances: Instances) -> Floats:
+        """For orders: each one's best amount whatever the limits, to last until its next."""
         assert self._allocation is not None
-        return self._allocation.unlimited(scenarios, instances, for_cycle)
+        return self._allocation.unlimited(scenarios, instances)
 
     def costs(
         self, decisions: Floats, outcomes: Floats, instances: Instances | None = None

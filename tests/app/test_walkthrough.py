@@ -30,7 +30,9 @@ def test_the_page_on_replenishment_orders_packs_where_stock_is_low(service, tmp_
 @pytest.mark.slow
 def test_the_page_on_buying_leads_to_files_for_suppliers(service, tmp_path):
     follow("docs/buying.md", service, tmp_path)
-    sent = [pd.read_csv(each) for each in (tmp_path / "grocer" / "monday").glob("*Green-Acres*.csv")]
+    sent = [
+        pd.read_csv(each) for each in (tmp_path / "grocer" / "monday").glob("*Green-Acres*.csv")
+    ]
     assert min(each.value.iloc[-1] for each in sent) >= 100
     assert len(pd.read_csv(tmp_path / "grocer" / "ahead.csv")) == 28
     assert any((tmp_path / "grocer" / "workbooks").glob("*.xlsx"))
