@@ -70,10 +70,11 @@ def test_a_line_with_no_term_takes_that_of_its_orders_other_lines(grocer):
     stock = [*shelf(1), {"item": "new", "quantity": 0}]
     bought = grocer.buy(stock=stock, items=[item])
     assert bought.orders[0].value >= 400
-    lorry = {"purchase_order.min_value": 0, "purchase_order.max_size": 20.55}
-    assert grocer.buy(stock=stock, items=[item], parameters=lorry).orders[0].size == pytest.approx(
-        20.55
-    )
+    lorry = {"purchase_order.min_value": 0, "purchase_order.max_size": 7.55}
+    (loose,) = grocer.buy(
+        [LINES[0] | {"item": "new"}], stock=[], items=[item], parameters=lorry
+    ).lines
+    assert loose.quantity == pytest.approx(7.55)
 
 
 def test_an_explanation_gives_the_part_that_is_there_for_the_supplier(grocer):
