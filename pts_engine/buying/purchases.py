@@ -13,6 +13,7 @@ from pts_engine.deciding.outlook import summarise
 from pts_engine.deciding.prescription import Prescription
 from pts_engine.deciding.suppliers import BLOCKED, described
 from pts_engine.features.reader import Request
+from pts_engine.inventory.purchasing import COST
 from pts_engine.inventory.system import System
 from pts_engine.prescribing import over_parts
 from pts_engine.rows import Rows
@@ -141,7 +142,7 @@ def _orders(
     suppliers = values.get("supplier", 0 * arrivals).astype(np.int64)
     for rows in places_by_value(suppliers):
         blocked = bool(solved.purchases and solved.purchases.blocked[rows[0]])
-        charge = values["purchase_order.cost"][rows[0]] if solved.purchases else 0.0
+        charge = values[COST][rows[0]] if solved.purchases else 0.0
         by, rows = buying.request.suppliers[suppliers[rows[0]]], rows[solved.decisions[rows, 0] > 0]
         ordered = [lines[row] for row in rows.tolist()]
         quantities = np.array([line.quantity for line in ordered])

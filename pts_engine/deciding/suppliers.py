@@ -7,6 +7,7 @@ import numpy as np
 from pts_engine.features.encoding import Warnings
 from pts_engine.features.inputs import Notice
 from pts_engine.features.reader import Request, add_notices
+from pts_engine.inventory.purchasing import MIN_VALUE
 from pts_engine.solving.solutions import Bought, Solutions
 from pts_engine.support.arrays import places_by_value
 
@@ -28,7 +29,7 @@ def with_supplier_warnings(request: Request, solved: Solutions) -> Warnings:
         by = request.suppliers[int(values["supplier"][lines[0]])]
         order = f"The purchase order of {described(by)}" if by else "The purchase order"
         if bought.blocked[lines[0]]:
-            minimum = values["purchase_order.min_value"][lines[0]]
+            minimum = values[MIN_VALUE][lines[0]]
             said = f"cannot reach its minimum of {minimum:,.10g} {BLOCKED}"
         elif bought.unlimited[lines].any():
             said = "is put off, since the shared limits go to others that need them more"

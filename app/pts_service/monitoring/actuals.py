@@ -18,7 +18,6 @@ from pts_engine.hosting.monitoring import (
     read_actuals,
     stamp_of,
 )
-from pts_service.names import CHAMPION
 from pts_service.registry.actual_changes import SentActual
 from pts_service.registry.actual_rows import StoredActual
 from pts_service.registry.actuals import ActualStore, Delivery
@@ -45,7 +44,7 @@ class Receiver:
     def receive(self, name: str, table: bytes, by: str, dry_run: bool) -> Receipt:
         """All rows or none. They are read as the champion reads, or else as the newest version."""
         model = self._models.model(name)
-        version = self._models.version(name, model.aliases.get(CHAMPION, model.versions[-1]))
+        version = self._models.version(name, model.serving)
         latest = [each[:2] for each in self._store.latest(name, with_outcomes=True)]
         reading = self._children.run(_read, self._files.get(version.artifact), table, latest)
         actuals, inputs = self._with_decisions(name, reading)
